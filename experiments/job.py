@@ -1,0 +1,28 @@
+"""The unit of work that the planner makes and an actor runs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from thp.channels.base import Channel, Sizes
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to build a problem, structure or method."""
+
+    target: str  # dotted path of the class
+    arguments: dict[str, Any]  # plain values, only those that apply
+
+
+@dataclass(frozen=True)
+class Job:
+    """One simulation: a point and a seed, with the methods that it still lacks."""
+
+    problem: Recipe
+    rf: Recipe
+    channel: Channel  # already surveyed
+    sizes: Sizes
+    chains: int
+    seed: int
+    methods: tuple[Recipe, ...]
+    tag: Any = None  # the planner's own; the pool hands it back and never sends it to a worker

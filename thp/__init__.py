@@ -1,0 +1,1 @@
+"""Two-timescale hybrid precoding: the mathematics."""

@@ -1,0 +1,34 @@
+"""What a method returns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from thp.arrays import Complex, Real
+
+Status = Literal["ok", "infeasible", "skipped", "failed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A solver's own estimates, one entry a frame (one an iteration for `saa`)."""
+
+    objective: Real  # the problem's figure of merit: sum rate, utility, power in dB, ...
+    constraint: Real  # the worst constraint; at most 0 when all hold
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The slow-timescale choices. RZF in the baseband follows from them in each frame."""
+
+    F: Complex  # (M, S) RF precoder
+    p: Real  # (K,) powers, against unit noise
+    alpha: float  # RZF regularisation
+    baseband: Complex | None = None  # (S, S) fixed matrix between F and RZF
+    status: Status = "ok"
+    reason: str | None = None  # why the status is not "ok"
+    trace: Trace | None = None
+
+    @property
+    def precoder(self) -> Complex:
+        """The (M, S) matrix that RZF works behind."""
+        return self.F if self.baseband is None else self.F @ self.baseband

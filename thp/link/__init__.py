@@ -1,0 +1,1 @@
+"""RZF rates and their gradients."""

@@ -1,0 +1,46 @@
+"""What one method achieved in one super-frame."""
+
+from dataclasses import dataclass, field
+
+from thp.arrays import Index, Real
+from thp.design import Design, Status
+from thp.method import Hardware
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A design's figures on the scoring frames. Rates are in bit/s/Hz."""
+
+    sum_rate: float
+    pfs_utility: float
+    min_rate: float
+    power_db: float
+    shortfall: float  # the worst constraint's excess; 0 when all hold or there are none
+    objective: float  # the problem's own figure of merit, weights included
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The figures of an online method's buildable design, part of the way through."""
+
+    frame: int  # frames seen so far
+    closed: bool  # True only for the last one, after the closing step
+    figures: Figures
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`skipped` and `failed` outcomes have a reason and nothing else."""
+
+    status: Status
+    reason: str | None = None
+    figures: Figures | None = None
+    seconds: float | None = None  # inside the method, compilation left out
+    scored_frames: int | None = None
+    overall_sum_rate: float | None = None  # over the whole super-frame, training included
+    hardware: Hardware | None = None
+    violation: str | None = None  # a broken power or hardware limit: such a result is never ranked
+    user_rates: Real | None = None  # (K,)
+    design: Design | None = None  # with its trace; None for the per-frame and digital references
+    indices: dict[str, Index] = field(default_factory=dict)  # see Structure.indices
+    checkpoints: tuple[Checkpoint, ...] = ()

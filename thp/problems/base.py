@@ -1,0 +1,64 @@
+"""The paper's general form: minimise h_0 subject to h_i <= 0 and a total power limit."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from thp import validation
+from thp.arrays import Real
+
+NOTHING: Real = np.zeros(0)
+
+
+class Terms(NamedTuple):
+    """h_0..h_m and their derivatives, one row a function. A derivative left as None is zero."""
+
+    values: Real  # (1 + m,)
+    by_rate: Real | None = None  # (1 + m, K)
+    by_power: Real | None = None  # (1 + m, K)
+    by_beta: Real | None = None  # (1 + m, len(beta))
+
+
+class Problem(ABC):
+    """An objective and constraints, as functions of the mean rates, the powers and extra variables beta.
+
+    The solvers add the constraint sum(p) <= `power_limit` themselves.
+    """
+
+    label: ClassVar[str] = "objective"  # name and unit of `objective`, for axes and tables
+    maximise: ClassVar[bool] = True  # whether more of `objective` is better
+    confidence: float | None = None  # if set, `terms` sees lower confidence bounds on the rates
+    power_db: float | None  # the budget; None for a problem that has none to spend
+
+    def __init__(self, power_db: float = 10.0) -> None:
+        self.power_db = validation.number("power_db", power_db, -validation.MAX_DB, validation.MAX_DB)
+
+    @abstractmethod
+    def terms(self, rates: Real, p: Real, beta: Real) -> Terms:
+        """h_0..h_m at mean rates (K,) in bit/s/Hz and powers (K,)."""
+
+    def beta(self, rates: Real, p: Real) -> Real:
+        """The best extra variables for these rates and powers."""
+        return NOTHING
+
+    def figure(self, cost: float) -> float:
+        """The figure of merit that a value of h_0 stands for."""
+        return -cost if self.maximise else cost
+
+    def power_limit(self, gain: float) -> float:
+        """The most total power, for channels whose mean |H|^2 is `gain`."""
+        assert self.power_db is not None
+        return float(10 ** (self.power_db / 10))
+
+    def first_power(self, gain: float) -> float:
+        """The total power to start from."""
+        return self.power_limit(gain)
+
+    def check(self, users: int) -> None:  # noqa: B027
+        """Raise a ValueError if the problem cannot be posed for this many users."""
+
+    def assess(self, rates: Real, p: Real) -> tuple[float, float]:
+        """The figure of merit, and the worst of h_1..h_m (minus infinity if m = 0)."""
+        values = self.terms(rates, p, self.beta(rates, p)).values
+        return self.figure(float(values[0])), float(np.max(values[1:], initial=-np.inf))

@@ -1,0 +1,55 @@
+"""Power minimisation under rate targets."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from thp import validation
+from thp.arrays import Real
+from thp.problems.base import Problem, Terms
+
+HEADROOM = 1e6  # the default limit: 60 dB above the power that gives unit mean SNR
+
+
+class PowerMin(Problem):
+    """Minimise sum_k p_k subject to r_k >= target_k.
+
+    `confidence` is the probability with which all the true mean rates should meet their targets.
+    """
+
+    label = "Power (dB)"
+    maximise = False
+
+    def __init__(
+        self,
+        target_rate: float | Sequence[float] = 2.0,
+        max_power_db: float | None = None,
+        confidence: float | None = None,
+    ) -> None:
+        self.power_db = None
+        self.target_rate = validation.per_user("target_rate", target_rate, zero=True)
+        if max_power_db is not None:
+            validation.number("max_power_db", max_power_db, -validation.MAX_DB, validation.MAX_DB)
+        self.max_power_db = max_power_db
+        if confidence is not None:
+            self.confidence = validation.number("confidence", confidence, 0.5, 0.999999)
+
+    def check(self, users: int) -> None:
+        validation.fits_users("target_rate", self.target_rate, users)
+
+    def power_limit(self, gain: float) -> float:
+        return HEADROOM / gain if self.max_power_db is None else float(10 ** (self.max_power_db / 10))
+
+    def first_power(self, gain: float) -> float:
+        return min(1 / gain, self.power_limit(gain))
+
+    def figure(self, cost: float) -> float:
+        return 10 * math.log10(cost) if cost > 0 else -math.inf
+
+    def terms(self, rates: Real, p: Real, beta: Real) -> Terms:
+        K = len(rates)
+        values, by_power = np.empty(K + 1), np.zeros((K + 1, K))
+        values[0], by_power[0] = p.sum(), 1.0
+        values[1:] = self.target_rate - rates
+        return Terms(values, -np.eye(K + 1, K, -1), by_power)

@@ -1,0 +1,1 @@
+"""The solvers: surrogates, the dual, the online loops and the closing step."""
