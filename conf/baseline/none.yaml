@@ -1,0 +1,1 @@
+# No baseline: only the solver runs.

@@ -1,0 +1,7 @@
+# Channel samples from MATLAB, NumPy or HDF5 files.
+defaults:
+  - shared/keys@_here_
+  - _self_
+
+_target_: thp.channels.File
+subcarriers: null  # all that the F axis holds

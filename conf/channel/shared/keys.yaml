@@ -1,0 +1,37 @@
+# Every built-in channel accepts every key here, so that mixed grids work. A key that does not apply is nulled.
+
+# The array
+rows: 1                    # 1 is linear; antenna m sits in row m // columns
+spacing: 0.5               # wavelengths between neighbours in a row
+row_spacing: null          # wavelengths between rows; null for the same as spacing
+
+# Wideband
+subcarriers: 1             # spread evenly over the band
+bandwidth_mhz: 20
+delay_spread_ns: 100       # geometric, cdl
+
+# Imperfect knowledge
+estimation_error_db: null  # error in the training samples, over each user's own gain; null for none
+delay_frames: 0            # age of the training samples
+correlation: 0             # of the fading, from one frame to the next
+
+# geometric, cdl
+sector_deg: 120            # users' azimuths are uniform in plus or minus half of this
+elevation_sector_deg: 30   # the same in elevation, for planar arrays
+gain_range_db: 20          # users' gains are uniform in plus or minus half of this
+
+# geometric
+paths: 6                   # a user
+spread_deg: 10             # standard deviation of the paths' angles
+
+# cdl
+model: A                   # A to E
+spread_scale: 1            # multiplies the model's angular spread
+
+# file, paths
+path: null                 # for file, a glob means one user a file
+normalise: mean            # or per_user, none
+
+# file
+axes: TKM                  # T frames, K users, M antennas, F subcarriers, R real and imaginary
+variable: null             # a name, or [real,imaginary]; null where only one fits
