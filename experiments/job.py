@@ -1,6 +1,8 @@
 """The unit of work that the planner makes and an actor runs."""
 
+from copy import deepcopy
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any
 
 from thp.channels.base import Channel, Sizes
@@ -12,6 +14,10 @@ class Recipe:
 
     target: str  # dotted path of the class
     arguments: dict[str, Any]  # plain values, only those that apply
+
+    def build(self) -> Any:
+        """A new instance, with its own copy of the arguments."""
+        return resolve_name(self.target)(**deepcopy(self.arguments))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,44 @@
+# Every key is described in docs/config.md. A key that does not apply to the chosen option is nulled.
+defaults:
+  - _self_
+  - problem: sum_rate  # or pfs, power_min, max_min
+  - rf: full_dps       # or full_codebook, partial_dps, partial_codebook
+  - channel: geometric # or file, paths, cdl
+  - solver: ssca       # or ssca_paper; it always runs
+  - baseline: saa      # one, a list such as [saa,jsdm], or none
+
+experiment: null       # a file in experiment/, which brings its own grids
+
+problem:
+  power_db: 10.0       # the power budget against unit noise, dB
+  weights: 1.0         # one number, or one a user
+  target_rate: 2.0     # power_min: bit/s/Hz; one number, or one a user
+  max_power_db: null   # power_min gives up here, dB; null is 60 dB above unit mean SNR
+  confidence: null     # power_min: probability that all targets hold on fresh frames; null adds no margin
+
+rf:
+  bits: null           # resolution of the phase shifters; null is continuous
+  oversampling: 1      # of the DFT codebook
+  codebook: null       # a .npy or .mat file with one beam a column; null is the DFT
+
+system:
+  antennas: 64         # M; a channel file has its own
+  chains: 16           # S, the RF chains
+  users: 8             # K; left unset, a channel file has its own
+
+superframe:
+  frames: 1000         # training and scoring together
+  train: 200           # the first so many train, and the rest score
+
+seeds: 10              # super-frames a point; left unset, at most what a channel file holds
+out: runs/default      # the results folder
+
+ray:
+  address: null        # a running cluster; null is RAY_ADDRESS, else an embedded Ray
+  actors: null         # null is one a core
+  timeout: 3600        # seconds that a simulation may take; null is no limit
+  retries: 2           # further tries after a simulation kills its actor or runs out of time
+
+tracking:
+  enabled: true        # mirror the results into MLflow
+  uri: null            # null is MLFLOW_TRACKING_URI, else <out>/mlflow.db

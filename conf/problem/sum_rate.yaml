@@ -1,0 +1,2 @@
+# Maximise the weighted sum rate. Takes power_db and weights.
+_target_: thp.problems.SumRate

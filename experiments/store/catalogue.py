@@ -1,0 +1,81 @@
+"""What sweeps have asked for: the order of the rows, the version in force, and the experiments."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from experiments.store.layout import DamagedFile, atomically
+
+CHUNK = 1024
+SCHEMA = pa.schema(
+    {
+        "point": pa.string(),
+        "setting": pa.string(),
+        "versions": pa.list_(pa.string()),
+        "experiments": pa.map_(pa.string(), pa.int64()),
+    }
+)
+
+
+class Series(NamedTuple):
+    """The results of one setting of a method at one point, which differ only in their seeds."""
+
+    point: str
+    setting: str
+
+
+Membership = tuple[tuple[str, int], ...]  # each experiment, with the number of seeds that it asks for
+
+
+class Entry(NamedTuple):
+    versions: tuple[str, ...] = ()  # in the order of their last use, so undoing an edit undoes its results
+    experiments: Membership = ()
+
+
+class Catalogue:
+    """An entry for each series, in the order in which they were first asked for."""
+
+    def __init__(self) -> None:
+        self.entries: dict[Series, Entry] = {}
+        self._shared: dict[Entry, Entry] = {}  # most entries are alike
+
+    @classmethod
+    def read(cls, path: Path) -> "Catalogue":
+        catalogue = cls()
+        if path.exists():
+            try:
+                for row in _rows(path):
+                    entry = Entry(tuple(row["versions"]), tuple(row["experiments"]))
+                    catalogue._set(Series(row["point"], row["setting"]), entry)
+            except (OSError, pa.ArrowException):
+                raise DamagedFile(path) from None
+        return catalogue
+
+    def ask(self, series: Series, version: str, experiments: Membership) -> None:
+        old = self.entries.get(series, Entry())
+        versions = (*(other for other in old.versions if other != version), version)
+        self._set(series, Entry(versions, joined(old.experiments, experiments)))
+
+    def write(self, path: Path) -> None:
+        rows = (series._asdict() | entry._asdict() for series, entry in self.entries.items())
+        with atomically(path) as file, pq.ParquetWriter(file, SCHEMA, write_page_checksum=True) as writer:
+            while chunk := list(islice(rows, CHUNK)):
+                writer.write_table(pa.Table.from_pylist(chunk, SCHEMA))
+
+    def _set(self, series: Series, entry: Entry) -> None:
+        self.entries[series] = self._shared.setdefault(entry, entry)
+
+
+def joined(first: Membership, second: Iterable[tuple[str, int]]) -> Membership:
+    """The experiments of both, each with the most seeds that either gives it."""
+    return tuple(dict(sorted([*first, *second])).items())
+
+
+def _rows(path: Path) -> Iterator[dict]:
+    with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        for batch in file.iter_batches(CHUNK, use_threads=False):
+            yield from batch.to_pylist()

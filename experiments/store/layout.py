@@ -1,0 +1,93 @@
+"""Where things lie in a results folder, its format version, and atomic writes."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+FORMAT = 1
+UNFINISHED = ".unfinished"  # suffix of a file that is still being written
+
+
+class StoreError(Exception):
+    """A results folder cannot be read or written. The message is for the user."""
+
+
+class DamagedFile(StoreError):
+    """One file of the store cannot be read."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is truncated or damaged. Run the sweep again to replace it.")
+        self.path = path
+
+
+class Layout:
+    """The paths of one results folder. None is stored anywhere, so the folder can be moved."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.table = self.folder / "results.parquet"
+        self.store = self.folder / "store"
+        self.format = self.store / "format.json"
+        self.lock = self.store / "lock"
+        self.parts = self.store / "parts"
+        self.sweeps = self.store / "sweeps"
+        self.catalogue = self.store / "catalogue.parquet"
+        self.damaged = self.store / "damaged"
+
+    def part_files(self) -> list[Path]:
+        """Oldest first."""
+        return sorted(self.parts.glob("[0-9]*-*.parquet"))
+
+    def sweep_files(self) -> list[Path]:
+        """Oldest first."""
+        return sorted(self.sweeps.glob("[0-9]*.json"))
+
+    def check_format(self) -> None:
+        """Refuse a folder that is no results folder, or that a later release wrote."""
+        if not self.format.is_file():
+            raise StoreError(
+                f"{self.folder} is not a results folder: it has no store/format.json. "
+                "Name the folder that a sweep had as `out`."
+            )
+        try:
+            found = int(read_json(self.format)["format"])
+        except (DamagedFile, KeyError, TypeError, ValueError):
+            raise StoreError(
+                f"{self.format} is damaged, so the folder's format is unknown. "
+                f'If this release wrote the folder, put {{"format": {FORMAT}}} in that file.'
+            ) from None
+        if found > FORMAT:
+            raise StoreError(
+                f"{self.folder} has format {found}, newer than format {FORMAT} of this release. "
+                "It was left untouched: upgrade ssca-thp, or use another folder."
+            )
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[BinaryIO]:
+    """A file that appears under `path` whole and on disk, or not at all."""
+    temporary = path.with_name(f".{path.name}{UNFINISHED}")
+    try:
+        with temporary.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_json(path: Path, value: dict[str, Any]) -> None:
+    with atomically(path) as file:
+        file.write(json.dumps(value, indent=1).encode() + b"\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (TypeError, ValueError):
+        raise DamagedFile(path) from None

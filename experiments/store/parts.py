@@ -1,0 +1,172 @@
+"""A part: an immutable Parquet file of whole records, named by its number and its checksum."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from experiments.record import Record
+from experiments.store.layout import FORMAT, DamagedFile, atomically
+from thp.design import Design, Trace
+from thp.outcome import Checkpoint, Figures, Outcome
+
+TEXT, REAL, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+FIGURES = {field.name: REAL for field in fields(Figures)}
+OF_OUTCOME = {
+    "status": TEXT,
+    "reason": TEXT,
+    "seconds": REAL,
+    "scored_frames": WHOLE,
+    "overall_sum_rate": REAL,
+    "hardware": TEXT,
+    "violation": TEXT,
+}
+OF_RECORD = {
+    "objective_label": TEXT,
+    "maximise": FLAG,
+    "channel_note": TEXT,
+    "key": TEXT,
+    "point": TEXT,
+    "setting": TEXT,
+    "version": TEXT,
+    "sweep": TEXT,
+    "finished": REAL,
+}
+IDENTITY = {"method": TEXT, "seed": WHOLE}
+SCALARS = IDENTITY | FIGURES | OF_OUTCOME | OF_RECORD
+
+
+def _array_type(entry: pa.DataType) -> pa.DataType:
+    """Entries in C order. A complex entry is two: its real part, then its imaginary part."""
+    return pa.struct({"shape": pa.list_(WHOLE), "values": pa.list_(entry)})
+
+
+SCHEMA = pa.schema(
+    SCALARS
+    | {
+        "config": TEXT,  # JSON
+        "user_rates": pa.list_(REAL),
+        "F": _array_type(REAL),
+        "baseband": _array_type(REAL),
+        "p": pa.list_(REAL),
+        "alpha": REAL,
+        "trace_objective": pa.list_(REAL),
+        "trace_constraint": pa.list_(REAL),
+        "indices": pa.list_(pa.struct({"name": TEXT, "array": _array_type(WHOLE)})),
+        "checkpoints": pa.list_(pa.struct({"frame": WHOLE, "closed": FLAG} | FIGURES)),
+    },
+    metadata={"format": str(FORMAT)},
+)
+
+
+def write(folder: Path, number: int, records: Sequence[Record]) -> None:
+    buffer = pa.BufferOutputStream()
+    table = pa.Table.from_pylist([_row(record) for record in records], SCHEMA)
+    pq.write_table(table, buffer, compression="zstd", use_dictionary=False, write_statistics=False)
+    content = buffer.getvalue()
+    with atomically(folder / f"{number:08d}-{zlib.crc32(content):08x}.parquet") as file:
+        file.write(content)
+
+
+def number_of(path: Path) -> int:
+    return int(path.stem.partition("-")[0])
+
+
+def verified(path: Path) -> bytes:
+    """The content of a part, if it matches the checksum in its name."""
+    content = path.read_bytes()
+    if not path.stem.endswith(f"-{zlib.crc32(content):08x}"):
+        raise DamagedFile(path)
+    return content
+
+
+def columns(path: Path, names: Sequence[str]) -> pa.Table:
+    """Some columns of a part, without reading the rest."""
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(list(names), use_threads=False)
+    except (OSError, pa.ArrowException):
+        raise DamagedFile(path) from None
+
+
+def records(path: Path, rows: Sequence[int] | None = None) -> list[Record]:
+    """The records of a part, or those in the given rows."""
+    table = pq.ParquetFile(pa.BufferReader(verified(path))).read(use_threads=False)
+    return [_record(row) for row in (table if rows is None else table.take(rows)).to_pylist()]
+
+
+def _row(record: Record) -> dict[str, Any]:
+    outcome, design = record.outcome, record.outcome.design
+    row = {name: getattr(record, name) for name in IDENTITY | OF_RECORD}
+    row |= {name: getattr(outcome, name) for name in OF_OUTCOME}
+    row |= {name: _printable(row[name]) for name in ("reason", "violation", "channel_note")}
+    row["config"] = json.dumps(record.config)
+    row["user_rates"] = outcome.user_rates
+    row["indices"] = [{"name": name, "array": _packed(a, np.int64)} for name, a in outcome.indices.items()]
+    row["checkpoints"] = [
+        {"frame": c.frame, "closed": c.closed} | vars(c.figures) for c in outcome.checkpoints
+    ]
+    if outcome.figures is not None:
+        row |= vars(outcome.figures)
+    if design is not None:
+        row |= {"F": _packed(design.F, np.complex128), "p": _vector(design.p), "alpha": float(design.alpha)}
+        if design.baseband is not None:
+            row["baseband"] = _packed(design.baseband, np.complex128)
+        if design.trace is not None:
+            row["trace_objective"] = _vector(design.trace.objective)
+            row["trace_constraint"] = _vector(design.trace.constraint)
+    return row
+
+
+def _record(row: dict[str, Any]) -> Record:
+    outcome = Outcome(
+        **{name: row[name] for name in OF_OUTCOME},
+        figures=None if row["sum_rate"] is None else _figures(row),
+        user_rates=None if row["user_rates"] is None else _vector(row["user_rates"]),
+        design=None if row["F"] is None else _design(row),
+        indices={entry["name"]: _unpacked(entry["array"], np.int64) for entry in row["indices"]},
+        checkpoints=tuple(Checkpoint(c["frame"], c["closed"], _figures(c)) for c in row["checkpoints"]),
+    )
+    scalars = {name: row[name] for name in IDENTITY | OF_RECORD}
+    return Record(**scalars, config=json.loads(row["config"]), outcome=outcome)
+
+
+def _design(row: dict[str, Any]) -> Design:
+    traced = row["trace_objective"] is not None
+    return Design(
+        F=_unpacked(row["F"], np.complex128),
+        p=_vector(row["p"]),
+        alpha=row["alpha"],
+        baseband=None if row["baseband"] is None else _unpacked(row["baseband"], np.complex128),
+        status=row["status"],
+        reason=row["reason"],
+        trace=Trace(_vector(row["trace_objective"]), _vector(row["trace_constraint"])) if traced else None,
+    )
+
+
+def _figures(row: dict[str, Any]) -> Figures:
+    return Figures(**{name: row[name] for name in FIGURES})
+
+
+def _printable(text: str | None) -> str | None:
+    """Parquet takes only UTF-8, which a file name in a message need not be."""
+    return text and text.encode(errors="backslashreplace").decode()
+
+
+def _vector(values: Any) -> np.ndarray:
+    return np.asarray(values, np.float64).ravel()
+
+
+def _packed(array: np.ndarray, dtype: type) -> dict[str, Any]:
+    values: np.ndarray = np.ascontiguousarray(array, dtype).ravel()
+    return {"shape": list(np.shape(array)), "values": values.view(values.real.dtype)}
+
+
+def _unpacked(packed: dict[str, Any], dtype: type) -> np.ndarray:
+    return np.array(packed["values"], np.empty(0, dtype).real.dtype).view(dtype).reshape(packed["shape"])

@@ -1,0 +1,80 @@
+"""Reading a results folder, also while a sweep writes to it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from experiments.record import Record
+from experiments.store import parts, table
+from experiments.store.catalogue import Catalogue
+from experiments.store.layout import DamagedFile, Layout, StoreError, read_json
+
+
+def read_table(folder: str | Path) -> pa.Table:
+    """The rows of results.parquet, with any that a running or killed sweep has not yet put there."""
+    with _opened(folder) as layout:
+        with suppress(DamagedFile):
+            if table.is_current(layout):
+                with pq.ParquetFile(layout.table) as file:
+                    return file.read()
+        for path in layout.part_files():
+            parts.verified(path)
+        derivation = table.Derivation(layout, Catalogue.read(layout.catalogue))
+        return pa.concat_tables([derivation.schema.empty_table(), *derivation.chunks()])
+
+
+def read_records(folder: str | Path, keys: Iterable[str]) -> Iterator[Record]:
+    """The whole records, with designs and traces, for values of the `key` column. In the store's order."""
+    wanted = set(keys)
+    with _opened(folder) as layout:
+        rows: dict[Path, list[int]] = defaultdict(list)
+        for path in reversed(layout.part_files()):  # a key's last record replaces its failed attempts
+            if not wanted:
+                break
+            for row, key in enumerate(parts.columns(path, ["key"])["key"].to_pylist()):
+                if key in wanted:
+                    wanted.remove(key)
+                    rows[path].append(row)
+        if wanted:
+            raise StoreError(f"{folder} has no result with the key {min(wanted)}. Run the sweep again.")
+        for path in reversed(rows):
+            yield from parts.records(path, rows[path])
+
+
+def list_parts(folder: str | Path) -> list[str]:
+    """The names of the files of records, oldest first. A name always stands for the same records."""
+    with _opened(folder) as layout:
+        return [path.name for path in layout.part_files()]
+
+
+def read_part(folder: str | Path, name: str) -> list[Record]:
+    """The records in one of `list_parts`, superseded ones included."""
+    with _opened(folder) as layout:
+        return parts.records(layout.parts / name)
+
+
+def read_sweeps(folder: str | Path) -> dict[str, dict[str, Any]]:
+    """Each sweep's provenance by its id, oldest first: command, started, commit, code, versions, ..."""
+    with _opened(folder) as layout:
+        return {path.stem: read_json(path) for path in layout.sweep_files()}
+
+
+def read_experiments(folder: str | Path) -> dict[str, dict[str, Any]]:
+    """The `report` block of each experiment that ran here, as it was on its latest run."""
+    sweeps = read_sweeps(folder).values()
+    return {name: report for sweep in sweeps for name, report in sweep["experiments"].items()}
+
+
+@contextmanager
+def _opened(folder: str | Path) -> Iterator[Layout]:
+    layout = Layout(folder)
+    try:
+        layout.check_format()
+        yield layout
+    except OSError as error:
+        raise StoreError(f"Cannot read {folder}: {error}") from None

@@ -1,0 +1,118 @@
+"""results.parquet, derived from the parts a chunk at a time so that memory stays flat."""
+
+import json
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from experiments.fingerprint import digest, file_hash
+from experiments.store import parts
+from experiments.store.catalogue import Catalogue, Entry, Series
+from experiments.store.layout import FORMAT, DamagedFile, Layout, atomically
+
+CHUNK = 512  # rows handled at once
+SOURCES = b"sources"  # metadata: the hash of what the table was made from
+
+
+def is_current(layout: Layout) -> bool:
+    """Whether results.parquet holds what the store holds. It lags while a sweep runs, and after a kill."""
+    if not layout.table.exists():
+        return False
+    try:
+        with pq.ParquetFile(layout.table, page_checksum_verification=True) as file:
+            if (file.schema_arrow.metadata or {}).get(SOURCES) != _sources(layout, layout.part_files()):
+                return False
+            for _ in file.iter_batches(CHUNK, use_threads=False):
+                pass
+    except (OSError, ValueError, pa.ArrowException):
+        raise DamagedFile(layout.table) from None
+    return True
+
+
+class Derivation:
+    """The row in force for each point, setting and seed, in the catalogue's order and then by seed."""
+
+    def __init__(self, layout: Layout, catalogue: Catalogue) -> None:
+        self._files = layout.part_files()
+        self._entries = catalogue.entries
+        self._kinds: dict[str, set[type]] = defaultdict(set)
+        self._places = self._choose()
+        config = {name: _column_type(self._kinds[name]) for name in sorted(self._kinds)}
+        self._as_text = [name for name, kind in config.items() if kind == parts.TEXT]
+        self.schema = pa.schema(
+            parts.SCALARS | {"experiments": pa.list_(parts.TEXT)} | config,
+            metadata={b"format": str(FORMAT), SOURCES: _sources(layout, self._files)},
+        )
+
+    def chunks(self) -> Iterator[pa.Table]:
+        for start in range(0, len(self._places), CHUNK):
+            places = self._places[start : start + CHUNK]
+            rows: dict[int, dict[str, Any]] = {}
+            for file in np.unique(places[:, 0]):
+                wanted = np.flatnonzero(places[:, 0] == file)
+                part = parts.columns(self._files[file], [*parts.SCALARS, "config"])
+                rows.update(zip(wanted, part.take(places[wanted, 1]).to_pylist(), strict=True))
+            yield pa.Table.from_pylist([self._spread(rows.pop(i)) for i in range(len(places))], self.schema)
+
+    def write(self, path: Path) -> None:
+        with (
+            atomically(path) as file,
+            pq.ParquetWriter(file, self.schema, compression="zstd", write_page_checksum=True) as writer,
+        ):
+            for chunk in self.chunks():
+                writer.write_table(chunk)
+
+    def _choose(self) -> np.ndarray:
+        """The file and row of each result in force, (n, 2). Notes the types in each config column."""
+        order = {series: i for i, series in enumerate(self._entries)}
+        found = array("i")
+        for file, path in enumerate(self._files):
+            part = parts.columns(path, ["point", "setting", "version", "seed", "config"]).to_pydict()
+            for row, (point, setting, version, seed, _) in enumerate(zip(*part.values(), strict=True)):
+                series = Series(point, setting)
+                versions = self._entries.get(series, Entry()).versions
+                rank = versions.index(version) if version in versions else -1
+                found.extend((order.setdefault(series, len(order)), seed, rank, file, row))
+            for config in set(part["config"]):
+                for name, value in json.loads(config).items():
+                    self._kinds[name].add(_kind(value))
+        table = np.array(found).reshape(-1, 5)
+        table = table[np.lexsort(table.T[::-1])]
+        last = np.ones(len(table), bool)
+        last[:-1] = (table[1:, :2] != table[:-1, :2]).any(axis=1)
+        return table[last, 3:]
+
+    def _spread(self, row: dict[str, Any]) -> dict[str, Any]:
+        row |= json.loads(row.pop("config"))
+        for name in self._as_text:
+            if not isinstance(row.get(name), str | None):
+                row[name] = json.dumps(row[name])
+        entry = self._entries.get(Series(row["point"], row["setting"]), Entry())
+        row["experiments"] = [name for name, seeds in entry.experiments if row["seed"] < seeds]
+        return row
+
+
+def _kind(value: Any) -> type:
+    """Whole numbers that a double cannot hold exactly count as text."""
+    return str if isinstance(value, int) and abs(value) > 2**53 else type(value)
+
+
+def _column_type(kinds: set[type]) -> pa.DataType:
+    """Lists, and columns of mixed kinds, are JSON text: every table library can group by that."""
+    kinds = kinds - {type(None)}
+    if kinds == {bool}:
+        return parts.FLAG
+    if kinds == {int}:
+        return parts.WHOLE
+    return parts.REAL if kinds <= {int, float} else parts.TEXT
+
+
+def _sources(layout: Layout, files: list[Path]) -> bytes:
+    catalogue = file_hash(layout.catalogue) if layout.catalogue.exists() else None
+    return digest([path.name for path in files], catalogue).encode()

@@ -1,0 +1,141 @@
+"""Writing to a results folder. One sweep at a time does so, and only its driver."""
+
+import errno
+import secrets
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import filelock
+
+from experiments.record import Record
+from experiments.store import parts, table
+from experiments.store.catalogue import Catalogue, Membership, Series
+from experiments.store.layout import (
+    FORMAT,
+    UNFINISHED,
+    DamagedFile,
+    Layout,
+    StoreError,
+    read_json,
+    write_json,
+)
+
+
+class Writer:
+    """Entering takes the folder's lock and sets damaged files aside, telling `warn` of each."""
+
+    def __init__(self, folder: str | Path, warn: Callable[[str], None]) -> None:
+        self._layout = Layout(folder)
+        self._warn = warn
+        self._catalogue = Catalogue()
+        self._last_part = 0
+
+    def __enter__(self) -> Self:
+        layout = self._layout
+        with self._writing(), ExitStack() as stack:
+            self._check_folder()
+            layout.store.mkdir(parents=True, exist_ok=True)
+            try:
+                stack.enter_context(filelock.FileLock(layout.lock, timeout=0))
+            except filelock.Timeout:
+                raise StoreError(
+                    f"Another sweep is running in {layout.folder}. Wait for it to end, or set another `out`."
+                ) from None
+            if not layout.format.exists():
+                write_json(layout.format, {"format": FORMAT})
+            layout.parts.mkdir(exist_ok=True)
+            layout.sweeps.mkdir(exist_ok=True)
+            self._recover()
+            self._lock = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._lock.close()
+
+    def begin(self, provenance: dict[str, Any], asked: Iterable[tuple[Series, str, Membership]]) -> str:
+        """Note a sweep, with the version and experiments of each series that it asks for. Gives its id."""
+        with self._writing():
+            earlier = self._layout.sweep_files()
+            number = int(earlier[-1].stem.partition("-")[0]) + 1 if earlier else 1
+            sweep = f"{number:06d}-{secrets.token_hex(4)}"
+            write_json(self._layout.sweeps / f"{sweep}.json", provenance)
+            for series, version, experiments in asked:
+                self._catalogue.ask(series, version, experiments)
+            self._catalogue.write(self._layout.catalogue)
+        return sweep
+
+    def finished(self) -> dict[Series, bytearray]:
+        """For each seed, 1 if it has a result of the version in force. A failure is no result."""
+        finished: dict[Series, bytearray] = defaultdict(bytearray)
+        for path in self._layout.part_files():
+            part = parts.columns(path, ["point", "setting", "version", "seed", "status"]).to_pydict()
+            for point, setting, version, seed, status in zip(*part.values(), strict=True):
+                entry = self._catalogue.entries.get(series := Series(point, setting))
+                if status != "failed" and entry and entry.versions[-1] == version:
+                    flags = finished[series]
+                    flags.extend(bytes(max(0, seed + 1 - len(flags))))
+                    flags[seed] = 1
+        return dict(finished)
+
+    def add(self, records: Sequence[Record]) -> None:
+        """Store all of these records, or none."""
+        with self._writing():
+            parts.write(self._layout.parts, self._last_part + 1, records)
+        self._last_part += 1
+
+    def publish(self) -> None:
+        """Bring results.parquet up to date."""
+        with self._writing():
+            if not table.is_current(self._layout):
+                table.Derivation(self._layout, self._catalogue).write(self._layout.table)
+
+    def _check_folder(self) -> None:
+        layout = self._layout
+        if layout.format.exists():
+            layout.check_format()
+        elif layout.table.exists():
+            raise StoreError(
+                f"{layout.folder} has a results.parquet but no store/format.json, and a sweep would "
+                "overwrite that table. Put its store folder back, or set another `out`."
+            )
+
+    def _recover(self) -> None:
+        layout = self._layout
+        for folder in (layout.folder, layout.store, layout.parts, layout.sweeps):
+            for path in folder.glob(f".*{UNFINISHED}"):
+                path.unlink()
+        with self._setting_aside("It will be made again."):
+            table.is_current(layout)
+        for path in layout.part_files():
+            self._last_part = parts.number_of(path)
+            with self._setting_aside("Its results will be computed again by the sweep that asks for them."):
+                parts.verified(path)
+        for path in layout.sweep_files():
+            with self._setting_aside("The command and versions of that sweep are lost, but not its results."):
+                read_json(path)
+        with self._setting_aside("Run each experiment again to give it back its rows; no result is lost."):
+            self._catalogue = Catalogue.read(layout.catalogue)
+
+    @contextmanager
+    def _setting_aside(self, consequence: str) -> Iterator[None]:
+        try:
+            yield
+        except DamagedFile as error:
+            self._layout.damaged.mkdir(exist_ok=True)
+            error.path.replace(self._layout.damaged / f"{error.path.name}.damaged")
+            self._warn(f"{error.path} is truncated or damaged, and was moved to store/damaged. {consequence}")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise StoreError(
+                    f"The disk is full: cannot write to {self._layout.folder} ({error.strerror}). "
+                    "What was stored is safe. Free some space and run the same command again."
+                ) from None
+            raise StoreError(f"Cannot write to out={self._layout.folder}: {error}") from None
