@@ -1,0 +1,104 @@
+"""Starting an embedded Ray, or attaching to a cluster."""
+
+import logging
+import signal
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from experiments.pool import environment
+from experiments.pool.errors import PoolError
+
+CONNECT_SECONDS = 5.0
+EMBEDDED_OBJECT_STORE = 256 * 2**20  # bytes; only results pass through it
+ADVICE = (
+    "Give ray.address or RAY_ADDRESS the head's host:port, or run on this machine with ray.address=local."
+)
+
+
+@contextmanager
+def embedded(cores: int) -> Iterator[None]:
+    """A Ray of this process's own, which ends with it."""
+    with ExitStack() as stack:
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="thp-ray-")))
+        variables = environment.embedded(home)
+        private_home = {"HOME": variables.pop("HOME")}
+        stack.enter_context(environment.applied(variables))
+        with environment.applied(private_home):
+            session = _session(
+                "Ray did not start",
+                address="local",
+                num_cpus=cores,
+                num_gpus=0,
+                resources={"TPU": 0},  # on finding a TPU, Ray would ask a metadata service about it
+                include_dashboard=False,
+                object_store_memory=EMBEDDED_OBJECT_STORE,
+            )
+            stack.enter_context(session)
+        yield
+
+
+@contextmanager
+def attached(address: str) -> Iterator[None]:
+    """A connection to a running cluster, which goes on afterwards."""
+    if "://" in address:
+        raise PoolError(
+            f"The Ray address {address} is a dashboard's or Ray Client's, and a sweep needs the head's "
+            f"own port (6379 by default), or `ray job submit`. {ADVICE}"
+        )
+    if address != "auto" and (cause := unreachable(address)):
+        raise PoolError(f"Cannot reach a Ray cluster at {address}: {cause}. {ADVICE}")
+    with (
+        environment.applied(environment.DRIVER | environment.IMPATIENT),
+        _session(f"Cannot attach to a Ray cluster at {address}", address=address),
+    ):
+        yield
+
+
+def unreachable(address: str) -> str | None:
+    """Why nothing answers at host:port, or None if something does."""
+    try:
+        parts = urlsplit(f"//{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port:
+        return "that is not of the form host:port"
+    try:
+        socket.create_connection((host, port), CONNECT_SECONDS).close()
+    except (OSError, UnicodeError) as error:
+        return str(getattr(error, "strerror", None) or error).lower()
+    return None
+
+
+@contextmanager
+def _session(failure: str, **options: Any) -> Iterator[None]:
+    import ray  # only now: it reads the environment as it is imported
+
+    # Ray prints each actor's death, whatever log_to_driver says. The pool reports those itself.
+    ray._private.worker._worker_logs_enabled = False
+    try:
+        try:
+            with _own_sigterm_handler():
+                ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+        except Exception as error:
+            raise PoolError(f"{failure}: {error}") from error
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def _own_sigterm_handler() -> Iterator[None]:
+    """Put back the caller's handler, which ray.init replaces with one that exits at once."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,113 @@
+"""The actors of a sweep: asking for them, vetting them, and letting them go."""
+
+import time
+from collections.abc import Callable, Mapping
+
+import ray
+from ray.exceptions import RayError
+
+from experiments.pool.actor import Actor, actor_class
+from experiments.pool.connection import unreachable
+from experiments.pool.errors import PoolError
+from experiments.pool.worker import Briefing, versions
+
+LEAST_DEMAND = 4  # pending actors beyond a cluster's CPUs
+FAILED_STARTS = 8  # in a row, beyond one an actor, before giving up
+CENSUS_SECONDS = 2.0
+PATIENCE_SECONDS = 30.0  # without any actor, before the user is told
+
+
+class Crew:
+    """Keeps as many actors as there is work and room for.
+
+    On a cluster it asks for more than fit. Those pending actors are the request to the autoscaler, they
+    start on any node that joins, and unlike `request_resources` they vanish with a driver that is killed.
+    """
+
+    def __init__(
+        self, briefing: Briefing, variables: Mapping[str, str], most: int | None, warn: Callable[[str], None]
+    ) -> None:
+        self.actors: list[Actor] = []
+        self._class = actor_class(variables)
+        self._briefing = briefing
+        self._versions = versions(briefing.code)
+        self._most = most
+        self._warn = warn
+        self._refused: list[Actor] = []  # kept alive, so that their CPUs are not offered again
+        self._refusals: dict[str, None] = {}
+        self._failed_starts = 0
+        self._cpus = 0
+        self._counted = -CENSUS_SECONDS
+        self._idle_since: float | None = time.monotonic()
+
+    @property
+    def ready(self) -> list[Actor]:
+        return [actor for actor in self.actors if actor.greeting is None]
+
+    def resize(self, waiting: int) -> None:
+        """Start or stop actors, with so many pieces of work not yet handed out."""
+        self._take_census()
+        spare = [actor for actor in self.actors if not actor.calls]
+        most = self._most or self._cpus + max(self._cpus, LEAST_DEMAND)
+        for _ in range(min(most - len(self.actors), waiting - len(spare))):
+            self.actors.append(Actor(self._class, self._briefing))
+        for actor in sorted(spare, key=lambda actor: actor.greeting is not None)[waiting:]:
+            self.dismiss(actor)
+
+    def admit(self, actor: Actor) -> None:
+        """Read a greeting, and set the actor to work only if it has the driver's code."""
+        assert actor.greeting is not None
+        try:
+            node, theirs = ray.get(actor.greeting)
+        except RayError as error:
+            self.dismiss(actor)
+            self._failed_starts += 1
+            if self._failed_starts > FAILED_STARTS + len(self.actors):
+                raise PoolError(f"Ray's actors keep failing to start: {error}") from error
+            return
+        self._failed_starts = 0
+        if theirs == self._versions:
+            actor.greeting = None
+        else:
+            self._refuse(actor, node, theirs)
+
+    def dismiss(self, actor: Actor) -> None:
+        self.actors.remove(actor)
+        actor.kill()
+
+    def disband(self) -> None:
+        for actor in self.actors + self._refused:
+            actor.kill()
+
+    def _refuse(self, actor: Actor, node: str, theirs: dict[str, str] | str) -> None:
+        if isinstance(theirs, str):
+            fault = f"cannot load the sweep's code ({theirs})"
+        else:
+            differing = [name for name, own in self._versions.items() if theirs.get(name) != own]
+            fault = f"has other code than the driver's ({', '.join(differing)})"
+        refusal = f"The node {node} {fault}."
+        self.actors.remove(actor)
+        self._refused.append(actor)
+        if refusal not in self._refusals:
+            self._refusals[refusal] = None
+            self._warn(f"{refusal} It gets no work.")
+
+    def _take_census(self) -> None:
+        now = time.monotonic()
+        if now - self._counted < CENSUS_SECONDS:
+            return
+        self._counted = now
+        head = ray.get_runtime_context().gcs_address
+        if cause := unreachable(head):  # or the next call would block, until Ray ends this process
+            raise PoolError(f"Lost Ray's head at {head}: {cause}. Run the command again when it is back.")
+        self._cpus = int(ray.cluster_resources().get("CPU", 0))
+        if self.ready:
+            self._idle_since = now
+        elif self._refused and len(self._refused) >= self._cpus:
+            raise PoolError(
+                f"No worker can be used. {' '.join(self._refusals)} Install the same version on every "
+                "node, leave the code as it is while a sweep starts, and run the command again."
+            )
+        elif self._idle_since is not None and now - self._idle_since > PATIENCE_SECONDS:
+            self._idle_since = None
+            self._warn(f"Waiting for a free CPU: the Ray cluster has {self._cpus}. See `ray status`.")

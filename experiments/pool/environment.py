@@ -1,0 +1,69 @@
+"""The environment variables that Ray's processes and the actors start with."""
+
+import os
+import secrets
+import site
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+ONE_THREAD = dict.fromkeys(
+    [
+        "BLIS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ],
+    "1",
+)
+
+# For any driver, embedded or attached.
+DRIVER = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # or SIGTERM prints a C++ stack
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` uploads the working folder, results included
+}
+
+# For an attached driver: something that listens but is not Ray would hold it for minutes.
+IMPATIENT = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_s": "5"}
+
+LONGEST_TEMPORARY_FOLDER = 35  # Ray adds about 70 characters, and a socket's path holds 107
+
+
+def embedded(home: Path) -> dict[str, str]:
+    """Variables that keep an embedded Ray on loopback and silent. Fills `home`, its private HOME."""
+    # A head that finds no such file asks the cloud metadata services who hosts it.
+    (home / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+    variables = {
+        **DRIVER,
+        **ONE_THREAD,
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),  # packages installed with --user stay importable
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on 127.0.0.1, and look for no other address
+        "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback too
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_enable_worker_prestart": "0",  # the actors have their own environment, and cannot use those
+        "RAY_prestart_worker_first_driver": "0",
+        "RAY_worker_niceness": "0",
+    }
+    if "RAY_TMPDIR" not in os.environ and len(tempfile.gettempdir()) > LONGEST_TEMPORARY_FOLDER:
+        variables["RAY_TMPDIR"] = "/tmp"
+    return variables
+
+
+@contextmanager
+def applied(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set variables of this process for a while."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -1,0 +1,98 @@
+"""What runs inside an actor."""
+
+import importlib
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from experiments import job as job_module
+from experiments.fingerprint import code_hash, digest, source_hash
+from experiments.job import Job
+from experiments.pool.shipping import Parcel
+from experiments.pool.watchdog import time_limit
+from thp.outcome import Outcome
+from thp.superframe import Scenario, simulate
+
+ANSWER_SECONDS = 1.0  # a batch that proves longer than this is cut short, and the rest handed back
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What a new worker is told."""
+
+    code: tuple[Path, ...]  # plug-ins, as top-level modules and packages
+    parcel: Parcel | None  # their files, on a cluster
+    search_path: tuple[str, ...]  # the driver's sys.path, on its own machine
+    timeout: float | None
+
+
+def versions(code: Iterable[Path]) -> dict[str, str]:
+    """All the code that decides a result, as this process has it."""
+    platform = source_hash(Path(__file__).parent), source_hash(Path(job_module.__file__))
+    return {
+        "thp": code_hash(),
+        "experiments": digest(platform),
+        **{name: importlib.import_module(name).__version__ for name in ("numpy", "scipy", "numba")},
+        **{source.name: source_hash(source) for source in code},
+    }
+
+
+class Worker:
+    """Simulates batches of jobs. Arguments and answers travel as pickles, so arrays arrive writable."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        self._timeout = briefing.timeout
+        code = briefing.code
+        if briefing.parcel is not None:
+            folder = briefing.parcel.unpack()
+            sys.path.insert(0, str(folder))
+            code = tuple(folder / source.name for source in code)
+        else:
+            sys.path[:0] = briefing.search_path
+            sys.path += [str(source.parent) for source in code]
+        for source in code:  # now, so that the code which runs is the code which was hashed
+            importlib.import_module(source.stem)
+        self.versions = versions(code)
+        threadpool_limits(1)  # in case a library was loaded before the variables were set
+
+    def run(self, request: bytes, parcels: dict[Path, Parcel]) -> bytes:
+        """The outcomes of the first jobs of a batch, at least one, and the seconds that they took."""
+        copies = {path: parcel.unpack() / path.name for path, parcel in parcels.items()}
+        jobs: list[Job] = pickle.loads(request)
+        channels = {id(job.channel): job.channel for job in jobs}
+        if copies:
+            channels = {key: channel.relocated(copies) for key, channel in channels.items()}
+        start = time.monotonic()
+        outcomes = []
+        for job in jobs:
+            with time_limit(self._timeout):
+                outcomes.append(_simulate(replace(job, channel=channels[id(job.channel)])))
+            if time.monotonic() - start > ANSWER_SECONDS:
+                break
+        return pickle.dumps((outcomes, time.monotonic() - start))
+
+
+def _simulate(job: Job) -> list[Outcome]:
+    """One outcome a method. An exception fails only the methods that it concerns."""
+    methods, outcomes = {}, {}
+    for position, recipe in enumerate(job.methods):
+        try:
+            methods[position] = recipe.build()
+        except Exception as error:
+            outcomes[position] = _failure(error)
+    try:
+        scenario = Scenario(job.problem.build(), job.rf.build(), job.channel, job.sizes, job.chains)
+        outcomes |= zip(methods, simulate(scenario, job.seed, list(methods.values())), strict=True)
+    except Exception as error:
+        outcomes |= dict.fromkeys(methods, _failure(error))
+    return [outcomes[position] for position in range(len(job.methods))]
+
+
+def _failure(error: Exception) -> Outcome:
+    return Outcome("failed", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
