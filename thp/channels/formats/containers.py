@@ -37,7 +37,7 @@ def open_container(path: Path, wanted: tuple[str, ...]) -> Iterator[tuple[str, l
     with _reading(path):
         with path.open("rb") as file:
             head = file.read(128)
-        hdf5 = h5py.File(path, "r", locking=False) if h5py.is_hdf5(path) else None
+        hdf5 = h5py.File(path, "r") if h5py.is_hdf5(path) else None
     if hdf5 is None:
         with _reading(path):
             found = _flat(path, head, wanted)
@@ -64,6 +64,8 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except PermissionError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}") from None
+    except BlockingIOError:
+        raise ValueError(f"{path} is open for writing in another program: close it there first") from None
     except MemoryError:
         raise ValueError(f"{path} does not fit in memory: save it as .npy, HDF5 or MATLAB -v7.3") from None
     except Exception as error:  # the libraries raise a dozen kinds on damaged input

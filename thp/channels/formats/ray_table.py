@@ -47,7 +47,7 @@ def read_ray_table(version: Version) -> RayTable:
     """Read and check a table, or raise a ValueError that names the line and the cause."""
     path = version.path
     sheet = read_sheet(path, REQUIRED)
-    absent = [name for name in DEFAULTS if name not in sheet.header]
+    absent = [name for name in DEFAULTS if name not in sheet.header or not any(sheet.column(name))]
     ignored = [name for name in sheet.header if name and name not in (*REQUIRED, *DEFAULTS)]
     _check_header(path, sheet, absent, ignored)
     numeric = [cell for name in RANGES if name not in absent for cell in sheet.column(name)]

@@ -1,4 +1,4 @@
-"""CSV as spreadsheets save it: any usual encoding, delimiter and decimal mark, with clutter around the table."""
+"""CSV as spreadsheets save it: any usual encoding, delimiter and decimal mark, with or without a title."""
 
 import codecs
 import csv

@@ -1,0 +1,94 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from thp.channels import Paths
+from thp.channels.base import Sizes
+
+DATA = Path(__file__).parents[4] / "shared" / "data"
+SIZES = Sizes(antennas=4, users=3, frames=6, train=2)
+HEADER = "user,power_db,azimuth_deg,zenith_deg,delay_ns,line_of_sight\n"
+ROWS = [
+    "2,-80.5,20.125,100,10,1\n",
+    "2,-83,-35,80.250,1090.5,0\n",
+    "10,-90,50,120,40,0\n",
+    "7,-70,5,95,2,0\n",
+]
+CLEAN = HEADER + "".join(ROWS)
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def channel(tmp_path, content, name="rays.csv", **keys):
+    (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return Paths(path=tmp_path / name, **keys)
+
+
+FORMS = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "decimal commas": GERMAN,
+    "thousands": GERMAN.replace("1090", "1.090"),
+    "capitals and units": "User,Power (dB),AZIMUTH_DEG,Zenith [°],Delay ns,Line of sight\n" + "".join(ROWS),
+    "title in a code page": ("Straße 5, München\n\n" + CLEAN).encode("cp1252"),
+    "blank rows": HEADER + ",,,,,\n\n".join(ROWS),
+    "rows in another order": HEADER + "".join(reversed(ROWS)),
+    "words for truth": CLEAN.replace(",1\n", ",TRUE\n").replace(",0\n", ",FALSE\n"),
+    "one user spelled twice": CLEAN.replace("2,-83", "2.0,-83"),
+    "old line ends": CLEAN.replace("\n", "\r"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_spreadsheet_forms_read_like_the_clean_file(tmp_path, form):
+    clean = channel(tmp_path, CLEAN, rows=2, subcarriers=2)
+    saved = channel(tmp_path, FORMS[form], "saved.csv", rows=2, subcarriers=2)
+    assert np.array_equal(saved.draw(SIZES, 0).score, clean.draw(SIZES, 0).score)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (CLEAN.replace("-83", "NaN"), "line 3: power_db is 'NaN'"),
+        (CLEAN[:-6], "line 5.*truncated"),
+        (CLEAN.replace("-80.5", "-80,5"), "line 2: 7 cells"),
+        (GERMAN.replace("80,250", "80.250"), "line 3: zenith_deg"),
+        (CLEAN.replace("azimuth_deg", "azimuth_rad"), "no column azimuth_deg"),
+        (CLEAN.replace("zenith", "elevation"), "elevation_deg but no zenith_deg"),
+        (CLEAN.replace("delay_ns", "power_db"), "two columns"),
+        (CLEAN.replace("\n7,", "\n,"), "line 5: user is blank"),
+        (HEADER, "no rays"),
+        (HEADER + ROWS[0], "1 users, too few"),
+        (b"PK\x03\x04", "workbook"),
+    ],
+)
+def test_faults_name_the_file_and_the_cause(tmp_path, content, cause):
+    with pytest.raises(ValueError, match=f"rays.csv.*{cause}"):
+        channel(tmp_path, content).survey(SIZES, True)
+
+
+def test_absent_columns_are_reported_and_wideband_needs_delays(tmp_path):
+    content = "user,power_db,azimuth_deg,bounces\n1,0,0,2"
+    survey = channel(tmp_path, content).survey(SIZES, False)
+    assert survey.sizes.users == 1
+    assert "No column zenith_deg" in survey.description
+    assert "not used: bounces" in survey.description
+    with pytest.raises(ValueError, match="delay_ns"):
+        channel(tmp_path, content, subcarriers=2).survey(SIZES, False)
+
+
+def test_normalisation_applies_to_the_users_drawn(tmp_path):
+    def gains(normalise, seed):
+        return np.array([u.power.sum() for u in channel(tmp_path, CLEAN, normalise=normalise).rays(2, seed)])
+
+    for seed in range(4):
+        raw = gains("none", seed)
+        assert np.allclose(gains("mean", seed), raw / raw.mean())
+        assert np.allclose(gains("per_user", seed), 1)
+    assert len({tuple(gains("none", seed)) for seed in range(4)}) > 1
+
+
+@pytest.mark.skipif(not DATA.exists(), reason="the shared data folder is absent")
+def test_the_new_york_table():
+    assert "1014 users" in Paths(path=DATA / "new_york_paths.csv").survey(SIZES, True).description
