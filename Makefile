@@ -1,0 +1,43 @@
+# `make sweep ARGS="-m system.users=4,8"` passes overrides on; ARGS works for test and bench too.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: setup sweep test lint bench soak test-cluster test-browser
+
+setup: .venv/.has-dev
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info[:2] <= (3, 13) else "Python 3.11 to 3.13 is needed: run make with PYTHON=python3.12, for example")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+# A stamp for each extra of pyproject.toml. It is left only by an install that finished.
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --disable-pip-version-check --progress-bar off --editable ".[$*]"
+	touch $@
+
+sweep: setup
+	$(BIN)/python -m experiments.sweep $(ARGS)
+
+test: setup
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: setup
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+bench: setup .venv/.has-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Kills a sweep at KILLS random moments, and compares its results with those of a clean run.
+KILLS ?= 50
+soak: setup
+	THP_SOAK_KILLS=$(KILLS) $(BIN)/python -m pytest -m soak tests/experiments/running
+
+# A real `ray up`, sweep and `ray down` on hosts made of network namespaces. Needs root, sshd and rsync.
+test-cluster: setup
+	$(BIN)/python -m pytest -m launcher tests/experiments/pool
+
+# Opens the MLflow UI on a finished sweep. Needs Chromium.
+test-browser: setup .venv/.has-browser
+	$(BIN)/python -m pytest -m browser tests/experiments/tracking

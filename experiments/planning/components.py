@@ -1,0 +1,132 @@
+"""A section of the config as a checked object: a problem, structure, channel or method."""
+
+import inspect
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from experiments.fingerprint import code_hash, digest
+from experiments.job import Recipe
+from experiments.planning import plugins
+from experiments.planning.errors import ConfigError, suggestion
+from experiments.planning.inputs import Inputs
+from experiments.planning.library import Library, Tree
+from thp.channels.base import Channel
+from thp.method import Method, Reference
+from thp.problems.base import Problem
+from thp.rf import codebook_file
+from thp.rf.base import Structure
+
+METHODS = (Method, Reference)
+BASES = {
+    "problem": (Problem,),
+    "rf": (Structure,),
+    "channel": (Channel,),
+    "solver": METHODS,
+    "baseline": METHODS,
+}
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Component:
+    name: str
+    config: dict[str, Any]  # dotted keys; None where one does not apply
+    identity: str  # hash of the name and the keys that apply
+    version: str  # hash of the code and input files behind it
+    recipe: Recipe
+    instance: Any
+
+
+class Components:
+    """Builds each distinct section once, and notes what the sweep depends on."""
+
+    def __init__(self, library: Library) -> None:
+        self._library = library
+        self._built: dict[str, Component] = {}
+        self._shared: dict[tuple[str, str, str], Component] = {}
+        self._classes: dict[str, tuple[list[str], bool]] = {}
+        self.inputs = Inputs()
+        self.code: set[Path] = set()  # plug-ins' files and folders
+        self.applied: set[str] = set()  # the dotted keys that some constructor took
+
+    def get(self, group: str, section: Tree, baseline: str | None = None) -> Component:
+        """`baseline` is the option's name where the section is one of `baseline`'s."""
+        text = digest(group, baseline, repr(section))
+        if text not in self._built:
+            component = self._build(group, section, baseline)
+            other = self._shared.setdefault((group, component.identity, component.version), component)
+            self._built[text] = other
+        return self._built[text]
+
+    def _build(self, group: str, section: Tree, baseline: str | None) -> Component:
+        name, target = str(section["name"]), str(section["_target_"])
+        typed = f"baseline.{baseline}" if baseline else group
+        kind = self._library.group_of(baseline) if baseline else group
+        keys = {key: value for key, value in section.items() if key not in ("name", "_target_")}
+        arguments = self._applicable(kind, typed, target, keys)
+        self.applied |= {f"{typed}.{key}" for key in (*arguments, "name", "_target_")}
+        for key in ("path", "codebook"):
+            if isinstance(arguments.get(key), str) and arguments[key]:
+                arguments[key] = os.path.normpath(arguments[key])
+        code = plugins.code_of(target)
+        self.code.update(code.roots)
+        try:
+            recipe = Recipe(target, _with_codebook(arguments) if group == "rf" else arguments)
+            instance = recipe.build()
+            if not isinstance(instance, BASES[group]):
+                bases = " or ".join(f"{base.__module__}.{base.__name__}" for base in BASES[group])
+                raise ConfigError(f"{group}={name}: {target} must be a subclass of {bases}.")
+            files = instance.inputs() if group == "channel" else _named_files(arguments)
+            version = digest(code_hash(), target, code.version, [self.inputs.hash(file) for file in files])
+        except ConfigError:
+            raise
+        except Exception as error:
+            raise refusal(error, f"{group}={name}", typed, list(keys)) from None
+        prefix = f"baseline.{name}" if kind == "baseline" else kind
+        config = {f"{prefix}.{key}": arguments.get(key) for key in keys}
+        if BASES[group] is not METHODS:
+            config = {f"{group}.name": name} | config
+        identity = digest(name, {key: value for key, value in arguments.items() if value is not None})
+        return Component(name, config, identity, version, recipe, instance)
+
+    def _applicable(self, kind: str, typed: str, target: str, keys: Tree) -> Tree:
+        """The keys that the constructor takes. It need not take its group's common ones."""
+        if target not in self._classes:
+            folders = [path for folder in self._library.folders for path in (folder / kind, folder)]
+            parameters = inspect.signature(plugins.load(target, [*folders, Path.cwd()])).parameters.values()
+            names = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+            self._classes[target] = names, any(p.kind is p.VAR_KEYWORD for p in parameters)
+        names, takes_any = self._classes[target]
+        if takes_any:
+            return dict(keys)
+        for key in keys.keys() - names - self._library.common_keys(kind):
+            raise ConfigError(f"{typed}.{key}: {target} has no such argument.{suggestion(str(key), names)}")
+        for key in (key for key in names if keys.get(key) == "???"):
+            raise ConfigError(f"{typed}.{key} has no default. Set it with {typed}.{key}=...")
+        return {key: value for key, value in keys.items() if key in names}
+
+
+def refusal(error: Exception, choice: str, section: str, keys: list[str]) -> ConfigError:
+    """An exception from a component, with the whole key if the message starts with an argument's name."""
+    if not isinstance(error, ValueError | OSError):
+        return ConfigError(f"{choice}: {plugins.described(error)}")
+    first_word = str(error).partition(" ")[0].rstrip(":,").partition("=")[0]
+    return ConfigError(f"{section}.{error}" if first_word in keys else f"{choice}: {error}")
+
+
+def _with_codebook(arguments: Tree) -> Tree:
+    """The driver reads the codebook, since the workers may not see its disk."""
+    path = arguments.get("codebook")
+    return arguments | {"codebook": codebook_file.read(path)} if isinstance(path, str) else arguments
+
+
+def _named_files(arguments: Tree) -> list[Path]:
+    """Arguments that name a file, such as a codebook or a plug-in's trained weights."""
+    values = [v for key in sorted(arguments) for v in _as_list(arguments[key]) if isinstance(v, str)]
+    paths = [Path(os.path.expanduser(value)) for value in values]  # noqa: PTH111
+    return [path for path in paths if (path.suffix or len(path.parts) > 1) and os.path.isfile(path)]  # noqa: PTH113
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,0 +1,118 @@
+"""The config files, built in and the user's own. Hydra composes each option once."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from experiments.planning.errors import ConfigError, suggestion
+
+PACKAGE = Path(__file__).resolve().parents[1]
+BUILT_IN = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # wheel, checkout
+GROUPS = ("problem", "rf", "channel", "solver", "baseline")
+UNREADABLE = (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError)
+
+Tree = dict[str, Any]  # a config or a section of one; shared, so never changed in place
+
+
+class Library:
+    """The options of each group, as plain values with their interpolations unresolved."""
+
+    def __init__(self, folders: list[Path]) -> None:
+        for folder in folders:
+            if not folder.is_dir():
+                raise ConfigError(f"--config-dir {folder} is not a folder.")
+        self.folders = [
+            folder for folder in dict.fromkeys(f.resolve() for f in folders) if folder != BUILT_IN
+        ]
+        self._composed = self._compose([])
+        listed = [entry for entry in self.read(BUILT_IN / "config.yaml")["defaults"] if entry != "_self_"]
+        self.defaults: dict[str, str] = {group: name for entry in listed for group, name in entry.items()}
+        self.base = {key: value for key, value in self._composed.items() if key not in GROUPS}
+        self._options: dict[tuple[str, str], Tree] = {}
+
+    def names(self, group: str) -> list[str]:
+        files = (file for folder in (BUILT_IN, *self.folders) for file in (folder / group).glob("*.yaml"))
+        return sorted({file.stem for file in files if not file.name.startswith(".")})
+
+    def file(self, group: str, name: str) -> Path:
+        """The one file that defines an option."""
+        found = [path for f in (BUILT_IN, *self.folders) if (path := f / group / f"{name}.yaml").is_file()]
+        if not found:
+            names = self.names(group)
+            raise ConfigError(
+                f"{group}={name}: there is no such {group}.{suggestion(name, names)}\n"
+                f"The options are {', '.join(names)}.\n"
+                f"For your own, write FOLDER/{group}/{name}.yaml and add --config-dir FOLDER."
+            )
+        if len(found) > 1:
+            raise ConfigError(f"{group}={name} is defined by both {found[0]} and {found[1]}. Rename yours.")
+        return found[0]
+
+    def group_of(self, baseline: str) -> str:
+        """A solver may serve as a baseline."""
+        is_solver = baseline in self.names("solver") and baseline not in self.names("baseline")
+        return "solver" if is_solver else "baseline"
+
+    def option(self, group: str, name: str) -> Tree:
+        """An option's keys, over those that its group has in config.yaml."""
+        if (group, name) not in self._options:
+            self._options[group, name] = {"name": name} | self._compose_option(group, name)
+        return self._options[group, name]
+
+    def common_keys(self, group: str) -> set[str]:
+        """The keys that an option of the group may have without using them."""
+        return set() if group == "baseline" else set(self._composed[group])
+
+    def read(self, file: Path) -> Tree:
+        try:
+            content = OmegaConf.to_container(OmegaConf.load(file))
+        except UNREADABLE as error:
+            raise _unreadable(file, error) from None
+        if not isinstance(content, dict):
+            raise ConfigError(f"{file} must hold `key: value` lines.")
+        return {str(key): value for key, value in content.items()}
+
+    def _compose_option(self, group: str, name: str) -> Tree:
+        if group == "baseline" and self.group_of(name) == "solver":
+            return self.option("solver", name)
+        file = self.file(group, name)
+        if group != "baseline" and name == self.defaults[group]:
+            return dict(self._composed[group])
+        try:
+            config = self._compose([f"{group}={_quoted(name)}"])
+        except UNREADABLE as error:
+            raise _unreadable(file, error) from None
+        option = config.pop(group, {})
+        if config != {key: value for key, value in self._composed.items() if key != group}:
+            raise ConfigError(f"{file} sets keys outside `{group}`. Remove its `# @package` line.")
+        if group == "baseline" and "_target_" not in option and len(option) == 1:
+            (option,) = option.values()  # the file starts with `# @package baseline.<name>`
+        if not isinstance(option, dict) or not isinstance(option.get("_target_"), str):
+            raise ConfigError(f"{file} must name its class, in a line such as `_target_: my_module.MyClass`.")
+        return option
+
+    def _compose(self, overrides: list[str]) -> Tree:
+        search = ",".join(_quoted(f"file://{folder}") for folder in self.folders)
+        with (
+            warnings.catch_warnings(action="ignore"),
+            initialize_config_dir(str(BUILT_IN), version_base="1.3"),
+        ):
+            config = compose("config", [f"hydra.searchpath=[{search}]", *overrides])
+        return OmegaConf.to_container(config)  # type: ignore[return-value]
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _unreadable(file: Path, error: Exception) -> ConfigError:
+    if isinstance(error, UnicodeError):
+        return ConfigError(f"{file} is not UTF-8 text. Save it as UTF-8.")
+    return ConfigError(f"{file} cannot be read: {str(error).partition('Config search path')[0].strip()}")

@@ -1,0 +1,100 @@
+"""Hydra's override syntax, parsed by Hydra, with the usual slips put right."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from hydra.core.override_parser import types
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from experiments.planning.errors import ConfigError
+from experiments.planning.library import GROUPS, Library
+from experiments.planning.limits import MAX_COMBINATIONS
+
+TEXT_KEYS = ("out", "channel.path", "rf.codebook", "tracking.uri", "ray.address")
+KEY = re.compile(r"(?P<prefix>\+{0,2}|~)(?P<key>[\w.\-/@]+)(=(?P<value>.*))?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Override:
+    key: str
+    values: list[Any]  # plain; more than one in a sweep
+    swept: bool = False  # written as a sweep, even if of one value
+    adds: bool = False  # the key need not exist
+
+
+def parse(text: str, library: Library) -> Override:
+    match = KEY.fullmatch(text)
+    if not match or (match["value"] is None and match["prefix"] != "~"):
+        raise ConfigError(
+            f"{text!r} is not an override. Write key=value, with no space around `=` or after a comma."
+        )
+    key, value, adds = match["key"], match["value"], "+" in match["prefix"]
+    if re.match(r"hydra\b", key):
+        raise ConfigError(
+            f"{key} has no effect here: `out` is the results folder, Ray runs the grid, "
+            "and --config-dir adds your own configs."
+        )
+    if match["prefix"] == "~":
+        return Override(key, [None])
+    if key in TEXT_KEYS:
+        return _path(key, value, library)
+    try:
+        return _parsed(key, value, adds, library)
+    except HydraException as error:
+        cause = str(error).splitlines()[0]
+        raise ConfigError(
+            f"{text} is not in Hydra's syntax ({cause}).\n"
+            f"Write a list as {key}=[a,b], a sweep as -m {key}=a,b and odd text as \"{key}='text'\"."
+        ) from None
+
+
+def _path(key: str, value: str, library: Library) -> Override:
+    """A path is taken as typed where Hydra would refuse it, change it or read it as a number."""
+    try:
+        override = _parsed(key, value, False, library)
+    except HydraException:
+        return Override(key, [value])
+    if all(isinstance(item, str | None) for item in override.values):
+        return override
+    return Override(key, value.split(","), True) if override.swept else Override(key, [value])
+
+
+def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
+    parsed = OverridesParser.create().parse_overrides([f"{key}={value}"])[0]
+    if not parsed.is_sweep_override():
+        return Override(key, [_plain(parsed._value)], adds=adds)
+    sweep: Any = parsed.value()
+    if isinstance(sweep, types.Glob):
+        if key not in (*GROUPS, "experiment"):
+            raise ConfigError(f"{key}={value}: glob() picks options of a group, and {key} is none.")
+        values = sweep.filter(library.names(key))
+    elif parsed.is_interval_sweep():
+        raise ConfigError(f"{key}={value} has no grid. Use range(start,stop,step) or a list of values.")
+    elif isinstance(sweep, types.RangeSweep):
+        values = _range(f"{key}={value}", sweep)
+    else:
+        values = [_plain(item) for item in sweep.list]
+    if not values:
+        raise ConfigError(f"{key}={value} gives no values.")
+    return Override(key, values, True, adds)
+
+
+def _range(text: str, sweep: Any) -> list[Any]:
+    if not sweep.step:
+        raise ConfigError(f"{text}: the step must not be 0.")
+    if not (float(sweep.stop) - float(sweep.start)) / float(sweep.step) <= MAX_COMBINATIONS:
+        raise ConfigError(f"{text} has more values than the limit of {MAX_COMBINATIONS:,} in a sweep.")
+    # range(0,1,0.1) should give the 0.3 that a user would type, and so the same results.
+    return [float(f"{value:.14g}") if isinstance(value, float) else value for value in sweep.range()]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, types.QuotedString):
+        return value.text
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(_plain(key)): _plain(item) for key, item in value.items()}
+    return None if value == "None" else value

@@ -1,0 +1,102 @@
+"""The plan: every distinct point, with its methods and their seeds. Jobs are made from it one at a time."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from experiments.job import Job
+from experiments.planning.components import Component
+from experiments.planning.errors import ConfigError
+from experiments.planning.inputs import Inputs
+from experiments.planning.points import Point
+from experiments.store.catalogue import Membership, Series, joined
+
+Finished = Mapping[Series, bytearray]
+
+
+class Demand(NamedTuple):
+    """A method at a point."""
+
+    method: Component
+    seeds: int
+    experiments: Membership
+
+
+@dataclass(eq=False, slots=True)
+class PlannedPoint:
+    """A point of the plan."""
+
+    identity: str
+    point: Point
+    obstacle: str | None
+    demands: list[Demand] = field(default_factory=list)
+
+    @property
+    def seeds(self) -> int:
+        return max((demand.seeds for demand in self.demands), default=0)
+
+    def series(self, method: Component) -> Series:
+        return Series(self.identity, method.identity)
+
+    def add(self, point: Point, new: Demand) -> None:
+        """Merge a demand with any that it coincides with."""
+        for place, old in enumerate(self.demands):
+            if old.method.identity == new.method.identity:
+                if (old.method.version, *_versions(self.point)) != (new.method.version, *_versions(point)):
+                    raise ConfigError(
+                        f"Two configs of {new.method.name} differ only in a `_target_`, so their results "
+                        "could not be told apart. Give each class a YAML file and a name of its own."
+                    )
+                experiments = joined(old.experiments, new.experiments)
+                self.demands[place] = Demand(old.method, max(old.seeds, new.seeds), experiments)
+                return
+        self.demands.append(new)
+
+
+class Work(NamedTuple):
+    """One simulation: the methods that a point still lacks for a seed."""
+
+    planned: PlannedPoint
+    seed: int
+    methods: tuple[Component, ...]
+
+    def job(self) -> Job:
+        point, recipes = self.planned.point, tuple(method.recipe for method in self.methods)
+        channel, sizes = point.source.channel, point.source.survey.sizes
+        return Job(
+            point.problem.recipe, point.rf.recipe, channel, sizes, point.chains, self.seed, recipes, self
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    points: list[PlannedPoint]
+    inputs: Inputs
+    code: list[Path]  # plug-ins' files and folders
+    notes: list[str]  # how the input files were understood
+    warnings: list[str]
+
+    def asked(self) -> Iterator[tuple[Series, str, Membership]]:
+        """Each series, with its version and experiments."""
+        for planned in self.points:
+            for demand in planned.demands:
+                yield planned.series(demand.method), planned.point.version(demand.method), demand.experiments
+
+    def missing(self, finished: Finished, possible: bool) -> Iterator[Work]:
+        """What has no result yet, at the possible points or at the impossible ones."""
+        for planned in self.points:
+            if (planned.obstacle is None) == possible:
+                done = [
+                    (demand, finished.get(planned.series(demand.method), b"")) for demand in planned.demands
+                ]
+                for seed in range(planned.seeds):
+                    lacking = (
+                        d.method for d, flags in done if seed < d.seeds and not any(flags[seed : seed + 1])
+                    )
+                    if methods := tuple(lacking):
+                        yield Work(planned, seed, methods)
+
+
+def _versions(point: Point) -> tuple[str, ...]:
+    return point.problem.version, point.rf.version, point.channel.version

@@ -1,0 +1,1 @@
+"""Carrying out a plan: the driver's loop, signals, provenance and the terminal."""

@@ -1,0 +1,74 @@
+"""What the sweep command does with its arguments, and its exit status."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+
+from experiments.planning import showing
+from experiments.planning.configs import configure
+from experiments.planning.errors import ConfigError
+from experiments.planning.grids import read_request
+from experiments.planning.library import Library
+from experiments.planning.plan import Plan
+from experiments.planning.planner import make_plan
+from experiments.planning.settings import Settings, read_settings
+from experiments.pool import PoolError
+from experiments.running.driver import Driver
+from experiments.running.provenance import provenance
+from experiments.running.signals import Signals
+from experiments.running.summary import summarise
+from experiments.running.terminal import Terminal
+from experiments.store import StoreError
+from experiments.store.writer import Writer
+from experiments.tracking import Tracker, redact
+
+INCOMPLETE, MISTAKE = 1, 2  # exit statuses
+
+
+def execute(parser: ArgumentParser, arguments: Namespace, argv: list[str], signals: Signals) -> int:
+    terminal = Terminal()
+    try:
+        library = Library(arguments.config_dir)
+        if arguments.help:
+            print(parser.format_help(), showing.options_and_keys(library), sep="\n")
+            return 0
+        if not arguments.cfg and (arguments.resolve or arguments.package):
+            raise ConfigError("--resolve and --package go with --cfg job.")
+        request = read_request(arguments.overrides, arguments.multirun, library)
+        if arguments.cfg:
+            print(
+                redact(showing.first_config(request, library, arguments.resolve, arguments.package)), end=""
+            )
+            return 0
+        settings = read_settings(configure(next(request.grids[0].combinations()), library).tree)
+        plan = make_plan(request, library)
+        return _sweep(plan, settings, provenance([parser.prog, *argv], request.reports), terminal, signals)
+    except (ConfigError, StoreError, PoolError) as error:
+        signals.check()  # Ctrl-C reaches Ray's processes too, and may show up as their failure
+        terminal.error(str(error))
+        return MISTAKE if isinstance(error, ConfigError) else INCOMPLETE
+
+
+def _sweep(plan: Plan, settings: Settings, origin: dict, terminal: Terminal, signals: Signals) -> int:
+    for note in plan.notes:
+        terminal.say(f"Channel: {note}")
+    for warning in plan.warnings:
+        terminal.warn(warning)
+    with ExitStack() as stack:
+        writer = stack.enter_context(Writer(settings.out, terminal.warn))
+        sweep = writer.begin(origin, plan.asked())
+        tracker = stack.enter_context(Tracker(settings.out, settings.uri)) if settings.tracking else None
+        Driver(plan, settings, writer, sweep, tracker, terminal, signals).run()
+        summary = summarise(plan, settings.out)
+        terminal.summary(summary)
+        terminal.say(f"Results: {settings.out / 'results.parquet'}")
+        terminal.command("Report:", "python", "-m", "experiments.report", str(settings.out))
+        with terminal.waiting("Bringing MLflow up to date" if tracker else ""):
+            stack.close()
+    signals.check()
+    if tracker:
+        terminal.say(f"MLflow:  {tracker.ui_command}")
+        if tracker.problem:
+            terminal.warn(tracker.problem)
+    if summary.lacking:
+        terminal.error(f"{summary.lacking:,} result(s) failed. Running the same command tries them again.")
+    return INCOMPLETE if summary.lacking else 0

@@ -1,0 +1,36 @@
+"""Ctrl-C, SIGTERM and a lost terminal all stop a sweep in the same way."""
+
+import signal
+from typing import Self
+
+
+class Signals:
+    """The first signal raises KeyboardInterrupt. Later ones are ignored, so that cleaning up is finished."""
+
+    def __init__(self) -> None:
+        self._received: int | None = None
+
+    def __enter__(self) -> Self:
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+            numbers.append(signal.SIGHUP)
+        self._previous = {number: signal.signal(number, self._handle) for number in numbers}
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+
+    @property
+    def exit_status(self) -> int:
+        return 128 + (self._received or signal.SIGINT)
+
+    def check(self) -> None:
+        """Raise again, in case a library or a finaliser swallowed the exception."""
+        if self._received:
+            raise KeyboardInterrupt
+
+    def _handle(self, number: int, frame: object) -> None:
+        if not self._received:
+            self._received = number
+            raise KeyboardInterrupt

@@ -1,0 +1,94 @@
+"""All that a sweep prints. Results go to standard output; progress, warnings and errors to standard error."""
+
+import io
+import shlex
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TextIO
+
+from rich.console import Console
+
+from experiments.planning.plan import Plan
+from experiments.record import Record
+from experiments.running.progress import ProgressBar
+from experiments.running.summary import Summary
+from experiments.running.tables import counted, shown, tables
+from experiments.tracking import redact
+
+MOST_FAILURES = 20  # told as they happen; past that, only those with a new cause are
+
+
+class Terminal:
+    def __init__(self) -> None:
+        self._out, self._err = _console(sys.stdout), _console(sys.stderr)
+        self._failures = 0
+        self._causes: set[tuple[str, str]] = set()
+
+    def say(self, text: str) -> None:
+        self._out.print(redact(text), soft_wrap=True)
+
+    def command(self, label: str, *words: str) -> None:
+        self.say(f"{label}  {shlex.join(words)}")
+
+    def warn(self, text: str) -> None:
+        self._err.print(f"Warning: {redact(text)}", style="yellow", soft_wrap=True)
+
+    def error(self, text: str) -> None:
+        self._err.print(f"Error: {redact(text)}", style="red", soft_wrap=True)
+
+    def waiting(self, text: str) -> AbstractContextManager:
+        return self._err.status(text) if text and self._err.is_interactive else nullcontext()
+
+    def progress(self, total: int) -> ProgressBar:
+        return ProgressBar(self._err, total)
+
+    def outline(self, plan: Plan, to_run: int, out: Path) -> None:
+        simulations = sum(point.seeds for point in plan.points)
+        impossible = sum(point.seeds for point in plan.points if point.obstacle)
+        counts = {"already stored": simulations - impossible - to_run, "impossible": impossible}
+        parts = [f"{count:,} {what}" for what, count in counts.items() if count]
+        parts.append(f"{to_run:,} to run" if to_run else "nothing to run")
+        self.say(
+            f"{out}: {simulations:,} simulation(s) at {len(plan.points):,} point(s); {', '.join(parts)}."
+        )
+
+    def failure(self, record: Record) -> None:
+        """The parameters and the error, with its traceback the first time."""
+        message, _, trace = (record.outcome.reason or "").partition("\n")
+        cause = record.method, message.partition(":")[0]
+        new = cause not in self._causes and len(self._causes) < MOST_FAILURES
+        self._failures += 1
+        if new or self._failures <= MOST_FAILURES:
+            config = " ".join(
+                f"{k}={shown(value)}" for k, value in record.config.items() if value is not None
+            )
+            self.error(f"{record.method} failed for seed {record.seed}: {message}\n  at {config}")
+        elif self._failures == MOST_FAILURES + 1:
+            self.warn("Further failures of these kinds are only recorded, in the column `reason`.")
+        if new:
+            self._causes.add(cause)
+            if trace:
+                self._err.print(redact(trace.rstrip()), style="dim", soft_wrap=True)
+
+    def summary(self, summary: Summary) -> None:
+        for table in tables(summary.lines):
+            with self._out.capture() as capture:
+                self._out.print(table)
+            print("\n".join(line.rstrip() for line in capture.get().splitlines()).rstrip())
+        self.say("\nMeans over the drops, ± half the 95% interval.")
+        if summary.hidden:
+            self.say(f"{summary.hidden:,} more lines are in the report.")
+        if summary.others:
+            self.say(f"Left out of the means: {counted(summary.others)}. For example:")
+        for (cause, method), reason in summary.reasons.items():
+            self.say(f"  {method}, {cause}: {next(iter(reason.splitlines()), '')}")
+        self.say("")
+
+
+def _console(stream: TextIO) -> Console:
+    """Text is never read as markup, and a log file is never wrapped."""
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="backslashreplace")
+    width = None if stream.isatty() else 1000
+    return Console(file=stream, width=width, markup=False, highlight=False, emoji=False)

@@ -1,0 +1,187 @@
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from experiments.record import Record
+from experiments.store import StoreError, read_experiments, read_records, read_sweeps, read_table
+from experiments.store.catalogue import Series
+from experiments.store.writer import Writer
+from thp.design import Design, Trace
+from thp.outcome import Checkpoint, Figures, Outcome
+
+SERIES = Series("point", "setting")
+FIGURES = Figures(1.0, 2.0, 3.0, 4.0, 0.0, 5.0)
+
+
+def record(seed, version="v1", status="ok", point="point", config=None):
+    outcome = Outcome(status, figures=FIGURES if status == "ok" else None)
+    key = f"{point}-{version}-{seed}"
+    return Record(key, point, "setting", version, "m", seed, config or {}, "y", True, None, "s", 0.0, outcome)
+
+
+def sweep(folder, records, version="v1", experiments=(), publish=True):
+    """Store some records as a sweep does. Gives its warnings and the seeds that it found finished."""
+    warnings = []
+    with Writer(folder, warnings.append) as writer:
+        writer.begin(
+            {"experiments": {name: {"seeds": n} for name, n in experiments}}, [(SERIES, version, experiments)]
+        )
+        finished = [seed for seed, done in enumerate(writer.finished().get(SERIES, b"")) if done]
+        if records:
+            writer.add(records)
+        if publish:
+            writer.publish()
+    return warnings, finished
+
+
+def keys(folder):
+    return pq.read_table(folder / "results.parquet")["key"].to_pylist()
+
+
+def snapshot(folder):
+    return {
+        path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes()) for path in folder.rglob("*")
+    }
+
+
+def test_a_record_comes_back_bit_for_bit(tmp_path):
+    rng = np.random.default_rng(0)
+    F = np.asfortranarray(rng.normal(size=(4, 2)) + 1j * rng.normal(size=(4, 2)))
+    trace = Trace(rng.normal(size=5), np.full(5, -np.inf))
+    outcome = Outcome(
+        "infeasible",
+        "Ü missed",
+        FIGURES,
+        user_rates=rng.random(2),
+        design=Design(F, rng.random(2), 0.1, baseband=F[:2], trace=trace),
+        indices={"phase_index": np.arange(8).reshape(4, 2)},
+        checkpoints=(Checkpoint(3, True, FIGURES),),
+    )
+    sweep(tmp_path, [replace(record(0, config={"a.b": [1, 2.5], "c": None}), outcome=outcome)])
+    (back,) = read_records(tmp_path, ["point-v1-0"])
+    design = back.outcome.design
+    assert back.config == {"a.b": [1, 2.5], "c": None}
+    assert (back.outcome.reason, back.outcome.figures) == ("Ü missed", FIGURES)
+    assert (back.outcome.checkpoints, design.alpha) == (outcome.checkpoints, 0.1)
+    for found, stored in [
+        (design.F, F),
+        (design.baseband, F[:2]),
+        (design.p, outcome.design.p),
+        (design.trace.objective, trace.objective),
+        (design.trace.constraint, trace.constraint),
+        (back.outcome.user_rates, outcome.user_rates),
+        (back.outcome.indices["phase_index"], outcome.indices["phase_index"]),
+    ]:
+        np.testing.assert_array_equal(found, stored, strict=True)
+
+
+def test_new_code_supersedes_results_and_undoing_the_edit_brings_them_back(tmp_path):
+    sweep(tmp_path, [record(0), record(1)])
+    assert sweep(tmp_path, [record(0, "v2")], "v2") == ([], [])
+    assert keys(tmp_path) == ["point-v2-0", "point-v1-1"]
+    assert sweep(tmp_path, [], "v1") == ([], [0, 1])
+    assert keys(tmp_path) == ["point-v1-0", "point-v1-1"]
+    assert [r.version for r in read_records(tmp_path, ["point-v2-0"])] == ["v2"]
+
+
+def test_a_failure_is_not_finished_and_its_retry_replaces_it(tmp_path):
+    sweep(tmp_path, [record(0, status="failed"), record(1, status="skipped")])
+    assert sweep(tmp_path, [record(0)]) == ([], [1])
+    assert read_table(tmp_path)["status"].to_pylist() == ["ok", "skipped"]
+    assert [r.outcome.status for r in read_records(tmp_path, ["point-v1-0"])] == ["ok"]
+
+
+def test_rows_are_in_order_whatever_the_order_of_work(tmp_path):
+    seeds = np.random.default_rng(0).permutation(1200).tolist()
+    for start in range(0, 1200, 400):
+        sweep(tmp_path, [record(seed) for seed in seeds[start : start + 400]])
+    assert read_table(tmp_path)["seed"].to_pylist() == list(range(1200))
+
+
+def test_a_row_belongs_to_the_experiments_that_asked_for_its_seed(tmp_path):
+    sweep(tmp_path, [record(0), record(1), record(2)], experiments=(("long", 2),))
+    sweep(tmp_path, [], experiments=(("short", 1),))
+    assert read_table(tmp_path)["experiments"].to_pylist() == [["long", "short"], ["long"], []]
+    assert read_experiments(tmp_path) == {"long": {"seeds": 2}, "short": {"seeds": 1}}
+
+
+def test_config_columns_take_the_type_that_fits_all_their_values(tmp_path):
+    first = {"whole": 1, "real": 1, "mixed": 1.0, "unset": None}
+    second = {"whole": None, "real": 2.5, "mixed": [1, 2], "late": "x"}
+    sweep(tmp_path, [record(0, config=first), record(0, point="other", config=second)])
+    table = read_table(tmp_path)
+    assert (table["whole"].type, table["real"].type) == (pa.int64(), pa.float64())
+    assert table.select(["mixed", "late", "unset"]).to_pydict() == {
+        "mixed": ["1.0", "[1, 2]"],
+        "late": [None, "x"],
+        "unset": [None, None],
+    }
+
+
+def test_readers_see_what_a_killed_sweep_stored(tmp_path):
+    sweep(tmp_path, [record(0)])
+    sweep(tmp_path, [record(1)], publish=False)
+    assert len(keys(tmp_path)) == 1
+    assert read_table(tmp_path)["seed"].to_pylist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:30] + bytes(8 * [255]) + b[38:]],
+    ids=["truncated", "emptied", "overwritten"],
+)
+@pytest.mark.parametrize(
+    ("pattern", "left"),
+    [
+        ("store/parts/*", [1]),
+        ("results.parquet", [0, 1]),
+        ("store/catalogue.parquet", [0, 1]),
+        ("store/sweeps/*", [0, 1]),
+    ],
+)
+def test_a_damaged_file_is_named_and_costs_only_what_it_held(tmp_path, damage, pattern, left):
+    sweep(tmp_path, [record(0)])
+    sweep(tmp_path, [record(1)])
+    path = min(tmp_path.glob(pattern))
+    path.write_bytes(damage(path.read_bytes()))
+    warnings, finished = sweep(tmp_path, [])
+    assert len(warnings) == 1 and str(path) in warnings[0]
+    assert finished == left == read_table(tmp_path)["seed"].to_pylist()
+    assert sweep(tmp_path, [])[0] == [] and read_sweeps(tmp_path)
+
+
+def test_a_reader_names_a_damaged_part(tmp_path):
+    sweep(tmp_path, [record(0)])
+    (part,) = (tmp_path / "store" / "parts").iterdir()
+    part.write_bytes(part.read_bytes()[:-9])
+    with pytest.raises(StoreError, match=part.name):
+        list(read_records(tmp_path, ["point-v1-0"]))
+
+
+def test_a_newer_format_is_refused_untouched(tmp_path):
+    sweep(tmp_path, [record(0)])
+    (tmp_path / "store" / "format.json").write_text(json.dumps({"format": 2}))
+    before = snapshot(tmp_path)
+    for use in (read_table, lambda folder: sweep(folder, [])):
+        with pytest.raises(StoreError, match="format 2, newer"):
+            use(tmp_path)
+    assert snapshot(tmp_path) == before
+
+
+def test_a_table_that_no_store_stands_behind_is_never_overwritten(tmp_path):
+    sweep(tmp_path, [record(0)])
+    shutil.rmtree(tmp_path / "store")
+    with pytest.raises(StoreError, match="would overwrite"):
+        sweep(tmp_path, [])
+    assert keys(tmp_path) == ["point-v1-0"]
+
+
+def test_an_out_that_is_a_file_is_explained(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(StoreError, match="Cannot write to out="):
+        sweep(tmp_path / "file", [])
