@@ -1,1 +1,24 @@
 """Two-timescale hybrid precoding: the mathematics."""
+
+from thp.api import OnlineSolver, rates, solve
+from thp.channels.base import Channel, Frames
+from thp.design import Design
+from thp.method import Method, Task
+from thp.problems.base import Problem, Terms
+from thp.rf.base import Structure
+from thp.ssca.refit import refit
+
+__all__ = [
+    "Channel",
+    "Design",
+    "Frames",
+    "Method",
+    "OnlineSolver",
+    "Problem",
+    "Structure",
+    "Task",
+    "Terms",
+    "rates",
+    "refit",
+    "solve",
+]

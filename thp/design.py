@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from thp.arrays import Complex, Real
+from thp.problems.base import Problem
 
 Status = Literal["ok", "infeasible", "skipped", "failed"]
 
@@ -13,7 +16,14 @@ class Trace:
     """A solver's own estimates, one entry a frame (one an iteration for `saa`)."""
 
     objective: Real  # the problem's figure of merit: sum rate, utility, power in dB, ...
-    constraint: Real  # the worst constraint; at most 0 when all hold
+    constraint: Real  # the worst constraint; at most 0 when all hold, and 0 if there are none
+
+    @classmethod
+    def of(cls, problem: Problem, costs: Real, worst: Real) -> "Trace":
+        """From the values of h_0 and of the worst of h_1..h_m."""
+        return cls(
+            np.array([problem.figure(cost) for cost in costs]), np.where(np.isneginf(worst), 0.0, worst)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,3 +81,29 @@ def finite(name: str, array: Complex | Real) -> None:
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
         kind = "NaN" if np.isnan(array[index]) else "infinity"
         raise ValueError(f"{name} must be finite, but holds {kind} at index {index}")
+
+
+def channel(name: str, H: Complex) -> None:
+    """Refuse NaN, infinity, and a scale whose powers double precision cannot hold."""
+    parts = H.reshape(-1).view(float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        gain = parts.dot(parts) / H.size
+    if not 1e-60 < gain < 1e60:
+        finite(name, H)
+        if H.any():
+            raise ValueError(
+                f"{name} must have an RMS between 1e-30 and 1e30: rescale it, and the power with it"
+            )
+
+
+def sizes(name: str, frames: int, subcarriers: int, users: int, antennas: int) -> None:
+    """Refuse a channel past the limits."""
+    entries = frames * subcarriers * users * antennas
+    for what, count, most in (
+        ("frames", frames, MAX_FRAMES),
+        ("users", users, MAX_USERS),
+        ("antennas", antennas, MAX_ANTENNAS),
+        ("entries", entries, MAX_ENTRIES),
+    ):
+        if count > most:
+            raise ValueError(f"{name} has {count:,} {what}, and the limit is {most:,}")

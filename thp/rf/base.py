@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -17,7 +18,8 @@ class Structure(ABC):
     antennas: int
     chains: int
     rows: int  # of the array; antenna m sits in row m // columns, and 1 row is a linear array
-    bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)  # of each entry of phi
+    bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)  # of phi's entries; needs `constraints`
+    patience: float = 0  # how many `neighbours` in a row may fail; 0 for a continuous structure
 
     def sized(self, antennas: int, chains: int, rows: int = 1) -> Self:
         """This structure for M antennas and S chains, or a ValueError if it cannot be built so."""
@@ -60,6 +62,22 @@ class Structure(ABC):
     def random(self, rng: np.random.Generator) -> Real:
         """A start that knows nothing of the channel."""
         return self.locate(np.exp(2j * np.pi * rng.random((self.antennas, self.chains))))
+
+    @property
+    def extent(self) -> float:
+        """The squared length of a step in phi that changes F beyond recognition."""
+        return self.antennas * self.chains
+
+    def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
+        """Values (m,) and gradients (m, len(phi)) of what must be <= 0, or None if phi is free.
+
+        `tightness` grows from 0 to 1 during a solve, and `epsilon` is the solver's smoothing.
+        """
+        return None
+
+    def neighbours(self, F: Complex, chain: int, by_F: Complex) -> Iterable[tuple[slice, Complex]]:
+        """Buildable changes to one column, as rows and their new entries, the most promising first."""
+        return ()
 
     def indices(self, F: Complex) -> dict[str, Index]:
         """The hardware settings behind a buildable F, counted from 0: `phase_index` or `beam_index`."""

@@ -1,0 +1,206 @@
+"""The entry points for scripts: they check their arguments and resolve names."""
+
+import importlib
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thp import scorer, validation
+from thp.arrays import Complex, Real
+from thp.design import Design
+from thp.link import rates as link
+from thp.method import Method, Online, OnlineMethod, Task
+from thp.problems.base import Problem
+from thp.rf.base import Structure
+
+PROBLEMS = {
+    "sum_rate": "thp.problems.SumRate",
+    "pfs": "thp.problems.Pfs",
+    "power_min": "thp.problems.PowerMin",
+    "max_min": "thp.problems.MaxMin",
+}
+STRUCTURES = {
+    "full_dps": "thp.rf.FullDps",
+    "full_codebook": "thp.rf.FullCodebook",
+    "partial_dps": "thp.rf.PartialDps",
+    "partial_codebook": "thp.rf.PartialCodebook",
+}
+METHODS = {
+    "ssca": "thp.ssca.Ssca",
+    "ssca_paper": "thp.ssca.SscaPaper",
+    "saa": "thp.baselines.saa.Saa",
+    "slnr_max": "thp.baselines.slnr_max.SlnrMax",
+    "slnr_max_raw": "thp.baselines.slnr_max.SlnrMaxRaw",
+    "jsdm": "thp.baselines.jsdm.Jsdm",
+    "cb": "thp.baselines.cb.Cb",
+}
+PerUser = float | Sequence[float] | Real
+
+
+def _resolve(argument: str, value: Any, kind: type, names: dict[str, str], **settings: Any) -> Any:
+    """The object itself, or the named one with those of the settings that apply to it."""
+    given = {key: setting for key, setting in settings.items() if setting is not None}
+    if isinstance(value, kind):
+        if given:
+            raise ValueError(
+                f"{next(iter(given))} cannot be given with a {argument} object: set it on the object"
+            )
+        return value
+    module, _, name = names[validation.one_of(argument, value, names)].rpartition(".")
+    chosen = getattr(importlib.import_module(module), name)
+    return chosen(**{key: given[key] for key in given if key in inspect.signature(chosen).parameters})
+
+
+def _frames(H: ArrayLike) -> Complex:
+    """H as (T, subcarriers, K, M)."""
+    shape = np.shape(H) if isinstance(H, np.ndarray) else (H := validation.complex_array("H", H)).shape
+    if len(shape) not in (3, 4):
+        raise ValueError(
+            f"H must have shape (frames, users, antennas) or (T, subcarriers, K, M), not {shape}"
+        )
+    if 0 in shape:
+        missing = ("frames", "subcarriers")[: len(shape) - 2] + ("users", "antennas")
+        raise ValueError(f"H has no {missing[shape.index(0)]}: its shape is {shape}")
+    validation.sizes("H", shape[0], shape[1] if len(shape) == 4 else 1, *shape[-2:])
+    return validation.complex_array("H", H).reshape(shape[0], -1, *shape[-2:])
+
+
+def _task(problem: Problem, rf: Structure, chains: int, seed: int, frame: tuple[int, ...]) -> Task:
+    subcarriers, users, antennas = frame
+    sized = rf.sized(antennas, chains)
+    if users > chains:
+        raise ValueError(f"chains (S={chains}) must be at least the number of users (K={users})")
+    problem.check(users)
+    return Task(problem, sized, users, validation.whole("seed", seed, 0), subcarriers)
+
+
+def _parts(problem: Any, rf: Any, bits: int | None, **goals: Any) -> tuple[Problem, Structure]:
+    if bits is not None:
+        validation.whole("bits", bits)
+    return _resolve("problem", problem, Problem, PROBLEMS, **goals), _resolve(
+        "rf", rf, Structure, STRUCTURES, bits=bits
+    )
+
+
+def solve(
+    H: ArrayLike,
+    problem: str | Problem = "sum_rate",
+    rf: str | Structure = "full_dps",
+    method: str | Method = "ssca",
+    *,
+    chains: int = 16,
+    bits: int | None = None,
+    power_db: float | None = None,
+    target_rate: PerUser | None = None,
+    weights: PerUser | None = None,
+    max_power_db: float | None = None,
+    confidence: float | None = None,
+    seed: int = 0,
+) -> Design:
+    """Design F (M, S), p (K,) and alpha from channel samples H, for y = H x with unit noise.
+
+    H is (T, K, M), or (T, subcarriers, K, M) with power and noise given per subcarrier. The settings
+    from `bits` to `confidence` go to the named problem or structure, which ignores those it has no use
+    for. Left out, the budget is 10 dB, the targets are 2 bit/s/Hz and the weights are 1.
+    """
+    frames = _frames(H)
+    validation.channel("H", frames.reshape(np.shape(H)))
+    parts = _parts(
+        problem, rf, bits,
+        power_db=power_db, target_rate=target_rate, weights=weights, max_power_db=max_power_db, confidence=confidence,
+    )  # fmt: skip
+    task = _task(*parts, chains, seed, frames.shape[1:])
+    chosen: Method = _resolve("method", method, Method, METHODS)
+    if reason := chosen.skip(task):
+        raise ValueError(f"method {method!r} does not apply: {reason}")
+    samples = frames.reshape(-1, *frames.shape[2:])
+    samples.flags.writeable = False
+    return scorer.judged(chosen.fit(samples, task), samples, task, chosen.hardware)
+
+
+class OnlineSolver:
+    """`solve`, one frame at a time. The first frame fixes the numbers of users and antennas."""
+
+    def __init__(
+        self,
+        problem: str | Problem = "sum_rate",
+        rf: str | Structure = "full_dps",
+        method: str | OnlineMethod = "ssca",
+        *,
+        chains: int = 16,
+        bits: int | None = None,
+        power_db: float | None = None,
+        target_rate: PerUser | None = None,
+        weights: PerUser | None = None,
+        max_power_db: float | None = None,
+        confidence: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        self._parts = _parts(
+            problem, rf, bits,
+            power_db=power_db, target_rate=target_rate, weights=weights, max_power_db=max_power_db, confidence=confidence,
+        )  # fmt: skip
+        self._method = _resolve("method", method, Method, METHODS)
+        if not isinstance(self._method, OnlineMethod):
+            raise ValueError(f"method {method!r} is not online: use ssca or ssca_paper")
+        self._chains, self._seed = validation.whole("chains", chains), validation.whole("seed", seed, 0)
+        self._run: tuple[Task, Online] | None = None
+        self._seen: list[Complex] = []
+
+    def update(self, H: ArrayLike) -> None:
+        """Learn from one frame's sample, (K, M) or (subcarriers, K, M)."""
+        sample = validation.complex_array("H", H)
+        if sample.ndim not in (2, 3):
+            raise ValueError(
+                f"H must be one frame, of shape (K, M) or (subcarriers, K, M), not {sample.shape}"
+            )
+        frame = _frames(sample[None])[0].copy()
+        validation.channel("H", sample)
+        if self._run is None:
+            task = _task(*self._parts, self._chains, self._seed, frame.shape)
+            self._run = task, self._method.begin(task)
+        elif frame.shape != self._seen[0].shape:
+            raise ValueError(f"H must keep the first frame's shape {self._seen[0].shape}, not {frame.shape}")
+        self._run[1].update(frame)
+        self._seen.append(frame)
+
+    def _started(self) -> tuple[Task, Online]:
+        if self._run is None:
+            raise ValueError("there is no design before the first frame: call update(H) first")
+        return self._run
+
+    @property
+    def design(self) -> Design:
+        """The buildable design for the next frame. Only `close` judges whether it meets the targets."""
+        return self._started()[1].current()
+
+    def close(self) -> Design:
+        """The design after the closing step, as `solve` returns it. More frames may follow."""
+        task, online = self._started()
+        return scorer.judged(online.close(), np.concatenate(self._seen), task)
+
+
+def rates(H: ArrayLike, F: ArrayLike, p: ArrayLike, alpha: float) -> Real:
+    """Rates (T, K) in bit/s/Hz under RZF with unit-norm beams and unit noise.
+
+    The beams are the columns of F E^H (E E^H + alpha I)^-1 with E = H F, for F (M, S) and powers p (K,).
+    H is (T, K, M), or (T, subcarriers, K, M), whose rates are averaged over the subcarriers.
+    """
+    frames, precoder = _frames(H), validation.complex_array("F", F)
+    T, subcarriers, K, M = frames.shape
+    if precoder.ndim != 2 or len(precoder) != M or not precoder.size:
+        raise ValueError(f"F must have shape ({M}, chains) for {M} antennas, not {precoder.shape}")
+    validation.finite("F", precoder)
+    powers = validation.per_user("p", p, zero=True)
+    if len(powers) != K:
+        raise ValueError(f"p must have shape ({K},), one power a user, not {np.shape(p)}")
+    result = link.rates(frames.reshape(-1, K, M), precoder, powers, validation.number("alpha", alpha, 0))
+    if not np.isfinite(result).all():  # a bad entry of H always shows here, which spares a pass over H
+        validation.channel("H", frames.reshape(np.shape(H)))
+        raise ValueError(
+            f"alpha = {alpha} is too small for these channels: H F F^H H^H + alpha I is singular"
+        )
+    return result if subcarriers == 1 else result.reshape(T, subcarriers, K).mean(1)

@@ -1,0 +1,93 @@
+"""Sample average approximation: the offline optimiser, which sees all training samples at every step."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from thp.arrays import Complex, Real
+from thp.design import Design, Trace
+from thp.link import rzf
+from thp.link.rates import effective, gradient, gram
+from thp.method import Method, Task
+from thp.ssca.closing import close
+from thp.ssca.iterate import Iterate
+from thp.ssca.powers import Advice
+from thp.ssca.refit import Fit, Refitter
+from thp.ssca.scale import Scale
+from thp.ssca.start import covariance_start
+
+STEPS = 60  # surrogate steps over which a structure's constraints are tightened
+ITERATIONS = 1000
+STALLED = 2e-3  # bit/s/Hz a user: it stops when WINDOW iterations together gain less
+WINDOW = 20
+
+
+class _Descent:
+    """Quasi-Newton surrogates in (phi, ln alpha), with the powers at their best at every point.
+
+    The gradient is then that of the Lagrangian. While the constraints cannot be met, it descends on the
+    worst of them instead.
+    """
+
+    def __init__(self, refitter: Refitter, phi: Real, fit: Fit) -> None:
+        self.refitter, self.phi, self.fit = refitter, phi, fit
+        self.history: list[Advice] = [fit.advice]
+        self._alpha_unit = math.sqrt(phi.size) / 8  # so that both blocks have curvatures of one order
+
+    def _evaluate(self, x: Real, origin: Fit) -> tuple[float, Real]:
+        H, rf, phi = self.refitter.H, self.refitter.task.rf, x[:-1]
+        alpha = self.refitter.scale.bounded(origin.alpha * math.exp(min(x[-1] / self._alpha_unit, 50)))
+        F = rf.relaxed(phi)
+        fit = self.refitter.powers(rzf.gains(effective(H, F), gram(F), alpha), self.fit.p, alpha)
+        if fit.beats(self.fit):
+            self.phi, self.fit = phi.copy(), fit
+        unit = float(np.abs(origin.advice.prices).sum()) or 1.0
+        if fit.met != origin.met:
+            return 1.0, np.zeros_like(x)
+        seen = gradient(H, F, fit.p, alpha, fit.advice.prices / -unit)
+        slope = np.append(rf.pull_back(phi, F, seen.by_F), seen.by_alpha * alpha / self._alpha_unit)
+        return (fit.advice.lagrangian - origin.advice.lagrangian) / unit, slope
+
+    def run(self) -> None:
+        origin, values = self.fit, list[float]()
+
+        def watch(intermediate_result: "minimize") -> None:
+            self.history.append(self.fit.advice)
+            values.append(intermediate_result.fun)
+            stalled = len(values) > WINDOW and values[-1 - WINDOW] - values[-1] < STALLED
+            if stalled or self.fit.met != origin.met:
+                raise StopIteration
+
+        options = {"maxiter": ITERATIONS, "ftol": 1e-12, "gtol": 1e-12}
+        minimize(
+            self._evaluate,
+            np.append(self.phi, 0),
+            (origin,),
+            "L-BFGS-B",
+            True,
+            callback=watch,
+            options=options,
+        )
+        if self.fit.met != origin.met:
+            self.run()
+
+
+class Saa(Method):
+    """Deterministic successive convex approximation on the sample means, then the closing step of `ssca`."""
+
+    def fit(self, H: Complex, task: Task) -> Design:
+        scale = Scale.of(H, task.problem)
+        phi = covariance_start(H, task.rf, task.rng())
+        if task.rf.constraints(phi, 0.0, 1.0) is None:
+            refitter = Refitter(H, task, scale)
+            descent = _Descent(refitter, phi, refitter.both(task.rf.relaxed(phi), *scale.first(task.users)))
+            descent.run()
+            history, variables = descent.history, (descent.phi, descent.fit.p, descent.fit.alpha)
+        else:
+            iterate = Iterate(task, phi, scale, tau=1.0, epsilon=0.1)
+            history = [iterate.step(H, scale, 1.0, 0.5, min(1.0, n / (0.8 * STEPS))) for n in range(STEPS)]
+            variables = iterate.phi, iterate.p, iterate.alpha
+        costs, worst = np.array([(advice.cost, advice.worst) for advice in history]).T
+        return replace(close(H, task, scale, *variables), trace=Trace.of(task.problem, costs, worst))

@@ -1,0 +1,62 @@
+"""Rates and their gradients for samples H (T, K, M). Arguments are trusted: `thp.rates` checks them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thp.arrays import Complex, Real
+from thp.link import rzf
+from thp.link.sinr import mean_rates, sample_rates
+
+CHUNK = 2**15  # entries of H F worked on at a time, so that they stay in the cache
+
+
+class Gradient(NamedTuple):
+    """The mean rates, and the gradient of their weighted sum."""
+
+    rates: Real  # (K,)
+    slopes: Real  # (K, K): row k is r_k by each ln p_j
+    by_F: Complex  # (M, S): d/dRe F + j d/dIm F
+    by_alpha: float
+
+
+def effective(H: Complex, F: Complex) -> Complex:
+    """H F, (T, K, S), as one matrix product."""
+    T, K, M = H.shape
+    return H.reshape(T * K, M).dot(F).reshape(T, K, -1)
+
+
+def gram(F: Complex) -> Complex:
+    """F^H F."""
+    return F.conj().T.dot(F)
+
+
+def rates(H: Complex, F: Complex, p: Real, alpha: float) -> Real:
+    """Rates (T, K) under RZF with unit-norm beams."""
+    Q, count = gram(F), max(64, CHUNK // (H.shape[1] * F.shape[1]))
+    parts = [H[t : t + count] for t in range(0, len(H), count)]
+    return np.concatenate([sample_rates(rzf.gains(effective(h, F), Q, alpha), p, len(h)) for h in parts])
+
+
+def gradient(H: Complex, F: Complex, p: Real, alpha: float, weights: Real) -> Gradient:
+    """The mean rates, and the gradient of weights . rates, in one reverse pass."""
+    T, K, M = H.shape
+    E = effective(H, F)
+    G, by_Q, by_alpha = rzf.gains_and_gradient(E, gram(F), alpha, p, weights)
+    by_F = H.reshape(T * K, M).T.dot(E.reshape(T * K, -1)).conj()
+    by_F += F.dot(2 * by_Q)
+    return Gradient(*mean_rates(G, p, T), by_F, by_alpha)
+
+
+def rates_of_beams(H: Complex, beams: Complex) -> Real:
+    """Rates (T, K) under any beams (T, M, K), whose squared norms are the powers."""
+    T, K, _ = H.shape
+    G = np.zeros((-(-T // rzf.LANES) * rzf.LANES, K, K))
+    G[:T] = np.abs(H @ beams) ** 2
+    in_lanes = G.reshape(-1, rzf.LANES, K, K).transpose(0, 2, 3, 1)
+    return sample_rates(in_lanes.copy(), np.ones(K), T)
+
+
+def average(H: Complex, F: Complex, p: Real, alpha: float) -> Real:
+    """The mean rates (K,)."""
+    return mean_rates(rzf.gains(effective(H, F), gram(F), alpha), p, len(H))[0]

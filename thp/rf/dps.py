@@ -1,0 +1,65 @@
+"""Digital phase shifters. phi holds the wired entries' phases in radians, antenna by antenna."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from thp import validation
+from thp.arrays import Complex, Index, Real
+from thp.rf.phases import aligned, levels, phasors
+from thp.rf.wiring import SubArrays, Wired
+
+
+class FullDps(Wired):
+    """A phase shifter between every chain and every antenna: continuous, or with 2**bits levels."""
+
+    def __init__(self, bits: int | None = None) -> None:
+        self.bits = None if bits is None else validation.whole("bits", bits, 1, 24)
+        self.patience = 0 if bits is None else 2
+
+    @property
+    def extent(self) -> float:
+        return self.span * self.chains
+
+    def locate(self, F: Complex) -> Real:
+        return np.angle(self.wired(F)).ravel()
+
+    def relaxed(self, phi: Real) -> Complex:
+        return self.embed(phasors(phi, self.modulus).reshape(self.span, self.chains))
+
+    def pull_back(self, phi: Real, F: Complex, by_F: Complex) -> Real:
+        return (self.wired(F).conj() * self.wired(by_F)).imag.ravel()
+
+    def _entries(self, chosen: Index, bits: int) -> Complex:
+        return self.modulus * np.exp(1j * math.tau / 2**bits * chosen)
+
+    def build(self, phi: Real) -> Complex:
+        if self.bits is None:
+            return self.relaxed(phi)
+        phases = aligned(phi.reshape(self.span, self.chains), self.bits)
+        return self.embed(self._entries(levels(phases, self.bits), self.bits))
+
+    def indices(self, F: Complex) -> dict[str, Index]:
+        return {} if self.bits is None else {"phase_index": levels(np.angle(self.wired(F)), self.bits)}
+
+    def fault(self, F: Complex) -> str | None:
+        if (fault := super().fault(F)) or self.bits is None:
+            return fault
+        if not np.allclose(self.wired(F), self._entries(self.indices(F)["phase_index"], self.bits), 0, 1e-9):
+            return f"a phase of F is off the {self.bits}-bit grid"
+        return None
+
+    def neighbours(self, F: Complex, chain: int, by_F: Complex) -> Iterator[tuple[slice, Complex]]:
+        """One shifter moves one level. All such moves are equally long, so the gradient ranks them."""
+        assert self.bits is not None
+        reach = self.reach(chain)
+        now, slope = F[reach, chain].copy(), by_F[reach, chain]
+        turn = np.where((now.conj() * slope).imag > 0, 1, -1)
+        entries = self._entries((levels(np.angle(now), self.bits) + turn) % 2**self.bits, self.bits)
+        for i in np.argsort(-(slope.conj() * (entries - now)).real, kind="stable"):
+            yield slice(reach.start + i, reach.start + i + 1), entries[i : i + 1]
+
+
+class PartialDps(SubArrays, FullDps):
+    """One phase shifter an antenna, in S equal sub-arrays."""

@@ -1,0 +1,87 @@
+"""The closing step: round, search among discrete neighbours, and refit p and alpha."""
+
+import math
+
+import numpy as np
+
+from thp.arrays import Complex, Real
+from thp.design import Design
+from thp.link import rzf
+from thp.link.rates import effective, gradient, gram
+from thp.link.sinr import sample_rates
+from thp.method import Task
+from thp.ssca.refit import Fit, Refitter
+from thp.ssca.scale import Scale
+
+PASSES = 40
+STAGES = (16, 64)  # samples after which a clearly worse neighbour is dropped
+
+
+class _Search:
+    """Replaces one column of F at a time, while that improves the fit to the stored samples."""
+
+    def __init__(self, refitter: Refitter, F: Complex, fit: Fit) -> None:
+        self.refitter, self.H, self.rf = refitter, refitter.H, refitter.task.rf
+        self.F, self.fit = F.copy(), fit
+        self.E = effective(self.H, F)
+        self.Q = gram(F)
+        self._adopt(fit, rzf.gains(self.E, self.Q, fit.alpha))
+
+    def _adopt(self, fit: Fit, G: Real) -> None:
+        self.fit = fit
+        self.worth = sample_rates(G, fit.p, len(self.H)).dot(fit.advice.prices)  # of each sample
+
+    def _place(self, chain: int, column: Complex, heard: Complex) -> None:
+        self.F[:, chain], self.E[:, :, chain] = column, heard
+        self.Q[chain] = column.conj().dot(self.F)
+        self.Q[:, chain] = self.Q[chain].conj()
+
+    def _improves(self) -> bool:
+        """Whether the matrix in place beats the last fit, which it then replaces."""
+        fit, T = self.fit, len(self.H)
+        for count in (*(n for n in STAGES if 2 * n < T), T):
+            G = rzf.gains(self.E[:count], self.Q, fit.alpha)
+            gain = sample_rates(G, fit.p, count).dot(fit.advice.prices) - self.worth[:count]
+            mean = gain.sum() / count
+            spread = math.sqrt(max(gain.dot(gain) / count - mean**2, 0.0) * (1 / count - 1 / T))
+            if not mean + 2.5 * spread > 0:
+                return False
+        trial = self.refitter.powers(G, fit.p, fit.alpha, rest=1e-4)
+        if not trial.beats(fit):
+            return False
+        self._adopt(trial, G)
+        return True
+
+    def run(self) -> int:
+        """One pass over the chains. Returns the number of moves made."""
+        by_F = gradient(self.H, self.F, self.fit.p, self.fit.alpha, self.fit.advice.prices).by_F
+        moves = 0
+        for chain in range(self.rf.chains):
+            kept, kept_heard = self.F[:, chain].copy(), self.E[:, :, chain].copy()
+            misses = 0
+            for rows, entries in self.rf.neighbours(self.F, chain, by_F):
+                column = kept.copy()
+                column[rows] = entries
+                heard = kept_heard + self.H[:, :, rows].dot(entries - kept[rows])
+                self._place(chain, column, heard)
+                if self._improves():
+                    kept, kept_heard, misses, moves = column, heard, 0, moves + 1
+                elif (misses := misses + 1) >= self.rf.patience:
+                    break
+            self._place(chain, kept, kept_heard)
+        return moves
+
+
+def close(H: Complex, task: Task, scale: Scale, phi: Real, p: Real, alpha: float) -> Design:
+    """The best buildable design found near the relaxed variables, on the samples H (T, K, M)."""
+    refitter = Refitter(H, task, scale)
+    F = task.rf.build(phi)
+    fit = refitter.both(F, p, alpha)
+    if task.rf.patience:
+        search = _Search(refitter, F, fit)
+        for _ in range(PASSES):
+            if not search.run():
+                break
+        F = search.F
+        fit = refitter.both(F, search.fit.p, search.fit.alpha)
+    return Design(F, fit.p, fit.alpha)

@@ -1,0 +1,150 @@
+"""The surrogate subproblems, solved through the Lagrange dual.
+
+The surrogates of a step d, low <= d <= high, are f_i(d) = values_i + U_i.d + tau_i |d|^2 for i = 0..m.
+The objective update minimises f_0 subject to f_i <= 0. If that is infeasible, the feasibility update
+minimises the largest f_i. For given multipliers the best d has a closed form, so Newton steps on the
+m multipliers solve either.
+"""
+
+import math
+
+import numpy as np
+
+from thp.arrays import Real
+from thp.link.compile import kernel, step
+from thp.ssca.nonnegative import best_move
+
+TOLERANCE = 1e-9  # on each constraint, relative to the size of its terms
+ROUNDS = 100
+
+
+@step
+def _dot(x: Real, y: Real) -> float:
+    """Four running sums, as one would wait on each addition."""
+    a, b, c, d = 0.0, 0.0, 0.0, 0.0
+    for quarter in range(len(x) // 4):
+        i = 4 * quarter
+        a, b = a + x[i] * y[i], b + x[i + 1] * y[i + 1]
+        c, d = c + x[i + 2] * y[i + 2], d + x[i + 3] * y[i + 3]
+    for i in range(len(x) // 4 * 4, len(x)):
+        a += x[i] * y[i]
+    return (a + b) + (c + d)
+
+
+@step
+def _minimise(surrogates: tuple, weights: Real, first: int, d: Real, f: Real) -> float:
+    """Fill d, the minimiser of the weighted sum of rows first..m, and f = f(d). Returns that sum."""
+    values, U, tau, low, high = surrogates
+    curvature = 1e-300
+    for j in range(len(d)):
+        d[j] = 0.0
+    for i in range(first, len(values)):
+        weight = weights[i]
+        if weight > 0:
+            curvature += weight * tau[i]
+            for j in range(len(d)):
+                d[j] += weight * U[i, j]
+    factor = -0.5 / curvature
+    for j in range(len(d)):
+        d[j] = min(max(d[j] * factor, low[j]), high[j])
+    length, lagrangian = _dot(d, d), 0.0
+    for i in range(len(values)):
+        f[i] = values[i] + _dot(U[i], d) + tau[i] * length
+        lagrangian += weights[i] * f[i] if i >= first else 0.0
+    return lagrangian
+
+
+@step
+def _curvature(surrogates: tuple, weights: Real, d: Real, norms: Real, slopes: Real, A: Real) -> None:
+    """Minus the Hessian of the dual, with a ridge for dependent constraints and clipped variables."""
+    _, U, tau, low, high = surrogates
+    scale = 0.5 / _dot(weights, tau)
+    for i in range(len(A)):
+        bend = 2 * tau[i + 1]
+        for j in range(len(d)):
+            slopes[i, j] = U[i + 1, j] + bend * d[j] if low[j] < d[j] < high[j] else 0.0
+        for k in range(i + 1):
+            A[i, k] = A[k, i] = scale * _dot(slopes[i], slopes[k])
+        A[i, i] += 1e-10 * (A[i, i] + scale * norms[i + 1] ** 2) + 1e-100
+
+
+@step
+def _residual(values: Real, f: Real, weights: Real, tied: Real, norms: Real, length: float) -> float:
+    """How far the multipliers are from optimal: the worst relative error of complementary slackness."""
+    level, worst = 0.0, 0.0
+    for i in range(1, len(f)):
+        level += weights[i] * f[i] * tied[i - 1]
+    for i in range(1, len(f)):
+        excess = f[i] - level * tied[i - 1]
+        size = abs(values[i]) + abs(level) * tied[i - 1] + norms[i] * (length + 1e-3) + 1e-300
+        worst = max(worst, (abs(excess) if weights[i] > 0 else excess) / size)
+    return worst
+
+
+@step
+def _ascend(surrogates: tuple, weights: Real, tied: Real, d: Real) -> bool:
+    """Maximise the dual over weights[1:] >= 0, holding tied.weights[1:]. False if it has no maximum."""
+    values, U = surrogates[0], surrogates[1]
+    m, everything = len(tied), np.intp(0)
+    f, norms, trial = np.empty(m + 1), np.empty(m + 1), np.empty(m + 1)
+    A, slopes, move = np.empty((m, m)), np.empty((m, len(d))), np.empty(m)
+    for i in range(m + 1):
+        norms[i], trial[i] = math.sqrt(_dot(U[i], U[i])), weights[i]
+    dual = _minimise(surrogates, weights, everything, d, f)
+    for rounds in range(ROUNDS):
+        if _residual(values, f, weights, tied, norms, math.sqrt(_dot(d, d))) < TOLERANCE:
+            return True
+        # A weighted sum of the constraints that is positive everywhere proves them infeasible.
+        doubtful = rounds > 1 and _dot(tied, tied) == 0
+        if doubtful and _minimise(surrogates, weights, everything + 1, slopes[0], np.empty(m + 1)) > 0:
+            return False
+        _curvature(surrogates, weights, d, norms, slopes, A)
+        best_move(A, f[1:], weights[1:], tied, move)
+        slope, before, near, far, t = _dot(move, f[1:]), dual, 0.0, 1.0, 1.0
+        if not slope > 0:
+            break
+        for _ in range(60):
+            for i in range(m):
+                trial[i + 1] = max(weights[i + 1] + t * move[i], 0.0)
+            dual = _minimise(surrogates, trial, everything, d, f)
+            ahead = _dot(move, f[1:])
+            if ahead < -0.5 * slope or (ahead < 0 and dual < before - 1e-12 * abs(before)):
+                far = t
+            elif ahead > 0.5 * slope and t < 1:
+                near = t
+            else:
+                break
+            t = (near + far) / 2 if near > 0 else far / 8
+        for i in range(m + 1):
+            weights[i] = trial[i]
+    return _residual(values, f, weights, tied, norms, math.sqrt(_dot(d, d))) < 1e3 * TOLERANCE
+
+
+@kernel
+def update(
+    values: Real, U: Real, tau: Real, low: Real, high: Real, soft: Real, caution: float, multipliers: Real
+) -> tuple[Real, bool]:
+    """The step d of the objective update and True, or that of the feasibility update and False.
+
+    The feasibility update adds caution |d|^2, and relaxes only the constraints at which `soft` (m,) is 1.
+    `multipliers` (2, 1 + m) holds each update's weights on f_0..f_m: a warm start, replaced by the answer.
+    Row 0 of `values`, `U` and `tau` is used up.
+    """
+    surrogates, m = (values, U, tau, low, high), len(soft)
+    d, weights = np.empty(len(low)), multipliers[0].copy()
+    weights[0] = 1.0
+    if _ascend(surrogates, weights, np.zeros(m), d) or _dot(soft, soft) == 0:
+        for i in range(m + 1):
+            multipliers[0, i] = weights[i]
+        return d, True
+    values[0], tau[0], weights = 0.0, caution, multipliers[1]
+    for j in range(len(d)):
+        U[0, j] = 0.0
+    share = _dot(weights[1:], soft)
+    for i in range(m):  # onto the simplex
+        if soft[i]:
+            weights[i + 1] = weights[i + 1] / share if share > 0 else 1 / _dot(soft, soft)
+    weights[0] = 1.0
+    _ascend(surrogates, weights, soft, d)
+    weights[0] = 0.0
+    return d, False

@@ -1,0 +1,71 @@
+"""`ssca`: the paper's framework with a statistical start, block scales and replayed samples."""
+
+import numpy as np
+
+from thp import validation
+from thp.arrays import Index, Real
+from thp.design import Design
+from thp.method import Online, Task
+from thp.ssca.closing import close
+from thp.ssca.history import Recording
+from thp.ssca.iterate import Iterate
+from thp.ssca.settings import Solver
+from thp.ssca.start import covariance_start
+
+RESTART = 10  # the frame at which the start is made again, from a usable covariance
+
+
+class Ssca(Solver):
+    """One surrogate step a frame, on that frame's sample and `replay` stored ones."""
+
+    def __init__(
+        self,
+        rho: float = 0.3,
+        rho_decay: float = 0.6,
+        gamma: float = 1.0,
+        gamma_decay: float = 0.8,
+        tau: float = 1.0,
+        epsilon: float = 0.1,
+        start: str = "covariance",
+        replay: int = 15,
+    ) -> None:
+        super().__init__(rho, rho_decay, gamma, gamma_decay, tau, epsilon, start)
+        self.replay = validation.whole("replay", replay, 0, 10_000)
+
+    def begin(self, task: Task) -> Online:
+        return _Run(self, task)
+
+
+class _Run(Recording):
+    def __init__(self, solver: Ssca, task: Task) -> None:
+        super().__init__(task)
+        self._solver, self._rng, self._cursor = solver, task.rng(), 0
+        self._begin(task.rf.random(self._rng))
+
+    def _begin(self, phi: Real) -> None:
+        self._iterate = Iterate(self.task, phi, self.scale, self._solver.tau, self._solver.epsilon)
+
+    def _batch(self, fresh: int) -> Index:
+        """The new samples, and the next few of an endless round through the older ones."""
+        older = len(self.samples) - fresh
+        count = min(self._solver.replay, older)
+        batch = np.arange(older - count, older + fresh)
+        if count < older:
+            batch[:count] = np.arange(self._cursor, self._cursor + count) % older
+            self._cursor = (self._cursor + count) % older
+        return batch
+
+    def _step(self, fresh: int) -> tuple[float, float]:
+        if self._solver.start == "covariance" and self.frames + 1 in (1, RESTART):
+            self._begin(covariance_start(self.samples, self.task.rf, self._rng))
+        elif self.frames == 0:
+            self._begin(self._iterate.phi)  # now that the scale is known
+        batch = self.samples.take(self._batch(fresh), axis=0)
+        advice = self._iterate.step(batch, self.scale, *self._solver.schedule(self.frames))
+        return advice.cost, advice.worst
+
+    def _variables(self) -> tuple[Real, Real, float]:
+        return self._iterate.phi, self._iterate.p, self._iterate.alpha
+
+    def _closed(self) -> Design:
+        return close(self.samples, self.task, self.scale, *self._variables())

@@ -1,0 +1,131 @@
+"""`ssca_paper`: Algorithm 1 of the paper, on x = (phi, ln p, ln alpha, beta)."""
+
+import math
+
+import numpy as np
+
+from thp.arrays import Real
+from thp.design import Design
+from thp.link.rates import average, gradient
+from thp.method import Online, Task
+from thp.ssca import dual
+from thp.ssca.history import Recording
+from thp.ssca.powers import SPAN, derivatives
+from thp.ssca.refit import Refitter
+from thp.ssca.settings import Solver
+from thp.ssca.start import covariance_start
+
+# tau multiplies these, for a step whose mean square is 1 in that block.
+PHI, POWERS, ALPHA, BETA = 0.25, 0.5, 0.1, 0.1
+NEARLY_LINEAR = 1e-6  # tau of the structure's constraints, which their tangents already bound
+
+
+class SscaPaper(Solver):
+    """One sample's Jacobian a frame, the sample average of the rates, and projection at the end."""
+
+    def __init__(
+        self,
+        rho: float = 0.3,
+        rho_decay: float = 0.6,
+        gamma: float = 0.5,
+        gamma_decay: float = 0.8,
+        tau: float = 1.0,
+        epsilon: float = 0.1,
+        start: str = "random",
+    ) -> None:
+        super().__init__(rho, rho_decay, gamma, gamma_decay, tau, epsilon, start)
+
+    def begin(self, task: Task) -> Online:
+        return _Run(self, task)
+
+
+class _Run(Recording):
+    def __init__(self, solver: SscaPaper, task: Task) -> None:
+        super().__init__(task)
+        self._solver, self._rng = solver, task.rng()
+        self.phi = task.rf.random(self._rng)
+        self.p, self.alpha = self.scale.first(task.users)
+        self._blocks = np.cumsum([len(self.phi), task.users, 1])
+
+    def _start(self) -> None:
+        if self._solver.start == "covariance":
+            self.phi = covariance_start(self.samples, self.task.rf, self._rng)
+        self.p, self.alpha = self.scale.first(self.task.users)
+        rates = average(self.samples, self.task.rf.relaxed(self.phi), self.p, self.alpha)
+        self.beta = np.array(self.task.problem.beta(rates, self.p), float)
+        self._u: Real | float = 0.0
+        self._multipliers: Real | None = None
+
+    def _sampled(self, fresh: int) -> tuple[Real, Real, Real, Real]:
+        """h_0..h_m at the sample-average rates, their gradients on the new sample, their sizes, and beta's."""
+        rf, problem, (n, end_p, end_alpha) = self.task.rf, self.task.problem, self._blocks
+        F = rf.relaxed(self.phi)
+        rates = average(self.samples, F, self.p, self.alpha)
+        values, by_rate, by_power, by_beta = derivatives(problem, rates, self.p, self.beta)
+        u = np.zeros((len(values), end_alpha + len(self.beta)))
+        u[:, n:end_p], u[:, end_alpha:] = by_power * self.p, by_beta
+        for i in np.flatnonzero(by_rate.any(1)):
+            seen = gradient(self.samples[-fresh:], F, self.p, self.alpha, by_rate[i])
+            u[i, :n] = rf.pull_back(self.phi, F, seen.by_F)
+            u[i, n:end_p] += by_rate[i].dot(seen.slopes)
+            u[i, end_p] = seen.by_alpha * self.alpha
+        # What each function changes by when the SNRs and powers change by a factor e.
+        beta_size = np.abs(problem.beta(rates, self.p)) + 1e-9
+        sizes = np.abs(by_rate).dot(-np.expm1(-rates * math.log(2)) / math.log(2))
+        sizes += np.abs(by_power).dot(self.p)
+        return values, u, np.where(sizes > 0, sizes, np.abs(by_beta).dot(beta_size) + 1e-12), beta_size
+
+    def _box(self) -> tuple[Real, Real]:
+        """The set X, relative to x."""
+        scale, free = self.scale, np.full(len(self.beta), np.inf)
+        low, high = (
+            np.concatenate(
+                [phi - self.phi, np.log(p / self.p), [math.log(scale.bounded(alpha) / self.alpha)], beta]
+            )
+            for phi, p, alpha, beta in zip(
+                self.task.rf.bounds,
+                (SPAN * scale.limit, scale.limit),
+                (0.0, math.inf),
+                (-free, free),
+                strict=True,
+            )
+        )
+        return low, high
+
+    def _step(self, fresh: int) -> tuple[float, float]:
+        if self.frames == 0:
+            self._start()
+        solver, rf, (n, end_p, end_alpha) = self._solver, self.task.rf, self._blocks
+        rho, gamma, tightness = solver.schedule(self.frames)
+        h, sampled, sizes, beta_size = self._sampled(fresh)
+        self._u = (1 - rho) * self._u + rho * sampled
+
+        # The power limit and the structure's constraints are known exactly, so need no averaging.
+        known = rf.constraints(self.phi, tightness, solver.epsilon) or (np.zeros(0), np.zeros((0, n)))
+        values = np.concatenate([h, [math.log(self.p.sum() / self.scale.limit)], known[0]])
+        U = np.zeros((len(values), sampled.shape[1]))
+        U[: len(h)], U[len(h), n:end_p], U[len(h) + 1 :, :n] = self._u, self.p / self.p.sum(), known[1]
+        tau = np.full(len(values), NEARLY_LINEAR)
+        tau[: len(h)] = solver.tau * sizes
+
+        units = np.empty(U.shape[1])
+        units[:n], units[n:end_p] = math.sqrt(rf.extent / PHI), math.sqrt(len(self.p) / POWERS)
+        units[end_p], units[end_alpha:] = 1 / math.sqrt(ALPHA), beta_size / math.sqrt(BETA)
+        low, high = self._box()
+        if self._multipliers is None:
+            self._multipliers = np.zeros((2, len(values)))
+        soft = np.ones(len(values) - 1)
+        d, _ = dual.update(values, U * units, tau, low / units, high / units, soft, 1e-9, self._multipliers)
+
+        move = gamma * d * units
+        self.phi, self.p = self.phi + move[:n], self.p * np.exp(move[n:end_p])
+        self.alpha, self.beta = self.alpha * math.exp(move[end_p]), self.beta + move[end_alpha:]
+        return h[0], np.max(h[1:], initial=-np.inf)
+
+    def _variables(self) -> tuple[Real, Real, float]:
+        return self.phi, self.p, self.alpha
+
+    def _closed(self) -> Design:
+        F = self.task.rf.build(self.phi)
+        fit = Refitter(self.samples, self.task, self.scale).both(F, self.p, self.alpha)
+        return Design(F, fit.p, fit.alpha)

@@ -1,0 +1,38 @@
+"""The settings that both online solvers share."""
+
+from thp import validation
+from thp.method import OnlineMethod
+from thp.ssca.start import STARTS
+
+TIGHTENING = 150  # frames over which a structure's constraints reach full strength
+
+
+class Solver(OnlineMethod):
+    """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = 30."""
+
+    def __init__(
+        self,
+        rho: float,
+        rho_decay: float,
+        gamma: float,
+        gamma_decay: float,
+        tau: float,
+        epsilon: float,
+        start: str,
+    ) -> None:
+        self.rho = validation.positive("rho", rho, most=1)
+        self.rho_decay = validation.number("rho_decay", rho_decay, 0, 2)
+        self.gamma = validation.positive("gamma", gamma, most=1)
+        self.gamma_decay = validation.number("gamma_decay", gamma_decay, 0, 2)
+        self.tau = validation.number("tau", tau, 1e-6, 1e6)
+        self.epsilon = validation.number("epsilon", epsilon, 1e-9, 1e3)
+        self.start = validation.one_of("start", start, STARTS)
+
+    def schedule(self, frame: int) -> tuple[float, float, float]:
+        """rho, gamma and the tightness of the structure's constraints, for a frame counted from 0."""
+        age = 30 / (30 + frame)
+        return (
+            self.rho * age**self.rho_decay,
+            self.gamma * age**self.gamma_decay,
+            min(1.0, frame / TIGHTENING),
+        )
