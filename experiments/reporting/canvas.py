@@ -1,0 +1,84 @@
+"""What all figures share: the size, bands, axes and legend."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from experiments.reporting import names
+from experiments.reporting.styles import COLUMN
+from experiments.statistics import Interval
+
+LEGEND_LINE = 0.125  # inches
+LEGEND_CHARACTERS = 26  # longer labels get the legend's whole width
+MOST_TICKS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    name: str
+    caption: str
+    figure: Figure
+
+
+def panels(count: int = 1, height: float = 2.2) -> tuple[Figure, list[Axes]]:
+    """Stacked panels, each so many inches high, that share their x axis."""
+    figure = Figure(figsize=(COLUMN, count * height), layout="constrained")
+    return figure, list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+
+
+def band(axes: Axes, x: Sequence[float], found: Sequence[Interval], **style: Any) -> None:
+    """A curve of means in its 95% band. A mean without neighbours gets an error bar."""
+    mean, low, high, _ = np.array(found, dtype=float).T
+    axes.plot(x, mean, **style, zorder=3 - len(axes.lines) / 1000)  # the first curve lies on top
+    axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+    known = np.pad(np.isfinite(low), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    axes.vlines(np.asarray(x)[alone], low[alone], high[alone], color=style["color"], linewidth=0.7)
+
+
+def number_axis(axes: Axes, values: Sequence[float], label: str, log: bool = False) -> None:
+    """An x axis with a tick at each value, logarithmic where the values span more than a decade."""
+    if min(values) > 0 and (log or max(values) > 12 * min(values)):
+        axes.set_xscale("log")
+        axes.set_xticks([], minor=True)
+        spread = np.log(sorted(set(values)))
+    else:
+        spread = np.array(sorted(set(values)))
+    ticks, last = [], -math.inf
+    for value, position in zip(sorted(set(values)), spread, strict=True):
+        if position - last >= np.ptp(spread) / (MOST_TICKS + 5):
+            ticks.append(value)
+            last = position
+    axes.set_xticks(ticks, [names.value_text(value) for value in ticks])
+    axes.set_xlabel(label)
+
+
+def log_y(axes: Axes) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_minor_formatter(NullFormatter() if high > 10 * low else "{x:g}")
+
+
+def legend(figure: Figure) -> None:
+    """Below the panels, where it hides nothing. The figure grows to hold it."""
+    handles = {
+        label: line
+        for axes in figure.axes
+        for line in axes.lines
+        if not (label := str(line.get_label())).startswith("_child")
+    }
+    if not handles:
+        return
+    longest = max(map(len, handles))
+    columns = 1 if longest > LEGEND_CHARACTERS else 2 if longest > LEGEND_CHARACTERS / 2 else 3
+    figure.set_figheight(figure.get_figheight() + LEGEND_LINE * math.ceil(len(handles) / columns) + 0.1)
+    box = figure.legend(handles.values(), ["-"] * len(handles), loc="outside lower center", ncols=columns)
+    for text, label in zip(box.get_texts(), handles, strict=True):
+        text.set_text(label)  # given at once, a label that starts with _ would be dropped

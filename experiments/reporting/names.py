@@ -1,0 +1,137 @@
+"""What methods, config keys and measures are called in figures and tables, and their order."""
+
+import re
+from typing import Any
+
+from experiments.reporting.rows import Row, Settings
+
+METHODS = {
+    "ssca": "SSCA",
+    "ssca_paper": "SSCA (paper)",
+    "saa": "SAA",
+    "slnr_max": "SLNR-max",
+    "slnr_max_raw": "SLNR-max (raw)",
+    "jsdm": "JSDM",
+    "cb": "CB-like",
+    "ao_fhp": "AO-FHP",
+    "digital_rzf": "Digital RZF",
+    "digital_wmmse": "Digital WMMSE",
+}
+RECONSTRUCTED = ("slnr_max", "slnr_max_raw", "jsdm", "cb")
+STRUCTURES = {
+    "full_dps": "full DPS",
+    "full_codebook": "full codebook",
+    "partial_dps": "partial DPS",
+    "partial_codebook": "partial codebook",
+}
+AXES = {
+    "system.users": "Users K",
+    "system.antennas": "Antennas M",
+    "system.chains": "RF chains S",
+    "superframe.frames": "Frames",
+    "superframe.train": "Training frames",
+    "problem.power_db": "Power budget (dB)",
+    "problem.max_power_db": "Power limit (dB)",
+    "problem.target_rate": "Target rate (bit/s/Hz)",
+    "rf.name": "RF structure",
+    "rf.bits": "Phase bits",
+    "channel.name": "Channel",
+    "channel.paths": "Paths",
+    "channel.subcarriers": "Subcarriers",
+    "channel.bandwidth_mhz": "Bandwidth (MHz)",
+    "channel.delay_spread_ns": "Delay spread (ns)",
+    "channel.delay_frames": "Age of the samples (frames)",
+    "channel.estimation_error_db": "Estimation error (dB)",
+}
+MEASURES = {
+    "sum_rate": "Sum rate (bit/s/Hz)",
+    "pfs_utility": "PFS utility",
+    "min_rate": "Least rate (bit/s/Hz)",
+    "power_db": "Power (dB)",
+    "shortfall": "Shortfall (bit/s/Hz)",
+    "seconds": "Time (s)",
+    "overall_sum_rate": "Super-frame sum rate (bit/s/Hz)",
+}
+
+
+def method_name(method: str) -> str:
+    return METHODS.get(method, method)
+
+
+def axis_name(keys: tuple[str, ...]) -> str:
+    if len(keys) == 1:
+        return AXES.get(keys[0], keys[0])
+    groups = {key.partition(".")[0] for key in keys}
+    return AXES.get(f"{groups.pop()}.name", "Point") if len(groups) == 1 else "Point"
+
+
+def measure_name(measure: str, row: Row) -> str:
+    return row.objective_label if measure == "objective" else MEASURES[measure]
+
+
+def more_is_better(measure: str, row: Row) -> bool:
+    return row.maximise if measure == "objective" else measure not in ("power_db", "shortfall", "seconds")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def value_text(value: Any) -> str:
+    """A config value as it would be typed."""
+    if isinstance(value, tuple):
+        return f"[{','.join(map(value_text, value))}]"
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def overrides(settings: Settings) -> str:
+    """Settings as on the command line."""
+    return " ".join(f"{key.removesuffix('.name')}={value_text(value)}" for key, value in settings)
+
+
+def phrase(settings: Settings) -> str:
+    """Settings in a few words, for a legend or a tick. Unset keys are left out."""
+    words = []
+    for key, value in settings:
+        if value is None:
+            continue
+        if key == "rf.bits":
+            words.append(f"{value} bit{'' if value == 1 else 's'}")
+        elif key.endswith(".name"):
+            words.append(STRUCTURES.get(value, str(value)))
+        else:
+            words.append(f"{key.rpartition('.')[2]}={value_text(value)}")
+    return ", ".join(words)
+
+
+def place_text(settings: Settings) -> str:
+    """A place on an axis, under that axis's name."""
+    if len(settings) != 1:
+        return phrase(settings) or "default"
+    key, value = settings[0]
+    if key == "rf.bits" and value is None:
+        return "continuous"
+    return STRUCTURES.get(value, value_text(value))
+
+
+def rank(value: Any) -> tuple[int, float, str]:
+    """A sort key for any config value or method: unset, numbers, the built-in names, the rest."""
+    known = [*METHODS, *STRUCTURES]
+    if value is None:
+        return 0, 0, ""
+    if is_number(value):
+        return 1, value, ""
+    return (2, known.index(value), "") if value in known else (3, 0, value_text(value))
+
+
+def order(settings: Settings) -> list[tuple[int, float, str]]:
+    return [rank(value) for _, value in settings]
+
+
+def slug(text: str) -> str:
+    """A file name that every system and LaTeX accept."""
+    return (
+        re.sub(r"[^a-z0-9_]+", "-", re.sub(r"(?<==)-(?=\d)", "m", text.lower())).strip("-")[:120] or "results"
+    )

@@ -1,0 +1,189 @@
+"""The report as one HTML page that needs no other file."""
+
+import base64
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+
+from experiments.reporting import names, remarks
+from experiments.reporting.rows import Row, grouped
+from experiments.reporting.table import Cell, Line, Table
+
+MOST_ROWS = 200  # listed under one line of a table
+MOST_ROWS_IN_ALL = 100_000  # in a larger folder, a line gives only what selects its rows
+
+STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+  max-width: 72em; margin: 2em auto; padding: 0 1em }
+h2 { margin-top: 2em; border-bottom: 1px solid #ccc }
+nav a { margin-right: 1em; display: inline-block }
+figure { display: inline-block; vertical-align: top; width: 30em; max-width: 100%; margin: .5em 2em 1em 0 }
+img { width: 100% }
+figcaption, .note, details { font-size: 13px; color: #444 }
+.scroll { overflow-x: auto; margin-top: 1.5em }
+table { border-collapse: collapse; border-top: 2px solid; border-bottom: 2px solid;
+  font-variant-numeric: tabular-nums }
+caption { text-align: left; font-weight: 600; padding-bottom: .3em }
+th, td { padding: .12em .7em; text-align: left; vertical-align: top }
+th { border-bottom: 1px solid }
+.r { text-align: right; white-space: nowrap }
+tr.group td { border-top: 1px solid #bbb }
+tbody tr:hover { background: #f2f6fa }
+summary { cursor: pointer; color: #0060a0; white-space: nowrap }
+pre, code { font-size: 12px; overflow-wrap: anywhere; white-space: pre-wrap }
+.warning { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .4em .8em }
+"""
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    png: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    name: str
+    title: str
+    rows: list[Row]
+    pictures: list[Picture]
+    tables: list[Table]
+
+
+def page(
+    sections: Sequence[Section],
+    rows: Sequence[Row],
+    sweeps: remarks.Sweeps,
+    warnings: Sequence[str],
+    maker: str,
+) -> str:
+    counts = Counter(row.status for row in rows)
+    links = "".join(f'<a href="#{section.name}">{escape(section.title)}</a>' for section in sections)
+    listed = MOST_ROWS if len(rows) <= MOST_ROWS_IN_ALL else 0
+    return "\n".join(
+        [
+            '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>Hybrid precoding report</title><style>{STYLE}</style></head><body>",
+            "<h1>Hybrid precoding report</h1>",
+            f"<p>{len(rows)} results: {', '.join(f'{n} {status}' for status, n in counts.most_common())}. ",
+            "A drop is one super-frame, with its own seed. ",
+            "Open <i>rows</i> in a table to see what a line is made of.</p>",
+            *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
+            f'<nav>{links}<a href="#_provenance">Provenance</a></nav>',
+            *(_section(section, listed) for section in sections),
+            _setbacks(rows),
+            _provenance(rows, sweeps, maker),
+            "</body></html>\n",
+        ]
+    )
+
+
+def _section(section: Section, listed: int) -> str:
+    parts = [f'<h2 id="{section.name}">{escape(section.title)}</h2>']
+    if section.rows:
+        parts.append(
+            f"<details><summary>Shared settings</summary><code>{_fixed(section.rows)}</code></details>"
+        )
+        notes = sorted({row.channel_note for row in section.rows if row.channel_note})
+        parts += [f'<p class="note">{escape(note)}</p>' for note in notes]
+    for picture in section.pictures:
+        source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
+        text = escape(picture.caption)
+        parts.append(
+            f'<figure><img src="{source}" alt="{text}">'
+            f"<figcaption>{text} <code>figures/{picture.name}.pdf</code></figcaption></figure>"
+        )
+    return "\n".join([*parts, *(_table(table, listed) for table in section.tables)])
+
+
+def _fixed(rows: Sequence[Row]) -> str:
+    first, *others = {row.point: row.point_config for row in rows}.values()
+    shared = (item for item in first.items() if all(other.get(item[0]) == item[1] for other in others))
+    return escape(names.overrides(tuple(shared)))
+
+
+def _table(table: Table, listed: int) -> str:
+    header = "".join(
+        f'<th class="{align}">{escape(text)}</th>'
+        for text, align in zip(table.header, table.align, strict=True)
+    )
+    lines = "\n".join(
+        f"<tr{' class=group' if line.starts_group else ''}>{''.join(map(_cell, line.cells, table.align))}"
+        f"<td>{_trace(line, table.measure, listed)}</td></tr>"
+        for line in table.lines
+    )
+    notes = " ".join(_marks(mark) + escape(note) for mark, note in table.notes)
+    return (
+        f'<div class="scroll"><table><caption>{escape(table.caption)}</caption>'
+        f"<thead><tr>{header}<th></th></tr></thead><tbody>\n{lines}\n</tbody></table></div>"
+        f'<p class="note">{notes} <code>tables/{table.name}.tex</code>, <code>.csv</code></p>'
+    )
+
+
+def _marks(marks: str) -> str:
+    return f"<sup>{','.join(marks)}</sup>" if marks else ""
+
+
+def _cell(cell: Cell, align: str) -> str:
+    text = f"<b>{escape(cell.text)}</b>" if cell.bold else escape(cell.text)
+    return f'<td class="{align}">{text}{_marks(cell.marks)}</td>'
+
+
+def _trace(line: Line, measure: str, listed: int) -> str:
+    """What selects the line's rows from results.parquet, and the rows themselves if of one series."""
+    if not line.rows:
+        return ""
+    used = set(line.used)
+    series = grouped(line.rows, lambda row: (row.method, row.point, row.setting))
+    text = [f"method={method} point={point} setting={setting}" for method, point, setting in series]
+    if len(series) == 1 and listed:
+        text.append(f"seed, key, status, {measure} (* is in the mean)")
+        text += [
+            f"{'*' if row in used else ' '}{row.seed} {row.key} {row.status}"
+            + ("" if row.status in ("failed", "skipped") else f" {row.measures[measure]:.6g}")
+            for row in line.rows[:listed]
+        ]
+        text += [f"and {len(line.rows) - listed} more"] if len(line.rows) > listed else []
+    body = escape("\n".join(text))
+    return f"<details><summary>rows</summary><pre>{body}</pre></details>"
+
+
+def _plain_table(header: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{text}</th>" for text in header)
+    body = "\n".join(
+        f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in line)}</tr>" for line in lines
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _setbacks(rows: Sequence[Row]) -> str:
+    troubled = (row for row in rows if row.status != "ok" or row.violation)
+    groups = grouped(troubled, lambda row: (row.method, "violation" if row.violation else row.status))
+    lines = []
+    for method, status in sorted(groups, key=lambda group: (names.rank(group[0]), group[1])):
+        reasons = Counter(remarks.first_line(row.violation or row.reason) for row in groups[method, status])
+        common = "; ".join(reason for reason, _ in reasons.most_common(3)) + (
+            "; ..." if len(reasons) > 3 else ""
+        )
+        lines.append((method, status, reasons.total(), common))
+    header = ("Method", "Status", "Rows", "Reasons")
+    return f"<h2>Drops without a ranked result</h2>{_plain_table(header, lines)}" if lines else ""
+
+
+def _provenance(rows: Sequence[Row], sweeps: remarks.Sweeps, maker: str) -> str:
+    counts = Counter(row.sweep for row in rows)
+    parts = ['<h2 id="_provenance">Provenance</h2>']
+    for sweep, facts in sweeps.items():
+        if counts[sweep]:
+            versions = ", ".join(f"{name} {version}" for name, version in facts.get("versions", {}).items())
+            about = (
+                f"{counts[sweep]} rows, sweep {sweep}, started {facts.get('started')}. "
+                f"Commit {facts.get('commit') or 'unknown'}, code hash {facts.get('code')}. {versions}."
+            )
+            parts.append(f'<pre>{escape(str(facts.get("command")))}</pre><p class="note">{escape(about)}</p>')
+    if lost := sum(count for sweep, count in counts.items() if sweep not in sweeps):
+        parts.append(f"<p>The provenance of {lost} rows is lost.</p>")
+    return "\n".join([*parts, f'<p class="note">{escape(maker)}</p>'])

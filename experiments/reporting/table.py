@@ -1,0 +1,74 @@
+"""A table, before it becomes LaTeX, HTML or CSV."""
+
+import csv
+import io
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from experiments.reporting.rounding import rounded
+from experiments.reporting.rows import Row
+from experiments.statistics import Interval
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    marks: str = ""  # letters of the table's notes
+    bold: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    cells: list[Cell]
+    data: dict[str, Any]  # the CSV's line
+    rows: list[Row]  # the results behind it
+    used: list[Row]  # those that entered its figures
+    starts_group: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    caption: str
+    header: list[str]
+    align: str  # a letter a column: l, r, or p for running text
+    lines: list[Line]
+    notes: list[tuple[str, str]]  # the mark, or "", and the text
+    measure: str = "objective"
+
+
+def interval_data(prefix: str, found: Interval | None) -> dict[str, Any]:
+    """The CSV's columns for an interval, in full and rounded."""
+    found = found or Interval(math.nan, math.nan, math.nan, 0)
+    mean, width = rounded(found)
+    columns = {
+        "mean": found.mean,
+        "low": found.low,
+        "high": found.high,
+        "drops": found.count,
+        "mean_rounded": mean,
+        "half_width_rounded": width,
+    }
+    return {prefix + name: value for name, value in columns.items()}
+
+
+def to_csv(table: Table) -> str:
+    out = io.StringIO()
+    columns = list(dict.fromkeys(name for line in table.lines for name in line.data))
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_field(line.data.get(name)) for name in columns] for line in table.lines)
+    return out.getvalue()
+
+
+def _field(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    try:
+        float(text)
+    except ValueError:
+        if text.startswith(("=", "+", "-", "@", "\t", "\r")):
+            return "'" + text  # a spreadsheet would run it as a formula
+    return text

@@ -1,0 +1,96 @@
+"""Results folders with chosen figures, written through the store."""
+
+import csv
+from itertools import count
+
+import numpy as np
+import pytest
+
+from experiments.fingerprint import digest
+from experiments.record import Record
+from experiments.report import main
+from experiments.reporting import build
+from experiments.store.catalogue import Series
+from experiments.store.writer import Writer
+from thp.design import Design, Trace
+from thp.outcome import Checkpoint, Figures, Outcome
+
+POINT = {"problem.name": "sum_rate", "rf.name": "full_dps", "rf.bits": None, "system.users": 8}
+
+
+def figures(value):
+    return Figures(value, 0.0, 0.0, 10.0, 0.0, value)
+
+
+class Folder:
+    def __init__(self, path):
+        self.path = path
+        self.records, self.asked = [], []
+
+    def add(self, method, values, config=(), *, experiment=None, version="1", label="Sum rate (bit/s/Hz)",
+            maximise=True, before=None, first_seed=0, **more):  # fmt: skip
+        """One result a seed. A value is a figure, "failed", "skipped", or ("infeasible", figure)."""
+        config = POINT | dict(config)
+        own = {key: value for key, value in config.items() if key.startswith(("solver", "baseline"))}
+        point = digest({key: config[key] for key in sorted(config) if key not in own})
+        setting = digest(method, own)
+        self.asked.append((Series(point, setting), version, ((experiment, 1000),) if experiment else ()))
+        for seed, value in zip(count(first_seed), values):
+            if isinstance(value, str):
+                outcome = Outcome(value, f"Error: <{value}>\nTraceback")
+            else:
+                status, value = value if isinstance(value, tuple) else ("ok", float(value))
+                course = (
+                    [(1, False, 0.0), (4, False, value - (before or 0)), (4, True, value)] if before else []
+                )
+                outcome = Outcome(
+                    status,
+                    figures=figures(value),
+                    design=Design(np.ones((2, 2)), np.ones(2), 1.0, trace=Trace(np.arange(4.0), -np.ones(4))),
+                    checkpoints=tuple(Checkpoint(frame, closed, figures(v)) for frame, closed, v in course),
+                    **{"seconds": 1.0, "scored_frames": 800, "hardware": "structure"} | more,
+                )
+            key = digest(point, setting, version, seed)
+            self.records.append(
+                Record(
+                    key, point, setting, version, method, seed, config, label, maximise, None, "", 0, outcome
+                )
+            )
+        return self
+
+    def store(self, experiments=None, code="code"):
+        provenance = {"command": "sweep a<b", "commit": "c0ffee", "code": code, "versions": {"numpy": "9.9"}}
+        with Writer(self.path, print) as writer:
+            sweep = writer.begin(provenance | {"experiments": experiments or {}}, self.asked)
+            writer.add([Record(**vars(record) | {"sweep": sweep}) for record in self.records])
+            writer.publish()
+        self.records, self.asked = [], []
+        return self
+
+    def report(self, **provenance):
+        if self.records:
+            self.store(**provenance)
+        assert main([str(self.path)]) == 0
+        return self
+
+    def text(self, name):
+        return (self.path / "report" / name).read_text(encoding="utf-8")
+
+    def names(self, pattern):
+        return sorted(path.stem for path in (self.path / "report").glob(pattern))
+
+    def lines(self, name="results", by="label"):
+        return {line[by]: line for line in csv.DictReader(self.text(f"tables/{name}.csv").splitlines())}
+
+
+@pytest.fixture
+def drawn(tmp_path):
+    """Makes folders whose reports have figures."""
+    return lambda name="run": Folder(tmp_path / name)
+
+
+@pytest.fixture
+def folder(drawn, monkeypatch):
+    """A folder whose report has tables only, as drawing takes most of the time."""
+    monkeypatch.setattr(build, "MOST_FIGURES", 0)
+    return drawn()
