@@ -1,0 +1,248 @@
+"""What every baseline keeps to, and then each one's known answers."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.linalg import subspace_angles
+from scipy.optimize import brentq
+
+import thp
+from thp.baselines import ao_fhp, jsdm
+from thp.baselines.ao_fhp import AoFhp
+from thp.baselines.cb import Cb, pick_beams
+from thp.baselines.digital_rzf import DigitalRzf
+from thp.baselines.digital_wmmse import DigitalWmmse
+from thp.baselines.jsdm import Jsdm
+from thp.baselines.slnr_max import SlnrMax, SlnrMaxRaw
+from thp.baselines.zero_forcing import schedule
+from thp.channels import Geometric
+from thp.channels.base import Channel, Frames, Sizes
+from thp.method import Task
+from thp.problems import PowerMin, SumRate
+from thp.rf import FullCodebook, FullDps, PartialDps
+from thp.superframe import Scenario, simulate
+
+BUDGETED = [SlnrMax, SlnrMaxRaw, Jsdm, AoFhp, DigitalRzf, DigitalWmmse]
+M, S = 16, 4
+DFT = np.exp(2j * np.pi * np.outer(np.arange(M), np.arange(M)) / M)
+H = Geometric().draw(Sizes(M, 3, 41, 40), 0).train
+
+
+class Given(Channel):
+    def __init__(self, H):
+        self.H = H
+
+    def draw(self, sizes, seed):
+        return Frames(self.H, self.H)
+
+
+def outcome(kind, H, power_db=10, bits=None, chains=S, problem=None, rf=None):
+    problem = problem or (PowerMin(1) if kind is Cb else SumRate(power_db))
+    rf = rf or (FullCodebook() if kind is Cb else FullDps(bits))
+    sizes = Sizes(H.shape[-1], H.shape[-2], 2 * len(H), len(H))
+    return simulate(Scenario(problem, rf, Given(H), sizes, chains), 0, [kind()])[0]
+
+
+def task(users, chains=S, bits=None, power_db=10):
+    return Task(SumRate(power_db), FullDps(bits).sized(M, chains), users)
+
+
+def gaussian(*shape):
+    return np.random.default_rng(1).standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+
+def on_beams(*beams):
+    """Users that each fade on their own list of DFT beams."""
+    fading = gaussian(len(beams), 40, M)
+    return np.stack([g[:, own] @ DFT[own].conj() for g, own in zip(fading, beams, strict=True)], axis=1)
+
+
+DEGENERATE = {
+    "one user": H[:, :1],
+    "K = S": Geometric().draw(Sizes(M, S, 41, 40), 1).train,
+    "an all-zero user": H * [[1], [0], [1]],
+    "identical users": H[:, [0, 0, 0]],
+    "all zero": 0 * H,
+    "one frame": H[:1],
+    "M = S": H[:, :, :S],
+    "one antenna": H[:, :1, :1],
+    "faint": 1e-9 * H,
+    "strong": 1e4 * H,
+}
+
+
+@pytest.mark.parametrize("kind", [*BUDGETED, Cb])
+@pytest.mark.parametrize("case", DEGENERATE)
+@pytest.mark.parametrize("bits", [None, 1])
+def test_degenerate_channels_give_finite_results_within_the_limits(kind, case, bits):
+    H = DEGENERATE[case]
+    result = outcome(kind, H, bits=bits, chains=min(S, H.shape[2]))
+    assert result.status == "ok" or (kind is Cb and result.status == "infeasible"), result.reason
+    assert result.violation is None
+    assert np.isfinite(result.user_rates).all()
+    assert result.figures.sum_rate > 0 or case in ("all zero", "faint")
+
+
+@pytest.mark.parametrize("kind", [*BUDGETED, Cb])
+def test_results_repeat_and_ignore_the_unit_of_the_channel(kind):
+    rates = outcome(kind, H).user_rates
+    assert np.array_equal(outcome(kind, H).user_rates, rates)
+    assert outcome(kind, H * 1e-6, power_db=130).user_rates == pytest.approx(rates, rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", BUDGETED)
+def test_one_user_on_one_path_gets_the_matched_beam(kind):
+    H = Geometric(paths=1).draw(Sizes(M, 1, 41, 40), 2).train
+    matched = np.log2(1 + 10 * np.sum(np.abs(H) ** 2, axis=2)).mean()
+    assert outcome(kind, H, chains=1).figures.sum_rate == pytest.approx(matched)
+
+
+@pytest.mark.parametrize(
+    ("kinds", "settings", "word"),
+    [
+        ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp, DigitalWmmse], {"problem": PowerMin()}, "budget"),
+        ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp], {"rf": PartialDps()}, "full_dps"),
+        ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp], {"rf": FullCodebook()}, "full_dps"),
+        ([Cb], {"problem": SumRate()}, "power_min"),
+        ([Cb], {"rf": FullDps()}, "full_codebook"),
+    ],
+)
+def test_a_baseline_says_why_it_does_not_apply(kinds, settings, word):
+    for kind in kinds:
+        result = outcome(kind, H, **settings)
+        assert result.status == "skipped"
+        assert word in result.reason
+
+
+@pytest.mark.parametrize("kind", [*BUDGETED, Cb])
+def test_a_flat_band_gives_the_narrowband_rates(kind):
+    wide = outcome(kind, np.stack([H, H], axis=1))
+    if kind is AoFhp:
+        assert wide.status == "skipped"
+    else:
+        assert wide.user_rates == pytest.approx(outcome(kind, H).user_rates, rel=1e-4)
+
+
+def test_slnr_max_spans_the_dominant_beams_and_only_the_raw_one_neglects_a_weak_user():
+    H = on_beams([1, 2, 3], [9]) * [[100], [1]]
+    fair, raw = (kind().fit(H, task(2, chains=2)) for kind in (SlnrMax, SlnrMaxRaw))
+    assert subspace_angles(fair.F, DFT[:, [9]]).max() < 1e-6
+    assert subspace_angles(raw.F, DFT[:, [9]]).max() > 1.4
+    assert np.allclose(raw.precoder.conj().T @ raw.precoder, np.eye(2))
+
+
+def test_jsdm_finds_the_groups_and_keeps_them_apart():
+    H = on_beams([1, 2], [8, 9], [1, 2], [8, 9], [12, 13])
+    spaces = np.array([np.linalg.svd(H[:, k]).Vh[:2].conj().T for k in range(5)])
+    groups = jsdm.group(spaces, 3)
+    assert sorted(members.tolist() for members in groups) == [[0, 2], [1, 3], [4]]
+    assert jsdm.share_beams(np.array([2, 2, 1]), 10).tolist() == [4, 4, 2]
+    overlapping = on_beams([1, 2], [2, 3])
+    F = jsdm.block_diagonalise(overlapping, [np.array([0]), np.array([1])], 4)
+    assert np.allclose(overlapping[:, 1] @ F[:, :2], 0)
+    assert subspace_angles(F[:, :1], DFT[:, [1]]).max() < 1e-6
+
+
+def test_cb_lets_the_weakest_user_pick_first_and_shun_crowded_beams():
+    assert pick_beams(np.array([[9.0, 8, 1, 0], [3, 0, 2, 0]]), 3).tolist() == [2, 1, 0]
+
+
+def test_cb_powers_are_the_least_that_meet_the_targets():
+    H = on_beams([3], [7])
+    design = Cb().fit(H, Task(PowerMin([1, 3]), FullCodebook().sized(M, 2), 2))
+    assert np.allclose(design.F, DFT[:, [3, 7]] / np.sqrt(M))
+    gains = np.sum(np.abs(H) ** 2, axis=2).T
+    for p, gain, target in zip(design.p, gains, [1, 3], strict=True):
+        least = brentq(lambda p, gain, target: np.log2(1 + p * gain).mean() - target, 0, 100, (gain, target))
+        assert p == pytest.approx(least, rel=5e-3)
+
+
+def best_zero_forcing(h, power):
+    """The sum rate of zero forcing with water-filling over the best set of users, by brute force."""
+    best = 0
+    for size in range(1, len(h) + 1):
+        for users in itertools.combinations(range(len(h)), size):
+            cost = np.sum(np.abs(np.linalg.pinv(h[list(users)])) ** 2, axis=0)
+            level = (power + cost.sum()) / size
+            best = max(best, np.log2(level / cost).sum() if level >= cost.max() else 0)
+    return best
+
+
+def test_user_selection_is_close_to_brute_force():
+    H = gaussian(30, 4, 4)
+    found = np.log2(1 + schedule(H @ H.conj().swapaxes(1, 2), 10.0)).sum(axis=1)
+    best = np.array([best_zero_forcing(h, 10) for h in H])
+    assert np.all(found <= best + 1e-6)
+    assert found.mean() > 0.98 * best.mean()
+
+
+@pytest.mark.parametrize("kind", [DigitalRzf, DigitalWmmse, AoFhp])
+def test_orthogonal_users_get_water_filling(kind):
+    h = DFT[:3] * np.array([[1], [0.2], [0.01]])
+    assert outcome(kind, h[None]).figures.sum_rate == pytest.approx(best_zero_forcing(h, 10), rel=2e-3)
+
+
+@pytest.mark.parametrize("kind", [DigitalWmmse, AoFhp])
+def test_identical_users_share_the_single_user_capacity(kind):
+    H = on_beams([3])
+    assert outcome(kind, H[:, [0, 0]]).figures.sum_rate == pytest.approx(outcome(kind, H).figures.sum_rate)
+
+
+def textbook_wmmse(h, power):
+    """Table I of Shi et al., with the multiplier found by bisection."""
+    K, M = h.shape
+    V = h.conj().T @ np.linalg.inv(h @ h.conj().T + K / power * np.eye(K))
+    V *= np.sqrt(power / K) / np.linalg.norm(V, axis=0)
+    for _ in range(300):
+        received = h @ V
+        u = np.diag(received) / (1 + np.sum(np.abs(received) ** 2, axis=1))
+        w = 1 / (1 - (u.conj() * np.diag(received)).real)
+        values, U = np.linalg.eigh(h.conj().T * (w * np.abs(u) ** 2) @ h)
+        X = U.conj().T @ h.conj().T * (u * w)
+        energy = np.sum(np.abs(X) ** 2, axis=1)
+        mu = brentq(lambda mu, e, v: np.sum(e / (v + mu) ** 2) - power, 1e-9, 1e3, (energy, values))
+        V = U @ (X / (values + mu)[:, None])
+    return np.log2(w).sum()
+
+
+@pytest.mark.parametrize("power_db", [-10, 5])
+def test_wmmse_reaches_the_textbook_iterations_rate(power_db):
+    H = gaussian(5, 3, 6)
+    expected = np.mean([textbook_wmmse(h, 10 ** (power_db / 10)) for h in H])
+    assert outcome(DigitalWmmse, H, power_db).figures.sum_rate == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("levels", [4, 3600])
+def test_ao_fhp_sweep_is_the_brute_force_search_of_each_phase(levels):
+    h, grid = 3 * gaussian(2, 4), np.exp(2j * np.pi * np.arange(levels) / levels) / 2
+    F = grid[np.random.default_rng(0).integers(levels, size=(4, 3))]
+    columns = F.T[None].copy()
+    ao_fhp._sweep(h[None], columns, np.pi / 2 if levels == 4 else 0.0)
+    for s, m in np.ndindex(3, 4):
+        trials = np.repeat(F[None], levels, axis=0)
+        trials[:, m, s] = grid
+        F = trials[np.argmin(np.sum(np.linalg.svdvals(h @ trials) ** -2, axis=1))]
+    assert np.allclose(columns[0].T, F, atol=5e-3)
+
+
+@pytest.mark.parametrize("bits", [None, 1, 3])
+def test_ao_fhp_is_buildable_in_every_frame(bits):
+    posed = task(3, bits=bits)
+    assert all(posed.rf.fault(F) is None for F in AoFhp().precode(H, posed)[0])
+
+
+def test_ao_fhp_is_digital_zero_forcing_with_two_chains_a_user():
+    H = gaussian(5, 2, M)
+    assert outcome(AoFhp, H).figures.sum_rate == pytest.approx(np.mean([best_zero_forcing(h, 10) for h in H]))
+
+
+def test_ao_fhp_lies_between_a_fixed_design_and_the_digital_ceiling():
+    fixed, adaptive, ceiling = (outcome(k, H).figures.sum_rate for k in (SlnrMax, AoFhp, DigitalWmmse))
+    assert fixed < adaptive < ceiling
+    assert adaptive > 0.97 * ceiling
+
+
+@pytest.mark.parametrize("method", ["slnr_max", "slnr_max_raw", "jsdm"])
+def test_solve_knows_the_baselines_by_name(method):
+    assert thp.solve(H, "sum_rate", "full_dps", method, chains=S, power_db=10).p.sum() == pytest.approx(10)

@@ -1,0 +1,143 @@
+"""Hybrid precoding by alternating optimisation in each frame (Sohrabi and Yu, 2016)."""
+
+import numpy as np
+
+from thp.arrays import Complex, Real
+from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
+from thp.baselines.zero_forcing import RIDGE, adjoint, invert, schedule, spending
+from thp.link.compile import kernel, step
+from thp.link.rates import rates_of_beams
+from thp.method import Reference, Task
+from thp.rf import FullDps
+
+SWEEPS = 8
+LOADING = 1e-4  # of the typical eigenvalue: at S = K, the other columns alone give a singular matrix
+
+
+class AoFhp(Reference):
+    """Alternates a sweep over the phases with zero forcing and water-filling, and keeps each frame's best."""
+
+    frames = 50
+
+    def skip(self, task: Task) -> str | None:
+        wideband = "is narrowband: it would need other phases on each subcarrier" * (task.subcarriers > 1)
+        return lacks_budget(task) or lacks_free_phases(task) or wideband or None
+
+    def transmit(self, H: Complex, task: Task) -> Complex:
+        F, baseband = self.precode(H, task)
+        return F @ baseband
+
+    def precode(self, H: Complex, task: Task) -> tuple[Complex, Complex]:
+        """The RF precoders (T, M, S) and the baseband precoders (T, S, K)."""
+        assert isinstance(task.rf, FullDps)
+        (T, K, _), S, power = H.shape, task.rf.chains, budget(task)
+        columns = np.array([task.rf.nearest(F).T for F in _start(H, task)], order="C")
+        F, step_angle = columns.swapaxes(1, 2), 2 * np.pi / 2**task.rf.bits if task.rf.bits else 0.0
+        best_F, best_baseband, best_rate = F.copy(), np.zeros((T, S, K), np.complex128), np.zeros(T)
+        snr = np.zeros((T, K))
+        for sweeps in range(1 + SWEEPS):
+            if sweeps:
+                weights = np.divide(power / K, snr, out=np.zeros_like(snr), where=snr > 0)
+                _sweep(np.sqrt(weights)[:, :, None] * H, columns, step_angle)
+            baseband, snr = _zero_force(H, F, power)
+            rate = rates_of_beams(H, F @ baseband).sum(axis=1)
+            better = rate > best_rate
+            best_F[better], best_baseband[better], best_rate[better] = (
+                F[better],
+                baseband[better],
+                rate[better],
+            )
+        return best_F, best_baseband
+
+
+def _start(H: Complex, task: Task) -> Complex:
+    """Phasors (T, M, S) whose span is near that of H^H, and holds it if S >= 2K.
+
+    Two chains give any vector, as 2 cos(b) exp(ja) = exp(j(a + b)) + exp(j(a - b)). Users get a second chain
+    while there is one, and the chains left over start at random.
+    """
+    (T, K, M), S = H.shape, task.rf.chains
+    paired, moduli = min(K, S - K), np.abs(adjoint(H))
+    peak = moduli.max(axis=1, keepdims=True)
+    angle, split = np.angle(adjoint(H)), np.arccos(moduli / np.where(peak > 0, peak, 1))
+    split[:, :, paired:] = 0
+    spare = np.broadcast_to(task.rng().uniform(0, 2 * np.pi, (M, S - K - paired)), (T, M, S - K - paired))
+    return np.exp(1j * np.concatenate([angle + split, (angle - split)[:, :, :paired], spare], axis=2))
+
+
+def _zero_force(H: Complex, F: Complex, power: float) -> tuple[Complex, Real]:
+    """The baseband precoders of least power that null the served users' interference, and their SNRs."""
+    E = H @ F
+    W = np.linalg.solve(adjoint(F) @ F + RIDGE * np.eye(F.shape[2]), adjoint(E))
+    G = E @ W
+    snr = schedule(G, power)
+    served, identity = snr > 0, np.eye(H.shape[1])
+    G = np.where(served[:, :, None] & served[:, None], G * (1 + RIDGE * identity), identity)
+    baseband = W @ np.linalg.solve(G, np.sqrt(snr)[:, None] * identity)
+    return baseband * spending(F @ baseband, power), snr
+
+
+@kernel
+def _sweep(H: Complex, columns: Complex, step_angle: float) -> None:
+    """Lower trace((H F F^H H^H)^-1) by each phase in turn, in each frame. `columns` is F^T, (T, S, M)."""
+    T, K, _ = H.shape
+    A = np.empty((K, K), np.complex128)
+    for t in range(T):
+        by_antenna = H[t].T.copy()
+        E = columns[t] @ by_antenna
+        for s in range(len(E)):
+            E[s, :] = 0
+            np.dot(E.conj().T, E, A)  # the conjugate of H F F^H H^H without this column
+            for k in range(K):
+                A[k, k] += LOADING
+            invert(A, LOADING)
+            _improve_column(by_antenna, by_antenna @ A, columns[t, s], E[s], step_angle)
+
+
+@step
+def _improve_column(h: Complex, z: Complex, f: Complex, y: Complex, step_angle: float) -> None:
+    """Raise |x|^2 / (1 + y^H x) by each entry of f, where y = sum_m f_m h_m and x = sum_m f_m z_m.
+
+    By Sherman-Morrison, that ratio is what the column takes off the trace. `y` comes in as zeros.
+    """
+    M, K = h.shape
+    x, modulus = np.zeros(K, np.complex128), 1 / np.sqrt(M)
+    for m in range(M):
+        for k in range(K):
+            x[k] += f[m] * z[m, k]
+            y[k] += f[m] * h[m, k]
+    for m in range(M):
+        a, b, c, d = 0.0, 0j, 1.0, 0j
+        for k in range(K):
+            x[k] -= f[m] * z[m, k]
+            y[k] -= f[m] * h[m, k]
+            zm = z[m, k].conjugate()
+            a += (x[k].conjugate() * x[k]).real + (zm * z[m, k]).real / M
+            c += (y[k].conjugate() * x[k]).real + (zm * h[m, k]).real / M
+            b += zm * x[k]
+            d += zm * y[k]
+        angle = _best_angle(a, 2 * modulus * b, c, 2 * modulus * d, step_angle)
+        f[m] = modulus * complex(np.cos(angle), np.sin(angle))
+        for k in range(K):
+            x[k] += f[m] * z[m, k]
+            y[k] += f[m] * h[m, k]
+
+
+@step
+def _best_angle(a: float, b: complex, c: float, d: complex, step_angle: float) -> float:
+    """The angle of the unit v that maximises (a + Re(v* b)) / (c + Re(v* d)), on the grid if there is one."""
+    # The maximum r solves r c - a = |b - r d|, and v then points along b - r d.
+    square, half = c * c - (d.conjugate() * d).real, a * c - (b.conjugate() * d).real
+    root = np.sqrt(max(half * half - square * (a * a - (b.conjugate() * b).real), 0.0))
+    direction = square * b - (half + root) * d
+    angle = np.arctan2(direction.imag, direction.real)
+    if not step_angle:
+        return angle
+    best, best_ratio = 0.0, -np.inf
+    for side in range(2):
+        level = (np.floor(angle / step_angle) + side) * step_angle
+        v = complex(np.cos(level), -np.sin(level))
+        ratio = (a + (v * b).real) / (c + (v * d).real)
+        if ratio > best_ratio:
+            best, best_ratio = level, ratio
+    return best

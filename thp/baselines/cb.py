@@ -1,0 +1,46 @@
+"""CB-like power minimisation with codebook beams chosen from covariances, after Liu and Lau (2014)."""
+
+import numpy as np
+
+from thp.arrays import Complex, Index, Real
+from thp.design import Design
+from thp.link import rzf
+from thp.link.rates import effective, gram
+from thp.method import Method, Task
+from thp.problems import PowerMin
+from thp.rf import FullCodebook
+from thp.ssca.refit import Refitter
+from thp.ssca.scale import Scale
+
+
+class Cb(Method):
+    """Users pick beams in turn. Zero forcing runs over them all, with the least powers that meet the targets."""
+
+    def skip(self, task: Task) -> str | None:
+        if isinstance(task.problem, PowerMin) and isinstance(task.rf, FullCodebook):
+            return None
+        return "applies to problem=power_min with rf=full_codebook only"
+
+    def fit(self, H: Complex, task: Task) -> Design:
+        assert isinstance(task.rf, FullCodebook)
+        beam_power = np.mean(np.abs(effective(H, task.rf.beams)) ** 2, axis=0)
+        F = task.rf.beams.take(np.sort(pick_beams(beam_power, task.rf.chains)), axis=1)
+        scale = Scale.of(H, task.problem)
+        p, alpha = scale.first(task.users)[0], scale.bounded(0.0)
+        fit = Refitter(H, task, scale).powers(rzf.gains(effective(H, F), gram(F), alpha), p, alpha)
+        return Design(F, fit.p, alpha)
+
+
+def pick_beams(u: Real, count: int) -> Index:
+    """Different beams in the order picked, from each user's mean power u (K, N) in each beam.
+
+    The weakest user goes first, and each takes the free beam with the largest u_kn^2 / sum_j u_jn.
+    """
+    crowd = u.sum(axis=0)
+    merit = u * (u / np.where(crowd > 0, crowd, 1))
+    turns = [k for k in np.argsort(u.sum(axis=1), kind="stable") if u[k].any()] or [0]
+    picked = np.empty(count, np.int64)
+    for turn in range(count):
+        picked[turn] = np.argmax(merit[turns[turn % len(turns)]])
+        merit[:, picked[turn]] = -1
+    return picked

@@ -1,0 +1,46 @@
+"""What the baselines that design F from covariances share."""
+
+import numpy as np
+import scipy.linalg
+
+from thp.arrays import Complex
+from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
+from thp.design import Design
+from thp.method import Method, Task
+
+
+def equalise(H: Complex) -> Complex:
+    """Samples (T, K, M) with each user scaled so that its covariance has trace 1, or stays zero."""
+    trace = np.mean(np.abs(H) ** 2, axis=(0, 2)) * H.shape[2]
+    return H / np.sqrt(np.where(trace > 0, trace, 1))[:, None]
+
+
+def covariance(H: Complex) -> Complex:
+    """The sum over users of R_k = mean_t H[t, k]^H H[t, k], (M, M), for samples (T, K, M)."""
+    rows = H.reshape(-1, H.shape[2])
+    return rows.conj().T @ rows / len(H)
+
+
+def dominant(R: Complex, count: int) -> Complex:
+    """The top eigenvectors (M, count) of a Hermitian R, the strongest first."""
+    return scipy.linalg.eigh(R, subset_by_index=(len(R) - count, len(R) - 1))[1][:, ::-1]
+
+
+def whitening(F: Complex) -> Complex:
+    """(F^H F)^(-1/2), with zero gain in any direction that F loses."""
+    values, vectors = np.linalg.eigh(F.conj().T @ F)
+    kept = values > 1e-10 * values[-1]
+    return vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].conj().T
+
+
+def equal_powers(F: Complex, task: Task, baseband: Complex | None = None) -> Design:
+    """RZF behind F with p_k = P / K and alpha = K / P."""
+    share = budget(task) / task.users
+    return Design(F, np.full(task.users, share), 1 / share, baseband)
+
+
+class CovarianceMethod(Method):
+    """Spends the whole budget evenly, whatever the objective."""
+
+    def skip(self, task: Task) -> str | None:
+        return lacks_budget(task) or lacks_free_phases(task)

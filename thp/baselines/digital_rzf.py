@@ -1,0 +1,17 @@
+"""Fully digital regularised zero forcing (Peel, Hochwald and Swindlehurst, 2005)."""
+
+import numpy as np
+
+import thp
+from thp.arrays import Complex
+from thp.design import Design
+from thp.method import Method, Task
+
+
+class DigitalRzf(Method):
+    """F = I, with the powers and alpha fitted to the problem on the training frames."""
+
+    hardware = "digital"
+
+    def fit(self, H: Complex, task: Task) -> Design:
+        return thp.refit(H, np.eye(H.shape[2], dtype=np.complex128), task)

@@ -1,0 +1,129 @@
+"""Sum-rate WMMSE (Shi, Razaviyayn, Luo and He, 2011), fully digital and afresh in each frame.
+
+With MMSE receivers u and weights w = 1 + SINR, the beams are H^H D B diag(sqrt(w)) up to a factor, where
+B = (I + D H H^H D)^-1 and D^2 = diag(w |u|^2) / sum(w |u|^2) at unit power. Folding the budget into the noise
+like this replaces the bisection on its multiplier, and leaves nothing of size M in the loop.
+"""
+
+import numpy as np
+
+from thp.arrays import Complex, Real
+from thp.baselines.scope import budget, lacks_budget
+from thp.baselines.zero_forcing import adjoint, invert, schedule, spending
+from thp.link.compile import kernel, step
+from thp.method import Reference, Task
+
+ITERATIONS = 200
+TOLERANCE = 1e-5  # of the sum rate: the least gain that is worth another iteration
+SILENT = 1e-30  # a user with less of D^2 is switched off, before anything underflows
+
+
+class DigitalWmmse(Reference):
+    """Starts from RZF, and again from zero forcing with user selection in frames where that does better."""
+
+    def skip(self, task: Task) -> str | None:
+        return lacks_budget(task)
+
+    def transmit(self, H: Complex, task: Task) -> Complex:
+        power, H_adjoint = budget(task), adjoint(H)
+        G = power * (H @ H_adjoint)
+        beams = H_adjoint @ _solve(G, schedule(G, 1.0))
+        return beams * spending(beams, power)
+
+
+@kernel
+def _solve(G: Complex, zero_forcing_snr: Real) -> Complex:
+    """X (T, K, K) such that the beams are H^H X, for G = P H H^H."""
+    T, K, _ = G.shape
+    X, d, w = np.zeros((T, K, K), np.complex128), np.empty(K), np.empty(K)
+    for t in range(T):
+        for k in range(K):
+            d[k], w[k] = 1 / np.sqrt(K), 0.0
+        rate, rival = _ascend(G[t], d, w, X[t], 0.0), 0.0
+        for k in range(K):
+            w[k] = 1 + zero_forcing_snr[t, k]
+            d[k] = zero_forcing_snr[t, k] / w[k]
+            rival += np.log1p(zero_forcing_snr[t, k])
+        if rival > rate:
+            _normalise(d)
+            _ascend(G[t], d, w, X[t], rate)
+    return X
+
+
+@step
+def _ascend(G: Complex, d: Real, w: Real, X: Complex, to_beat: float) -> float:
+    """Iterate from D = diag(d) and w. Returns the sum rate in nats, and fills X if that beats `to_beat`."""
+    K = len(G)
+    B, gains, c, next_d = np.empty((K, K), np.complex128), np.empty((K, K)), np.empty(K), np.empty(K)
+    rate = 0.0
+    for iteration in range(1, ITERATIONS + 1):
+        _precode(G, d, B, gains)
+        _weigh(B, gains, w, c)
+        previous, rate = rate, _receive(gains, c, d, next_d, w)
+        if not rate - previous > TOLERANCE * rate or iteration == ITERATIONS:
+            break
+        for k in range(K):
+            d[k] = next_d[k]
+    if rate > to_beat:
+        for i in range(K):
+            for k in range(K):
+                X[i, k] = B[i, k] * (d[i] * np.sqrt(c[k]))
+    return rate
+
+
+@step
+def _precode(G: Complex, d: Real, B: Complex, gains: Real) -> None:
+    """B, and the squared moduli of D H H^H D B = I - B."""
+    K = len(G)
+    for i in range(K):
+        for j in range(K):
+            B[i, j] = G[i, j] * (d[i] * d[j])
+        B[i, i] += 1
+    invert(B, 1.0)
+    for i in range(K):
+        own = 0.0  # 1 - B[i, i] would cancel at low SNR
+        for j in range(K):
+            gains[i, j] = B[i, j].real ** 2 + B[i, j].imag ** 2
+            own += (G[i, j].real * B[i, j].real + G[i, j].imag * B[i, j].imag) * (d[i] * d[j])
+        gains[i, i] = (own if B[i, i].real > 0.5 else 1 - B[i, i].real) ** 2
+
+
+@step
+def _weigh(B: Complex, gains: Real, w: Real, c: Real) -> None:
+    """c_k, the square of the factor on beam k, for unit total power. Zero weights ask for equal powers."""
+    K, total = len(B), 0.0
+    for k in range(K):
+        norm = B[k, k].real * np.sqrt(gains[k, k])  # of column k of H^H D B, squared
+        for j in range(K):
+            norm -= gains[k, j] if j != k else 0.0
+        c[k] = (w[k] or 1 / norm) if norm > 0 else 0.0
+        total += c[k] * norm
+    for k in range(K):
+        c[k] = c[k] / total if total > 0 else 0.0
+
+
+@step
+def _receive(gains: Real, c: Real, d: Real, next_d: Real, w: Real) -> float:
+    """The next d and w from the MMSE receivers, and the sum rate."""
+    K, rate = len(c), 0.0
+    for k in range(K):
+        noise = d[k] ** 2  # user k's row of the gains carries this factor
+        disturbance = noise
+        for j in range(K):
+            disturbance += gains[k, j] * c[j] if j != k else 0.0
+        sinr = gains[k, k] * c[k] / disturbance if noise else 0.0
+        w[k] = 1 + sinr
+        next_d[k] = sinr / w[k] * noise / disturbance if noise else 0.0
+        rate += np.log1p(sinr)
+    _normalise(next_d)
+    return rate
+
+
+@step
+def _normalise(d: Real) -> None:
+    """Turn w |u|^2 into the diagonal of D."""
+    total = 0.0
+    for value in d:
+        total += value
+    for k in range(len(d)):
+        d[k] = np.sqrt(d[k] / total) if d[k] > SILENT * total else 0.0

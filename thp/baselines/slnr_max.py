@@ -1,0 +1,26 @@
+"""SLNR-max, after Park, Park, Yazdan and Heath (2017)."""
+
+from thp.arrays import Complex
+from thp.baselines.covariance import CovarianceMethod, covariance, dominant, equal_powers, equalise, whitening
+from thp.design import Design
+from thp.method import Task
+
+PROJECTIONS = 30
+
+
+class SlnrMaxRaw(CovarianceMethod):
+    """The buildable F whose span is nearest to that of the top S eigenvectors of sum_k R_k."""
+
+    def fit(self, H: Complex, task: Task) -> Design:
+        V = dominant(covariance(H), task.rf.chains)
+        F = task.rf.nearest(V)
+        for _ in range(PROJECTIONS):
+            F = task.rf.nearest(V @ (V.conj().T @ F))
+        return equal_powers(F, task, whitening(F))
+
+
+class SlnrMax(SlnrMaxRaw):
+    """The same with each R_k divided by its trace, so that strong users do not take all the beams."""
+
+    def fit(self, H: Complex, task: Task) -> Design:
+        return super().fit(equalise(H), task)

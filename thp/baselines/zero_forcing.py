@@ -1,0 +1,103 @@
+"""Zero forcing with water-filling in one frame: the compiled steps that the per-frame references share."""
+
+import numpy as np
+
+from thp.arrays import Complex, Real
+from thp.link.compile import kernel, step
+
+RIDGE = 1e-10  # of a user's own gain: lets identical users through the inverse, at a huge cost in power
+
+
+@step
+def invert(A: Complex, floor: float) -> None:
+    """Invert in place a Hermitian matrix whose eigenvalues are at least `floor`, by Gauss-Jordan."""
+    K = len(A)
+    row = np.empty(K, np.complex128)
+    for k in range(K):
+        pivot = 1 / max(A[k, k].real, floor)
+        A[k, k] = 1
+        for j in range(K):
+            row[j] = A[k, j] * pivot
+        for i in range(K):
+            factor = A[i, k]
+            A[i, k] = 0
+            for j in range(K):
+                A[i, j] -= factor * row[j]
+        for j in range(K):
+            A[k, j] = row[j]
+
+
+@step
+def water_fill(cost: Real, power: float, snr: Real) -> float:
+    """Maximise sum ln(1 + snr_k) subject to sum cost_k snr_k = power. Fills `snr` and returns that sum."""
+    cheapest, level = np.inf, power  # the level is counted from the cheapest, to keep small powers exact
+    for c in cost:
+        cheapest = min(cheapest, c)
+    for _ in range(len(cost)):
+        total, wet = power, 0
+        for c in cost:
+            if c - cheapest <= level:
+                total, wet = total + (c - cheapest), wet + 1
+        if total / max(wet, 1) >= level:
+            break
+        level = total / max(wet, 1)
+    rate = 0.0
+    for k in range(len(cost)):
+        snr[k] = (level - (cost[k] - cheapest)) / cost[k] if cost[k] - cheapest < level else 0.0
+        rate += np.log1p(snr[k])
+    return rate
+
+
+@step
+def _schedule_frame(G: Complex, power: float, best: Real) -> None:
+    K = len(G)
+    B, unit = np.empty((K, K), np.complex128), np.empty(K)
+    for k in range(K):
+        unit[k] = 1 / np.sqrt(G[k, k].real) if G[k, k].real > 0 else 0.0
+    for i in range(K):
+        for j in range(K):
+            B[i, j] = 1 + RIDGE if i == j else G[i, j] * (unit[i] * unit[j])
+    invert(B, RIDGE)
+    cost, snr, best_rate = np.empty(K), np.empty(K), 0.0
+    for _ in range(K):
+        dearest = -1
+        for k in range(K):
+            cost[k] = max(B[k, k].real, 1 - RIDGE) * unit[k] ** 2 if unit[k] else np.inf
+            if unit[k] and (dearest < 0 or cost[k] > cost[dearest]):
+                dearest = k
+        if dearest < 0:
+            return
+        rate = water_fill(cost, power, snr)
+        if rate >= best_rate:
+            best_rate = rate
+            for k in range(K):
+                best[k] = snr[k]
+        unit[dearest] = 0.0
+        for i in range(K):  # the inverse without that user is a Schur complement
+            if unit[i]:
+                factor = B[i, dearest] * (1 / B[dearest, dearest].real)
+                for j in range(K):
+                    B[i, j] -= factor * B[dearest, j]
+
+
+@kernel
+def schedule(G: Complex, power: float) -> Real:
+    """Each user's SNR (T, K) under zero forcing, for Gram matrices G = H H^H (T, K, K); 0 if not served.
+
+    Users are dropped one by one, the dearest in power first, and the set with the best sum rate is kept.
+    """
+    snr = np.zeros((G.shape[0], G.shape[1]))
+    for t in range(len(G)):
+        _schedule_frame(G[t], power, snr[t])
+    return snr
+
+
+def spending(beams: Complex, power: float) -> Real:
+    """The factors (T, 1, 1) that bring beams (T, M, K) to the total power, where they are not all zero."""
+    total = np.sum(beams.real**2 + beams.imag**2, axis=(1, 2), keepdims=True)
+    return np.sqrt(power / np.where(total > 0, total, power))
+
+
+def adjoint(A: Complex) -> Complex:
+    """The conjugate transpose of each matrix."""
+    return A.conj().swapaxes(-1, -2)
