@@ -115,17 +115,11 @@ def _source(component: Component, asked: Sizes, users_given: bool) -> Source:
 
 def _check_limits(survey: Survey) -> None:
     sizes = survey.sizes
-    if sizes.antennas > validation.MAX_ANTENNAS or sizes.users > validation.MAX_USERS:
-        raise ConfigError(
-            f"The channel has {sizes.antennas} antennas and {sizes.users} users, past the limits of "
-            f"{validation.MAX_ANTENNAS} and {validation.MAX_USERS}. Check channel.axes, or set system.users."
-        )
-    entries = sizes.frames * survey.subcarriers * sizes.users * sizes.antennas
-    if entries > validation.MAX_ENTRIES:
-        raise ConfigError(
-            f"superframe.frames x channel.subcarriers x system.users x system.antennas is {entries:,}, "
-            f"past the limit of {validation.MAX_ENTRIES:,} entries in a super-frame. Lower one of them."
-        )
+    name = "A super-frame (superframe.frames x channel.subcarriers x system.users x system.antennas)"
+    try:
+        validation.sizes(name, sizes.frames, survey.subcarriers, sizes.users, sizes.antennas)
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,272 @@
+import numpy as np
+import pytest
+
+from experiments.planning.errors import ConfigError
+
+FILE = "channel=file channel.path=h.npy system.chains=4"
+
+
+def column(plan, key):
+    return [planned.point.config[key] for planned in plan.points]
+
+
+def methods(planned):
+    return [(demand.method.name, demand.seeds) for demand in planned.demands]
+
+
+def asked(plan):
+    return [(series, version) for series, version, _ in plan.asked()]
+
+
+def test_the_defaults(plan):
+    (planned,) = plan("").points
+    assert methods(planned) == [("ssca", 10), ("saa", 10)]
+    expected = {"problem.name": "sum_rate", "problem.power_db": 10, "problem.target_rate": None}
+    expected |= {"system.antennas": 64, "system.chains": 16, "system.users": 8, "channel.paths": 6}
+    assert planned.point.config.items() >= expected.items()
+
+
+def test_keys_that_do_not_apply_are_nulled_and_their_points_merged(plan):
+    made = plan("-m rf=glob(*) rf.bits=1,3")
+    assert list(zip(column(made, "rf.name"), column(made, "rf.bits"), strict=True)) == [
+        ("full_codebook", None),
+        ("full_dps", 1),
+        ("full_dps", 3),
+        ("partial_codebook", None),
+        ("partial_dps", 1),
+        ("partial_dps", 3),
+    ]
+    made = plan("-m problem=pfs,power_min problem.power_db=0,5 problem.target_rate=1,2,3")
+    assert column(made, "problem.power_db") == [0, 5, None, None, None]
+
+
+def test_methods_of_one_point_share_its_simulations(plan):
+    (planned,) = plan("-m baseline=saa,jsdm,none solver=ssca,ssca_paper solver.replay=2,3 seeds=2").points
+    assert sorted(name for name, _ in methods(planned)) == ["jsdm", "saa", "ssca", "ssca", "ssca_paper"]
+
+
+def test_a_solver_as_a_baseline_is_the_same_method(plan):
+    assert asked(plan("baseline=ssca_paper")) == asked(plan("-m solver=ssca,ssca_paper baseline=none"))
+
+
+@pytest.mark.parametrize(
+    "same",
+    [
+        "out=other seeds=3 ray.actors=1 tracking.enabled=false",
+        "problem.power_db=10 problem.target_rate=7",
+        "rf.bits=None baseline=[saa] +problem=sum_rate ~problem.confidence",
+        "system={users:8} system.chains=4 system.chains=16",
+        "+n=8 system.users=${n}",
+    ],
+)
+def test_keys_leave_out_what_does_not_decide_a_result(plan, same):
+    assert asked(plan(same)) == asked(plan(""))
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        "problem.power_db=9",
+        "rf.bits=3",
+        "system.chains=8",
+        "superframe.train=9",
+        "channel.paths=2",
+        "problem=pfs",
+    ],
+)
+def test_keys_hold_all_that_does(plan, other):
+    assert not set(asked(plan(other))) & set(asked(plan("")))
+
+
+def test_a_solver_setting_changes_the_solver_alone(plan):
+    assert set(asked(plan("solver.start=random solver.tau=0.123"))) & set(asked(plan(""))) == {
+        asked(plan(""))[1]
+    }
+
+
+@pytest.mark.parametrize("nothing", ["none", "null", "None", "[]"])
+def test_no_baseline(plan, nothing):
+    assert methods(plan(f"baseline={nothing}").points[0]) == [("ssca", 10)]
+
+
+def test_ranges_give_the_values_that_one_would_type(plan):
+    assert column(plan("-m problem.power_db=range(0,0.35,0.1)"), "problem.power_db") == [0, 0.1, 0.2, 0.3]
+
+
+def test_sizes_can_be_swept_together(plan):
+    made = plan("-m system={users:2,chains:4},{users:3,chains:6}")
+    assert (column(made, "system.users"), column(made, "system.chains")) == ([2, 3], [4, 6])
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("system.users=8,20", "K=20"),
+        ("system.chains=16,128", "S=128"),
+        ("rf=partial_dps system.chains=16,12", "12"),
+        ("problem.weights=[1,2] system.users=2,3", "problem.weights has 2 entries"),
+        ("superframe.train=200,1000", "superframe.train"),
+        ("channel.rows=4 system.antennas=64,30", "rows"),
+        (f"{FILE} system.users=3,4", "too few users"),
+    ],
+)
+def test_an_impossible_corner_has_a_reason(plan, recording, line, cause):
+    possible, impossible = plan(f"-m {line}").points
+    assert possible.obstacle is None and cause in impossible.obstacle
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("system.user=4", "Unknown key system.user. Did you mean system.users"),
+        ("users=4", "Did you mean system.users"),
+        ("+seed=4", "Did you mean seeds"),
+        ("solver.taux=1", "Did you mean solver.tau"),
+        ("+rf.bit=1", "rf.bit: .* no such argument"),
+        ("baseline.saa.x=1", "Unknown key baseline.saa.x"),
+        ("seeds.x=1", "seeds takes a value"),
+        ("system=4", "system is a section"),
+        ("problem=sumrate", "Did you mean sum_rate"),
+        ("baseline=[saa,jsdn]", "Did you mean jsdm"),
+        ("experiment=nothing", "no such experiment"),
+        ("solver=[ssca,ssca_paper]", "-m solver=a,b"),
+        ("system.users=4,8", "Add -m"),
+        ("-m system.users=4, 8", "system.users=4, is not in Hydra's syntax"),
+        ("seeds 4", "key=value"),
+        ("-m out=a,b", "out takes one value"),
+        ("-m seeds=interval(1,2)", "no grid"),
+        ("-m seeds=range(5,1)", "no values"),
+        ("hydra/launcher=ray", "no effect"),
+        ("system.users=${nothing}", "system.users"),
+        ("system.users=20", r"K=20\) must not exceed system.chains"),
+        ("system.users=2.5", "system.users must be a whole number"),
+        ("seeds=0", "seeds must be at least 1"),
+        ("rf.bits=0", "rf.bits must be at least 1"),
+        ("problem.power_db=nan", "problem.power_db must be a finite"),
+        ("solver.start=zero", "solver.start must be one of"),
+        ("channel.paths=-1", "channel.paths"),
+        ("channel=file", "channel.path"),
+        ("channel.path=h.npy", "Add channel=file"),
+        ("channel=file channel.path=absent.npy", "absent.npy"),
+        ("rf=full_codebook rf.codebook=absent.npy", "absent.npy"),
+        (f"{FILE} seeds=3", "h.npy has too few frames. It holds 2"),
+        ("system.antennas=1000000000", "system.antennas must be at most 4096"),
+        ("system.antennas=4096 superframe.frames=1000000", "limit|GiB"),
+        ("seeds=10000000000", "seeds must be at most"),
+        ("-m system.users=2,4 seeds=6000000", "limit of 10,000,000 simulations"),
+        ("-m problem.power_db=range(0,1e15)", "limit of 1,000,000"),
+        ("-m problem.power_db=range(2000) channel.paths=range(2000)", "4,000,000 combinations"),
+    ],
+)
+def test_a_mistake_is_named(plan, recording, line, message):
+    with pytest.raises(ConfigError, match=message):
+        plan(line)
+
+
+def test_the_limits_admit_a_million_simulations_at_1024_antennas(plan):
+    assert methods(plan("seeds=1000000 system.antennas=1024").points[0])[0] == ("ssca", 1_000_000)
+
+
+def test_a_key_that_applies_nowhere_is_pointed_out(plan):
+    assert plan("rf=full_codebook rf.bits=3").warnings == [
+        "rf.bits applies to nothing in this sweep, and is ignored."
+    ]
+    assert plan("-m rf=full_codebook,full_dps rf.bits=3").warnings == []
+
+
+def test_a_file_decides_the_sizes_and_seeds_left_unset(plan, recording):
+    made = plan(FILE)
+    assert (column(made, "system.antennas"), column(made, "system.users")) == ([16], [3])
+    assert made.points[0].seeds == 2 and "2500 frames" in made.notes[0] and not made.warnings
+    assert asked(plan(f"{FILE} system.users=3 channel.path=./h.npy")) == asked(made)
+    assert column(plan(f"{FILE} system.users=2"), "system.users") == [2]
+    assert "no effect" in plan(f"{FILE} system.antennas=32").warnings[0]
+
+
+@pytest.mark.parametrize("name", ["a=b.npy", "run [2].npy", "ü (1).npy"])
+def test_a_path_needs_no_quoting(plan, recording, name):
+    recording(name)
+    assert column(plan(f"{FILE} 'channel.path={name}'"), "channel.path") == [name]
+
+
+def test_a_changed_file_is_a_new_version_of_the_same_series(plan, recording):
+    first = plan(FILE)
+    recording(seed=0)
+    first.inputs.check_unchanged()
+    assert asked(plan(FILE)) == asked(first)
+    recording(seed=1)
+    for (series, version), (old_series, old_version) in zip(asked(plan(FILE)), asked(first), strict=True):
+        assert series == old_series and version != old_version
+    with pytest.raises(ConfigError, match=r"h\.npy changed during the sweep"):
+        first.inputs.check_unchanged()
+
+
+def test_a_codebook_travels_in_the_job_and_its_content_is_in_the_key(plan):
+    line, beams = "rf=full_codebook rf.codebook=beams.npy", np.fft.fft(np.eye(64)) / 8
+    np.save("beams.npy", beams)
+    first = plan(line)
+    np.testing.assert_allclose(next(first.missing({}, True)).job().rf.arguments["codebook"], beams)
+    np.save("beams.npy", beams[:, :32])
+    assert not set(asked(plan(line))) & set(asked(first))
+
+
+def test_faint_channels_get_a_warning(plan, recording):
+    recording(scale=1e-6)
+    assert "nearly zero" in plan(f"{FILE} channel.normalise=none").warnings[0]
+    assert not plan(f"{FILE} channel.normalise=none problem.power_db=130").warnings
+    assert not plan(f"{FILE} channel.normalise=none problem=power_min").warnings
+
+
+def test_only_missing_methods_and_seeds_become_work(plan):
+    made = plan("seeds=3")
+    (ssca, _), (saa, _) = asked(made)
+    work = made.missing({ssca: bytearray([1, 1]), saa: bytearray([1])}, possible=True)
+    assert [(w.seed, [m.name for m in w.methods]) for w in work] == [(1, ["saa"]), (2, ["ssca", "saa"])]
+
+
+@pytest.fixture
+def experiments(write):
+    write(
+        "own/experiment/a.yaml",
+        'seeds: 4\ngrids:\n- ["system.users=2,4"]\n- [system.users=2, rf.bits=1, seeds=2]',
+    )
+    write("own/experiment/b.yaml", "seeds: 6\ngrids: [[system.users=4, baseline=jsdm]]")
+    write("own/experiment/both.yaml", "include: [a, b, both]")
+
+
+@pytest.mark.parametrize("line", ["experiment=both", "-m experiment=a,b", "+experiment=[a,b]"])
+def test_experiments_are_a_union_that_remembers_its_members(plan, experiments, line):
+    made = plan(line)
+    assert (column(made, "system.users"), column(made, "rf.bits")) == ([2, 4, 2], [None, None, 1])
+    assert [(d.method.name, d.seeds, d.experiments) for d in made.points[1].demands] == [
+        ("ssca", 6, (("a", 4), ("b", 6))),
+        ("saa", 4, (("a", 4),)),
+        ("jsdm", 6, (("b", 6),)),
+    ]
+    assert made.points[2].seeds == 2
+
+
+def test_the_command_line_wins_over_an_experiment(plan, experiments):
+    made = plan("experiment=both system.users=3 seeds=1 baseline=none")
+    assert column(made, "system.users") == [3, 3]
+    assert [methods(planned) for planned in made.points] == [[("ssca", 1)]] * 2
+
+
+def test_an_experiments_seeds_shrink_to_a_file(plan, experiments, recording):
+    assert plan(f"experiment=b {FILE} system.users=3").points[0].seeds == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("grid: []", "Did you mean grids"),
+        ("grids: [system.users=4]", "must be a list"),
+        ("grids: [[system.users=2,4]]", "quote an override"),
+        ("grids: [[out=x]]", "belongs on the command line"),
+        ("grids:\n\t- []", "cannot be read"),
+    ],
+)
+def test_a_mistake_in_an_experiment_names_its_file(plan, write, text, message):
+    write("own/experiment/bad.yaml", text)
+    with pytest.raises(ConfigError, match=rf"(?s)bad\.yaml.*{message}"):
+        plan("experiment=bad")

@@ -1,0 +1,105 @@
+import pytest
+
+from experiments.planning.errors import ConfigError
+
+METHOD = """
+from thp.method import Method
+
+class Mine(Method):
+    def __init__(self, gain=1, table=None):
+        self.gain = gain
+
+    def fit(self, H, task):
+        from helpers import tools
+"""
+
+
+@pytest.fixture
+def mine(write):
+    write("own/baseline/mine.yaml", "_target_: mine.Mine\ngain: 2")
+    write("own/mine.py", METHOD)
+    write("own/helpers/tools.py", "from . import deep\nimport numpy")
+    write("own/helpers/deep.py", "")
+    write("own/unrelated.py", "")
+
+
+def versions(plan):
+    (planned,) = plan.points
+    return {demand.method.name: planned.point.version(demand.method) for demand in planned.demands}
+
+
+@pytest.mark.parametrize("module", ["own/baseline/mine.py", "own/mine.py", "mine.py"])
+@pytest.mark.parametrize("header", ["", "# @package baseline.mine\n"])
+def test_a_method_is_found_with_or_without_a_header(plan, write, tmp_path, module, header):
+    write("own/baseline/mine.yaml", f"{header}_target_: mine.Mine\ngain: 2")
+    write(module, METHOD)
+    made = plan("-m baseline=[mine,saa] baseline.mine.gain=3,4")
+    methods = [(d.method.name, d.method.config.get("baseline.mine.gain")) for d in made.points[0].demands]
+    assert methods == [("ssca", None), ("mine", 3), ("saa", None), ("mine", 4)]
+    assert made.code == [tmp_path / module]
+
+
+@pytest.mark.parametrize(
+    ("edited", "changed"),
+    [
+        ("mine.py", {"mine"}),
+        ("helpers/deep.py", {"mine"}),
+        ("weights.txt", {"mine"}),
+        ("unrelated.py", set()),
+    ],
+)
+def test_an_edit_changes_the_plugins_keys_alone(plan, write, mine, tmp_path, edited, changed):
+    write("own/weights.txt", "1")
+    line = "baseline=[saa,mine] +baseline.mine.table=own/weights.txt"
+    before = plan(line)
+    assert before.code == [tmp_path / "own/helpers", tmp_path / "own/mine.py"]
+    write(f"own/{edited}", (tmp_path / "own" / edited).read_text() + "\n# edited")
+    assert {name for name, _ in versions(plan(line)).items() - versions(before).items()} == changed
+
+
+@pytest.mark.parametrize(
+    ("group", "base"),
+    [("problem", "problems.SumRate"), ("rf", "rf.FullDps"), ("channel", "channels.Geometric")],
+)
+def test_the_other_kinds_take_their_groups_keys_and_version_every_method(plan, write, group, base):
+    source = f"import thp.{base.split('.')[0]}\nclass Mine(thp.{base}): pass\n"
+    write(f"own/{group}/mine.yaml", "_target_: mine.Mine")
+    write("mine.py", source)
+    before = plan(f"{group}=mine problem.power_db=3 rf.bits=2")
+    expected = {f"{group}.name": "mine", "problem.power_db": 3, "rf.bits": 2}
+    assert before.points[0].point.config.items() >= expected.items()
+    write("mine.py", source + "# edited")
+    assert not versions(before).items() & versions(plan(f"{group}=mine problem.power_db=3 rf.bits=2")).items()
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "message"),
+    [
+        ("baseline/mine.yaml", "gain: 1", "must name its class"),
+        ("baseline/mine.yaml", "_target_: absent.Mine", "Put absent.py beside"),
+        ("baseline/mine.yaml", "_target_: mine.Yours", "has no class Yours"),
+        ("baseline/mine.yaml", "_target_: mine.py", "must be a module and a class"),
+        ("baseline/mine.yaml", "_target_: mine.Mine\ngian: 1", "baseline.mine.gian.*Did you mean gain"),
+        ("baseline/mine.yaml", "_target_: mine.Mine\ngain: ???", "baseline.mine.gain has no default"),
+        ("baseline/mine.yaml", "# @package _global_\nseeds: 1", "keys outside `baseline`"),
+        ("baseline/mine.yaml", "_target_: [", r"mine\.yaml cannot be read"),
+        ("baseline/saa.yaml", "_target_: mine.Mine", "Rename yours"),
+        ("mine.py", "\nimport absent", r"No module named 'absent' \(.*mine.py, line 2\)"),
+        ("mine.py", "def (", r"SyntaxError.*mine.py, line 1"),
+        (
+            "mine.py",
+            "class Mine:\n def __init__(self, gain): pass",
+            "must be a subclass of thp.method.Method",
+        ),
+        ("mine.py", METHOD.replace("self.gain = gain", "1 / 0"), r"ZeroDivisionError.*mine.py, line 6"),
+    ],
+)
+def test_a_mistake_in_a_plugin_is_explained(plan, write, mine, file, text, message):
+    write(f"own/{file}", text)
+    with pytest.raises(ConfigError, match=message):
+        plan("baseline=[mine,saa]")
+
+
+def test_two_classes_under_one_name_are_refused(plan):
+    with pytest.raises(ConfigError, match="could not be told apart"):
+        plan("-m problem._target_=thp.problems.SumRate,thp.problems.Pfs")
