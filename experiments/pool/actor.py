@@ -37,7 +37,7 @@ def actor_class(variables: Mapping[str, str]) -> Any:
             return self.worker.run(request, parcels)
 
     # No restarts: after a node is lost, calls to a restarting actor hang until a CPU is free.
-    options = {"num_cpus": 1, "max_restarts": 0, "enable_task_events": False}
+    options: dict[str, Any] = {"num_cpus": 1, "max_restarts": 0, "enable_task_events": False}
     return ray.remote(runtime_env={"env_vars": dict(variables)}, **options)(Simulator)
 
 

@@ -1,0 +1,107 @@
+"""The mirror's process: follows the store while the sweep runs, then catches up and exits."""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from filelock import FileLock
+
+from experiments.store import list_parts
+from experiments.store.layout import Layout
+from experiments.tracking.credentials import redact_error
+from experiments.tracking.destination import Destination
+from experiments.tracking.opening import open_mirror
+from experiments.tracking.patience import Patience
+from experiments.tracking.protocol import FINISH, STOP_SECONDS
+
+PAUSE_SECONDS = 10.0  # before trying again an MLflow that failed
+LONGEST_CAUSE = 400
+
+
+class Process:
+    def __init__(self, destination: Destination, after: str) -> None:
+        self._destination = destination
+        self._followed = after  # the last part of the store that needs no following
+        self._patience = Patience()
+        self._news = threading.Event()
+        self._finishing = threading.Event()
+        self._stop_by = float("inf")
+        self._output = os.dup(sys.stdout.fileno())
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # MLflow prints links to its runs
+
+    def run(self) -> NoReturn:
+        signal.signal(signal.SIGTERM, lambda *_: self._stop())
+        threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._watch, daemon=True).start()
+        try:
+            self._mirror()
+        except Exception as error:
+            self._exit(redact_error(_cause(error), self._destination.uri)[:LONGEST_CAUSE])
+        self._exit(None)
+
+    def _mirror(self) -> None:
+        folder = self._destination.folder
+        # The mirror of a sweep that was killed may still be ending its last run.
+        with FileLock(Layout(folder).store / "tracking.lock", timeout=2 * STOP_SECONDS):
+            mirror = None
+            while not self._finishing.is_set():
+                try:
+                    mirror = mirror or open_mirror(self._destination, self._patience)
+                    self._news.clear()
+                    for part in list_parts(folder):
+                        if part > self._followed and not self._finishing.is_set():
+                            mirror.follow(part, self._finishing.is_set)
+                            self._followed = part
+                    if not self._finishing.is_set():
+                        self._news.wait()
+                except Exception:
+                    if self._finishing.is_set():
+                        raise
+                    mirror = None  # what MLflow holds is unknown after a failure
+                    self._finishing.wait(PAUSE_SECONDS)
+            del mirror  # opened afresh, since runs or the database may have been deleted during a long sweep
+            open_mirror(self._destination, self._patience).catch_up()
+
+    def _listen(self) -> None:
+        while message := sys.stdin.buffer.read(1):
+            if message == FINISH:
+                self._patience.begin_waiting()
+                self._finishing.set()
+            self._news.set()
+        self._stop()
+
+    def _stop(self) -> None:
+        self._patience.stopping = True
+        self._stop_by = min(self._stop_by, time.monotonic() + STOP_SECONDS)
+
+    def _watch(self) -> None:
+        patience = self._patience
+        while True:
+            if patience.stopping and (not patience.in_call or time.monotonic() > self._stop_by):
+                self._exit("the sweep was interrupted")
+            if patience.hopeless:
+                self._exit("it does not answer")
+            time.sleep(0.05)
+
+    def _exit(self, cause: str | None) -> NoReturn:
+        with suppress(OSError):  # the driver may be gone
+            os.write(self._output, (cause or "").encode(errors="replace"))
+        os._exit(cause is not None)
+
+
+def _cause(error: BaseException) -> str:
+    """The innermost message, which says "Connection refused" where the outermost fills a screen."""
+    while inner := error.__cause__ or (None if error.__suppress_context__ else error.__context__):
+        error = inner
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+if __name__ == "__main__":
+    orders = json.loads(sys.stdin.buffer.readline())
+    Process(Destination(Path(orders["folder"]), orders["uri"]), orders["after"]).run()

@@ -1,0 +1,89 @@
+"""The driver's end of tracking. It never waits for MLflow while a sweep runs, and it raises nothing."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from experiments.store import list_parts
+from experiments.tracking.credentials import redact
+from experiments.tracking.destination import NO_TELEMETRY, Destination
+from experiments.tracking.protocol import FINISH, NEWS, STOP_SECONDS
+
+LAST_CHANCE_SECONDS = 2.0  # to catch up after an interruption
+
+
+def mirror_environment(inherited: Mapping[str, str]) -> dict[str, str]:
+    """The environment of the only process that imports MLflow."""
+    return {
+        **inherited,
+        **NO_TELEMETRY,
+        "DO_NOT_TRACK": "true",
+        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a repeated request could make a second run
+        "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
+        "OPENBLAS_NUM_THREADS": "1",
+        "PYTHONPATH": os.pathsep.join(sys.path),  # the driver's own code, however that was found
+    }
+
+
+class Tracker:
+    """Mirrors a results folder into MLflow from a process of its own, and catches up on exit."""
+
+    def __init__(self, folder: str | Path, uri: str | None = None) -> None:
+        self._destination = Destination.choose(folder, uri)
+        self.ui_command = self._destination.ui_command
+        self.problem: str | None = None  # why MLflow is behind; known on exit
+
+    def __enter__(self) -> Self:
+        folder, uri = self._destination.folder, self._destination.uri
+        orders = {"folder": str(folder), "uri": uri, "after": max(list_parts(folder), default="")}
+        self._mirror = subprocess.Popen(
+            [sys.executable, "-P", "-m", "experiments.tracking.process"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            env=mirror_environment(os.environ),
+            start_new_session=True,  # Ctrl-C must not reach it in the middle of a run
+        )
+        self._tell(json.dumps(orders).encode() + b"\n")  # not as arguments, which any user can list
+        assert self._mirror.stdin is not None
+        os.set_blocking(self._mirror.stdin.fileno(), False)
+        return self
+
+    def notify(self) -> None:
+        """Say that new results are in the store."""
+        self._tell(NEWS)
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        mirror = self._mirror
+        assert mirror.stdin is not None and mirror.stdout is not None
+        try:
+            os.set_blocking(mirror.stdin.fileno(), True)
+            self._tell(FINISH)
+            with suppress(subprocess.TimeoutExpired):
+                mirror.wait(LAST_CHANCE_SECONDS if error else None)  # the mirror limits its own patience
+        finally:
+            mirror.stdin.close()  # which stops it, as it would if this process were killed
+            with suppress(subprocess.TimeoutExpired):
+                mirror.wait(STOP_SECONDS + 1)
+            mirror.kill()
+            with mirror.stdout:
+                cause = mirror.stdout.read().decode(errors="replace").strip()
+            if mirror.wait():
+                self.problem = self._explain(cause or "its mirror was stopped")
+
+    def _tell(self, message: bytes) -> None:
+        assert self._mirror.stdin is not None
+        with suppress(OSError):  # a mirror that has died is reported on exit
+            self._mirror.stdin.write(message)
+
+    def _explain(self, cause: str) -> str:
+        return (
+            f"MLflow at {redact(self._destination.uri)} is not up to date: {cause.rstrip('.')}. "
+            "No result is lost, and the next sweep in this folder catches it up."
+        )
