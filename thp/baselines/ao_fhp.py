@@ -73,8 +73,9 @@ def _zero_force(H: Complex, F: Complex, power: float) -> tuple[Complex, Real]:
     snr = schedule(G, power)
     served, identity = snr > 0, np.eye(H.shape[1])
     G = np.where(served[:, :, None] & served[:, None], G * (1 + RIDGE * identity), identity)
-    baseband = W @ np.linalg.solve(G, np.sqrt(snr)[:, None] * identity)
-    return baseband * spending(F @ baseband, power), snr
+    baseband: Complex = W @ np.linalg.solve(G, np.sqrt(snr)[:, None] * identity)
+    baseband *= spending(F @ baseband, power)
+    return baseband, snr
 
 
 @kernel

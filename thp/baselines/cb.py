@@ -14,7 +14,7 @@ from thp.ssca.scale import Scale
 
 
 class Cb(Method):
-    """Users pick beams in turn. Zero forcing runs over them all, with the least powers that meet the targets."""
+    """Users pick beams in turn. Zero forcing runs over all, at the least powers that meet the targets."""
 
     def skip(self, task: Task) -> str | None:
         if isinstance(task.problem, PowerMin) and isinstance(task.rf, FullCodebook):

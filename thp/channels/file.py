@@ -142,6 +142,6 @@ class File(ObservedChannel):
             notes.append(f"{self.subcarriers} of the subcarriers are used, evenly spaced")
         if contents.blank_frames:
             notes.append(f"{contents.blank_frames} frames are all zero")
-        if contents.antennas == len(contents.gains) or contents.antennas > contents.frames:
+        if not len(contents.gains) < contents.antennas <= contents.frames:
             notes.append("These sizes would fit another order too, so check channel.axes")
         return ". ".join(notes) + "."

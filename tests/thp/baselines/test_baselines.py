@@ -191,7 +191,7 @@ def test_identical_users_share_the_single_user_capacity(kind):
 
 def textbook_wmmse(h, power):
     """Table I of Shi et al., with the multiplier found by bisection."""
-    K, M = h.shape
+    K = len(h)
     V = h.conj().T @ np.linalg.inv(h @ h.conj().T + K / power * np.eye(K))
     V *= np.sqrt(power / K) / np.linalg.norm(V, axis=0)
     for _ in range(300):

@@ -8,6 +8,7 @@ from scipy.stats import kstest
 from thp.channels import Cdl, Geometric, Paths
 from thp.channels.base import Sizes
 from thp.channels.cdl_tables import TABLES
+from thp.rf import FullCodebook
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 SMALL = Sizes(antennas=8, users=2, frames=30, train=10)
@@ -59,6 +60,8 @@ def test_a_single_ray_is_one_dft_beam_at_its_angle(tmp_path, rows, zenith, peak)
     h = Paths(path=tmp_path / "ray.csv", rows=rows).draw(Sizes(16, 1, 2, 1), 0).train[0, 0]
     spectrum = np.abs(np.fft.ifft2(h.reshape(rows, -1)))
     assert spectrum[peak] == pytest.approx(spectrum.sum())
+    heard = np.abs(h @ FullCodebook().sized(16, 1, rows).beams)
+    assert heard[np.ravel_multi_index(peak, spectrum.shape)] == pytest.approx(heard.sum())
 
 
 def test_one_subcarrier_and_the_centre_of_a_band_are_the_narrowband_channel(model):
