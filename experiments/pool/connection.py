@@ -30,6 +30,11 @@ def embedded(cores: int) -> Iterator[None]:
         private_home = {"HOME": variables.pop("HOME")}
         stack.enter_context(environment.applied(variables))
         with environment.applied(private_home):
+            from ray._private import ray_constants
+
+            # The variable that keeps Ray on loopback is too late for a caller that has imported it already.
+            stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
+            ray_constants.ENABLE_RAY_CLUSTER = False
             session = _session(
                 "Ray did not start",
                 address="local",
@@ -53,11 +58,17 @@ def attached(address: str) -> Iterator[None]:
         )
     if address != "auto" and (cause := unreachable(address)):
         raise PoolError(f"Cannot reach a Ray cluster at {address}: {cause}. {ADVICE}")
-    with (
-        environment.applied(environment.DRIVER | environment.IMPATIENT),
-        _session(f"Cannot attach to a Ray cluster at {address}", address=address),
-    ):
-        yield
+    failure = f"Cannot attach to a Ray cluster at {address}"
+    with environment.applied(environment.DRIVER | environment.IMPATIENT):
+        from ray._private.services import find_node_ids
+
+        if not find_node_ids():  # Ray would wait a minute for one
+            raise PoolError(
+                f"{failure}: no Ray node runs on this machine. Run the sweep on one of the cluster's "
+                "machines, join this one with `ray start --address=HEAD:PORT`, or use `ray job submit`."
+            )
+        with _session(failure, address=address):
+            yield
 
 
 def unreachable(address: str) -> str | None:

@@ -30,6 +30,7 @@ DRIVER = {
 # For an attached driver: something that listens but is not Ray would hold it for minutes.
 IMPATIENT = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_s": "5"}
 
+TOKEN = secrets.token_hex(32)  # one a process, since Ray keeps the first that it reads
 LONGEST_TEMPORARY_FOLDER = 35  # Ray adds about 70 characters, and a socket's path holds 107
 
 
@@ -44,7 +45,7 @@ def embedded(home: Path) -> dict[str, str]:
         "PYTHONUSERBASE": site.getuserbase(),  # packages installed with --user stay importable
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on 127.0.0.1, and look for no other address
         "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback too
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_AUTH_TOKEN": TOKEN,
         "RAY_enable_worker_prestart": "0",  # the actors have their own environment, and cannot use those
         "RAY_prestart_worker_first_driver": "0",
         "RAY_worker_niceness": "0",

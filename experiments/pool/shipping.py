@@ -9,6 +9,7 @@ import ray
 from filelock import FileLock
 
 from experiments.pool.errors import PoolError
+from experiments.store.layout import Layout
 
 CHUNK = 32 * 2**20  # bytes, so that no process holds a large file whole
 
@@ -59,9 +60,10 @@ def modules(code: Iterable[Path]) -> dict[Path, Path]:
 
 
 def _files(source: Path) -> Iterator[Path]:
+    """A package's data files go with it, but no results folder that lies inside."""
     if not source.is_dir():
         yield source
         return
     for path in source.iterdir():
-        if not path.name.startswith(".") and path.name != "__pycache__":
+        if not (path.name.startswith(".") or path.name == "__pycache__" or Layout(path).format.exists()):
             yield from _files(path)

@@ -56,8 +56,9 @@ class Worker:
         else:
             sys.path[:0] = briefing.search_path
             sys.path += [str(source.parent) for source in code]
-        for source in code:  # now, so that the code which runs is the code which was hashed
-            importlib.import_module(source.stem)
+        sys.dont_write_bytecode = True  # a plug-in edited within the same second would keep its old bytecode
+        self._code = code
+        self._imported = len(sys.modules)
         self.versions = versions(code)
         threadpool_limits(1)  # in case a library was loaded before the variables were set
 
@@ -75,7 +76,16 @@ class Worker:
                 outcomes.append(_simulate(replace(job, channel=channels[id(job.channel)])))
             if time.monotonic() - start > ANSWER_SECONDS:
                 break
+        self._confirm_code()
         return pickle.dumps((outcomes, time.monotonic() - start))
+
+    def _confirm_code(self) -> None:
+        """Plug-ins are imported when first needed, and may have been edited since they were hashed."""
+        if len(sys.modules) != self._imported:
+            self._imported = len(sys.modules)
+            for source in self._code:
+                if source_hash(source) != self.versions[source.name]:
+                    raise RuntimeError(f"{source} was edited during the sweep")
 
 
 def _simulate(job: Job) -> list[Outcome]:

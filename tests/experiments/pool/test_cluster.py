@@ -1,0 +1,130 @@
+"""A real cluster of several nodes on loopback."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+import thp
+from experiments.pool import Pool, PoolError, environment
+from thp.superframe import Scenario, simulate
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A head with no CPU. It has the guards of an embedded Ray, and reports its usage to no URL."""
+    variables = environment.embedded(tmp_path_factory.mktemp("home")) | {"RAY_USAGE_STATS_REPORT_URL": "none"}
+    with environment.applied(variables), pytest.MonkeyPatch.context() as patch:
+        from ray._private import ray_constants
+        from ray.cluster_utils import Cluster
+
+        patch.setattr(ray_constants, "ENABLE_RAY_CLUSTER", False)
+        head = {"num_cpus": 0, "include_dashboard": True, "dashboard_port": free_port()}
+        quick = {"health_check_period_ms": 500, "health_check_failure_threshold": 3}
+        cluster = Cluster(initialize_head=True, head_node_args=head | {"_system_config": quick})
+        yield cluster
+        cluster.shutdown()
+
+
+@pytest.fixture
+def nodes(cluster):
+    """Adds a node with one CPU, for the length of a test."""
+    yield lambda **options: cluster.add_node(num_cpus=1, **options)
+    for node in list(cluster.worker_nodes):
+        cluster.remove_node(node, allow_graceful=False)
+
+
+def demand():
+    """How many CPUs the autoscaler has been asked for."""
+    import ray
+    from ray.autoscaler.v2.sdk import get_cluster_status
+
+    demands = get_cluster_status(ray.get_runtime_context().gcs_address).resource_demands
+    return sum(
+        entry.bundle.get("CPU", 0) * entry.count
+        for request in demands.ray_task_actor_demand
+        for entry in request.bundles_by_count
+    )
+
+
+def test_nodes_that_join_and_die_change_no_result(cluster, nodes, plugin, jobs, saved):
+    work = jobs(400, {"seconds": 0.01}, "unruly.Informer", channel=saved)
+    started, finished, reports = [], [], []
+    with Pool(cluster.address, retries=0, code=[plugin]) as pool:
+        for batch in pool.run(work, len(work)):
+            finished += batch
+            reports += [json.loads(outcomes[1].reason) for _, outcomes in batch]
+            if not started and demand():  # we are the autoscaler
+                started = [nodes(), nodes()]
+            if len(cluster.worker_nodes) == 2 and len({report["node"] for report in reports}) == 2:
+                assert len(finished) < len(work)
+                cluster.remove_node(started[0], allow_graceful=False)
+            time.sleep(0.5 if len(cluster.worker_nodes) == 2 and batch else 0)  # leaves work for the slower
+
+    assert len(cluster.worker_nodes) == 1
+    assert sorted(job.tag for job, _ in finished) == list(range(len(work)))
+    copies = set(saved.log.read_text().splitlines())  # each with the time at which it was written
+    assert len(copies) == 2 and not any(str(saved.path) in copy for copy in copies)
+    assert all(report["node"] in report["file"] and set(report["threads"]) == {1} for report in reports)
+    for job, outcomes in finished:
+        scenario = Scenario(job.problem.build(), job.rf.build(), saved, job.sizes, job.chains)
+        (clean,) = simulate(scenario, job.seed, [jobs(1, {})[0].methods[0].build()])
+        assert outcomes[0].figures == clean.figures
+
+
+def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, tmp_path, monkeypatch):
+    other = tmp_path / "other" / "thp"
+    shutil.copytree(Path(thp.__file__).parent, other, ignore=shutil.ignore_patterns("__pycache__"))
+    (other / "extra.py").touch()
+    monkeypatch.chdir(tmp_path)  # Ray puts the driver's folder on the workers' path
+    with environment.applied({"PYTHONPATH": os.pathsep.join([str(other.parent), *sys.path])}):
+        nodes()
+    with Pool(cluster.address, code=[plugin]) as pool:
+        with pytest.raises(PoolError, match=r"other code than the driver's \(thp\)"):
+            assert not any(pool.run(jobs(3, "unruly.Informer"), 3))
+    good, finished = None, []
+    with Pool(cluster.address, code=[plugin]) as pool:
+        good = nodes()
+        for batch in pool.run(jobs(100, {"seconds": 0.02}, "unruly.Informer"), 100):
+            finished += batch
+            time.sleep(0 if pool.warnings else 0.5)
+    assert {json.loads(outcomes[1].reason)["node"] for _, outcomes in finished} == {good.node_id}
+    assert len(finished) == 100 and "It gets no work" in pool.warnings[0]
+
+
+def test_the_results_of_a_job_outlive_it(cluster, nodes, tmp_path):
+    nodes()
+    (tmp_path / "project").mkdir()
+    (tmp_path / "project" / "notes.txt").touch()
+    sweep = "system.antennas=8 system.chains=4 system.users=2 superframe.frames=50 superframe.train=10"
+    submit = f"job submit --address=http://{cluster.head_node.webui_url} --working-dir=project --"
+    command = [sys.executable, "-m", "ray.scripts.scripts", *submit.split()]
+    command += [sys.executable, "-m", "experiments.sweep", *sweep.split()]
+    command += ["seeds=2", "baseline=none", "tracking.enabled=false", "out=runs/job"]
+    job = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    assert job.returncode == 0, job.stdout + job.stderr
+    table = pq.read_table(Path.home() / "runs" / "job" / "results.parquet")
+    assert table["status"].to_pylist() == ["ok", "ok"]
+
+
+def test_the_launcher_file_fits_rays_schema():
+    import yaml
+    from ray.autoscaler._private.util import prepare_config, validate_config
+
+    config = yaml.safe_load((Path(__file__).parents[3] / "cluster.yaml").read_text())
+    validate_config(prepare_config(config))
+    with pytest.raises(Exception, match="no_such_key"):
+        validate_config(prepare_config(config | {"no_such_key": 1}))

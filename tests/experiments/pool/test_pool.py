@@ -1,0 +1,76 @@
+"""One embedded Ray, and faults injected into its real actors."""
+
+import ipaddress
+import json
+import os
+import signal
+from collections import Counter
+from pathlib import Path
+
+import psutil
+import pytest
+
+from experiments.pool import Pool, PoolError
+from thp.superframe import Scenario, simulate
+
+
+@pytest.fixture(scope="module")
+def pool(plugin):
+    handler = signal.getsignal(signal.SIGTERM)
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
+            patch.setenv(name, "2")
+        with Pool(actors=2, timeout=3, retries=1, code=[plugin]) as pool:
+            patch.undo()
+            assert signal.getsignal(signal.SIGTERM) == handler
+            yield pool
+
+
+def run(pool, jobs):
+    finished = [pair for batch in pool.run(iter(jobs), len(jobs)) for pair in batch]
+    assert sorted(job.tag for job, _ in finished) == [job.tag for job in jobs]
+    return {job.tag: outcomes for job, outcomes in finished}
+
+
+def test_actors_give_this_processs_numbers_on_one_thread_and_on_loopback(pool, jobs):
+    work = jobs(300, {}, "unruly.Informer")
+    outcomes = run(pool, work)
+    for job in work[::50]:
+        scenario = Scenario(job.problem.build(), job.rf.build(), job.channel, job.sizes, job.chains)
+        assert (
+            outcomes[job.tag][0].figures == simulate(scenario, job.seed, [job.methods[0].build()])[0].figures
+        )
+    report = json.loads(outcomes[0][1].reason)
+    assert set(report["threads"]) == {1} and report["home"] == str(Path.home())
+    ours = {process.pid for process in [psutil.Process(), *psutil.Process().children(recursive=True)]}
+    listening = [c.laddr.ip for c in psutil.net_connections() if c.status == "LISTEN" and c.pid in ours]
+    assert listening and all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in listening)
+
+
+def test_a_fault_fails_its_own_method_and_seed_alone(pool, jobs, tmp_path, capfd):
+    log = tmp_path / "log"
+    faults = {"raise": 3, "die": 20, "die_once": 40, "spin": 60}
+    methods = [{"act": act, "seed": seed, "log": str(log)} for act, seed in faults.items()]
+    outcomes = run(pool, jobs(100, *methods, {"act": "refuse"}))
+    assert all(own[-1].reason.startswith("ValueError: cannot be built\n") for own in outcomes.values())
+    failed = {
+        (act, seed): outcome.reason.partition("\n")[0]
+        for seed, own in outcomes.items()
+        for act, outcome in zip(faults, own, strict=False)
+        if outcome.status != "ok"
+    }
+    assert failed.keys() == {("raise", 3), ("die", 20), ("spin", 60)}
+    assert failed["raise", 3] == "RuntimeError: no luck"
+    assert "actor died" in failed["die", 20] and "2 attempts" in failed["die", 20]
+    assert "ray.timeout=3 s" in failed["spin", 60]
+    attempts = Counter(log.read_text().split())
+    assert attempts["die"] == attempts["spin"] == 3  # once in company, then alone with one retry
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_channel_file_that_is_edited_stops_the_sweep(pool, jobs, saved):
+    with pytest.raises(PoolError, match=r"H\.npy changed"):
+        os.utime(saved.path, (0, 0))
+        for batch in pool.run(jobs(1000, {}, channel=saved), 1000):
+            if batch:
+                os.utime(saved.path)
