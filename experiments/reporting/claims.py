@@ -194,7 +194,7 @@ CLAIMS = [
           f"Fitted exponent over the largest {LARGEST} sizes", Rule(below=1.2), once(exponent)),
     Claim(("complexity",), "The times of SLNR-max and JSDM grow faster.",
           "Their exponent minus its own", Rule(above=0),
-          for_each(("slnr_max", "jsdm"), lambda rival: once(lambda e, s: exponent(e, rival) - exponent(e, s)))),
+          for_each(("slnr_max", "jsdm"), lambda m: once(lambda e, s: exponent(e, m) - exponent(e, s)))),
     Claim(("superframe",), "Over the whole super-frame it beats the offline methods.",
           "Lead in sum rate, training included, bit/s/Hz", Rule(above=0),
           for_each(("saa", *RIVALS), lambda rival: once(lead(rival, "overall_sum_rate")))),

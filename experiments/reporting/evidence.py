@@ -108,9 +108,7 @@ def verdict(rule: Rule, cases: Mapping[str, Real]) -> tuple[str, str]:
 
     def words(case: str) -> str:
         count, attempted = found[case].count, len(cases[case])
-        about = ", ".join(
-            filter(None, [case, f"{count} drops" if count < max(attempted, LEAST_DROPS) else ""])
-        )
+        about = ", ".join(filter(None, [case, f"n={count}" if count < max(attempted, LEAST_DROPS) else ""]))
         return plus_minus(found[case]) + (f" ({about})" if about else "")
 
     text = " to ".join(map(words, dict.fromkeys([measured[0], measured[-1]])))

@@ -160,7 +160,7 @@ def _leading(view: View, entry: Entry, first: bool, marks: str) -> list[Cell]:
 def _difference(entry: Entry) -> str:
     text = plus_minus(entry.difference, signed=True)
     if entry.difference and 0 < entry.difference.count < entry.mean.count:
-        return f"{text} ({entry.difference.count} drops)"
+        return f"{text} (n={entry.difference.count})"
     return text
 
 

@@ -17,7 +17,7 @@ NOTE = (
     "Each figure is a mean over drops with its 95% interval. A claim holds if in every case the interval "
     "lies in the stated range, and does not hold if in some case it lies wholly outside. Otherwise it is "
     f"inconclusive, as is a case with under {LEAST_DROPS} usable drops, or with no more than half of them "
-    "usable. Of several cases, the lowest and highest are shown. "
+    "usable. Of several cases, the lowest and highest are shown, with n where drops are lacking. "
     f"Reconstructions: {', '.join(map(method_name, RECONSTRUCTED))}."
 )
 

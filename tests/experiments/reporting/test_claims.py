@@ -1,6 +1,10 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
+from experiments.reporting.claims import CLAIMS
 from experiments.reporting.evidence import Rule, verdict
 
 NOISE = np.resize([0.1, -0.1], 12)  # its interval is 0 +- 0.066
@@ -74,3 +78,19 @@ def test_other_folders_have_no_claims(folder):
     assert folder.add("ssca", DROPS, {"problem.name": "pfs"}, experiment="users").report().names(
         "tables/*.csv"
     ) == ["users"]
+
+
+def test_the_paper_experiment_measures_every_claim(folder):
+    tiny = [
+        "seeds=1",
+        "superframe.frames=6",
+        "superframe.train=4",
+        "tracking.enabled=false",
+        f"out={folder.path}",
+    ]
+    subprocess.run([sys.executable, "-m", "experiments.sweep", "experiment=paper", *tiny], check=True)
+    lines = folder.report().lines("claims", by="number")
+    assert len(lines) == len(CLAIMS)
+    for line in lines.values():
+        for measured in (line["ssca_measured"], line["ssca_paper_measured"]):
+            assert "n=1" in measured or measured == "no drop has all the figures", line
