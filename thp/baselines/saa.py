@@ -20,7 +20,7 @@ from thp.ssca.start import covariance_start
 
 STEPS = 60  # surrogate steps over which a structure's constraints are tightened
 ITERATIONS = 1000
-STALLED = 2e-3  # bit/s/Hz a user: it stops when WINDOW iterations together gain less
+STALLED = 1e-3  # it stops when WINDOW iterations together gain less than this share of SNR would
 WINDOW = 20
 
 
@@ -43,10 +43,10 @@ class _Descent:
         fit = self.refitter.powers(rzf.gains(effective(H, F), gram(F), alpha), self.fit.p, alpha)
         if fit.beats(self.fit):
             self.phi, self.fit = phi.copy(), fit
-        unit = float(np.abs(origin.advice.prices).sum()) or 1.0
+        unit = origin.advice.worth
         if fit.met != origin.met:
             return 1.0, np.zeros_like(x)
-        seen = gradient(H, F, fit.p, alpha, fit.advice.prices / -unit)
+        seen = gradient(H, F, fit.p, alpha, fit.advice.prices * (fit.advice.worth / -unit))
         slope = np.append(rf.pull_back(phi, F, seen.by_F), seen.by_alpha * alpha / self._alpha_unit)
         return (fit.advice.lagrangian - origin.advice.lagrangian) / unit, slope
 
@@ -79,15 +79,16 @@ class Saa(Method):
 
     def fit(self, H: Complex, task: Task) -> Design:
         scale = Scale.of(H, task.problem)
-        phi = covariance_start(H, task.rf, task.rng())
+        refitter, rng = Refitter(H, task, scale), task.rng()
+        fit = refitter.both(task.rf.relaxed(covariance_start(H, task.rf, rng)), *scale.first(task.users))
+        phi = covariance_start(H, task.rf, rng, fit.advice.priorities)
         if task.rf.constraints(phi, 0.0, 1.0) is None:
-            refitter = Refitter(H, task, scale)
-            descent = _Descent(refitter, phi, refitter.both(task.rf.relaxed(phi), *scale.first(task.users)))
+            descent = _Descent(refitter, phi, refitter.both(task.rf.relaxed(phi), fit.p, fit.alpha))
             descent.run()
             history, variables = descent.history, (descent.phi, descent.fit.p, descent.fit.alpha)
         else:
             iterate = Iterate(task, phi, scale, tau=1.0, epsilon=0.1)
             history = [iterate.step(H, scale, 1.0, 0.5, min(1.0, n / (0.8 * STEPS))) for n in range(STEPS)]
-            variables = iterate.phi, iterate.p, iterate.alpha
+            variables = iterate.average, iterate.p, iterate.alpha
         costs, worst = np.array([(advice.cost, advice.worst) for advice in history]).T
         return replace(close(H, task, scale, *variables), trace=Trace.of(task.problem, costs, worst))

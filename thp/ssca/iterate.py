@@ -9,69 +9,113 @@ import math
 import numpy as np
 
 from thp.arrays import Complex, Real
+from thp.link.compile import kernel
 from thp.link.rates import gradient
 from thp.method import Task
 from thp.ssca import dual
 from thp.ssca.powers import Advice, Allocator, moved
 from thp.ssca.scale import Scale
 
-STRIDE = 0.4  # the step for a gradient of typical size, at gamma = tau = 1: radians, or of ln alpha
-MEMORY = 0.1  # weight of the newest gradient in the estimate of that typical size
+STRIDE = 0.7  # the step along a steady gradient, at gamma = tau = 1: radians RMS, or of ln alpha
+RECENT = 6  # the design averages about the last 1 / RECENT of the iterates
+
+
+@kernel
+def _heading(slope: Real, extent: float, rho: float, average: Real) -> Real:
+    """Update the recursive average of the gradient, scaled to unit RMS, and look one step ahead of it.
+
+    Near-singular samples give rare huge gradients, which the scaling keeps from throwing the iterate.
+    """
+    square, heading = 1e-24, np.empty(len(slope))
+    for i in range(len(slope)):
+        square += slope[i] * slope[i]
+    gain = rho * math.sqrt(extent / square)
+    for i in range(len(slope)):
+        average[i] = (1 - rho) * average[i] + gain * slope[i]
+        heading[i] = (1 - rho) * average[i] + gain * slope[i]
+    return heading
+
+
+@kernel
+def _advance(phi: Real, move: Real, length: float, average: Real, share: float) -> None:
+    for i in range(len(phi)):
+        phi[i] += length * move[i]
+        average[i] += share * (phi[i] - average[i])
+
+
+@kernel
+def _blend(rates: Real, slopes: Real, new_rates: Real, new_slopes: Real, rho: float) -> None:
+    for k in range(len(rates)):
+        rates[k] += rho * (new_rates[k] - rates[k])
+        for j in range(len(rates)):
+            slopes[k, j] += rho * (new_slopes[k, j] - slopes[k, j])
+
+
+@kernel
+def _follow(rates: Real, slopes: Real, before: Real, after: Real) -> None:
+    """Carry the estimate of the rates over to new powers, to first order."""
+    floor = rates.copy()
+    for j in range(len(rates)):
+        change = math.log(after[j] / before[j])
+        for k in range(len(rates)):
+            rates[k] += slopes[k, j] * change
+    for k in range(len(rates)):
+        rates[k] = max(rates[k], 0.3 * floor[k])
 
 
 class Iterate:
     """Starts at phi, with equal powers."""
 
     def __init__(self, task: Task, phi: Real, scale: Scale, tau: float, epsilon: float) -> None:
-        self.rf, self.tau, self.epsilon = task.rf, tau, epsilon
-        self.phi = phi
+        self._rf, self._stride, self._epsilon = task.rf, STRIDE / tau, epsilon
         self.p, self.alpha = scale.first(task.users)
-        self._allocator = Allocator(task.problem)
-        self._prices = np.ones(task.users)
+        self._allocator, self._prices = Allocator(task.problem), np.full(task.users, 1 / task.users)
+        self._rates, self._slopes = np.zeros(task.users), np.zeros((task.users, task.users))
+        self.restart(phi)
+
+    def restart(self, phi: Real) -> None:
+        """Move to phi and forget the estimates. The powers and alpha stay."""
+        self._phi, self.average = np.array(phi, float), np.array(phi, float)
+        self._by_phi, self._by_alpha, self._alpha_square = np.zeros(len(phi)), 0.0, 0.0
         self._multipliers: Real | None = None
         self._steps = 0
-        self._rates, self._slopes = np.zeros(task.users), np.zeros((task.users, task.users))
-        self._by_phi, self._phi_square = np.zeros(len(phi)), 0.0
-        self._by_alpha, self._alpha_square = 0.0, 0.0
 
     def step(self, H: Complex, scale: Scale, rho: float, gamma: float, tightness: float) -> Advice:
         """Update the estimates with the samples H (T, K, M), solve the surrogate and move."""
-        F = self.rf.relaxed(self.phi)
-        seen = gradient(H, F, self.p, self.alpha, self._prices / (np.abs(self._prices).sum() or 1.0))
+        F = self._rf.relaxed(self._phi)
+        seen = gradient(H, F, self.p, self.alpha, self._prices)
         self._steps += 1
-        rho, memory = max(rho, 1 / self._steps), max(MEMORY, 1 / self._steps)
-        self._move_phi(self.rf.pull_back(self.phi, F, seen.by_F), rho, memory, gamma, tightness)
-        self._move_alpha(seen.by_alpha * self.alpha, scale, rho, memory, gamma)
+        rho = max(rho, 1 / self._steps)
+        self._move_phi(self._rf.pull_back(self._phi, F, seen.by_F), rho, gamma, tightness)
+        self._move_alpha(seen.by_alpha * self.alpha, scale, rho, gamma)
 
-        self._rates += rho * (seen.rates - self._rates)
-        self._slopes += rho * (seen.slopes - self._slopes)
+        _blend(self._rates, self._slopes, seen.rates, seen.slopes, rho)
         advice = self._allocator.advise(self._rates, self._slopes, self.p, scale.limit)
         before, self.p = self.p, moved(self.p, advice.move, gamma, scale.limit)
-        # The estimate is of the rates at the current powers, so it follows them.
-        self._rates = np.maximum(self._rates + self._slopes.dot(np.log(self.p / before)), 0.3 * self._rates)
+        _follow(self._rates, self._slopes, before, self.p)
         self._prices = advice.prices
         return advice
 
-    def _move_alpha(self, slope: float, scale: Scale, rho: float, memory: float, gamma: float) -> None:
+    def _move_alpha(self, slope: float, scale: Scale, rho: float, gamma: float) -> None:
         self._by_alpha += rho * (slope - self._by_alpha)
-        self._alpha_square += memory * (slope * slope - self._alpha_square)
-        move = gamma * STRIDE / self.tau * self._by_alpha / (math.sqrt(self._alpha_square) + 1e-9)
+        self._alpha_square += rho * (slope * slope - self._alpha_square)
+        move = gamma * self._stride / 2 * self._by_alpha / (math.sqrt(self._alpha_square) + 1e-9)
         self.alpha = scale.bounded(self.alpha * math.exp(min(max(move, -1.0), 1.0)))
 
-    def _move_phi(self, slope: Real, rho: float, memory: float, gamma: float, tightness: float) -> None:
-        self._by_phi += rho * (slope - self._by_phi)
-        self._phi_square += memory * (slope.dot(slope) / self.rf.extent - self._phi_square)
-        stride = STRIDE / self.tau / (math.sqrt(self._phi_square) + 1e-12)
-        constraints = self.rf.constraints(self.phi, tightness, self.epsilon)
+    def _move_phi(self, slope: Real, rho: float, gamma: float, tightness: float) -> None:
+        heading = _heading(np.ascontiguousarray(slope, float), float(self._rf.extent), rho, self._by_phi)
+        share = min(1.0, RECENT / self._steps)
+        constraints = self._rf.constraints(self._phi, tightness, self._epsilon)
         if constraints is None:
-            self.phi = self.phi + gamma * stride * self._by_phi
-            return
-        m = len(constraints[0])
+            _advance(self._phi, heading, gamma * self._stride, self.average, share)
+        else:
+            _advance(self._phi, self._constrained(self._stride * heading, *constraints), gamma, self.average, share)
+
+    def _constrained(self, wish: Real, values: Real, gradients: Real) -> Real:
+        """The move nearest to `wish` that keeps the bounds and the structure's linearised constraints."""
+        m = len(values)
         if self._multipliers is None:
             self._multipliers = np.zeros((2, 1 + m))
-        values, U = np.append(0.0, constraints[0]), np.vstack([-stride * self._by_phi, constraints[1]])
-        low, high = (bound - self.phi for bound in self.rf.bounds)
-        move, _ = dual.update(
-            values, U, 0.5 * np.eye(1, 1 + m)[0], low, high, np.ones(m), 0.01, self._multipliers
-        )
-        self.phi = self.phi + gamma * move
+        low, high = (bound - self._phi for bound in self._rf.bounds)
+        surrogates = np.append(0.0, values), np.vstack([-wish, gradients]), 0.5 * np.eye(1, 1 + m)[0]
+        return dual.update(*surrogates, low, high, np.ones(m), 0.01, self._multipliers)[0]

@@ -9,10 +9,11 @@ from thp.method import Online, Task
 from thp.ssca.closing import close
 from thp.ssca.history import Recording
 from thp.ssca.iterate import Iterate
+from thp.ssca.powers import Advice
 from thp.ssca.settings import Solver
 from thp.ssca.start import covariance_start
 
-RESTART = 10  # the frame at which the start is made again, from a usable covariance
+RESTART = 30  # the frame at which phi starts again, from a usable covariance and known priorities
 
 
 class Ssca(Solver):
@@ -20,7 +21,7 @@ class Ssca(Solver):
 
     def __init__(
         self,
-        rho: float = 0.3,
+        rho: float = 0.2,
         rho_decay: float = 0.6,
         gamma: float = 1.0,
         gamma_decay: float = 0.8,
@@ -40,10 +41,6 @@ class _Run(Recording):
     def __init__(self, solver: Ssca, task: Task) -> None:
         super().__init__(task)
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
-        self._begin(task.rf.random(self._rng))
-
-    def _begin(self, phi: Real) -> None:
-        self._iterate = Iterate(self.task, phi, self.scale, self._solver.tau, self._solver.epsilon)
 
     def _batch(self, fresh: int) -> Index:
         """The new samples, and the next few of an endless round through the older ones."""
@@ -56,16 +53,19 @@ class _Run(Recording):
         return batch
 
     def _step(self, fresh: int) -> tuple[float, float]:
-        if self._solver.start == "covariance" and self.frames + 1 in (1, RESTART):
-            self._begin(covariance_start(self.samples, self.task.rf, self._rng))
-        elif self.frames == 0:
-            self._begin(self._iterate.phi)  # now that the scale is known
+        solver, rf = self._solver, self.task.rf
+        informed = solver.start == "covariance"
+        if self.frames == 0:
+            phi = covariance_start(self.samples, rf, self._rng) if informed else rf.random(self._rng)
+            self._iterate = Iterate(self.task, phi, self.scale, solver.tau, solver.epsilon)
+        elif informed and self.frames + 1 == RESTART:
+            self._iterate.restart(covariance_start(self.samples, rf, self._rng, self._advice.priorities))
         batch = self.samples.take(self._batch(fresh), axis=0)
-        advice = self._iterate.step(batch, self.scale, *self._solver.schedule(self.frames))
-        return advice.cost, advice.worst
+        self._advice: Advice = self._iterate.step(batch, self.scale, *self._solver.schedule(self.frames))
+        return self._advice.cost, self._advice.worst
 
     def _variables(self) -> tuple[Real, Real, float]:
-        return self._iterate.phi, self._iterate.p, self._iterate.alpha
+        return self._iterate.average, self._iterate.p, self._iterate.alpha
 
     def _closed(self) -> Design:
         return close(self.samples, self.task, self.scale, *self._variables())

@@ -17,8 +17,10 @@ class Advice(NamedTuple):
     """What one subproblem says at a point."""
 
     move: Real  # (K,) the change of ln p
-    prices: Real  # (K,) what a unit of each rate is worth to the Lagrangian
+    prices: Real  # (K,) what a unit of each rate is worth to the Lagrangian, as a share of `worth`
     feasible: bool  # whether the objective update was possible
+    priorities: Real  # (K,) what a relative gain in each user's signal is worth
+    worth: float  # their sum: the unit that makes changes of the Lagrangian comparable
     cost: float  # h_0
     worst: float  # the worst of h_1..h_m; minus infinity if m = 0
     excess: float  # the worst of those that the variables affect at all
@@ -98,7 +100,7 @@ def _advise(
     values, U, stakes = _linearise(terms, slopes, p, beta, limit)
     (rows, n), K, cost = U.shape, len(p), values[0]
     soft, tau, low, high = np.zeros(rows - 1), np.zeros(rows), np.empty(n), np.empty(n)
-    worst, excess, stake = -math.inf, -math.inf, 0.0
+    worst, excess, stake, worth = -math.inf, -math.inf, 0.0, 1e-300
     for i in range(1, rows - 1):
         worst = max(worst, values[i])
         for j in range(n):
@@ -122,7 +124,7 @@ def _advise(
     tau[0] = 0.5
     d, feasible = dual.update(values, U, tau, low, high, soft, 0.5, multipliers)
     weights = multipliers[0 if feasible else 1]
-    move, prices, lagrangian, unrest = np.empty(K), np.zeros(K), 0.0, 0.0
+    move, prices, priorities, lagrangian, unrest = np.empty(K), np.zeros(K), np.empty(K), 0.0, 0.0
     for i in range(rows):
         lagrangian += weights[i] * values[i]
     for k in range(K):
@@ -130,9 +132,13 @@ def _advise(
         unrest, stake = unrest + d[k] ** 2, stake + curvatures[k]
         for i in range(rows - 1):
             prices[k] -= weights[i] * terms[1][i, k]
+        priorities[k] = abs(prices[k]) * slopes[k, k]
+        worth += priorities[k]
+    for k in range(K):
+        prices[k] /= worth
     if not feasible:
         multipliers[1, 0] = -1.0
-    return move, prices, feasible, cost, worst, excess, lagrangian, unrest / stake
+    return move, prices, feasible, priorities, worth, cost, worst, excess, lagrangian, unrest / stake
 
 
 @kernel

@@ -36,8 +36,7 @@ class Fit:
             return self.met
         if not self.met:
             return self.advice.excess < other.advice.excess - 1e-7
-        margin = 1e-9 * float(np.abs(other.advice.prices).sum())  # above rounding, in the cost's own unit
-        return self.advice.lagrangian < other.advice.lagrangian - margin
+        return self.advice.lagrangian < other.advice.lagrangian - 1e-9 * other.advice.worth
 
 
 class Refitter:

@@ -8,7 +8,7 @@ TIGHTENING = 150  # frames over which a structure's constraints reach full stren
 
 
 class Solver(OnlineMethod):
-    """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = 30."""
+    """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = 100."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class Solver(OnlineMethod):
 
     def schedule(self, frame: int) -> tuple[float, float, float]:
         """rho, gamma and the tightness of the structure's constraints, for a frame counted from 0."""
-        age = 30 / (30 + frame)
+        age = 100 / (100 + frame)
         return (
             self.rho * age**self.rho_decay,
             self.gamma * age**self.gamma_decay,

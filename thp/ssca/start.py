@@ -6,20 +6,40 @@ from thp.arrays import Complex, Real
 from thp.rf.base import Structure
 
 STARTS = ("covariance", "random")
+TURNS = 8
 
 
-def covariance_start(H: Complex, rf: Structure, rng: np.random.Generator) -> Real:
-    """The variables nearest to the top eigenvectors of the sum of the users' trace-normalised covariances."""
-    T, K, M = H.shape
-    norms = np.linalg.norm(H, axis=(0, 2), keepdims=True)
-    rows = (H / np.where(norms > 0, norms, 1)).reshape(T * K, M)
-    if len(rows) < M:  # the smaller Gram matrix has the same spectrum, and keeps the cost linear in M
+def _top_directions(rows: Complex, count: int, rng: np.random.Generator) -> Complex:
+    """The top eigenvectors of rows^H rows, with random columns for those that the rows do not fix."""
+    if len(rows) < rows.shape[1]:  # the smaller Gram matrix has the same spectrum, and a cost linear in M
         strengths, vectors = np.linalg.eigh(rows @ rows.conj().T)
-        vectors = rows.conj().T @ vectors[:, -rf.chains :]
+        vectors = rows.conj().T @ vectors[:, -count:]
     else:
         strengths, vectors = np.linalg.eigh(rows.conj().T @ rows)
-    found = min(rf.chains, int((strengths > 1e-9 * strengths[-1]).sum()))
-    F = rng.standard_normal((M, rf.chains, 2)) @ [1, 1j]  # for directions that the samples do not fix
+    found = min(count, int((strengths > 1e-9 * strengths[-1]).sum()))
+    V = rng.standard_normal((rows.shape[1], count, 2)) @ [1, 1j]
     top = vectors[:, ::-1][:, :found]
-    F[:, :found] = top * np.exp(-1j * np.angle((top * F[:, :found]).sum(0)))  # LAPACK's phase is arbitrary
-    return rf.locate(F / np.linalg.norm(F, axis=0))
+    V[:, :found] = top * np.exp(-1j * np.angle((top * V[:, :found]).sum(0)))  # LAPACK's phase is arbitrary
+    return np.asarray(V / np.linalg.norm(V, axis=0))
+
+
+def covariance_start(H: Complex, rf: Structure, rng: np.random.Generator, priorities: Real | None = None) -> Real:
+    """The variables nearest to the top eigenvectors V of the sum of the users' trace-normalised covariances.
+
+    `priorities` (K,), if known, weight that sum by their roots. Any rotation of V serves RZF as well as
+    V does, so a few alternating projections then look for one that the hardware can follow.
+    """
+    T, K, M = H.shape
+    norms = np.linalg.norm(H, axis=(0, 2))
+    weights = 1 / np.where(norms > 0, norms, 1)
+    if priorities is not None and priorities.max() > 0:
+        weights *= np.maximum(priorities / priorities.max(), 1e-4) ** 0.25
+    V = _top_directions((H * weights[:, None]).reshape(T * K, M), rf.chains, rng)
+    phi = rf.locate(V)
+    for _ in range(0 if priorities is None else TURNS):
+        F = rf.relaxed(phi)
+        if F.shape != V.shape:
+            break
+        left, _, right = np.linalg.svd(V.conj().T @ F)
+        phi = rf.locate(V @ (left @ right))
+    return phi
