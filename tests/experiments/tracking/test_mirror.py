@@ -1,0 +1,129 @@
+"""What MLflow's own client reads back, from the embedded database and from a real server alike."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from experiments.tracking.destination import Destination
+from experiments.tracking.opening import open_mirror
+from experiments.tracking.patience import Patience
+from experiments.tracking.simulations import thinned
+from thp.outcome import Outcome
+
+POINT = "sum_rate full_dps K=4"
+
+
+@pytest.fixture(params=["database", "server"])
+def mirrored(request, folder, blank, view):
+    """Catches MLflow up, and gives a view of it."""
+    uri = request.getfixturevalue("server").uri if request.param == "server" else None
+    shutil.copy(blank, folder.path)
+
+    def catch_up():
+        open_mirror(Destination.choose(folder.path, uri), Patience()).catch_up()
+        return view(folder, uri)
+
+    return catch_up
+
+
+def test_a_simulation_is_a_run_and_a_series_a_summary(folder, mirrored):
+    folder.add(range(3), users=(4, 8))
+    mlflow = mirrored()
+    runs = mlflow.runs("simulation", "tags.problem = 'sum_rate' and params.`rf.name` = 'full_dps'")
+    assert runs.keys() == {f"sum_rate full_dps K={K} seed {seed}" for K in (4, 8) for seed in range(3)}
+    run = runs[f"{POINT} seed 2"]
+    assert run.info.status == "FINISHED"
+    assert run.data.params.items() >= {"seed": "2", "system.users": "4", "solver.tau": "1"}.items()
+    assert run.data.metrics["ssca/sum_rate"] == run.data.metrics["saa/sum_rate"] == 42
+    steps, values = np.array(mlflow.history(run, "ssca/trace_objective")).T
+    assert (steps[0], steps[-1], len(steps)) == (1, 200, 40)
+    assert values == pytest.approx(42 * (steps - 1) / 199)
+    assert mlflow.history(run, "ssca/trace_constraint")[-1] == (200, -1)
+    assert mlflow.history(run, "ssca/held_out_objective") == [(200, 42), (201, 42)]
+
+    assert len(mlflow.runs("summary")) == 4
+    metrics = mlflow.runs("summary", "tags.method = 'saa'")[f"saa: {POINT}"].data.metrics
+    limits = stats.t.interval(0.95, 2, loc=41, scale=stats.sem([40, 41, 42]))
+    assert [metrics[f"sum_rate{end}"] for end in ("", "_low", "_high")] == pytest.approx([41, *limits])
+
+
+def test_runs_follow_the_folder_through_later_sweeps(folder, mirrored):
+    folder.add(range(2), ["ssca"])
+    first = mirrored().runs("simulation")
+    folder.add([0], ["saa"])
+    folder.add([1], ["saa"], result=Outcome("failed", "RuntimeError: no luck"))
+    mlflow = mirrored()
+    runs = mlflow.runs("simulation")
+    assert [runs[name].info.run_id for name in first] == [run.info.run_id for run in first.values()]
+    assert runs[f"{POINT} seed 1"].info.status == "FAILED"
+    assert runs[f"{POINT} seed 1"].data.tags["saa/reason"] == "RuntimeError: no luck"
+    assert mlflow.runs("summary")[f"saa: {POINT}"].data.metrics["drops_failed"] == 1
+
+    folder.add([1], ["saa"])  # the failure is retried
+    folder.add(range(2), ["ssca"], bonus=100)  # and the solver is edited
+    mlflow = mirrored()
+    run = mlflow.runs("simulation")[f"{POINT} seed 1"]
+    assert run.info.status == "FINISHED" and "saa/reason" not in run.data.tags
+    assert mlflow.history(run, "ssca/sum_rate") == [(0, 141)]
+    assert len(mlflow.history(run, "ssca/trace_objective")) == 40
+    assert mlflow.runs("summary")[f"ssca: {POINT}"].data.metrics["sum_rate"] == 140.5
+
+
+def test_names_show_what_the_folder_varies(folder, mirrored):
+    folder.add([0], ["ssca"], config={"rf.bits": 1})
+    assert mirrored().runs("simulation").keys() == {f"{POINT} seed 0"}
+    folder.add([0], ["ssca"], config={"rf.bits": 3})
+    folder.add([0], ["ssca", "my [method]"], config={"rf.bits": 3}, tau=0.5)
+    mlflow = mirrored()
+    runs = mlflow.runs("simulation")
+    assert runs.keys() == {f"{POINT} bits=1 seed 0", f"{POINT} bits=3 seed 0"}
+    labels = {name.partition("/")[0] for name in runs[f"{POINT} bits=3 seed 0"].data.metrics}
+    assert labels == {"ssca tau 1", "ssca tau 0.5", "my _method_"}
+    assert f"ssca tau=0.5: {POINT} bits=3" in mlflow.runs("summary")
+
+
+def test_what_was_deleted_comes_back(folder, mirrored):
+    folder.add(range(2))
+    mlflow = mirrored()
+    mlflow.client.delete_run(mlflow.runs("simulation")[f"{POINT} seed 0"].info.run_id)
+    assert len(mirrored().runs("simulation")) == 2
+    mlflow.client.delete_experiment(mlflow.experiments[0])
+    assert len(mirrored().runs("simulation")) == 2
+
+
+def test_the_report_is_attached(folder, mirrored, tmp_path):
+    folder.add([0])
+    assert not mirrored().runs("report")
+    (folder.path / "report" / "tables").mkdir(parents=True)
+    for content in ("first", "second"):
+        (folder.path / "report" / "tables" / "rates.csv").write_text(content)
+        mlflow = mirrored()
+        run_id = mlflow.runs("report")["report"].info.run_id
+        copy = mlflow.client.download_artifacts(run_id, "tables/rates.csv", str(tmp_path))
+        assert Path(copy).read_text() == content
+
+
+def test_a_run_cut_short_on_a_server_is_completed_and_its_twin_dropped(folder, server, view):
+    destination = Destination.choose(folder.add(range(2)).path, server.uri)
+    open_mirror(destination, Patience()).catch_up()
+    mlflow = view(folder, server.uri)
+    whole = mlflow.runs("simulation")
+    mlflow.client.delete_run(whole[f"{POINT} seed 0"].info.run_id)
+    for run in whole.values():
+        mlflow.client.create_run(run.info.experiment_id, run.info.start_time, run.data.tags)
+    open_mirror(destination, Patience()).catch_up()
+    runs = mlflow.runs("simulation")
+    assert {name: run.data.metrics for name, run in runs.items()} == {
+        name: run.data.metrics for name, run in whole.items()
+    }
+    assert {run.info.status for run in runs.values()} == {"FINISHED"}
+
+
+@pytest.mark.parametrize("length", [0, 1, 2, 39, 40, 41, 200, 100_000])
+def test_thinning_keeps_the_ends_and_repeats_no_frame(length):
+    frames = [frame for frame, _ in thinned(np.zeros(length))]
+    assert frames == sorted(set(frames)) and len(frames) == min(length, 40)
+    assert not length or (frames[0], frames[-1]) == (1, length)
