@@ -1,22 +1,25 @@
 """What all figures share: the size, bands, axes and legend."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import Formatter, NullFormatter
 
 from experiments.reporting import names
 from experiments.reporting.styles import COLUMN
 from experiments.statistics import Interval
 
 LEGEND_LINE = 0.125  # inches
-LEGEND_CHARACTERS = 26  # longer labels get the legend's whole width
-MOST_TICKS = 9
+LEGEND_CHARACTERS = 30  # longer labels get the legend's whole width
+LABEL_CHARACTERS = 36
+MOST_TICKS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,8 @@ def panels(count: int = 1, height: float = 2.2) -> tuple[Figure, list[Axes]]:
 def band(axes: Axes, x: Sequence[float], found: Sequence[Interval], **style: Any) -> None:
     """A curve of means in its 95% band. A mean without neighbours gets an error bar."""
     mean, low, high, _ = np.array(found, dtype=float).T
-    axes.plot(x, mean, **style, zorder=3 - len(axes.lines) / 1000)  # the first curve lies on top
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+    axes.plot(x, mean, **style)
+    axes.fill_between(x, low, high, color=style["color"], linewidth=0)
     known = np.pad(np.isfinite(low), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     axes.vlines(np.asarray(x)[alone], low[alone], high[alone], color=style["color"], linewidth=0.7)
@@ -52,10 +55,10 @@ def number_axis(axes: Axes, values: Sequence[float], label: str, log: bool = Fal
         spread = np.array(sorted(set(values)))
     ticks, last = [], -math.inf
     for value, position in zip(sorted(set(values)), spread, strict=True):
-        if position - last >= np.ptp(spread) / (MOST_TICKS + 5):
+        if position - last >= np.ptp(spread) / MOST_TICKS:
             ticks.append(value)
             last = position
-    axes.set_xticks(ticks, [names.value_text(value) for value in ticks])
+    axes.set_xticks(ticks, [Formatter.fix_minus(names.value_text(value)) for value in ticks])
     axes.set_xlabel(label)
 
 
@@ -66,7 +69,20 @@ def log_y(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter() if high > 10 * low else "{x:g}")
 
 
-def legend(figure: Figure) -> None:
+def finished(name: str, caption: str, figure: Figure) -> Drawing:
+    """Wrap long labels, thin the bands where many overlap, and add the legend."""
+    for axes in figure.axes:
+        axes.set_ylabel(
+            "\n".join(textwrap.fill(line, LABEL_CHARACTERS) for line in axes.get_ylabel().split("\n"))
+        )
+        bands = [shape for shape in axes.collections if isinstance(shape, PolyCollection)]
+        for shape in bands:
+            shape.set_alpha(min(0.15, 0.6 / len(bands)))
+    _legend(figure)
+    return Drawing(name, caption, figure)
+
+
+def _legend(figure: Figure) -> None:
     """Below the panels, where it hides nothing. The figure grows to hold it."""
     handles = {
         label: line

@@ -13,6 +13,7 @@ from experiments.reporting.tables import caption
 from experiments.statistics import Interval, interval
 
 MOST_CURVES = 6
+SLIGHT = 1e-9  # a constraint that is never broken by more gets no panel
 MOST_FRAMES = 400  # that are drawn of a longer trace
 CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
 
@@ -39,7 +40,7 @@ def _estimates(name: str, view: View, courses: dict[Series, list[History]], styl
     traces = {
         series: [history.trace for history in mine if history.trace] for series, mine in courses.items()
     }
-    constrained = any(np.isfinite(trace.constraint).any() for mine in traces.values() for trace in mine)
+    constrained = any((trace.constraint > SLIGHT).any() for mine in traces.values() for trace in mine)
     figure, panels = canvas.panels(1 + constrained, 1.5 if constrained else 2.0)
     label = view.rows[0].objective_label
     for series, mine in traces.items():
@@ -55,14 +56,13 @@ def _estimates(name: str, view: View, courses: dict[Series, list[History]], styl
     for axes, text in zip(panels, (label, "Worst constraint"), strict=False):
         axes.set_ylabel(text)
     panels[-1].set_xlabel("Iteration (frame)")
-    canvas.legend(figure)
     subject = caption(view, "The solvers' own estimates by iteration")
-    return Drawing(name, f"{subject}. Means with 95% bands.{remarks.unit_note(label)}", figure)
+    return canvas.finished(name, f"{subject}. Means with 95% bands.{remarks.unit_note(label)}", figure)
 
 
 def _checkpoints(name: str, view: View, courses: dict[Series, list[History]], styles: Styles) -> Drawing:
     every = [point for mine in courses.values() for history in mine for point in history.checkpoints]
-    constrained = any(point.figures.shortfall > 1e-9 for point in every)
+    constrained = any(point.figures.shortfall > SLIGHT for point in every)
     last = max(point.frame for point in every)
     closing = last * (1 + 2 * CLOSING_GAP)
     figure, panels = canvas.panels(1 + constrained, 1.5 if constrained else 2.0)
@@ -80,8 +80,7 @@ def _checkpoints(name: str, view: View, courses: dict[Series, list[History]], st
     ticks = sorted({round(last * share / 4) for share in range(5)})
     panels[-1].set_xticks([*ticks, closing], [*map(str, ticks), "closed"])
     panels[-1].set_xlabel("Frames seen")
-    canvas.legend(figure)
     subject = caption(
         view, "The buildable design on held-out frames, while training and after the closing step"
     )
-    return Drawing(name, f"{subject}. Means with 95% bands.{remarks.unit_note(label)}", figure)
+    return canvas.finished(name, f"{subject}. Means with 95% bands.{remarks.unit_note(label)}", figure)

@@ -68,8 +68,8 @@ def _narrowed(table: pa.Table, choice: str) -> pa.Table:
     name, equals, given = choice.partition("=")
     if not equals:
         raise ExportError(f"Choose designs as COLUMN=VALUE, such as method=ssca, not as {choice!r}.")
-    known = table.column_names
-    column = next((one for one in (name, f"{name}.name", f"{name}s") if one in known), None)
+    name, known = "experiments" if name == "experiment" else name, table.column_names
+    column = next((one for one in (name, f"{name}.name") if one in known), None)
     if column is None:
         close = ["method"] if name in ("solver", "baseline") else difflib.get_close_matches(name, known)
         hint = f"Did you mean {' or '.join(close)}?" if close else f"It has {', '.join(known)}."

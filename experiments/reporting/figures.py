@@ -1,10 +1,10 @@
 """The figures of a comparison: curves along a numeric axis, dots elsewhere."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from experiments.reporting import canvas, names, remarks
 from experiments.reporting.canvas import Drawing
@@ -34,32 +34,33 @@ def comparison_figures(
     name: str, view: View, measure: str, entries: list[Entry], styles: Styles
 ) -> Iterator[Drawing]:
     label = names.measure_name(measure, view.rows[0])
-    title = f"{caption(view, label)}. Means with 95% intervals.{remarks.unit_note(label)}"
-    if not any(entry.used for entry in entries):
-        return
-    if not view.numeric:
-        for start in range(0, len(entries), MOST_DOTS):
-            suffix = f"-{start // MOST_DOTS + 1}" if start else ""
-            yield _dots(name + suffix, title, view, entries[start : start + MOST_DOTS], label, styles)
-        if not view.axis:
-            yield from _settings(name, view, entries, label, styles)
-        return
-    for suffix, shown in _portions(view, entries):
-        yield _curves(name + suffix, title, view, shown, label, styles, timing=measure == "seconds")
-        rivals = [entry for entry in shown if entry.difference and entry.hardware not in REFERENCES]
-        if measure != "seconds" and any(entry.used for entry in rivals):
-            yield _differences(f"{name}{suffix}-difference", view, rivals, label, styles)
+    for suffix, portion in _portions(view, entries):
+        shown = [entry for entry in portion if entry.used]
+        if shown:
+            title = f"{caption(view, label)}. Means with 95% intervals.{remarks.unit_note(label)}"
+            figure = _draw(view, shown, label, styles, differences=False, timing=measure == "seconds")
+            yield canvas.finished(name + suffix, title, figure)
+        # Drops differ far more than methods do, so only paired differences tell close methods apart.
+        rivals = [e for e in shown if e.difference and e.difference.count and e.hardware not in REFERENCES]
+        if rivals and measure != "seconds":
+            subject = f"{label}\nminus that of {view.series[view.reference]}"
+            title = f"{caption(view, ' '.join(subject.split()))}. Paired by drop, with 95% intervals."
+            figure = _draw(view, rivals, subject, styles, differences=True, timing=False)
+            yield canvas.finished(f"{name}{suffix}-difference", title, figure)
+    if not view.axis:
+        yield from _settings(name, view, entries, label, styles)
 
 
 def _portions(view: View, entries: list[Entry]) -> Iterator[tuple[str, list[Entry]]]:
-    if len(view.series) <= MOST_CURVES or not set(SOLVERS) <= {series.method for series in view.series}:
+    """The entries of each figure, with what its name ends in."""
+    if not view.numeric:
+        for start in range(0, len(entries), MOST_DOTS):
+            yield f"-part{start // MOST_DOTS + 1}" if start else "", entries[start : start + MOST_DOTS]
+    elif len(view.series) > MOST_CURVES and set(SOLVERS) <= {series.method for series in view.series}:
+        for solver, other in (SOLVERS, SOLVERS[::-1]):
+            yield f"-{solver}", [entry for entry in entries if entry.series.method != other]
+    else:
         yield "", entries
-        return
-    for solver in SOLVERS:
-        yield (
-            f"-{solver}",
-            [e for e in entries if e.series.method == solver or e.series.method not in SOLVERS],
-        )
 
 
 def _unranked(entry: Entry) -> bool:
@@ -78,18 +79,39 @@ def _curve(
         axes.plot(x[index], found[index].mean, **RING, label=RING_LABEL)
 
 
-def _along(
-    axes: Axes, view: View, entries: list[Entry], styles: Styles, differences: bool, log: bool = False
-) -> None:
+def _draw(
+    view: View, entries: list[Entry], label: str, styles: Styles, differences: bool, timing: bool
+) -> Figure:
+    found = {entry: (entry.difference or NOTHING) if differences else entry.mean for entry in entries}
+    if view.numeric:
+        figure, (axes,) = canvas.panels()
+        _curves(axes, view, found, styles)
+        canvas.number_axis(
+            axes, [place[0][1] for place in view.cells], names.axis_name(view.axis), log=timing
+        )
+        axes.set_ylabel(label)
+        if timing:
+            canvas.log_y(axes)
+    else:
+        lines = len(entries) + len({entry.place for entry in entries if entry.place})
+        figure, (axes,) = canvas.panels(height=0.6 + DOT_LINE * (lines + differences))
+        _dots(axes, view, found, styles)
+        axes.set_xlabel(label)
+    if differences:
+        zero = axes.axhline if view.numeric else axes.axvline
+        zero(0, color=styles.of(view, view.reference)["color"], linewidth=0.6, zorder=1)
+    return figure
+
+
+def _curves(axes: Axes, view: View, found: dict[Entry, Interval], styles: Styles) -> None:
     x = [place[0][1] for place in view.cells]
-    by_series = grouped(entries, lambda entry: entry.series)
-    for series in (series for series in view.series if any(e.used for e in by_series.get(series, ()))):
-        by_place = {entry.place: entry for entry in by_series[series]}
-        mine = [by_place.get(place) for place in view.cells]
-        found = [(entry and (entry.difference if differences else entry.mean)) or NOTHING for entry in mine]
-        _curve(axes, x, mine, found, **styles.of(view, series), label=view.series[series])
-    canvas.number_axis(axes, x, names.axis_name(view.axis), log)
-    compared = [entry for entry in entries if entry.used and not _unranked(entry)]
+    entries = {(entry.series, entry.place): entry for entry in found}
+    for series, label in view.series.items():
+        mine = [entries.get((series, place)) for place in view.cells]
+        if any(mine):
+            means = [found[entry] if entry else NOTHING for entry in mine]
+            _curve(axes, x, mine, means, **styles.of(view, series), label=label)
+    compared = [entry for entry in found if not _unranked(entry)]
     if any(len(entry.used) < len(entry.rows) for entry in compared):
         drops = {entry.place[0][1]: f"n={len(entry.used)}" for entry in compared}
         top = axes.secondary_xaxis("top")
@@ -97,52 +119,26 @@ def _along(
         top.set_xticks([], minor=True)
 
 
-def _curves(
-    name: str, title: str, view: View, entries: list[Entry], label: str, styles: Styles, timing: bool
-) -> Drawing:
-    figure, (axes,) = canvas.panels()
-    _along(axes, view, entries, styles, differences=False, log=timing)
-    axes.set_ylabel(label)
-    if timing:
-        canvas.log_y(axes)
-    canvas.legend(figure)
-    return Drawing(name, title, figure)
-
-
-def _differences(name: str, view: View, entries: list[Entry], label: str, styles: Styles) -> Drawing:
-    """Drops differ far more than methods do, so only paired differences tell close curves apart."""
-    figure, (axes,) = canvas.panels()
-    _along(axes, view, entries, styles, differences=True)
-    axes.axhline(0, color=styles.of(view, view.reference)["color"], linewidth=0.6)
-    subject = f"{label} minus that of {view.series[view.reference]}"
-    axes.set_ylabel(textwrap.fill(subject, 42))
-    canvas.legend(figure)
-    return Drawing(name, f"{caption(view, subject)}. Paired by drop, with 95% intervals.", figure)
-
-
-def _dots(name: str, title: str, view: View, entries: list[Entry], label: str, styles: Styles) -> Drawing:
+def _dots(axes: Axes, view: View, found: dict[Entry, Interval], styles: Styles) -> None:
     """A line for each entry, under a heading for each place."""
-    groups = grouped((entry for entry in entries if entry.used), lambda entry: entry.place)
     ticks: list[tuple[str, Entry | None]] = []
-    for place, mine in groups.items():
-        ticks += [(names.place_text(place), None)] if view.axis else []
-        ticks += [(view.series[entry.series], entry) for entry in mine]
-    figure, (axes,) = canvas.panels(height=0.6 + DOT_LINE * len(ticks))
+    for place, mine in grouped(found, lambda entry: entry.place).items():
+        ticks += [(names.place_text(place), None)] if place else []
+        ticks += [
+            (view.series[e.series] + f" (n={len(e.used)})" * (len(e.used) < len(e.rows)), e) for e in mine
+        ]
     for y, (_, entry) in enumerate(ticks):
         if entry:
-            style = styles.of(view, entry.series)
-            style["linestyle"] = "none"
-            axes.hlines(y, entry.mean.low, entry.mean.high, color=style["color"], linewidth=0.9)
-            axes.plot(entry.mean.mean, y, **style)
+            style, (mean, low, high, _count) = styles.of(view, entry.series), found[entry]
+            axes.hlines(y, low, high, color=style["color"], linewidth=0.9)
+            axes.plot(mean, y, **style)
             if _unranked(entry):
-                axes.plot(entry.mean.mean, y, **RING, label=RING_LABEL)
+                axes.plot(mean, y, **RING, label=RING_LABEL)
     axes.set_yticks(range(len(ticks)), [text if len(text) <= 40 else f"…{text[-39:]}" for text, _ in ticks])
     for text, (_, entry) in zip(axes.get_yticklabels(), ticks, strict=True):
         text.set_fontweight("normal" if entry else "bold")
     axes.tick_params(axis="y", length=0)
-    axes.set(xlabel=label, ylim=(len(ticks) - 0.3, -0.7))
-    canvas.legend(figure)
-    return Drawing(name, title, figure)
+    axes.set_ylim(len(ticks) - 0.3, -0.7)
 
 
 def _settings(name: str, view: View, entries: list[Entry], label: str, styles: Styles) -> Iterator[Drawing]:
@@ -161,8 +157,7 @@ def _settings(name: str, view: View, entries: list[Entry], label: str, styles: S
             axes, [value for line in lines.values() for value in line], names.axis_name((key,))
         )
         axes.set_ylabel(label)
-        canvas.legend(figure)
-        yield Drawing(
+        yield canvas.finished(
             f"{name}-{names.slug(key)}",
             f"{caption(view, f'{label} by {key}')}. Means with 95% intervals.",
             figure,

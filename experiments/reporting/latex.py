@@ -8,7 +8,7 @@ from experiments.reporting.table import Cell, Line, Table
 
 RULE = 0.55  # lines that a rule takes
 LINES_A_FLOAT = 54  # what fits a column of an IEEE page, with the caption and notes
-TEXT_LINES_A_FLOAT = 17  # of running text
+TEXT_LINES_A_FLOAT = 19  # of running text
 COLUMN_CHARACTERS = 62  # a wider table spans both columns
 
 SYMBOLS = {
@@ -88,8 +88,8 @@ def _parts(lines: list[Line], most: int) -> Iterator[list[Line]]:
     yield lines
 
 
-def _cell(cell: Cell) -> str:
-    text = escape(cell.text)
+def _cell(cell: Cell, align: str) -> str:
+    text = "\\raggedright " * (align == "p") + escape(cell.text)
     return (f"\\textbf{{{text}}}" if cell.bold else text) + _marks(cell.marks)
 
 
@@ -113,6 +113,7 @@ def _float(table: Table, lines: list[Line], part: int) -> str:
     environment = "table*" if width > COLUMN_CHARACTERS else "table"
     share = 0.94 / max(table.align.count("p"), 1)
     columns = table.align.replace("p", f"p{{{share:.2f}\\linewidth}}")
+    end = r" \tabularnewline" if "p" in table.align else r" \\"  # \raggedright takes over \\
     label = "" if part else f"\\label{{tab:{table.name}}}"
     text = [
         f"\\begin{{{environment}}}[tp]",
@@ -125,7 +126,7 @@ def _float(table: Table, lines: list[Line], part: int) -> str:
     for index, line in enumerate(lines):
         if line.starts_group or not index:
             text.append(r"\midrule")
-        text.append(" & ".join(map(_cell, line.cells)) + r" \\")
+        text.append(" & ".join(map(_cell, line.cells, table.align)) + end)
     notes = " ".join(_marks(mark) + escape(note) for mark, note in table.notes)
     text += [
         r"\bottomrule",

@@ -112,22 +112,25 @@ def _view(axis: Axis, facet: Settings, rows: list[Row], curves: list[str]) -> Vi
         set(identity.values()), key=lambda one: (names.rank(one.method), names.order(one.settings))
     )
     places = grouped(rows, lambda row: _pick(row.config, axis))
+    reference = central([one for one in series if one.method == series[0].method])
+    labels = _labels(series, reference)
     cells = {}
     for place in sorted(places, key=names.order):
         found = grouped(places[place], identity.__getitem__)
-        cells[place] = {one: found[one] for one in series if one in found}
-    reference = central([one for one in series if one.method == series[0].method])
-    return View(axis, facet, cells, _labels(series, reference), reference)
+        cells[place] = {one: found[one] for one in labels if one in found}
+    return View(axis, facet, cells, labels, reference)
 
 
 def _labels(series: list[Series], reference: Series) -> dict[Series, str]:
     """A method's name, then the settings in which it departs from the reference or from its own centre."""
     centres = {method: central(mine) for method, mine in grouped(series, lambda one: one.method).items()}
-    labels = {}
+    changes = {}
     for one in series:
         usual = dict(centres[one.method].settings)
         usual.update(item for item in reference.settings if group_of(item[0]) not in ("solver", "baseline"))
-        changed = [(key, value) for key, value in one.settings if value != usual[key]]
-        words = [names.phrase((item,)) or names.overrides((item,)) for item in changed]
+        changes[one] = [(key, value) for key, value in one.settings if value != usual[key]]
+    labels = {}
+    for one in sorted(series, key=lambda one: (names.rank(one.method), [key for key, _ in changes[one]])):
+        words = [names.phrase((item,)) or names.overrides((item,)) for item in changes[one]]
         labels[one] = ", ".join([names.method_name(one.method), *words])
     return labels

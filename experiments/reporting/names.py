@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from experiments.reporting.rows import Row, Settings
+from experiments.reporting.rows import Row, Settings, group_of
 
 METHODS = {
     "ssca": "SSCA",
@@ -61,7 +61,7 @@ def method_name(method: str) -> str:
 def axis_name(keys: tuple[str, ...]) -> str:
     if len(keys) == 1:
         return AXES.get(keys[0], keys[0])
-    groups = {key.partition(".")[0] for key in keys}
+    groups = {group_of(key) for key in keys}
     return AXES.get(f"{groups.pop()}.name", "Point") if len(groups) == 1 else "Point"
 
 

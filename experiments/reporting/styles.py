@@ -22,11 +22,10 @@ PARAMETERS: dict[Any, Any] = {
     "xtick.major.width": 0.5,
     "ytick.major.width": 0.5,
     "lines.linewidth": 0.9,
-    "lines.markersize": 4,
     "lines.markeredgewidth": 0.7,
     "legend.fontsize": 7,
     "legend.frameon": False,
-    "legend.handlelength": 3,
+    "legend.handlelength": 2.6,
     "legend.labelspacing": 0.25,
     "legend.columnspacing": 1.2,
 }
@@ -43,6 +42,7 @@ BUILT_IN = {
     "digital_rzf": ("#000000", "*", DOTTED),
     "digital_wmmse": ("#777777", "1", DOTTED),
 }
+SIZES = {"o": 5.2, "+": 6, "*": 5, "x": 4.4, "1": 6, "D": 2.8}  # points: markers that coincide all show
 SPARE_COLOURS = ("#b22222", "#332288", "#117733", "#44aa99", "#8c564b")
 SPARE_MARKERS = ("P", "<", ">", "p", "d", "h", "2", "3", "4")
 VARIANT_DASHES = (DASHED, DASH_DOT, DOTTED, LONG, (0, (4, 1, 1, 1, 1, 1)), (0, (2, 2.5)))
@@ -59,7 +59,8 @@ class Styles:
             self._methods[method] = colour, SPARE_MARKERS[index % len(SPARE_MARKERS)], DASHED
 
     def of_method(self, method: str) -> dict[str, Any]:
-        return dict(zip(("color", "marker", "linestyle"), self._methods[method], strict=True))
+        colour, marker, dashes = self._methods[method]
+        return {"color": colour, "marker": marker, "linestyle": dashes, "markersize": SIZES.get(marker, 3.4)}
 
     def of(self, view: View, series: Series) -> dict[str, Any]:
         """A method's other settings differ from its usual one in dashes and in the marker's fill."""

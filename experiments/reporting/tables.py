@@ -1,6 +1,7 @@
 """The tables of a view: the comparison, the closing step, and how time grows."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -135,7 +136,8 @@ def exponent_table(name: str, view: View, entries: list[Entry]) -> Table:
 
 
 def caption(view: View, subject: str) -> str:
-    against = f" by {names.axis_name(view.axis)}" if view.axis else ""
+    axis = re.sub(r"^[A-Z](?=[a-z])", lambda first: first[0].lower(), names.axis_name(view.axis))
+    against = f" by {axis}" if view.axis else ""
     return f"{subject}{against}" + (f", at {names.overrides(view.facet)}" if view.facet else "")
 
 

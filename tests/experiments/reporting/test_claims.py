@@ -1,9 +1,9 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
+from experiments.planning.grids import read_request
+from experiments.planning.library import Library
+from experiments.planning.planner import make_plan
 from experiments.reporting.claims import CLAIMS
 from experiments.reporting.evidence import Rule, verdict
 
@@ -80,17 +80,15 @@ def test_other_folders_have_no_claims(folder):
     ) == ["users"]
 
 
-def test_the_paper_experiment_measures_every_claim(folder):
-    tiny = [
-        "seeds=1",
-        "superframe.frames=6",
-        "superframe.train=4",
-        "tracking.enabled=false",
-        f"out={folder.path}",
-    ]
-    subprocess.run([sys.executable, "-m", "experiments.sweep", "experiment=paper", *tiny], check=True)
-    lines = folder.report().lines("claims", by="number")
+def test_the_paper_experiment_asks_for_all_that_the_claims_need(folder):
+    library, rng = Library([]), np.random.default_rng(0)
+    request = read_request(["experiment=paper"], False, library)
+    for planned in make_plan(request, library).points:
+        assert planned.obstacle is None
+        for method, _, experiments in planned.demands:
+            config, values = planned.point.config | method.config, 5 + rng.random(2)
+            for experiment, _ in experiments:
+                folder.add(method.name, values, config, experiment=experiment, overall_sum_rate=1.0)
+    lines = folder.report(experiments=request.reports).lines("claims", by="number")
     assert len(lines) == len(CLAIMS)
-    for line in lines.values():
-        for measured in (line["ssca_measured"], line["ssca_paper_measured"]):
-            assert "n=1" in measured or measured == "no drop has all the figures", line
+    assert all("±" in line["ssca_measured"] and "±" in line["ssca_paper_measured"] for line in lines.values())

@@ -42,6 +42,7 @@ def test_one_point_has_convergence_and_settings_figures(drawn):
     assert folder.report().names("figures/*.png") == [
         "results",
         "results-checkpoints",
+        "results-difference",
         "results-solver-tau",
         "results-trace",
     ]
