@@ -4,8 +4,8 @@ import numpy as np
 
 from thp.arrays import Complex, Index, Real
 from thp.design import Design
-from thp.link import rzf
-from thp.link.rates import effective, gram
+from thp.link.products import effective
+from thp.link.rates import gains
 from thp.method import Method, Task
 from thp.problems import PowerMin
 from thp.rf import FullCodebook
@@ -27,7 +27,7 @@ class Cb(Method):
         F = task.rf.beams.take(np.sort(pick_beams(beam_power, task.rf.chains)), axis=1)
         scale = Scale.of(H, task.problem)
         p, alpha = scale.first(task.users)[0], scale.bounded(0.0)
-        fit = Refitter(H, task, scale).powers(rzf.gains(effective(H, F), gram(F), alpha), p, alpha)
+        fit = Refitter(H, task, scale).powers(gains(H, F, alpha), p, alpha)
         return Design(F, fit.p, alpha)
 
 

@@ -8,8 +8,7 @@ from scipy.optimize import minimize
 
 from thp.arrays import Complex, Real
 from thp.design import Design, Trace
-from thp.link import rzf
-from thp.link.rates import effective, gradient, gram
+from thp.link.rates import gains, gradient
 from thp.method import Method, Task
 from thp.ssca.closing import close
 from thp.ssca.iterate import Iterate
@@ -40,7 +39,7 @@ class _Descent:
         H, rf, phi = self.refitter.H, self.refitter.task.rf, x[:-1]
         alpha = self.refitter.scale.bounded(origin.alpha * math.exp(min(x[-1] / self._alpha_unit, 50)))
         F = rf.relaxed(phi)
-        fit = self.refitter.powers(rzf.gains(effective(H, F), gram(F), alpha), self.fit.p, alpha)
+        fit = self.refitter.powers(gains(H, F, alpha), self.fit.p, alpha)
         if fit.beats(self.fit):
             self.phi, self.fit = phi.copy(), fit
         unit = origin.advice.worth

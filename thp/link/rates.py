@@ -1,4 +1,4 @@
-"""Rates and their gradients for samples H (T, K, M). Arguments are trusted: `thp.rates` checks them."""
+"""Rates and their gradients for C-ordered samples H (T, K, M). Arguments are trusted: `thp.rates` checks them."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from thp.arrays import Complex, Real
 from thp.link import rzf
+from thp.link.products import add_adjoint, effective, gram
 from thp.link.sinr import mean_rates, sample_rates
 
 CHUNK = 2**15  # entries of H F worked on at a time, so that they stay in the cache
@@ -20,17 +21,6 @@ class Gradient(NamedTuple):
     by_alpha: float
 
 
-def effective(H: Complex, F: Complex) -> Complex:
-    """H F, (T, K, S), as one matrix product."""
-    T, K, M = H.shape
-    return H.reshape(T * K, M).dot(F).reshape(T, K, -1)
-
-
-def gram(F: Complex) -> Complex:
-    """F^H F."""
-    return F.conj().T.dot(F)
-
-
 def rates(H: Complex, F: Complex, p: Real, alpha: float) -> Real:
     """Rates (T, K) under RZF with unit-norm beams."""
     Q, count = gram(F), max(64, CHUNK // (H.shape[1] * F.shape[1]))
@@ -40,12 +30,11 @@ def rates(H: Complex, F: Complex, p: Real, alpha: float) -> Real:
 
 def gradient(H: Complex, F: Complex, p: Real, alpha: float, weights: Real) -> Gradient:
     """The mean rates, and the gradient of weights . rates, in one reverse pass."""
-    T, K, M = H.shape
     E = effective(H, F)
     G, by_Q, by_alpha = rzf.gains_and_gradient(E, gram(F), alpha, p, weights)
-    by_F = H.reshape(T * K, M).T.dot(E.reshape(T * K, -1)).conj()
-    by_F += F.dot(2 * by_Q)
-    return Gradient(*mean_rates(G, p, T), by_F, by_alpha)
+    by_F = F.dot(by_Q + by_Q)
+    add_adjoint(H, E, by_F)
+    return Gradient(*mean_rates(G, p, len(H)), by_F, by_alpha)
 
 
 def rates_of_beams(H: Complex, beams: Complex) -> Real:
@@ -57,6 +46,11 @@ def rates_of_beams(H: Complex, beams: Complex) -> Real:
     return sample_rates(in_lanes.copy(), np.ones(K), T)
 
 
+def gains(H: Complex, F: Complex, alpha: float) -> Real:
+    """The gains from each beam to each user, laid out as `thp.link.rzf` describes."""
+    return rzf.gains(effective(H, F), gram(F), alpha)
+
+
 def average(H: Complex, F: Complex, p: Real, alpha: float) -> Real:
     """The mean rates (K,)."""
-    return mean_rates(rzf.gains(effective(H, F), gram(F), alpha), p, len(H))[0]
+    return mean_rates(gains(H, F, alpha), p, len(H))[0]

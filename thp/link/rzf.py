@@ -209,7 +209,7 @@ def _back_through_inverse(work: tuple, alpha: float, Y: Complex, X: Complex, by_
 def gains_and_gradient(
     E: Complex, Q: Complex, alpha: float, p: Real, weights: Real
 ) -> tuple[Real, Complex, float]:
-    """The gains, by_Q and by_alpha of the mean of sum_k weights_k r_k. Replaces E with conj(by_E)."""
+    """The gains, by_Q and by_alpha of the mean of sum_k weights_k r_k. Replaces E with by_E."""
     T, K, S = E.shape
     G = np.empty(((T + LANES - 1) // LANES, K, K, LANES))
     work, diagonal = _workspace(K, S), _is_diagonal(Q)
@@ -227,7 +227,7 @@ def gains_and_gradient(
         _multiply(by_A, work[0], rest)
         for k in range(K):
             for s in range(S):
-                scatter(E, t, k, s, conj(get(Y, k, s) + get(rest, k, s)))
+                scatter(E, t, k, s, get(Y, k, s) + get(rest, k, s))
     for i in range(S):
         for j in range(i):
             by_Q[j, i] = by_Q[i, j].conjugate()

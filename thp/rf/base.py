@@ -51,6 +51,10 @@ class Structure(ABC):
     def fault(self, F: Complex) -> str | None:
         """Why F (M, S) cannot be built, or None."""
 
+    def sharpened(self) -> Self:
+        """This structure with the relaxation that `ssca` and `saa` use, if it differs from the paper's."""
+        return self
+
     def build(self, phi: Real) -> Complex:
         """The buildable matrix (M, S) for phi."""
         return self.relaxed(phi)

@@ -1,9 +1,11 @@
 """Codebooks. phi is the relaxed selection d in [0, 1], and F F^H = C diag(d) C^H."""
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from thp.rf import codebook_file
 from thp.rf.wiring import SubArrays, Wired
 
 MAX_BEAMS = 4096  # relaxed columns
+EDGE = 1e-9  # d stays this far inside [0, 1], where its roots have a slope
 SLACK = 0.02  # left in the sparse constraint, so that it keeps an interior
 
 
@@ -46,6 +49,7 @@ class _Codebook(Wired):
     beams: Complex  # (span, N)
     groups: int
     picks: int
+    _lossy = False
 
     def __init__(self, oversampling: int = 1, codebook: Complex | str | Path | None = None) -> None:
         self.oversampling = validation.whole("oversampling", oversampling, 1, 16)
@@ -95,10 +99,22 @@ class _Codebook(Wired):
         return self._spread(rng.uniform(0.9, 1.1, (self.groups, self.beams.shape[1])))
 
     def relaxed(self, phi: Real) -> Complex:
-        return self._columns * np.sqrt(np.maximum(phi, 1e-12))
+        d = np.clip(phi, EDGE, 1 - EDGE)
+        F = self._columns * np.sqrt(d)
+        return np.vstack([F, np.diag(np.sqrt((1 - d) * self.span) * self.modulus)]) if self._lossy else F
 
     def pull_back(self, phi: Real, F: Complex, by_F: Complex) -> Real:
-        return (F.conj() * by_F).real.sum(0) / (2 * np.maximum(phi, 1e-12))
+        d, by_log = np.clip(phi, EDGE, 1 - EDGE), (F.conj() * by_F).real / 2
+        return by_log[: self.antennas].sum(0) / d - by_log[self.antennas :].sum(0) / (1 - d)
+
+    def sharpened(self) -> Self:
+        """A beam selected with d < 1 loses the share 1 - d of its power, in extra rows of F.
+
+        In the paper's relaxation RZF amplifies a small d at no cost, so d says little of a beam's use.
+        """
+        lossy = copy.copy(self)
+        lossy._lossy = True
+        return lossy
 
     def build(self, phi: Real) -> Complex:
         largest = np.argsort(-phi.reshape(self.groups, -1), axis=1, kind="stable")[:, : self.picks]

@@ -7,7 +7,8 @@ import numpy as np
 from thp.arrays import Complex, Real
 from thp.design import Design
 from thp.link import rzf
-from thp.link.rates import effective, gradient, gram
+from thp.link.products import effective, gram
+from thp.link.rates import gradient
 from thp.link.sinr import sample_rates
 from thp.method import Task
 from thp.ssca.refit import Fit, Refitter

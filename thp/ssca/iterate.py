@@ -67,7 +67,7 @@ class Iterate:
     """Starts at phi, with equal powers."""
 
     def __init__(self, task: Task, phi: Real, scale: Scale, tau: float, epsilon: float) -> None:
-        self._rf, self._stride, self._epsilon = task.rf, STRIDE / tau, epsilon
+        self._rf, self._stride, self._epsilon = task.rf.sharpened(), STRIDE / tau, epsilon
         self.p, self.alpha = scale.first(task.users)
         self._allocator, self._prices = Allocator(task.problem), np.full(task.users, 1 / task.users)
         self._rates, self._slopes = np.zeros(task.users), np.zeros((task.users, task.users))
@@ -109,7 +109,9 @@ class Iterate:
         if constraints is None:
             _advance(self._phi, heading, gamma * self._stride, self.average, share)
         else:
-            _advance(self._phi, self._constrained(self._stride * heading, *constraints), gamma, self.average, share)
+            _advance(
+                self._phi, self._constrained(self._stride * heading, *constraints), gamma, self.average, share
+            )
 
     def _constrained(self, wish: Real, values: Real, gradients: Real) -> Real:
         """The move nearest to `wish` that keeps the bounds and the structure's linearised constraints."""

@@ -26,7 +26,7 @@ class Ssca(Solver):
         gamma: float = 1.0,
         gamma_decay: float = 0.8,
         tau: float = 1.0,
-        epsilon: float = 0.1,
+        epsilon: float = 0.3,
         start: str = "covariance",
         replay: int = 15,
     ) -> None:

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from thp.arrays import Complex, Real
 from thp.design import Design
 from thp.link import rzf
-from thp.link.rates import effective, gram
+from thp.link.products import effective, gram
 from thp.link.sinr import mean_rates, sample_rates
 from thp.method import Task
 from thp.ssca.powers import Advice, Allocator, moved

@@ -23,7 +23,9 @@ def _top_directions(rows: Complex, count: int, rng: np.random.Generator) -> Comp
     return np.asarray(V / np.linalg.norm(V, axis=0))
 
 
-def covariance_start(H: Complex, rf: Structure, rng: np.random.Generator, priorities: Real | None = None) -> Real:
+def covariance_start(
+    H: Complex, rf: Structure, rng: np.random.Generator, priorities: Real | None = None
+) -> Real:
     """The variables nearest to the top eigenvectors V of the sum of the users' trace-normalised covariances.
 
     `priorities` (K,), if known, weight that sum by their roots. Any rotation of V serves RZF as well as
