@@ -78,7 +78,7 @@ class Components:
                 bases = " or ".join(f"{base.__module__}.{base.__name__}" for base in BASES[group])
                 raise ConfigError(f"{group}={name}: {target} must be a subclass of {bases}.")
             files = instance.inputs() if group == "channel" else _named_files(arguments)
-            version = digest(code_hash(), target, code.version, [self.inputs.hash(file) for file in files])
+            contents = [self.inputs.hash(file) for file in files]
         except ConfigError:
             raise
         except Exception as error:
@@ -88,6 +88,8 @@ class Components:
         if BASES[group] is not METHODS:
             config = {f"{group}.name": name} | config
         identity = digest(name, {key: value for key, value in arguments.items() if value is not None})
+        # The names count here since a null argument and an absent one have the same identity.
+        version = digest(code_hash(), target, code.version, contents, sorted(arguments))
         return Component(name, config, identity, version, recipe, instance)
 
     def _applicable(self, kind: str, typed: str, target: str, keys: Tree) -> Tree:

@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 LOG_SECONDS = 15.0  # between lines at first; they thin out to ten in each tenfold of the time
 LOG_GROWTH = 0.25
+STARTING = "starting (a first run compiles)"
 
 
 class ProgressBar:
@@ -20,7 +21,7 @@ class ProgressBar:
         self._first: tuple[float, int] | None = None  # the first results: start-up and compiling come before
         columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
         self._bar = Progress("Simulating", *columns, console=console, refresh_per_second=2)
-        self._task = self._bar.add_task("starting", total=total)
+        self._task = self._bar.add_task(STARTING, total=total)
 
     def __enter__(self) -> Self:
         if self._console.is_interactive:
@@ -46,9 +47,11 @@ class ProgressBar:
 
     def _time_left(self, now: float) -> str:
         if not self._first:
-            return "starting"
-        since, before = self._first if self._done > self._first[1] else (self._started, 0)
-        return f"{_clock((self._total - self._done) * (now - since) / (self._done - before))} left"
+            return STARTING
+        (since, before), to_do = self._first, self._total - self._done
+        if to_do and self._done == before:
+            return "estimating the time left"
+        return f"{_clock(to_do * (now - since) / max(1, self._done - before))} left"
 
 
 def _clock(seconds: float) -> str:

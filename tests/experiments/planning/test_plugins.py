@@ -103,3 +103,8 @@ def test_a_mistake_in_a_plugin_is_explained(plan, write, mine, file, text, messa
 def test_two_classes_under_one_name_are_refused(plan):
     with pytest.raises(ConfigError, match="could not be told apart"):
         plan("-m problem._target_=thp.problems.SumRate,thp.problems.Pfs")
+
+
+def test_a_null_argument_is_not_taken_for_the_default(plan, write, mine):
+    write("own/baseline/mine.yaml", "_target_: mine.Mine")
+    assert versions(plan("baseline=mine +baseline.mine.gain=null")) != versions(plan("baseline=mine"))
