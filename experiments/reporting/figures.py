@@ -87,7 +87,7 @@ def _draw(
         figure, (axes,) = canvas.panels()
         _curves(axes, view, found, styles)
         canvas.number_axis(
-            axes, [place[0][1] for place in view.cells], names.axis_name(view.axis), log=timing
+            axes, [entry.place[0][1] for entry in entries], names.axis_name(view.axis), log=timing
         )
         axes.set_ylabel(label)
         if timing:

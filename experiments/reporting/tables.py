@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def comparison_table(name: str, view: View, measure: str, entries: list[Entry], 
 def closing_table(name: str, view: View, entries: list[Entry], histories: Histories) -> Table | None:
     """The online methods' figures before and after the closing step, on the comparison's drops."""
     lines: list[Line] = []
-    place = None
+    shown: list[Entry] = []
     targets = any(row.measures["shortfall"] > 0 for row in view.rows) or any(
         history.before_closing.shortfall > 0
         for history in (histories.get(row.key) for row in view.rows)
@@ -84,7 +85,8 @@ def closing_table(name: str, view: View, entries: list[Entry], histories: Histor
         if targets:
             columns["shortfall_before"] = interval(figures.shortfall for figures in before.values())
             columns["shortfall_after"] = interval(row.measures["shortfall"] for row in before)
-        first, place = entry.place != place, entry.place
+        first = not shown or entry.place != shown[-1].place
+        shown.append(entry)
         cells = _leading(view, entry, first, "x" if entry.violations else "")
         cells += [Cell(plus_minus(value, signed=column == "change")) for column, value in columns.items()]
         data = _identity(view, entry) | _intervals(columns) | _source(entry.rows, before)
@@ -97,7 +99,7 @@ def closing_table(name: str, view: View, entries: list[Entry], histories: Histor
         "The buildable design on held-out frames, after the last training frame and after the closing step. "
         f"Means with 95% intervals.{remarks.unit_note(label)}"
     )
-    notes = [("", summary), *(note for note in remarks.mark_notes(entries, ()) if note[0] == "x")]
+    notes = [("", summary), *(note for note in remarks.mark_notes(shown, ()) if note[0] == "x")]
     title = caption(view, f"{label} before and after the closing step")
     return _table(name, title, view, [*header, "Drops"], lines, notes)
 
@@ -150,6 +152,8 @@ def _table(
     notes: list[tuple[str, str]],
     measure: str = "objective",
 ) -> Table:
+    if all(line.starts_group for line in lines):
+        lines = [replace(line, starts_group=False) for line in lines]
     leading = [*([names.axis_name(view.axis)] if view.axis else []), "Method"]
     return Table(name, title, leading + header, "l" * len(leading) + "r" * len(header), lines, notes, measure)
 

@@ -82,14 +82,20 @@ def test_the_closing_step_has_its_own_table(folder):
     assert float(line["SSCA"]["change_mean"]) == 2.5
 
 
-@pytest.mark.parametrize(("version", "code"), [("2", "code"), ("2", "newer")])
-def test_mixed_versions_are_named(folder, capsys, version, code):
+def test_mixed_versions_are_named(folder, capsys):
     folder.add("ssca", DROPS).add("mine", DROPS).report()
     assert "mixes" not in capsys.readouterr().err
-    folder.add("mine", DROPS[:2], version=version).report(code=code)
+    folder.add("mine", DROPS[:2], version="2").report()
     assert "mixes versions of mine:" in capsys.readouterr().err
     assert "mixes versions of mine:" in folder.text("index.html")
     assert "Mixes versions" in folder.lines()["mine"]["notes"]
+
+
+@pytest.mark.parametrize("code", ["code", "newer"])
+def test_other_input_data_is_no_mix_of_versions_but_other_code_is(folder, capsys, code):
+    folder.add("ssca", DROPS, {"channel.path": "a.npy"}).store()
+    folder.add("ssca", DROPS, {"channel.path": "b.npy"}, version="2").report(code=code)
+    assert ("mixes versions of ssca" in capsys.readouterr().err) == (code == "newer")
 
 
 def test_the_exponent_of_a_known_law(folder):
