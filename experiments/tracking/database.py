@@ -12,8 +12,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from experiments.tracking.run import CONTENT, EXPERIMENT_TAGS, FOLDER, IDENTITY, Experiment, Held, Run
+from experiments.tracking.run import CONTENT, FOLDER, IDENTITY, Experiment, Held, Run
 from experiments.tracking.schema import connect
+from experiments.tracking.views import EXPERIMENT_TAGS
 
 NAME = "mlflow.runName"
 
@@ -31,7 +32,7 @@ class Database:
         with suppress(KeyError, OSError):
             self._user = getpass.getuser()
         with self._transaction() as database:
-            self._experiment = self._find(database, experiment) or self._create(database, experiment)
+            self.experiment = str(self._find(database, experiment) or self._create(database, experiment))
             self._restore(database)
             self._relocate(database)
 
@@ -42,7 +43,7 @@ class Database:
                 JOIN tags identity ON identity.run_uuid = runs.run_uuid AND identity.key = ?
                 LEFT JOIN tags content ON content.run_uuid = runs.run_uuid AND content.key = ?
                 WHERE experiment_id = ? AND lifecycle_stage = 'active'""",
-                (IDENTITY, CONTENT, self._experiment),
+                (IDENTITY, CONTENT, self.experiment),
             )
             for identity, *held in rows:
                 yield identity, Held(*held)
@@ -59,7 +60,7 @@ class Database:
 
     def _write(self, database: sqlite3.Connection, run: Run, held: Held | None) -> str:
         """A run keeps its id, and the tags and notes that a user gave it."""
-        usual = uuid.uuid5(uuid.NAMESPACE_OID, f"{self._experiment}/{run.identity}").hex
+        usual = uuid.uuid5(uuid.NAMESPACE_OID, f"{self.experiment}/{run.identity}").hex
         run_id = held.run_id if held else usual  # so one that was deleted comes back, with no twin
         own = f"{self._artifacts}/{run_id}/artifacts"
         database.execute(
@@ -69,7 +70,7 @@ class Database:
             (
                 *(run_id, run.name, self._user, run.status, run.started, run.ended),
                 own if run.tags["kind"] == "simulation" else self._report,
-                self._experiment,
+                self.experiment,
             ),
         )
         for table in ("metrics", "latest_metrics", "params"):
@@ -117,20 +118,20 @@ class Database:
         database.execute(
             "UPDATE experiments SET lifecycle_stage = 'active' "
             "WHERE experiment_id = ? AND lifecycle_stage <> 'active'",
-            (self._experiment,),
+            (self.experiment,),
         )
 
     def _relocate(self, database: sqlite3.Connection) -> None:
         """Point the artifacts, which are the only paths in the database, at where the folder is now."""
         query = "SELECT artifact_location FROM experiments WHERE experiment_id = ?"
-        (before,) = database.execute(query, (self._experiment,)).fetchone()
+        (before,) = database.execute(query, (self.experiment,)).fetchone()
         if before != self._artifacts:
             old, new = (f"{uri.rpartition('/')[0]}/" for uri in (before, self._artifacts))
             for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
                 database.execute(
                     f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
                     f"WHERE experiment_id = :id AND substr({column}, 1, length(:old)) = :old",
-                    {"old": old, "new": new, "id": self._experiment},
+                    {"old": old, "new": new, "id": self.experiment},
                 )
 
     @contextmanager

@@ -17,6 +17,7 @@ SQLITE = "sqlite:///"
 NO_TELEMETRY = {"MLFLOW_DISABLE_TELEMETRY": "true"}
 # Each worker, and each runner of MLflow's background jobs, is a process that imports all of MLflow.
 LIGHT_SERVER = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+NO_CATALOGUE = {"MLFLOW_MODEL_CATALOG_URI": ""}  # or some of its pages make the server fetch one
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,25 @@ class Destination:
         return self.database == self.folder / DATABASE
 
     @property
+    def served(self) -> bool:
+        return self.uri.startswith(("http://", "https://"))
+
+    @property
+    def site(self) -> str:
+        """The address of the UI: the server's, or the one that `ui_command` serves."""
+        return (
+            redact(self.uri).replace("://***@", "://").rstrip("/") if self.served else "http://127.0.0.1:5000"
+        )
+
+    @property
     def ui_command(self) -> str:
         """A shell command that opens the runs, or the address of the server that shows them."""
-        if self.uri.startswith(("http://", "https://")):
-            return redact(self.uri).replace("://***@", "://")
+        if self.served:
+            return self.site
         uri = sqlite_uri(self.database) if self.database else redact(self.uri)
-        variables = [f"{name}={value}" for name, value in (NO_TELEMETRY | LIGHT_SERVER).items()]
+        variables = [
+            f"{name}={value}" for name, value in (NO_TELEMETRY | NO_CATALOGUE | LIGHT_SERVER).items()
+        ]
         return shlex.join([*variables, *_mlflow(), "ui", "--workers", "1", "--backend-store-uri", uri])
 
 

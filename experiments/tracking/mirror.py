@@ -28,6 +28,7 @@ class Mirror:
         self._folder = folder
         self._backend = backend
         self._patience = patience
+        self.experiment = backend.experiment
         self._held = dict(backend.held())
         self._sweeps = read_sweeps(folder)
 
@@ -48,17 +49,14 @@ class Mirror:
         namer = names.Namer()
         for series in read_series(table):
             namer.note(series.method, series.config)
-        point_names = {series.point: namer.point(series.config) for series in read_series(table)}
+        titles = {series.point: namer.point(series.config) for series in read_series(table)}
         for group in _batched(_simulations(table), SIMULATIONS_AT_ONCE):
-            self._update_simulations(group, point_names)
-        self._write(
-            summary_run(series, f"{namer.method(series.method, series.config)}: {point_names[series.point]}")
-            for series in read_series(table)
-        )
+            self._update_simulations(group, titles)
+        self._write(_summary_runs(table, namer))
         self._write(_report_runs(self._folder / REPORT))
 
     def _update_simulations(
-        self, group: list[tuple[str, int, list[tuple[str, float]]]], point_names: dict[str, str]
+        self, group: list[tuple[str, int, list[tuple[str, float]]]], titles: dict[str, names.Title]
     ) -> None:
         stale: dict[str, int] = {}  # how many records each has
         keys, renamed = [], []
@@ -67,10 +65,10 @@ class Mirror:
             if held is None or held.content != simulations.content(results):
                 stale[identity] = len(results)
                 keys += [key for key, _ in results]
-            elif held.name != (name := names.simulation_name(point_names[point], seed)):
+            elif held.name != (name := titles[point].simulation(seed)):
                 renamed.append((held.run_id, name))
         self._write(
-            simulations.simulation_run(records, point_names[records[0].point], self._sweeps)
+            simulations.simulation_run(records, titles[records[0].point], self._sweeps)
             for records in _assembled(read_records(self._folder, keys), stale)
         )
         self._rename(renamed)
@@ -109,6 +107,14 @@ def _assembled(records: Iterable[Record], sizes: dict[str, int]) -> Iterator[lis
         gathered[identity].append(record)
         if len(gathered[identity]) == sizes[identity]:
             yield gathered.pop(identity)
+
+
+def _summary_runs(table: Path, namer: names.Namer) -> Iterator[Run]:
+    colours: dict[str, int] = {}
+    for series in read_series(table):
+        method = namer.method(series.method, series.config)
+        colour = colours.setdefault(method, len(colours))
+        yield summary_run(series, namer.point(series.config).summary(method), colour)
 
 
 def _report_runs(report: Path) -> list[Run]:

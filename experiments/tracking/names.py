@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from experiments.record import Record
 
@@ -11,6 +11,7 @@ Config = Mapping[str, Any]
 
 LONGEST_KEY = 200  # MLflow takes 250 characters
 LONGEST_VALUE = 5000  # and 6,000
+LONGEST_PART = 80  # of the three in a run's name, which takes 250
 METHOD_GROUPS = ("solver", "baseline")
 ALWAYS_NAMED = ("problem.name", "rf.name", "system.users")
 SYMBOLS = {"system.users": "K", "system.antennas": "M", "system.chains": "S", "channel.name": "channel"}
@@ -56,6 +57,19 @@ def labels(records: Sequence[Record]) -> list[str]:
     ]
 
 
+class Title(NamedTuple):
+    """A point in a run's name. What most often differs stands first, since the UI cuts names short."""
+
+    axes: str
+    subject: str
+
+    def simulation(self, seed: int) -> str:
+        return f"{self.axes} seed {seed} ({self.subject})"
+
+    def summary(self, method: str) -> str:
+        return f"{method} {self.axes} ({self.subject})"
+
+
 class Namer:
     """Names runs by their problem, structure and users, and by any other key that the folder varies."""
 
@@ -70,23 +84,21 @@ class Namer:
             if self._first.setdefault(scope, value) != value:
                 self._varied.add(scope)
 
-    def point(self, config: Config) -> str:
+    def point(self, config: Config) -> Title:
         varied = [
             name for name in self._axes("", config) if not _of_method(name) and name not in ALWAYS_NAMED
         ]
-        words = [text(config.get("problem.name")), text(config.get("rf.name"))]
-        return " ".join(words + _words(["system.users", *varied], config))[:LONGEST_KEY]
+        subject = f"{text(config.get('problem.name'))} {text(config.get('rf.name'))}"
+        return Title(
+            " ".join(_words(["system.users", *varied], config))[:LONGEST_PART], subject[:LONGEST_PART]
+        )
 
     def method(self, method: str, config: Config) -> str:
         varied = [name for name in self._axes(method, config) if _of_method(name)]
-        return " ".join([method, *_words(varied, config)])
+        return " ".join([method, *_words(varied, config)])[:LONGEST_PART]
 
     def _axes(self, method: str, config: Config) -> list[str]:
         return [name for name in config if _scope(name, method, config) in self._varied]
-
-
-def simulation_name(point: str, seed: int) -> str:
-    return f"{point} seed {seed}"
 
 
 def _of_method(name: str) -> bool:

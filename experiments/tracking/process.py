@@ -40,12 +40,13 @@ class Process:
         threading.Thread(target=self._listen, daemon=True).start()
         threading.Thread(target=self._watch, daemon=True).start()
         try:
-            self._mirror()
+            experiment = self._mirror()
         except Exception as error:
             self._exit(redact_error(_cause(error), self._destination.uri)[:LONGEST_CAUSE])
-        self._exit(None)
+        self._exit(experiment, status=0)
 
-    def _mirror(self) -> None:
+    def _mirror(self) -> str:
+        """Gives the id of the experiment, once it is up to date."""
         folder = self._destination.folder
         # The mirror of a sweep that was killed may still be ending its last run.
         with FileLock(Layout(folder).store / "tracking.lock", timeout=2 * STOP_SECONDS):
@@ -65,8 +66,10 @@ class Process:
                         raise
                     mirror = None  # what MLflow holds is unknown after a failure
                     self._finishing.wait(PAUSE_SECONDS)
-            del mirror  # opened afresh, since runs or the database may have been deleted during a long sweep
-            open_mirror(self._destination, self._patience).catch_up()
+            # Afresh, since runs or the database may have been deleted during a long sweep.
+            mirror = open_mirror(self._destination, self._patience)
+            mirror.catch_up()
+            return mirror.experiment
 
     def _listen(self) -> None:
         while message := sys.stdin.buffer.read(1):
@@ -89,10 +92,10 @@ class Process:
                 self._exit("it does not answer")
             time.sleep(0.05)
 
-    def _exit(self, cause: str | None) -> NoReturn:
+    def _exit(self, message: str, status: int = 1) -> NoReturn:
         with suppress(OSError):  # the driver may be gone
-            os.write(self._output, (cause or "").encode(errors="replace"))
-        os._exit(cause is not None)
+            os.write(self._output, message.encode(errors="replace"))
+        os._exit(status)
 
 
 def _cause(error: BaseException) -> str:

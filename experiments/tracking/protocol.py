@@ -1,7 +1,7 @@
 """What the driver and the mirror's process agree on.
 
 The driver writes one line of JSON to the mirror's input, and then single bytes. The end of that input means
-"stop". A mirror that fails writes the cause to its output, and exits with a status other than 0.
+"stop". The mirror writes the experiment's id to its output, or the cause if its exit status is not 0.
 """
 
 NEWS = b"n"  # there are new results

@@ -10,9 +10,6 @@ FOLDER = "thp.folder"  # on an experiment
 IDENTITY = "thp.identity"  # what a run stands for
 CONTENT = "thp.content"  # the hash of what it was made from
 
-# Without it, MLflow's UI opens an experiment on its views for language models.
-EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
-
 
 class Point(NamedTuple):
     """One value of a metric."""
@@ -64,6 +61,7 @@ class Experiment(NamedTuple):
 class Backend(Protocol):
     """One experiment in an MLflow store."""
 
+    experiment: str  # its id
     batch: int  # how many runs to write at once
 
     def held(self) -> Iterator[tuple[str, Held]]:

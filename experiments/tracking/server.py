@@ -6,7 +6,8 @@ from mlflow import MlflowClient
 from mlflow.entities import LifecycleStage, Metric, Param, RunTag, ViewType
 
 from experiments.tracking.patience import Patience
-from experiments.tracking.run import CONTENT, EXPERIMENT_TAGS, FOLDER, IDENTITY, Experiment, Held, Run
+from experiments.tracking.run import CONTENT, FOLDER, IDENTITY, Experiment, Held, Run
+from experiments.tracking.views import EXPERIMENT_TAGS
 
 PAGE = 100  # runs in one search
 
@@ -20,13 +21,13 @@ class Server:
         self._patience = patience
         with patience.call(runs=5):
             self._client = MlflowClient(uri)
-            self._experiment = self._open(experiment)
+            self.experiment = self._open(experiment)
 
     def held(self) -> Iterator[tuple[str, Held]]:
         seen, twins, token = set(), [], None
         while True:
             with self._patience.call(runs=5):
-                page = self._client.search_runs([self._experiment], max_results=PAGE, page_token=token)
+                page = self._client.search_runs([self.experiment], max_results=PAGE, page_token=token)
             for run in page:
                 info, tags = run.info, run.data.tags
                 if tags.get(IDENTITY) in seen:  # a request that timed out, and yet went through
@@ -65,7 +66,7 @@ class Server:
         else:
             if held:
                 self._discard(held.run_id)
-            run_id = client.create_run(self._experiment, run.started, run.all_tags, run.name).info.run_id
+            run_id = client.create_run(self.experiment, run.started, run.all_tags, run.name).info.run_id
         # Logging the same entry again changes nothing.
         metrics = [Metric(point.key, point.value, point.timestamp, point.step) for point in run.points]
         params = [Param(*param) for param in run.params.items()]

@@ -27,7 +27,7 @@ def content(results: Iterable[tuple[str, float]]) -> str:
 
 
 def simulation_run(
-    records: Sequence[Record], point_name: str, sweeps: Mapping[str, Mapping[str, Any]]
+    records: Sequence[Record], title: names.Title, sweeps: Mapping[str, Mapping[str, Any]]
 ) -> Run:
     """The run for the records of one point and seed. `sweeps` has their provenance."""
     records = sorted(records, key=lambda record: (record.method, record.setting))
@@ -37,7 +37,7 @@ def simulation_run(
     return Run(
         identity=identity(last.point, last.seed),
         content=content((record.key, record.finished) for record in records),
-        name=names.simulation_name(point_name, last.seed),
+        name=title.simulation(last.seed),
         started=int(1000 * (last.finished - seconds)),
         ended=int(1000 * last.finished),
         status="FAILED" if any(record.outcome.status == "failed" for record in records) else "FINISHED",

@@ -14,6 +14,7 @@ from experiments.fingerprint import digest
 from experiments.statistics import interval
 from experiments.tracking import names
 from experiments.tracking.run import Point, Run
+from experiments.tracking.views import colour_tag
 from thp.outcome import Figures
 
 MEASURES = [*(field.name for field in fields(Figures)), "seconds", "overall_sum_rate"]
@@ -52,7 +53,7 @@ def read_series(table: Path) -> Iterator[Series]:
         yield Series(point, setting, head["method"], config, head["experiments"], finished, drops, values)
 
 
-def summary_run(series: Series, name: str) -> Run:
+def summary_run(series: Series, name: str, colour: int) -> Run:
     metrics: dict[str, float] = {"drops": series.drops.total()}
     metrics |= {f"drops_{kind}": series.drops[kind] for kind in ("ok", *series.drops)}
     for measure, values in series.values.items():
@@ -61,6 +62,7 @@ def summary_run(series: Series, name: str) -> Run:
     metrics = {metric: float(value) for metric, value in metrics.items() if math.isfinite(value)}
     params = names.params(series.config) | {"method": series.method}
     tags = names.common_tags(series.config) | {"kind": "summary", "method": series.method}
+    tags |= colour_tag(colour)
     if series.experiments:
         tags["experiments"] = names.text(" ".join(series.experiments))
     ended = int(1000 * series.finished) + 1  # after its simulations, so that the UI lists it above them

@@ -13,6 +13,7 @@ from experiments.store import list_parts
 from experiments.tracking.credentials import redact
 from experiments.tracking.destination import NO_TELEMETRY, Destination
 from experiments.tracking.protocol import FINISH, NEWS, STOP_SECONDS
+from experiments.tracking.views import summaries_page
 
 LAST_CHANCE_SECONDS = 2.0  # to catch up after an interruption
 
@@ -36,6 +37,7 @@ class Tracker:
     def __init__(self, folder: str | Path, uri: str | None = None) -> None:
         self._destination = Destination.choose(folder, uri)
         self.ui_command = self._destination.ui_command
+        self.ui_link: str | None = None  # the page of the folder's summaries; known on exit
         self.problem: str | None = None  # why MLflow is behind; known on exit
 
     def __enter__(self) -> Self:
@@ -73,9 +75,11 @@ class Tracker:
                 mirror.wait(STOP_SECONDS + 1)
             mirror.kill()
             with mirror.stdout:
-                cause = mirror.stdout.read().decode(errors="replace").strip()
+                message = mirror.stdout.read().decode(errors="replace").strip()
             if mirror.wait():
-                self.problem = self._explain(cause or "its mirror was stopped")
+                self.problem = self._explain(message or "its mirror was stopped")
+            else:
+                self.ui_link = f"{self._destination.site}/{summaries_page(message)}"
 
     def _tell(self, message: bytes) -> None:
         assert self._mirror.stdin is not None

@@ -17,7 +17,7 @@ from experiments.fingerprint import digest
 from experiments.record import Record
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
-from experiments.tracking.destination import LIGHT_SERVER, NO_TELEMETRY, sqlite_uri
+from experiments.tracking.destination import LIGHT_SERVER, NO_CATALOGUE, NO_TELEMETRY, sqlite_uri
 from experiments.tracking.schema import prepare
 from thp.design import Design, Trace
 from thp.outcome import Checkpoint, Figures, Outcome
@@ -99,7 +99,7 @@ class Service:
         self._process = subprocess.Popen(
             [*self._command, "--port", str(self.port)],
             cwd=self._folder,
-            env=os.environ | NO_TELEMETRY | LIGHT_SERVER,
+            env=os.environ | NO_TELEMETRY | NO_CATALOGUE | LIGHT_SERVER,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,

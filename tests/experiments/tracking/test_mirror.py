@@ -13,7 +13,7 @@ from experiments.tracking.patience import Patience
 from experiments.tracking.simulations import thinned
 from thp.outcome import Outcome
 
-POINT = "sum_rate full_dps K=4"
+POINT = "(sum_rate full_dps)"
 
 
 @pytest.fixture(params=["database", "server"])
@@ -33,8 +33,8 @@ def test_a_simulation_is_a_run_and_a_series_a_summary(folder, mirrored):
     folder.add(range(3), users=(4, 8))
     mlflow = mirrored()
     runs = mlflow.runs("simulation", "tags.problem = 'sum_rate' and params.`rf.name` = 'full_dps'")
-    assert runs.keys() == {f"sum_rate full_dps K={K} seed {seed}" for K in (4, 8) for seed in range(3)}
-    run = runs[f"{POINT} seed 2"]
+    assert runs.keys() == {f"K={K} seed {seed} {POINT}" for K in (4, 8) for seed in range(3)}
+    run = runs[f"K=4 seed 2 {POINT}"]
     assert run.info.status == "FINISHED"
     assert run.data.params.items() >= {"seed": "2", "system.users": "4", "solver.tau": "1"}.items()
     assert run.data.metrics["ssca/sum_rate"] == run.data.metrics["saa/sum_rate"] == 42
@@ -45,7 +45,7 @@ def test_a_simulation_is_a_run_and_a_series_a_summary(folder, mirrored):
     assert mlflow.history(run, "ssca/held_out_objective") == [(200, 42), (201, 42)]
 
     assert len(mlflow.runs("summary")) == 4
-    metrics = mlflow.runs("summary", "tags.method = 'saa'")[f"saa: {POINT}"].data.metrics
+    metrics = mlflow.runs("summary", "tags.method = 'saa'")[f"saa K=4 {POINT}"].data.metrics
     limits = stats.t.interval(0.95, 2, loc=41, scale=stats.sem([40, 41, 42]))
     assert [metrics[f"sum_rate{end}"] for end in ("", "_low", "_high")] == pytest.approx([41, *limits])
 
@@ -58,37 +58,37 @@ def test_runs_follow_the_folder_through_later_sweeps(folder, mirrored):
     mlflow = mirrored()
     runs = mlflow.runs("simulation")
     assert [runs[name].info.run_id for name in first] == [run.info.run_id for run in first.values()]
-    assert runs[f"{POINT} seed 1"].info.status == "FAILED"
-    assert runs[f"{POINT} seed 1"].data.tags["saa/reason"] == "RuntimeError: no luck"
-    assert mlflow.runs("summary")[f"saa: {POINT}"].data.metrics["drops_failed"] == 1
+    assert runs[f"K=4 seed 1 {POINT}"].info.status == "FAILED"
+    assert runs[f"K=4 seed 1 {POINT}"].data.tags["saa/reason"] == "RuntimeError: no luck"
+    assert mlflow.runs("summary")[f"saa K=4 {POINT}"].data.metrics["drops_failed"] == 1
 
     folder.add([1], ["saa"])  # the failure is retried
     folder.add(range(2), ["ssca"], bonus=100)  # and the solver is edited
     mlflow = mirrored()
-    run = mlflow.runs("simulation")[f"{POINT} seed 1"]
+    run = mlflow.runs("simulation")[f"K=4 seed 1 {POINT}"]
     assert run.info.status == "FINISHED" and "saa/reason" not in run.data.tags
     assert mlflow.history(run, "ssca/sum_rate") == [(0, 141)]
     assert len(mlflow.history(run, "ssca/trace_objective")) == 40
-    assert mlflow.runs("summary")[f"ssca: {POINT}"].data.metrics["sum_rate"] == 140.5
+    assert mlflow.runs("summary")[f"ssca K=4 {POINT}"].data.metrics["sum_rate"] == 140.5
 
 
 def test_names_show_what_the_folder_varies(folder, mirrored):
     folder.add([0], ["ssca"], config={"rf.bits": 1})
-    assert mirrored().runs("simulation").keys() == {f"{POINT} seed 0"}
+    assert mirrored().runs("simulation").keys() == {f"K=4 seed 0 {POINT}"}
     folder.add([0], ["ssca"], config={"rf.bits": 3})
     folder.add([0], ["ssca", "my [method]"], config={"rf.bits": 3}, tau=0.5)
     mlflow = mirrored()
     runs = mlflow.runs("simulation")
-    assert runs.keys() == {f"{POINT} bits=1 seed 0", f"{POINT} bits=3 seed 0"}
-    labels = {name.partition("/")[0] for name in runs[f"{POINT} bits=3 seed 0"].data.metrics}
+    assert runs.keys() == {f"K=4 bits=1 seed 0 {POINT}", f"K=4 bits=3 seed 0 {POINT}"}
+    labels = {name.partition("/")[0] for name in runs[f"K=4 bits=3 seed 0 {POINT}"].data.metrics}
     assert labels == {"ssca tau 1", "ssca tau 0.5", "my _method_"}
-    assert f"ssca tau=0.5: {POINT} bits=3" in mlflow.runs("summary")
+    assert f"ssca tau=0.5 K=4 bits=3 {POINT}" in mlflow.runs("summary")
 
 
 def test_what_was_deleted_comes_back(folder, mirrored):
     folder.add(range(2))
     mlflow = mirrored()
-    mlflow.client.delete_run(mlflow.runs("simulation")[f"{POINT} seed 0"].info.run_id)
+    mlflow.client.delete_run(mlflow.runs("simulation")[f"K=4 seed 0 {POINT}"].info.run_id)
     assert len(mirrored().runs("simulation")) == 2
     mlflow.client.delete_experiment(mlflow.experiments[0])
     assert len(mirrored().runs("simulation")) == 2
@@ -111,7 +111,7 @@ def test_a_run_cut_short_on_a_server_is_completed_and_its_twin_dropped(folder, s
     open_mirror(destination, Patience()).catch_up()
     mlflow = view(folder, server.uri)
     whole = mlflow.runs("simulation")
-    mlflow.client.delete_run(whole[f"{POINT} seed 0"].info.run_id)
+    mlflow.client.delete_run(whole[f"K=4 seed 0 {POINT}"].info.run_id)
     for run in whole.values():
         mlflow.client.create_run(run.info.experiment_id, run.info.start_time, run.data.tags)
     open_mirror(destination, Patience()).catch_up()

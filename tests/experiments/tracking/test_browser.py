@@ -1,0 +1,87 @@
+"""MLflow's UI in Chromium, opened on a real sweep by the command and the link that the sweep gives."""
+
+import shlex
+import shutil
+import subprocess
+import sys
+from urllib.parse import urlsplit
+
+import pytest
+
+from experiments.tracking import Tracker
+
+pytestmark = pytest.mark.browser
+
+GRID = "-m rf=full_dps,partial_dps system.users=2,4 system.antennas=16 system.chains=4 baseline=saa seeds=3"
+QUIET = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+PATIENCE = 90_000  # milliseconds
+
+
+@pytest.fixture(scope="module")
+def link(tmp_path_factory, service):
+    out = tmp_path_factory.mktemp("ui") / "mine"
+    subprocess.run([sys.executable, "-m", "experiments.sweep", *GRID.split(), f"out={out}"], check=True)
+    with Tracker(out) as tracker:
+        pass
+    subprocess.run([sys.executable, "-m", "experiments.report", out], check=True)
+    ui = service(["env", *shlex.split(tracker.ui_command)], out.parent)
+    yield f"{ui.uri}/#{urlsplit(tracker.ui_link).fragment}"
+    ui.stop()
+
+
+@pytest.fixture(scope="module")
+def expect():
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=PATIENCE)
+    return expect
+
+
+@pytest.fixture
+def page(link):
+    from playwright.sync_api import sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    assert chromium, "This test needs Chromium on the PATH."
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page = browser.new_page(viewport={"width": 1800, "height": 1000})
+        page.set_default_timeout(PATIENCE)
+        hosts = set()
+        page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+        page.goto(link)
+        yield page
+        assert hosts <= {"127.0.0.1", None}
+
+
+def test_summaries_read_well_and_can_be_filtered(page, expect):
+    expect(page.get_by_text("8 matching runs")).to_be_visible()
+    name = page.get_by_role("link", name="ssca K=4 (sum_rate partial_dps)")
+    assert name.evaluate("link => link.scrollWidth <= link.clientWidth")  # not cut short
+    search = page.get_by_test_id("search-box")
+    search.fill("tags.problem = 'sum_rate' and tags.rf = 'full_dps' and tags.method = 'saa'")
+    search.press("Enter")
+    expect(page.get_by_text("2 matching runs")).to_be_visible()
+
+
+def test_a_parameter_is_plotted_against_a_summary_metric(page, expect):
+    page.locator("label:has(input[value=CHART])").click()
+    scatter = page.locator(".js-plotly-plot", has_text="system.users")
+    expect(scatter.locator(".scatterlayer .point")).to_have_count(8)
+
+
+def test_traces_overlay(page, expect):
+    page.get_by_role("button", name="Summaries").first.click()
+    page.get_by_text("Convergence", exact=True).click()
+    expect(page.get_by_text("12 matching runs")).to_be_visible()
+    page.locator("label:has(input[value=CHART])").click()
+    expect(page.get_by_text("ssca/trace_objective").first).to_be_visible()
+    lines = page.locator(".js-plotly-plot").first.locator(".scatterlayer .js-line")
+    expect(lines).to_have_count(20)  # the first ten runs, each drawn raw and smoothed
+
+
+def test_a_report_made_after_the_sweep_is_attached(page, expect):
+    page.get_by_role("link", name="ssca K=2 (sum_rate full_dps)").click()
+    page.get_by_role("tab", name="Artifacts").click()
+    page.get_by_text("index.html").first.click()
+    expect(page.frame_locator("iframe").get_by_text("SSCA").first).to_be_visible()
