@@ -46,8 +46,9 @@ class Components:
         self._built: dict[str, Component] = {}
         self._shared: dict[tuple[str, str, str], Component] = {}
         self._classes: dict[str, tuple[list[str], bool]] = {}
-        self.inputs = Inputs()
-        self.code: set[Path] = set()  # plug-ins' files and folders
+        self.inputs = Inputs()  # data files
+        self.sources = Inputs()  # plug-ins' modules
+        self.code: set[Path] = set()  # what workers need of the plug-ins
         self.applied: set[str] = set()  # the dotted keys that some constructor took
 
     def get(self, group: str, section: Tree, baseline: str | None = None) -> Component:
@@ -65,12 +66,14 @@ class Components:
         kind = self._library.group_of(baseline) if baseline else group
         keys = {key: value for key, value in section.items() if key not in ("name", "_target_")}
         arguments = self._applicable(kind, typed, target, keys)
-        self.applied |= {f"{typed}.{key}" for key in (*arguments, "name", "_target_")}
+        self.applied |= {f"{typed}.{key}" for key in (*arguments, "_target_")}
         for key in ("path", "codebook"):
             if isinstance(arguments.get(key), str) and arguments[key]:
                 arguments[key] = os.path.normpath(arguments[key])
         code = plugins.code_of(target)
         self.code.update(code.roots)
+        for file in code.files:
+            self.sources.hash(file)
         try:
             recipe = Recipe(target, _with_codebook(arguments) if group == "rf" else arguments)
             instance = recipe.build()

@@ -63,6 +63,8 @@ def _section(group: str, choice: Any, library: Library) -> Tree:
 def _assigned(tree: Tree, key: str, value: Any, adds: bool, library: Library) -> Tree:
     """The tree with one value changed. A key that only other options have is left out."""
     path = key.split(".")
+    if path[0] in GROUPS and path[-1] == "name" and len(path) == 2 + (path[0] == "baseline"):
+        raise ConfigError(f"{key} is the name of the option's file. To choose one, write {path[0]}={value}.")
     node: Any = tree
     for depth, step in enumerate(path):
         if not isinstance(node, dict):
@@ -99,6 +101,8 @@ def _require_known(key: str, library: Library) -> None:
                 return
     same_ending = sorted(name for name in known if name.endswith(f".{key.rpartition('.')[2]}"))
     hint = f" Did you mean {same_ending[0]}?" if same_ending else suggestion(key, known)
+    if key == "method":
+        hint = " Methods are chosen with solver=... and baseline=..."
     if first in GROUPS:
         hint += f"\nFor an argument of the class that its YAML file does not list, write +{key}=..."
     raise ConfigError(f"Unknown key {key}.{hint}\n--help lists the keys.")

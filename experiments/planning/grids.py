@@ -61,9 +61,14 @@ def read_request(texts: list[str], multirun: bool, library: Library) -> Request:
         request.grids.append(Grid(request.overrides))
     if not request.grids:
         raise ConfigError(f"experiment={next(iter(request.reports))} includes only itself. Give it `grids`.")
+    swept = {o.key: None for grid in request.grids for o in grid.overrides if o.swept}
+    for override, key in product(filter(_is_run_key, overrides), swept):
+        if any(f"${{{key}{end}" in str(override.values) for end in ".}"):
+            raise ConfigError(
+                f"{override.key} takes one value for the whole sweep, so cannot depend on {key}."
+            )
     size = sum(grid.size for grid in request.grids)
     if size > MAX_COMBINATIONS:
-        swept = {o.key: None for grid in request.grids for o in grid.overrides if o.swept}
         raise ConfigError(
             f"The grid over {', '.join(swept)} has {size:,} combinations, "
             f"past the limit of {MAX_COMBINATIONS:,}. Split it into several sweeps."

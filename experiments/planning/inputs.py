@@ -1,9 +1,9 @@
-"""The input files of a sweep, whose content is part of its keys."""
+"""Files whose content is part of a sweep's keys."""
 
 from pathlib import Path
 
 from experiments.fingerprint import file_hash
-from experiments.planning.errors import ConfigError
+from experiments.store import StoreError
 
 
 class Inputs:
@@ -20,7 +20,7 @@ class Inputs:
         for path, (stamp, content) in self._seen.items():
             if (now := _stamp(path)) != stamp:
                 if now is None or file_hash(path) != content:
-                    raise ConfigError(f"{path} changed during the sweep. Run the same command again.")
+                    raise StoreError(f"{path} changed during the sweep. Run the same command again.")
                 self._seen[path] = now, content
 
 

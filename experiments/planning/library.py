@@ -46,8 +46,10 @@ class Library:
         found = [path for f in (BUILT_IN, *self.folders) if (path := f / group / f"{name}.yaml").is_file()]
         if not found:
             names = self.names(group)
+            elsewhere = [f"{other}={name}" for other in (*GROUPS, "experiment") if name in self.names(other)]
+            hint = f" Did you mean {elsewhere[0]}?" if elsewhere else suggestion(name.lower(), names)
             raise ConfigError(
-                f"{group}={name}: there is no such {group}.{suggestion(name, names)}\n"
+                f"{group}={name}: there is no such {group}.{hint}\n"
                 f"The options are {', '.join(names)}.\n"
                 f"For your own, write FOLDER/{group}/{name}.yaml and add --config-dir FOLDER."
             )
@@ -63,7 +65,7 @@ class Library:
     def option(self, group: str, name: str) -> Tree:
         """An option's keys, over those that its group has in config.yaml."""
         if (group, name) not in self._options:
-            self._options[group, name] = {"name": name} | self._compose_option(group, name)
+            self._options[group, name] = self._compose_option(group, name) | {"name": name}
         return self._options[group, name]
 
     def common_keys(self, group: str) -> set[str]:

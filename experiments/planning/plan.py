@@ -72,7 +72,8 @@ class Work(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     points: list[PlannedPoint]
-    inputs: Inputs
+    inputs: Inputs  # data files
+    sources: Inputs  # plug-ins' modules
     code: list[Path]  # plug-ins' files and folders
     notes: list[str]  # how the input files were understood
     warnings: list[str]

@@ -48,6 +48,7 @@ def make_plan(request: Request, library: Library) -> Plan:
     return Plan(
         points=list(planned.values()),
         inputs=components.inputs,
+        sources=components.sources,
         code=sorted(components.code),
         notes=[note for note in notes if note],
         warnings=[*_unused(typed, components.applied), *warnings.values()],

@@ -25,6 +25,7 @@ class Code:
 
     version: str | None = None  # None for a built-in class
     roots: tuple[Path, ...] = ()  # what a worker needs: top-level modules' files and packages' folders
+    files: tuple[Path, ...] = ()  # those that `version` covers
 
 
 def load(target: str, folders: list[Path]) -> Any:
@@ -76,7 +77,8 @@ def code_of(target: str) -> Code:
             if file and name not in files:
                 files[name] = file
                 waiting += _imports(file, name if folders else name.rpartition(".")[0])
-    return Code(digest({name: file_hash(file) for name, file in files.items()}), tuple(sorted(roots)))
+    version = digest({name: file_hash(file) for name, file in files.items()})
+    return Code(version, tuple(sorted(roots)), tuple(files.values()))
 
 
 def _chain(module: str) -> Iterator[tuple[str, Path | None, list[str]]]:

@@ -60,13 +60,12 @@ def _sweep(plan: Plan, settings: Settings, origin: dict, terminal: Terminal, sig
         Driver(plan, settings, writer, sweep, tracker, terminal, signals).run()
         summary = summarise(plan, settings.out)
         terminal.summary(summary)
-        terminal.say(f"Results: {settings.out / 'results.parquet'}")
-        terminal.command("Report:", "python", "-m", "experiments.report", str(settings.out))
+        terminal.results(settings.out)
         with terminal.waiting("Bringing MLflow up to date" if tracker else ""):
             stack.close()
     signals.check()
     if tracker:
-        terminal.say(f"MLflow:  {tracker.ui_command}")
+        terminal.mlflow(tracker.ui_command, tracker.ui_link)
         if tracker.problem:
             terminal.warn(tracker.problem)
     if summary.lacking:

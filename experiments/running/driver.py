@@ -4,7 +4,6 @@ import time
 from contextlib import suppress
 
 from experiments.fingerprint import digest
-from experiments.planning.errors import ConfigError
 from experiments.planning.plan import Finished, Plan, Work
 from experiments.planning.settings import Settings
 from experiments.pool import Pool
@@ -54,7 +53,7 @@ class Driver:
             self._writer.publish()
         except BaseException:
             for step in (self._store, self._writer.publish):
-                with suppress(StoreError, ConfigError):  # the first error is the one to tell
+                with suppress(StoreError):  # the first error is the one to tell
                     step()
             raise
 
@@ -67,8 +66,10 @@ class Driver:
         pool = Pool(settings.address, settings.actors, settings.timeout, settings.retries, plan.code)
         jobs = (work.job() for work in plan.missing(finished, possible=True))
         with terminal.progress(total) as progress, pool:
-            for batch in pool.run(jobs, total):
+            for turn, batch in enumerate(pool.run(jobs, total)):
                 self._signals.check()
+                if turn == 0:  # from now on the pool holds its workers to the code that it found
+                    plan.sources.check_unchanged()
                 for job, outcomes in batch:
                     self._keep(job.tag, outcomes)
                 now = time.monotonic()

@@ -2,6 +2,7 @@
 
 import io
 import shlex
+import shutil
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -14,6 +15,7 @@ from experiments.record import Record
 from experiments.running.progress import ProgressBar
 from experiments.running.summary import Summary
 from experiments.running.tables import counted, shown, tables
+from experiments.store.layout import Layout
 from experiments.tracking import redact
 
 MOST_FAILURES = 20  # told as they happen; past that, only those with a new cause are
@@ -28,8 +30,17 @@ class Terminal:
     def say(self, text: str) -> None:
         self._out.print(redact(text), soft_wrap=True)
 
-    def command(self, label: str, *words: str) -> None:
-        self.say(f"{label}  {shlex.join(words)}")
+    def results(self, out: Path) -> None:
+        python = "python" if shutil.which("python") == sys.executable else sys.executable
+        self.say(f"Results: {Layout(out).table}")
+        self.say(f"Report:  {shlex.join([python, '-m', 'experiments.report', str(out)])}")
+
+    def mlflow(self, command: str, link: str | None) -> None:
+        """For a server that is already running, `command` is only its address."""
+        if link and link.startswith(command):
+            self.say(f"MLflow:  {link}")
+        else:
+            self.say(f"MLflow:  {command}" + (f"\n         then open {link}" if link else ""))
 
     def warn(self, text: str) -> None:
         self._err.print(f"Warning: {redact(text)}", style="yellow", soft_wrap=True)

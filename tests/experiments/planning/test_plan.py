@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from experiments.planning.errors import ConfigError
+from experiments.store import StoreError
 
 FILE = "channel=file channel.path=h.npy system.chains=4"
 
@@ -128,6 +129,9 @@ def test_an_impossible_corner_has_a_reason(plan, recording, line, cause):
         ("system=4", "system is a section"),
         ("problem=sumrate", "Did you mean sum_rate"),
         ("baseline=[saa,jsdn]", "Did you mean jsdm"),
+        ("solver=saa", "Did you mean baseline=saa"),
+        ("problem.name=pfs", "write problem=pfs"),
+        ("-m problem=pfs,sum_rate out=${problem.name}", "cannot depend on problem"),
         ("experiment=nothing", "no such experiment"),
         ("solver=[ssca,ssca_paper]", "-m solver=a,b"),
         ("system.users=4,8", "Add -m"),
@@ -197,7 +201,7 @@ def test_a_changed_file_is_a_new_version_of_the_same_series(plan, recording):
     recording(seed=1)
     for (series, version), (old_series, old_version) in zip(asked(plan(FILE)), asked(first), strict=True):
         assert series == old_series and version != old_version
-    with pytest.raises(ConfigError, match=r"h\.npy changed during the sweep"):
+    with pytest.raises(StoreError, match=r"h\.npy changed during the sweep"):
         first.inputs.check_unchanged()
 
 

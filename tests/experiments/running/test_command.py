@@ -75,6 +75,6 @@ def test_the_wheel_carries_the_configs_inside_the_package(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert "users" in done.stderr
+    assert "convergence" in done.stderr
     configs = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("conf/**/*.yaml")}
     assert {f"experiments/{name}" for name in configs} <= set(names)

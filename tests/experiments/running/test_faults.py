@@ -112,3 +112,13 @@ def test_a_full_disk_stops_the_sweep_cleanly(clean, lab):
     assert kept and "damaged" not in lab.run(UNTRACKED)
     assert lab.computed().items() > kept.items()
     assert lab.numbers() == clean.numbers()
+
+
+def test_a_plugin_edited_while_ray_starts_is_not_filed_under_its_old_key(lab):
+    process = lab.start(UNTRACKED)
+    lab.wait(lambda: any(lab.out.glob("store/sweeps/*.json")))
+    plugin = lab.folder / "moody.py"
+    plugin.write_text(plugin.read_text().replace("0.1)", "0.2)"))
+    output = process.communicate(timeout=300)[0]
+    assert process.returncode == 1 and "moody.py changed during the sweep" in output, output
+    assert not lab.computed()
