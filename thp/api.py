@@ -68,9 +68,9 @@ def _frames(H: ArrayLike) -> Complex:
     return validation.complex_array("H", H).reshape(shape[0], -1, *shape[-2:])
 
 
-def _task(problem: Problem, rf: Structure, chains: int, seed: int, frame: tuple[int, ...]) -> Task:
+def _task(problem: Problem, rf: Structure, chains: int, rows: int, seed: int, frame: tuple[int, ...]) -> Task:
     subcarriers, users, antennas = frame
-    sized = rf.sized(antennas, chains)
+    sized = rf.sized(antennas, chains, rows)
     if users > chains:
         raise ValueError(f"chains (S={chains}) must be at least the number of users (K={users})")
     problem.check(users)
@@ -98,6 +98,7 @@ def solve(
     weights: PerUser | None = None,
     max_power_db: float | None = None,
     confidence: float | None = None,
+    rows: int = 1,
     seed: int = 0,
 ) -> Design:
     """Design F (M, S), p (K,) and alpha from channel samples H, for y = H x with unit noise.
@@ -105,6 +106,7 @@ def solve(
     H is (T, K, M), or (T, subcarriers, K, M) with power and noise given per subcarrier. The settings
     from `bits` to `confidence` go to the named problem or structure, which ignores those it has no use
     for. Left out, the budget is 10 dB, the targets are 2 bit/s/Hz and the weights are 1.
+    `rows` is that of a planar array, which the DFT codebooks follow.
     """
     frames = _frames(H)
     validation.channel("H", frames.reshape(np.shape(H)))
@@ -112,7 +114,7 @@ def solve(
         problem, rf, bits,
         power_db=power_db, target_rate=target_rate, weights=weights, max_power_db=max_power_db, confidence=confidence,
     )  # fmt: skip
-    task = _task(*parts, chains, seed, frames.shape[1:])
+    task = _task(*parts, chains, rows, seed, frames.shape[1:])
     chosen: Method = _resolve("method", method, Method, METHODS)
     if reason := chosen.skip(task):
         raise ValueError(f"method {method!r} does not apply: {reason}")
@@ -137,6 +139,7 @@ class OnlineSolver:
         weights: PerUser | None = None,
         max_power_db: float | None = None,
         confidence: float | None = None,
+        rows: int = 1,
         seed: int = 0,
     ) -> None:
         self._parts = _parts(
@@ -146,7 +149,8 @@ class OnlineSolver:
         self._method = _resolve("method", method, Method, METHODS)
         if not isinstance(self._method, OnlineMethod):
             raise ValueError(f"method {method!r} is not online: use ssca or ssca_paper")
-        self._chains, self._seed = validation.whole("chains", chains), validation.whole("seed", seed, 0)
+        self._sizes = validation.whole("chains", chains), validation.whole("rows", rows)
+        self._seed = validation.whole("seed", seed, 0)
         self._run: tuple[Task, Online] | None = None
         self._seen: list[Complex] = []
 
@@ -160,7 +164,7 @@ class OnlineSolver:
         frame = _frames(sample[None])[0].copy()
         validation.channel("H", sample)
         if self._run is None:
-            task = _task(*self._parts, self._chains, self._seed, frame.shape)
+            task = _task(*self._parts, *self._sizes, self._seed, frame.shape)
             self._run = task, self._method.begin(task)
         elif frame.shape != self._seen[0].shape:
             raise ValueError(f"H must keep the first frame's shape {self._seen[0].shape}, not {frame.shape}")

@@ -79,7 +79,7 @@ class Reference(ABC):
     """Adapts to each frame's full channel, so it is a yardstick and has no design."""
 
     hardware: ClassVar[Hardware] = "per_frame"
-    frames: int | None = None  # score on the first so many scoring frames only
+    frames: int | None = None  # score on only so many of the scoring frames, evenly spaced
 
     def skip(self, task: Task) -> str | None:
         """Why this reference does not apply, or None."""

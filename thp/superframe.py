@@ -117,7 +117,9 @@ class _SuperFrame:
 
     def score_reference(self, reference: Reference) -> Outcome:
         watch, task = Stopwatch(), self.task
-        H = self.score if reference.frames is None else self.score[: reference.frames * task.subcarriers]
+        H, frames = self.score, self.score.reshape(-1, task.subcarriers, *self.score.shape[1:])
+        if reference.frames is not None and reference.frames < len(frames):
+            H = np.concatenate(frames[np.arange(reference.frames) * len(frames) // reference.frames])
         with watch.running():
             beams = reference.transmit(H, task)
         validation.finite("the beams", beams)

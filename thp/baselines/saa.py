@@ -4,20 +4,21 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from thp.arrays import Complex, Real
 from thp.design import Design, Trace
 from thp.link.rates import gains, gradient
 from thp.method import Method, Task
-from thp.ssca.closing import close
+from thp.ssca.closing import Variables, close
 from thp.ssca.iterate import Iterate
 from thp.ssca.powers import Advice
 from thp.ssca.refit import Fit, Refitter
 from thp.ssca.scale import Scale
 from thp.ssca.start import covariance_start
 
-STEPS = 60  # surrogate steps over which a structure's constraints are tightened
+STEPS = 50  # surrogate steps over which a structure's constraints are tightened
+EPSILON = 0.5  # smoothing of the sparse constraint
 ITERATIONS = 1000
 STALLED = 1e-3  # it stops when WINDOW iterations together gain less than this share of SNR would
 WINDOW = 20
@@ -52,7 +53,7 @@ class _Descent:
     def run(self) -> None:
         origin, values = self.fit, list[float]()
 
-        def watch(intermediate_result: "minimize") -> None:
+        def watch(intermediate_result: OptimizeResult) -> None:
             self.history.append(self.fit.advice)
             values.append(intermediate_result.fun)
             stalled = len(values) > WINDOW and values[-1 - WINDOW] - values[-1] < STALLED
@@ -77,17 +78,17 @@ class Saa(Method):
     """Deterministic successive convex approximation on the sample means, then the closing step of `ssca`."""
 
     def fit(self, H: Complex, task: Task) -> Design:
-        scale = Scale.of(H, task.problem)
-        refitter, rng = Refitter(H, task, scale), task.rng()
-        fit = refitter.both(task.rf.relaxed(covariance_start(H, task.rf, rng)), *scale.first(task.users))
-        phi = covariance_start(H, task.rf, rng, fit.advice.priorities)
-        if task.rf.constraints(phi, 0.0, 1.0) is None:
-            descent = _Descent(refitter, phi, refitter.both(task.rf.relaxed(phi), fit.p, fit.alpha))
+        rf, scale, rng = task.rf, Scale.of(H, task.problem), task.rng()
+        refitter = Refitter(H, task, scale)
+        fit = refitter.both(rf.relaxed(covariance_start(H, rf, rng)), *scale.first(task.users))
+        phi = covariance_start(H, rf, rng, fit.advice.priorities)
+        if rf.constraints(phi, 0.0, EPSILON) is None:
+            descent = _Descent(refitter, phi, refitter.both(rf.relaxed(phi), fit.p, fit.alpha))
             descent.run()
-            history, variables = descent.history, (descent.phi, descent.fit.p, descent.fit.alpha)
+            history, end = descent.history, Variables(descent.phi, descent.fit.p, descent.fit.alpha)
         else:
-            iterate = Iterate(task, phi, scale, tau=1.0, epsilon=0.1)
-            history = [iterate.step(H, scale, 1.0, 0.5, min(1.0, n / (0.8 * STEPS))) for n in range(STEPS)]
-            variables = iterate.average, iterate.p, iterate.alpha
+            iterate = Iterate(task, phi, scale, tau=1.0, epsilon=EPSILON)
+            history = [iterate.step(H, scale, 0.5, 0.7, min(1.0, n / (0.8 * STEPS))) for n in range(STEPS)]
+            end = Variables(iterate.average, iterate.p, iterate.alpha)
         costs, worst = np.array([(advice.cost, advice.worst) for advice in history]).T
-        return replace(close(H, task, scale, *variables), trace=Trace.of(task.problem, costs, worst))
+        return replace(close(refitter, end), trace=Trace.of(task.problem, costs, worst))

@@ -26,7 +26,9 @@ class Structure(ABC):
         sized = copy.copy(self)
         sized.antennas = validation.whole("antennas", antennas, most=validation.MAX_ANTENNAS)
         sized.chains = validation.whole("chains", chains)
-        sized.rows = rows
+        sized.rows = validation.whole("rows", rows)
+        if antennas % rows:
+            raise ValueError(f"rows ({rows}) must divide antennas (M={antennas})")
         if chains > antennas:
             raise ValueError(f"chains (S={chains}) must not exceed antennas (M={antennas})")
         sized.prepare()

@@ -16,7 +16,6 @@ from thp.rf.wiring import SubArrays, Wired
 
 MAX_BEAMS = 4096  # relaxed columns
 EDGE = 1e-9  # d stays this far inside [0, 1], where its roots have a slope
-SLACK = 0.02  # left in the sparse constraint, so that it keeps an interior
 
 
 def dft(rows: int, columns: int, oversampling: int) -> Complex:
@@ -121,15 +120,17 @@ class _Codebook(Wired):
         return self.embed(self.beams.take(np.sort(largest).ravel(), axis=1))
 
     def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real]:
-        """For each group, sum(d) >= picks and the smoothed count of non-zeros <= what is allowed so far."""
+        """In each group, the smoothed count of non-zeros is at most what is allowed so far.
+
+        The paper's sum(d) = S is left out: beams that nobody hears would fill it, and then be selected.
+        """
         d, unit = np.clip(phi, 0, 1).reshape(self.groups, -1), math.log1p(1 / epsilon)
         N = d.shape[1]
         uniform = N * math.log1p(self.picks / N / epsilon) / unit
-        allowed = self.picks * (1 + SLACK) + (1 - tightness) * (uniform - self.picks)
-        values = np.concatenate([self.picks - d.sum(1), np.log1p(d / epsilon).sum(1) / unit - allowed])
-        gradients, group = np.zeros((2, self.groups, self.groups, N)), np.arange(self.groups)
-        gradients[0, group, group], gradients[1, group, group] = -1.0, 1 / (unit * (epsilon + d))
-        return values, gradients.reshape(len(values), -1)
+        allowed = self.picks + (1 - tightness) * (uniform - self.picks)
+        gradients, group = np.zeros((self.groups, self.groups, N)), np.arange(self.groups)
+        gradients[group, group] = 1 / (unit * (epsilon + d))
+        return np.log1p(d / epsilon).sum(1) / unit - allowed, gradients.reshape(self.groups, -1)
 
     def _chosen(self, F: Complex) -> Index:
         return (self.beams.conj().T @ self.wired(F)).real.argmax(0)

@@ -1,6 +1,7 @@
 """The closing step: round, search among discrete neighbours, and refit p and alpha."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,18 @@ from thp.link import rzf
 from thp.link.products import effective, gram
 from thp.link.rates import gradient
 from thp.link.sinr import sample_rates
-from thp.method import Task
 from thp.ssca.refit import Fit, Refitter
-from thp.ssca.scale import Scale
 
 PASSES = 40
 STAGES = (16, 64)  # samples after which a clearly worse neighbour is dropped
+
+
+class Variables(NamedTuple):
+    """A point of the relaxed problem."""
+
+    phi: Real
+    p: Real
+    alpha: float
 
 
 class _Search:
@@ -73,16 +80,20 @@ class _Search:
         return moves
 
 
-def close(H: Complex, task: Task, scale: Scale, phi: Real, p: Real, alpha: float) -> Design:
-    """The best buildable design found near the relaxed variables, on the samples H (T, K, M)."""
-    refitter = Refitter(H, task, scale)
-    F = task.rf.build(phi)
-    fit = refitter.both(F, p, alpha)
-    if task.rf.patience:
+def close(refitter: Refitter, *starts: Variables) -> Design:
+    """The best buildable design found near the best of the starts, on the refitter's samples."""
+    rf, best = refitter.task.rf, None
+    for phi, p, alpha in starts:
+        F = rf.build(phi)
+        fit = refitter.both(F, p, alpha)
+        if best is None or fit.beats(best[1]):
+            best = F, fit
+    assert best is not None
+    F, fit = best
+    if rf.patience:
         search = _Search(refitter, F, fit)
         for _ in range(PASSES):
             if not search.run():
                 break
-        F = search.F
-        fit = refitter.both(F, search.fit.p, search.fit.alpha)
+        F, fit = search.F, refitter.both(search.F, search.fit.p, search.fit.alpha)
     return Design(F, fit.p, fit.alpha)

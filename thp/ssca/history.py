@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from thp.arrays import Complex, Real
+from thp.arrays import Complex
 from thp.design import Design, Trace
 from thp.method import Online, Task
+from thp.ssca.closing import Variables
 from thp.ssca.scale import Scale, energy
 
 
@@ -31,8 +32,8 @@ class Recording(Online):
         """One surrogate step, the last `fresh` samples being new. Returns h_0 and the worst of h_1..h_m."""
 
     @abstractmethod
-    def _variables(self) -> tuple[Real, Real, float]:
-        """phi, p and alpha."""
+    def _variables(self) -> Variables:
+        """What the current design is built from."""
 
     @abstractmethod
     def _closed(self) -> Design:

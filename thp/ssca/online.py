@@ -3,21 +3,25 @@
 import numpy as np
 
 from thp import validation
-from thp.arrays import Index, Real
+from thp.arrays import Index
 from thp.design import Design
 from thp.method import Online, Task
-from thp.ssca.closing import close
+from thp.ssca.closing import Variables, close
 from thp.ssca.history import Recording
 from thp.ssca.iterate import Iterate
 from thp.ssca.powers import Advice
+from thp.ssca.refit import Refitter
 from thp.ssca.settings import Solver
 from thp.ssca.start import covariance_start
 
 RESTART = 30  # the frame at which phi starts again, from a usable covariance and known priorities
+HANDOVER = 45  # until this frame the design from before that start stays in use
 
 
 class Ssca(Solver):
     """One surrogate step a frame, on that frame's sample and `replay` stored ones."""
+
+    horizon = 100
 
     def __init__(
         self,
@@ -26,7 +30,7 @@ class Ssca(Solver):
         gamma: float = 1.0,
         gamma_decay: float = 0.8,
         tau: float = 1.0,
-        epsilon: float = 0.3,
+        epsilon: float = 0.5,
         start: str = "covariance",
         replay: int = 15,
     ) -> None:
@@ -41,6 +45,7 @@ class _Run(Recording):
     def __init__(self, solver: Ssca, task: Task) -> None:
         super().__init__(task)
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
+        self._earlier: Variables | None = None
 
     def _batch(self, fresh: int) -> Index:
         """The new samples, and the next few of an endless round through the older ones."""
@@ -59,13 +64,21 @@ class _Run(Recording):
             phi = covariance_start(self.samples, rf, self._rng) if informed else rf.random(self._rng)
             self._iterate = Iterate(self.task, phi, self.scale, solver.tau, solver.epsilon)
         elif informed and self.frames + 1 == RESTART:
+            self._earlier = self._latest()
             self._iterate.restart(covariance_start(self.samples, rf, self._rng, self._advice.priorities))
+        elif self.frames + 1 == HANDOVER:
+            self._earlier = None
         batch = self.samples.take(self._batch(fresh), axis=0)
         self._advice: Advice = self._iterate.step(batch, self.scale, *self._solver.schedule(self.frames))
         return self._advice.cost, self._advice.worst
 
-    def _variables(self) -> tuple[Real, Real, float]:
-        return self._iterate.average, self._iterate.p, self._iterate.alpha
+    def _latest(self) -> Variables:
+        return Variables(self._iterate.average, self._iterate.p, self._iterate.alpha)
+
+    def _variables(self) -> Variables:
+        return self._earlier or self._latest()
 
     def _closed(self) -> Design:
-        return close(self.samples, self.task, self.scale, *self._variables())
+        return close(
+            Refitter(self.samples, self.task, self.scale), *filter(None, [self._latest(), self._earlier])
+        )

@@ -9,6 +9,7 @@ from thp.design import Design
 from thp.link.rates import average, gradient
 from thp.method import Online, Task
 from thp.ssca import dual
+from thp.ssca.closing import Variables
 from thp.ssca.history import Recording
 from thp.ssca.powers import SPAN, derivatives
 from thp.ssca.refit import Refitter
@@ -16,21 +17,23 @@ from thp.ssca.settings import Solver
 from thp.ssca.start import covariance_start
 
 # tau multiplies these, for a step whose mean square is 1 in that block.
-PHI, POWERS, ALPHA, BETA = 0.25, 0.5, 0.1, 0.1
+PHI, POWERS, ALPHA, BETA = 1.25, 1.0, 0.1, 0.1
 NEARLY_LINEAR = 1e-6  # tau of the structure's constraints, which their tangents already bound
 
 
 class SscaPaper(Solver):
     """One sample's Jacobian a frame, the sample average of the rates, and projection at the end."""
 
+    horizon = 10
+
     def __init__(
         self,
-        rho: float = 0.3,
+        rho: float = 1.0,
         rho_decay: float = 0.6,
-        gamma: float = 0.5,
-        gamma_decay: float = 0.8,
+        gamma: float = 1.0,
+        gamma_decay: float = 0.9,
         tau: float = 1.0,
-        epsilon: float = 0.1,
+        epsilon: float = 1e-4,
         start: str = "random",
     ) -> None:
         super().__init__(rho, rho_decay, gamma, gamma_decay, tau, epsilon, start)
@@ -122,8 +125,8 @@ class _Run(Recording):
         self.alpha, self.beta = self.alpha * math.exp(move[end_p]), self.beta + move[end_alpha:]
         return h[0], np.max(h[1:], initial=-np.inf)
 
-    def _variables(self) -> tuple[Real, Real, float]:
-        return self.phi, self.p, self.alpha
+    def _variables(self) -> Variables:
+        return Variables(self.phi, self.p, self.alpha)
 
     def _closed(self) -> Design:
         F = self.task.rf.build(self.phi)

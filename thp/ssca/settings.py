@@ -1,5 +1,7 @@
 """The settings that both online solvers share."""
 
+from typing import ClassVar
+
 from thp import validation
 from thp.method import OnlineMethod
 from thp.ssca.start import STARTS
@@ -8,7 +10,9 @@ TIGHTENING = 150  # frames over which a structure's constraints reach full stren
 
 
 class Solver(OnlineMethod):
-    """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = 100."""
+    """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = `horizon`."""
+
+    horizon: ClassVar[int]
 
     def __init__(
         self,
@@ -30,7 +34,7 @@ class Solver(OnlineMethod):
 
     def schedule(self, frame: int) -> tuple[float, float, float]:
         """rho, gamma and the tightness of the structure's constraints, for a frame counted from 0."""
-        age = 100 / (100 + frame)
+        age = self.horizon / (self.horizon + frame)
         return (
             self.rho * age**self.rho_decay,
             self.gamma * age**self.gamma_decay,
