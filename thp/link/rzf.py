@@ -31,12 +31,20 @@ def _matrix(rows: int, columns: int) -> Complex:
 
 @step
 def _multiply(X: Complex, Y: Complex, out: Complex) -> None:
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            entry = spread(0j)
+    """Two rows and two columns at a time, which halves the loads. An odd last one is done twice."""
+    rows, columns = out.shape[0], out.shape[1]
+    for i in range(0, rows, 2):
+        i2 = min(i + 1, rows - 1)
+        for j in range(0, columns, 2):
+            j2 = min(j + 1, columns - 1)
+            a = b = c = d = spread(0j)
             for n in range(X.shape[1]):
-                entry += get(X, i, n) * get(Y, n, j)
-            put(out, i, j, entry)
+                x, x2, y, y2 = get(X, i, n), get(X, i2, n), get(Y, n, j), get(Y, n, j2)
+                a, b, c, d = a + x * y, b + x * y2, c + x2 * y, d + x2 * y2
+            put(out, i, j, a)
+            put(out, i, j2, b)
+            put(out, i2, j, c)
+            put(out, i2, j2, d)
 
 
 @step
@@ -77,13 +85,16 @@ def _invert(A: Complex, column: Complex) -> None:
 @step
 def _weigh(W: Complex, Q: Complex, diagonal: bool, Z: Complex) -> None:
     """Z = W Q."""
-    S = W.shape[1]
-    for k in range(W.shape[0]):
+    K, S = W.shape[0], W.shape[1]
+    for k in range(0, K, 2):
+        k2 = min(k + 1, K - 1)
         for j in range(S):
-            entry = spread(0j)
+            a = b = spread(0j)
             for s in range(j if diagonal else 0, j + 1 if diagonal else S):
-                entry += get(W, k, s) * Q[np.uintp(s), np.uintp(j)]
-            put(Z, k, j, entry)
+                q = Q[np.uintp(s), np.uintp(j)]
+                a, b = a + get(W, k, s) * q, b + get(W, k2, s) * q
+            put(Z, k, j, a)
+            put(Z, k2, j, b)
 
 
 @step
