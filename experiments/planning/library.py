@@ -74,10 +74,11 @@ class Library:
 
     def read(self, file: Path) -> Tree:
         try:
-            content = OmegaConf.to_container(OmegaConf.load(file))
+            with file.open("rb") as stream:  # so that YAML sees a byte-order mark
+                content = OmegaConf.to_container(OmegaConf.load(stream))
         except UNREADABLE as error:
             raise _unreadable(file, error) from None
-        if not isinstance(content, dict):
+        if not content or not isinstance(content, dict):
             raise ConfigError(f"{file} must hold `key: value` lines.")
         return {str(key): value for key, value in content.items()}
 
@@ -115,6 +116,6 @@ def _quoted(text: str) -> str:
 
 
 def _unreadable(file: Path, error: Exception) -> ConfigError:
-    if isinstance(error, UnicodeError):
+    if isinstance(error, UnicodeError | yaml.reader.ReaderError):
         return ConfigError(f"{file} is not UTF-8 text. Save it as UTF-8.")
     return ConfigError(f"{file} cannot be read: {str(error).partition('Config search path')[0].strip()}")

@@ -7,8 +7,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-LOG_SECONDS = 15.0  # between lines at first; they thin out to ten in each tenfold of the time
-LOG_GROWTH = 0.25
+LOG_SECONDS = 15.0  # between lines, at least
+LOG_GROWTH = 0.25  # of the time so far, so that a long sweep's log stays short
 STARTING = "starting (a first run compiles)"
 
 

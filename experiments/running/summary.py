@@ -13,7 +13,8 @@ from experiments.store.catalogue import Series
 from experiments.store.layout import Layout
 
 MOST_LINES = 100
-COLUMNS = ["point", "setting", "seed", "status", "reason", "violation", "objective", "shortfall", "seconds"]
+AVERAGED = ("objective", "shortfall", "seconds")
+COLUMNS = ["point", "setting", "method", "seed", "status", "reason", "violation", *AVERAGED]
 OVER_LIMITS = "over the limits"
 
 
@@ -32,7 +33,7 @@ class Line:
 
 @dataclass
 class Summary:
-    lines: list[Line]
+    lines: list[Line]  # of the possible points
     hidden: int  # lines past MOST_LINES
     others: Counter[str]  # over the whole sweep
     reasons: dict[tuple[str, str], str]  # the first for each cause and method
@@ -42,15 +43,20 @@ class Summary:
 def summarise(plan: Plan, folder: Path) -> Summary:
     seeds: dict[Series, int] = {}
     lines: dict[Series, Line] = {}
+    hidden = 0
     for planned in plan.points:
         for method, count, _ in planned.demands:
             seeds[series := planned.series(method)] = count
-            if len(lines) < MOST_LINES:
+            if planned.obstacle:
+                continue
+            if len(lines) == MOST_LINES:
+                hidden += 1
+            else:
                 label = str(planned.point.problem.instance.label)
                 lines[series] = Line(label, method.name, planned.point.config | method.config)
-    summary = Summary(list(lines.values()), len(seeds) - len(lines), Counter(), {}, sum(seeds.values()))
+    summary = Summary(list(lines.values()), hidden, Counter(), {}, sum(seeds.values()))
     with pq.ParquetFile(Layout(folder).table) as file:
-        for batch in file.iter_batches(1024, columns=["method", *COLUMNS], use_threads=False):
+        for batch in file.iter_batches(1024, columns=COLUMNS, use_threads=False):
             for row in batch.to_pylist():
                 if row["seed"] < seeds.get(series := Series(row["point"], row["setting"]), 0):
                     _count(row, summary, lines.get(series))
@@ -66,5 +72,5 @@ def _count(row: dict[str, Any], summary: Summary, line: Line | None) -> None:
         if line:
             line.others[cause] += 1
     elif line:
-        for name in ("objective", "shortfall", "seconds"):
+        for name in AVERAGED:
             getattr(line, name).append(row[name] or 0.0)

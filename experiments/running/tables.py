@@ -5,15 +5,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rich import box
-from rich.table import Column, Table
-from rich.text import Text
-
 from experiments.running.summary import Line
 from experiments.statistics import interval
 
 
-def tables(lines: list[Line]) -> Iterator[Table]:
+def tables(lines: list[Line]) -> Iterator[str]:
     for label in dict.fromkeys(line.label for line in lines):
         yield _table(label, [line for line in lines if line.label == label])
 
@@ -23,7 +19,7 @@ def shown(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
-def _table(label: str, lines: list[Line]) -> Table:
+def _table(label: str, lines: list[Line]) -> str:
     names = {key: [_cell(line.config.get(key)) for line in lines] for key in _varying(lines)}
     names["method"] = [line.method for line in lines]
     figures = {label: [_mean(line.objective) for line in lines]}
@@ -31,15 +27,17 @@ def _table(label: str, lines: list[Line]) -> Table:
         figures["shortfall"] = [_mean(line.shortfall) for line in lines]
     figures["drops"] = [str(len(line.objective)) for line in lines]
     figures["seconds"] = [f"{interval(line.seconds).mean:.2g}" if line.seconds else "-" for line in lines]
-    columns = [(key.removesuffix(".name"), "left", cells) for key, cells in names.items()]
-    columns += [(name, "right", cells) for name, cells in figures.items()]
+    columns = [_column(key.removesuffix(".name"), cells, "<") for key, cells in names.items()]
+    columns += [_column(name, cells, ">") for name, cells in figures.items()]
     if any(line.others for line in lines):
-        columns.append(("left out", "left", [counted(line.others) for line in lines]))
-    heads = (Column(Text(name), justify=side, overflow="fold") for name, side, _ in columns)  # type: ignore[arg-type]
-    table = Table(*heads, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for cells in zip(*(cells for *_, cells in columns), strict=True):
-        table.add_row(*map(Text, cells))
-    return table
+        columns.append(_column("left out", [counted(line.others) for line in lines], "<"))
+    return "\n".join("  ".join(cells).rstrip() for cells in zip(*columns, strict=True))
+
+
+def _column(head: str, cells: list[str], side: str) -> list[str]:
+    """Rich's tables would break names and numbers apart to fit a narrow terminal."""
+    width = max(map(len, [head, *cells]))
+    return [f"{cell:{side}{width}}" for cell in (head, "-" * width, *cells)]
 
 
 def counted(causes: dict[str, int]) -> str:

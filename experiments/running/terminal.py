@@ -28,7 +28,7 @@ class Terminal:
         self._causes: set[tuple[str, str]] = set()
 
     def say(self, text: str) -> None:
-        self._out.print(redact(text), soft_wrap=True)
+        self._out.print(redact(text))
 
     def results(self, out: Path) -> None:
         python = "python" if shutil.which("python") == sys.executable else sys.executable
@@ -36,17 +36,16 @@ class Terminal:
         self.say(f"Report:  {shlex.join([python, '-m', 'experiments.report', str(out)])}")
 
     def mlflow(self, command: str, link: str | None) -> None:
-        """For a server that is already running, `command` is only its address."""
-        if link and link.startswith(command):
-            self.say(f"MLflow:  {link}")
-        else:
-            self.say(f"MLflow:  {command}" + (f"\n         then open {link}" if link else ""))
+        """Neither holds credentials. For a server that is already running, `command` is only its address."""
+        if link:
+            command = link if link.startswith(command) else f"{command}\n         then open {link}"
+        self._out.print(f"MLflow:  {command}")
 
     def warn(self, text: str) -> None:
-        self._err.print(f"Warning: {redact(text)}", style="yellow", soft_wrap=True)
+        self._err.print(f"Warning: {redact(text)}", style="yellow")
 
     def error(self, text: str) -> None:
-        self._err.print(f"Error: {redact(text)}", style="red", soft_wrap=True)
+        self._err.print(f"Error: {redact(text)}", style="red")
 
     def waiting(self, text: str) -> AbstractContextManager:
         return self._err.status(text) if text and self._err.is_interactive else nullcontext()
@@ -80,13 +79,11 @@ class Terminal:
         if new:
             self._causes.add(cause)
             if trace:
-                self._err.print(redact(trace.rstrip()), style="dim", soft_wrap=True)
+                self._err.print(redact(trace.rstrip()), style="dim")
 
     def summary(self, summary: Summary) -> None:
         for table in tables(summary.lines):
-            with self._out.capture() as capture:
-                self._out.print(table)
-            print("\n".join(line.rstrip() for line in capture.get().splitlines()).rstrip())
+            self.say(f"\n{table}")
         self.say("\nMeans over the drops, ± half the 95% interval.")
         if summary.hidden:
             self.say(f"{summary.hidden:,} more lines are in the report.")
@@ -98,8 +95,7 @@ class Terminal:
 
 
 def _console(stream: TextIO) -> Console:
-    """Text is never read as markup, and a log file is never wrapped."""
+    """Text is never read as markup, and only the terminal itself wraps it."""
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors="backslashreplace")
-    width = None if stream.isatty() else 1000
-    return Console(file=stream, width=width, markup=False, highlight=False, emoji=False)
+    return Console(file=stream, soft_wrap=True, markup=False, highlight=False, emoji=False)

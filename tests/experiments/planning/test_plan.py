@@ -256,6 +256,13 @@ def test_the_command_line_wins_over_an_experiment(plan, experiments):
     assert [methods(planned) for planned in made.points] == [[("ssca", 1)]] * 2
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_experiment_saved_on_windows_reads_the_same(plan, experiments, tmp_path, encoding):
+    before, file = asked(plan("experiment=a")), tmp_path / "own/experiment/a.yaml"
+    file.write_text(file.read_text(), encoding=encoding, newline="\r\n")
+    assert asked(plan("experiment=a")) == before
+
+
 def test_an_experiments_seeds_shrink_to_a_file(plan, experiments, recording):
     assert plan(f"experiment=b {FILE} system.users=3").points[0].seeds == 2
 
@@ -263,6 +270,7 @@ def test_an_experiments_seeds_shrink_to_a_file(plan, experiments, recording):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "must hold"),
         ("grid: []", "Did you mean grids"),
         ("grids: [system.users=4]", "must be a list"),
         ("grids: [[system.users=2,4]]", "quote an override"),

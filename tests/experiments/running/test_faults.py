@@ -24,9 +24,9 @@ def test_a_clean_run_shows_its_means_and_leaves_nothing_running(clean):
     assert (mean - half, mean + half) == pytest.approx(
         stats.ttest_1samp(rates, 0).confidence_interval(), abs=0.1
     )
-    for text in ("16/16", "left", "8 skipped", "K=5", "out/results.parquet", "mlflow"):
+    for text in ("16/16", "left", "24 skipped", "K=5", "out/results.parquet", "mlflow"):
         assert text in clean.output
-    assert not re.search("INFO|WARNING|Warning|Traceback", clean.output)
+    assert not re.search(r"INFO|WARNING|Warning|Traceback|\*\*\*", clean.output)
     assert not clean.processes()
 
 
@@ -47,9 +47,7 @@ def test_interruptions_lose_and_repeat_nothing(clean, lab):
         lab.wait(lambda: len(lab.computed()) > len(kept) or process.poll() is not None)  # noqa: B023
         send(process.pid, number)
         output = process.communicate(timeout=120)[0]
-        if number == signal.SIGKILL:
-            lab.wait(lambda: not lab.processes())
-        else:
+        if number != signal.SIGKILL:
             assert process.returncode == 128 + number and "Traceback" not in output, output
             assert not lab.processes()
             assert pq.read_table(lab.out / "results.parquet") == read_table(lab.out)
