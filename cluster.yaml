@@ -34,11 +34,13 @@ worker_setup_commands:
   - ~/.ssca-thp/venv/bin/pip install --quiet --constraint ~/.ssca-thp/versions.txt --editable ~/ssca-thp
 
 # Each node listens on the address by which ssh reached it. With usage statistics off, a head still
-# reports that they are off, unless the address to report to is no URL.
+# reports that they are off, unless the address to report to is no URL. Version 2 of the autoscaler
+# never starts the workers of a local provider (Ray 2.61).
 head_start_ray_commands:
   - ray stop
   - >-
-    RAY_USAGE_STATS_REPORT_URL=none ray start --head --port=6379 --disable-usage-stats
+    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=none
+    ray start --head --port=6379 --disable-usage-stats
     --node-ip-address=$(echo $SSH_CONNECTION | cut -d' ' -f3)
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:

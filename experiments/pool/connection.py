@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 from experiments.pool import environment
 from experiments.pool.errors import PoolError
+from experiments.pool.reaper import reaper
 
 CONNECT_SECONDS = 5.0
 EMBEDDED_OBJECT_STORE = 256 * 2**20  # bytes; only results pass through it
@@ -25,11 +26,12 @@ ADVICE = (
 def embedded(cores: int) -> Iterator[None]:
     """A Ray of this process's own, which ends with it."""
     with ExitStack() as stack:
-        home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="thp-ray-")))
+        home = Path(tempfile.mkdtemp(prefix="thp-ray-"))
+        marks = stack.enter_context(reaper(home))
         variables = environment.embedded(home)
-        private_home = {"HOME": variables.pop("HOME")}
+        rays_alone = marks | {"HOME": variables.pop("HOME")}
         stack.enter_context(environment.applied(variables))
-        with environment.applied(private_home):
+        with environment.applied(rays_alone):
             from ray._private import ray_constants
 
             # The variable that keeps Ray on loopback is too late for a caller that has imported it already.
@@ -58,7 +60,7 @@ def attached(address: str) -> Iterator[None]:
         )
     if address != "auto" and (cause := unreachable(address)):
         raise PoolError(f"Cannot reach a Ray cluster at {address}: {cause}. {ADVICE}")
-    failure = f"Cannot attach to a Ray cluster at {address}"
+    failure = f"Cannot attach to a Ray cluster (address {address})"
     with environment.applied(environment.DRIVER | environment.IMPATIENT):
         from ray._private.services import find_node_ids
 
@@ -108,8 +110,15 @@ def _session(failure: str, **options: Any) -> Iterator[None]:
 def _own_sigterm_handler() -> Iterator[None]:
     """Put back the caller's handler, which ray.init replaces with one that exits at once."""
     handler = signal.getsignal(signal.SIGTERM)
-    try:
+    if handler is None or threading.current_thread() is not threading.main_thread():
         yield
-    finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
+        return
+    try:
+        try:
+            yield
+        finally:
             signal.signal(signal.SIGTERM, handler)
+    except SystemExit as ending:
+        if ending.code == signal.SIGTERM:  # it came while Ray's handler was in place
+            signal.raise_signal(signal.SIGTERM)
+        raise

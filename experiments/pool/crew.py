@@ -97,10 +97,7 @@ class Crew:
         if now - self._counted < CENSUS_SECONDS:
             return
         self._counted = now
-        head = ray.get_runtime_context().gcs_address
-        if cause := unreachable(head):  # or the next call would block, until Ray ends this process
-            raise PoolError(f"Lost Ray's head at {head}: {cause}. Run the command again when it is back.")
-        self._cpus = int(ray.cluster_resources().get("CPU", 0))
+        self._cpus = _count_cpus()
         if self.ready:
             self._idle_since = now
         elif self._refused and len(self._refused) >= self._cpus:
@@ -111,3 +108,14 @@ class Crew:
         elif self._idle_since is not None and now - self._idle_since > PATIENCE_SECONDS:
             self._idle_since = None
             self._warn(f"Waiting for a free CPU: the Ray cluster has {self._cpus}. See `ray status`.")
+
+
+def _count_cpus() -> int:
+    """The CPUs of the living nodes. Raises a PoolError if Ray can no longer serve this driver."""
+    context = ray.get_runtime_context()
+    if cause := unreachable(context.gcs_address):  # the next call would block, until Ray ends this process
+        raise PoolError(f"Lost Ray's head at {context.gcs_address}: {cause}. Run the command again.")
+    living = {node["NodeID"]: node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]}
+    if context.get_node_id() not in living:
+        raise PoolError("Ray's node on this machine has died. Run the command again.")
+    return int(sum(living.values()))

@@ -8,16 +8,16 @@ from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 from experiments.pool.actor import Actor
 from experiments.pool.backlog import Backlog, Finished, Piece
 from experiments.pool.crew import Crew
-from experiments.pool.inputs import Inputs
+from experiments.pool.shipping import Inputs
 
 POLL_SECONDS = 0.5
 GRACE_SECONDS = 120.0  # for compiling and fetching files, which a worker's own time limit leaves out
 
 
 class Dispatcher:
-    """Runs a backlog on a crew."""
+    """Runs a backlog on a crew. `inputs` is None where the actors read the driver's own files."""
 
-    def __init__(self, backlog: Backlog, crew: Crew, inputs: Inputs, timeout: float | None) -> None:
+    def __init__(self, backlog: Backlog, crew: Crew, inputs: Inputs | None, timeout: float | None) -> None:
         self._backlog = backlog
         self._crew = crew
         self._inputs = inputs
@@ -47,7 +47,8 @@ class Dispatcher:
 
     def _send(self, actor: Actor, batch: list[Piece]) -> None:
         if batch:
-            actor.send(batch, self._inputs.parcels(piece.simulation.job for piece in batch))
+            channels = (piece.simulation.job.channel for piece in batch)
+            actor.send(batch, self._inputs.parcels(channels) if self._inputs else {})
 
     def _listen(self) -> None:
         awaited = {actor.awaited: actor for actor in self._crew.actors if actor.awaited is not None}
@@ -70,7 +71,6 @@ class Dispatcher:
         except RayError as error:
             self._lose(actor, error)
             return
-        self._inputs.confirm(piece.simulation.job for piece in batch)
         self._backlog.complete(batch, outcomes, seconds)
 
     def _overdue(self, actor: Actor, grace: float) -> bool:

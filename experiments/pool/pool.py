@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -40,7 +39,6 @@ class Pool:
         self._timeout = timeout
         self._retries = retries
         self._code = tuple(Path(source).absolute() for source in code)
-        self._planned = time.time()
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -61,8 +59,7 @@ class Pool:
         # These import Ray, which must see the environment that __enter__ has made.
         from experiments.pool.crew import Crew
         from experiments.pool.dispatch import Dispatcher
-        from experiments.pool.inputs import Inputs
-        from experiments.pool.shipping import modules, pack
+        from experiments.pool.shipping import Inputs, modules, pack
         from experiments.pool.worker import Briefing
 
         if self.address:
@@ -70,8 +67,8 @@ class Pool:
             briefing, variables = Briefing(self._code, parcel, (), self._timeout), ONE_THREAD
         else:
             briefing = Briefing(self._code, None, tuple(sys.path), self._timeout)
-            variables = ONE_THREAD | {"HOME": os.path.expanduser("~")}  # noqa: PTH111  # never raises
+            variables = ONE_THREAD | {"HOME": str(Path.home())}
         crew = Crew(briefing, variables, self._actors, self.warnings.append)
-        inputs = Inputs(ship=bool(self.address), planned=self._planned)
+        inputs = Inputs() if self.address else None
         yield from Dispatcher(Backlog(jobs, total, self._retries), crew, inputs, self._timeout).run()
         crew.disband()

@@ -10,6 +10,7 @@ from filelock import FileLock
 
 from experiments.pool.errors import PoolError
 from experiments.store.layout import Layout
+from thp.channels.base import Channel
 
 CHUNK = 32 * 2**20  # bytes, so that no process holds a large file whole
 
@@ -52,6 +53,20 @@ def pack(files: dict[Path, Path]) -> Parcel:
         except OSError as error:
             raise PoolError(f"Cannot read {path} to send it to the cluster: {error.strerror}.") from error
     return Parcel(digest.hexdigest()[:32], packed)
+
+
+class Inputs:
+    """The channel files that have been packed so far. Each is packed once, when a job first needs it."""
+
+    def __init__(self) -> None:
+        self._parcels: dict[Path, Parcel] = {}
+
+    def parcels(self, channels: Iterable[Channel]) -> dict[Path, Parcel]:
+        distinct = {id(channel): channel for channel in channels}.values()
+        paths = {path for channel in distinct for path in channel.inputs()}
+        for path in paths - self._parcels.keys():
+            self._parcels[path] = pack({Path(path.name): path})
+        return {path: self._parcels[path] for path in paths}
 
 
 def modules(code: Iterable[Path]) -> dict[Path, Path]:

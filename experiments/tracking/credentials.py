@@ -7,7 +7,7 @@ HIDDEN = "***"
 # Up to the last @, since people do not escape the @ and / in their passwords. A third / starts a path.
 USER = re.compile(r"(?<=://)(?!/)\S*(?=@)")
 QUERY = re.compile(
-    r"(?P<name>[?&;][\w.-]*(?:pass|pwd|token|secret|key|sig|auth|odbc_connect)[\w.-]*=)(?P<value>[^&\s'\"]+)",
+    r"(?P<name>[?&;][\w.-]*(?:pass|pwd|token|secret|(?<![a-z])key|apikey|sig|auth|odbc_connect)[\w.-]*=)(?P<value>[^&\s'\"]+)",
     re.IGNORECASE,
 )
 

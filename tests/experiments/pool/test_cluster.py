@@ -92,10 +92,12 @@ def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, tmp_p
     monkeypatch.chdir(tmp_path)  # Ray puts the driver's folder on the workers' path
     with environment.applied({"PYTHONPATH": os.pathsep.join([str(other.parent), *sys.path])}):
         nodes()
-    with Pool(cluster.address, code=[plugin]) as pool:
-        with pytest.raises(PoolError, match=r"other code than the driver's \(thp\)"):
-            assert not any(pool.run(jobs(3, "unruly.Informer"), 3))
-    good, finished = None, []
+    with (
+        Pool(cluster.address, code=[plugin]) as pool,
+        pytest.raises(PoolError, match=r"other code .*\(thp\)"),
+    ):
+        assert not any(pool.run(jobs(3, "unruly.Informer"), 3))
+    finished = []
     with Pool(cluster.address, code=[plugin]) as pool:
         good = nodes()
         for batch in pool.run(jobs(100, {"seconds": 0.02}, "unruly.Informer"), 100):

@@ -2,7 +2,6 @@
 
 import ipaddress
 import json
-import os
 import signal
 from collections import Counter
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from experiments.pool import Pool, PoolError
+from experiments.pool import Pool
 from thp.superframe import Scenario, simulate
 
 
@@ -66,11 +65,3 @@ def test_a_fault_fails_its_own_method_and_seed_alone(pool, jobs, tmp_path, capfd
     attempts = Counter(log.read_text().split())
     assert attempts["die"] == attempts["spin"] == 3  # once in company, then alone with one retry
     assert capfd.readouterr() == ("", "")
-
-
-def test_a_channel_file_that_is_edited_stops_the_sweep(pool, jobs, saved):
-    with pytest.raises(PoolError, match=r"H\.npy changed"):
-        os.utime(saved.path, (0, 0))
-        for batch in pool.run(jobs(1000, {}, channel=saved), 1000):
-            if batch:
-                os.utime(saved.path)

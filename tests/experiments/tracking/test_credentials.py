@@ -15,6 +15,8 @@ from experiments.tracking.credentials import redact_error
         ("https://hunter2@lab", "https://***@lab"),
         ("postgresql://lab/db?user=a&password=hunter2&x=1", "postgresql://lab/db?user=a&password=***&x=1"),
         ("sqlite:////home/alice@lab/mlflow.db", None),
+        ("https://lab/?api_key=hunter2", "https://lab/?api_key=***"),
+        ("http://127.0.0.1:5000/#/experiments/1/runs?a=b&viewStateShareKey=summaries", None),
         ("channel.path=alice@lab.mat", None),
     ],
 )

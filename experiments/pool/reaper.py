@@ -1,0 +1,50 @@
+"""A process that clears up after an embedded Ray, however its driver ends.
+
+Ray's agents outlive a driver that is killed, or interrupted while Ray starts.
+"""
+
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+MARK = "THP_EMBEDDED_RAY"
+PATIENCE_SECONDS = 5.0
+
+
+@contextmanager
+def reaper(folder: Path) -> Iterator[dict[str, str]]:
+    """Variables that mark the processes which inherit them. Those and `folder` do not outlast the block."""
+    mark = secrets.token_hex(16)
+    # Run as a file, it imports nothing of the package. Its own session keeps the driver's signals from it.
+    command = [sys.executable, "-P", __file__, mark, str(folder)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True):
+        yield {MARK: mark, "SPT_NOENV": "1"}  # or Ray's process titles overwrite the environment
+
+
+def _reap(mark: str) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while _kill_marked(mark) and time.monotonic() < deadline:  # a dying process may have started another
+        time.sleep(0.05)
+
+
+def _kill_marked(mark: str) -> bool:
+    found = False
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, OSError):
+            if process.environ().get(MARK) == mark:
+                process.kill()
+                found = True
+    return found
+
+
+if __name__ == "__main__":
+    sys.stdin.read()  # returns when the driver closes the pipe, or dies
+    _reap(sys.argv[1])
+    shutil.rmtree(sys.argv[2], ignore_errors=True)
