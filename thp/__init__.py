@@ -2,6 +2,7 @@
 
 from thp.api import OnlineSolver, rates, solve
 from thp.channels.base import Channel, Frames
+from thp.contracts import check
 from thp.design import Design
 from thp.method import Method, Task
 from thp.problems.base import Problem, Terms
@@ -18,6 +19,7 @@ __all__ = [
     "Structure",
     "Task",
     "Terms",
+    "check",
     "rates",
     "refit",
     "solve",

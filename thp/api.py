@@ -37,6 +37,7 @@ METHODS = {
     "jsdm": "thp.baselines.jsdm.Jsdm",
     "cb": "thp.baselines.cb.Cb",
 }
+GOALS = ("power_db", "target_rate", "weights", "max_power_db", "confidence")
 PerUser = float | Sequence[float] | Real
 
 
@@ -62,7 +63,7 @@ def _frames(H: ArrayLike) -> Complex:
             f"H must have shape (frames, users, antennas) or (T, subcarriers, K, M), not {shape}"
         )
     if 0 in shape:
-        missing = ("frames", "subcarriers")[: len(shape) - 2] + ("users", "antennas")
+        missing = (*("frames", "subcarriers")[: len(shape) - 2], "users", "antennas")
         raise ValueError(f"H has no {missing[shape.index(0)]}: its shape is {shape}")
     validation.sizes("H", shape[0], shape[1] if len(shape) == 4 else 1, *shape[-2:])
     return validation.complex_array("H", H).reshape(shape[0], -1, *shape[-2:])
@@ -77,12 +78,11 @@ def _task(problem: Problem, rf: Structure, chains: int, rows: int, seed: int, fr
     return Task(problem, sized, users, validation.whole("seed", seed, 0), subcarriers)
 
 
-def _parts(problem: Any, rf: Any, bits: int | None, **goals: Any) -> tuple[Problem, Structure]:
+def _parts(problem: Any, rf: Any, bits: int | None, *goals: Any) -> tuple[Problem, Structure]:
     if bits is not None:
         validation.whole("bits", bits)
-    return _resolve("problem", problem, Problem, PROBLEMS, **goals), _resolve(
-        "rf", rf, Structure, STRUCTURES, bits=bits
-    )
+    chosen = _resolve("problem", problem, Problem, PROBLEMS, **dict(zip(GOALS, goals, strict=True)))
+    return chosen, _resolve("rf", rf, Structure, STRUCTURES, bits=bits)
 
 
 def solve(
@@ -110,10 +110,7 @@ def solve(
     """
     frames = _frames(H)
     validation.channel("H", frames.reshape(np.shape(H)))
-    parts = _parts(
-        problem, rf, bits,
-        power_db=power_db, target_rate=target_rate, weights=weights, max_power_db=max_power_db, confidence=confidence,
-    )  # fmt: skip
+    parts = _parts(problem, rf, bits, power_db, target_rate, weights, max_power_db, confidence)
     task = _task(*parts, chains, rows, seed, frames.shape[1:])
     chosen: Method = _resolve("method", method, Method, METHODS)
     if reason := chosen.skip(task):
@@ -142,10 +139,7 @@ class OnlineSolver:
         rows: int = 1,
         seed: int = 0,
     ) -> None:
-        self._parts = _parts(
-            problem, rf, bits,
-            power_db=power_db, target_rate=target_rate, weights=weights, max_power_db=max_power_db, confidence=confidence,
-        )  # fmt: skip
+        self._parts = _parts(problem, rf, bits, power_db, target_rate, weights, max_power_db, confidence)
         self._method = _resolve("method", method, Method, METHODS)
         if not isinstance(self._method, OnlineMethod):
             raise ValueError(f"method {method!r} is not online: use ssca or ssca_paper")
@@ -201,7 +195,8 @@ def rates(H: ArrayLike, F: ArrayLike, p: ArrayLike, alpha: float) -> Real:
     powers = validation.per_user("p", p, zero=True)
     if len(powers) != K:
         raise ValueError(f"p must have shape ({K},), one power a user, not {np.shape(p)}")
-    result = link.rates(frames.reshape(-1, K, M), precoder, powers, validation.number("alpha", alpha, 0))
+    with np.errstate(invalid="ignore", over="ignore"):
+        result = link.rates(frames.reshape(-1, K, M), precoder, powers, validation.number("alpha", alpha, 0))
     if not np.isfinite(result).all():  # a bad entry of H always shows here, which spares a pass over H
         validation.channel("H", frames.reshape(np.shape(H)))
         raise ValueError(

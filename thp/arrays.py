@@ -5,4 +5,5 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Count = int | np.intp  # kernels pass np.intp(0), as Numba would compile a second copy for a literal 0
 Index = NDArray[np.int64]

@@ -21,6 +21,8 @@ import numba
 from numba.core import caching, compiler, event, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# No fastmath: sums keep their order, so results do not depend on what the optimiser saw.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 CHECKSUM = hashlib.sha256().digest_size
 
 
@@ -72,14 +74,14 @@ class _Cache(caching.NullCache):
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use, and cache it."""
-    compiled: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled: Any = numba.njit(**OPTIONS)(function)
     compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -13,16 +13,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 LANES = 8
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 _INT = ir.IntType(32)
 _ZERO = ir.Constant(_VECTOR, None)
+intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the first argument
 Parts = list[Any]  # the LLVM vectors of a value: [real] or [real, imaginary]
 
 

@@ -40,6 +40,8 @@ def _slab(rows: int, M: int, S: int) -> int:
 def effective(H: Complex, F: Complex) -> Complex:
     """H F, (T, K, S). Rows of F past the M-th take power but reach nobody."""
     (T, K, M), S = H.shape, F.shape[1]
+    if len(F) < M:  # the kernel would read past its end
+        raise ValueError(f"F must have a row for each of the {M} antennas, not the shape {F.shape}")
     rows, R = H.reshape(T * K, M).view(float), _real_form(F, M)
     E, slab = np.empty((T * K, 2 * S)), _slab(T * K, M, S)
     for start in range(0, T * K, slab):

@@ -1,4 +1,4 @@
-"""Rates and their gradients for C-ordered samples H (T, K, M). Arguments are trusted: `thp.rates` checks them."""
+"""Rates and their gradients for C-ordered samples H (T, K, M). `thp.rates` checks the arguments."""
 
 from typing import NamedTuple
 

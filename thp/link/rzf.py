@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from thp.arrays import Complex, Real
+from thp.arrays import Complex, Count, Real
 from thp.link.compile import kernel, step
 from thp.link.lanes import LANES, conj, gather, get, inner, put, real, scatter, spread, total
 
@@ -21,7 +21,7 @@ LN2 = math.log(2)
 
 
 @step
-def _matrix(rows: int, columns: int) -> Complex:
+def _matrix(rows: Count, columns: int) -> Complex:
     """Room for a complex matrix of lanes, starting on a cache line."""
     size = rows * columns * LANES
     memory = np.empty(size + 3, np.complex128)
@@ -60,7 +60,7 @@ def _regularised_gram(E: Complex, alpha: float, A: Complex) -> None:
 
 @step
 def _invert(A: Complex, column: Complex) -> None:
-    """Replace a positive definite matrix, given by its lower triangle, with its inverse (symmetric sweeps)."""
+    """Invert a positive definite matrix in place by symmetric sweeps. Reads the lower triangle only."""
     K = A.shape[0]
     for k in range(K):
         pivot = 1.0 / real(get(A, k, k))

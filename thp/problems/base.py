@@ -60,5 +60,5 @@ class Problem(ABC):
 
     def assess(self, rates: Real, p: Real) -> tuple[float, float]:
         """The figure of merit, and the worst of h_1..h_m (minus infinity if m = 0)."""
-        values = self.terms(rates, p, self.beta(rates, p)).values
+        values = np.asarray(self.terms(rates, p, self.beta(rates, p)).values)
         return self.figure(float(values[0])), float(np.max(values[1:], initial=-np.inf))

@@ -52,7 +52,8 @@ class FullDps(Wired):
 
     def neighbours(self, F: Complex, chain: int, by_F: Complex) -> Iterator[tuple[slice, Complex]]:
         """One shifter moves one level. All such moves are equally long, so the gradient ranks them."""
-        assert self.bits is not None
+        if self.bits is None:
+            return
         reach = self.reach(chain)
         now, slope = F[reach, chain].copy(), by_F[reach, chain]
         turn = np.where((now.conj() * slope).imag > 0, 1, -1)

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from thp.arrays import Complex, Real
 from thp.design import Design
 from thp.link import rzf

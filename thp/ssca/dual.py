@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from thp.arrays import Real
+from thp.arrays import Count, Real
 from thp.link.compile import kernel, step
 from thp.ssca.nonnegative import best_move
 
@@ -32,7 +32,7 @@ def _dot(x: Real, y: Real) -> float:
 
 
 @step
-def _minimise(surrogates: tuple, weights: Real, first: int, d: Real, f: Real) -> float:
+def _minimise(surrogates: tuple, weights: Real, first: Count, d: Real, f: Real) -> float:
     """Fill d, the minimiser of the weighted sum of rows first..m, and f = f(d). Returns that sum."""
     values, U, tau, low, high = surrogates
     curvature = 1e-300
@@ -69,11 +69,18 @@ def _curvature(surrogates: tuple, weights: Real, d: Real, norms: Real, slopes: R
 
 
 @step
-def _residual(values: Real, f: Real, weights: Real, tied: Real, norms: Real, length: float) -> float:
-    """How far the multipliers are from optimal: the worst relative error of complementary slackness."""
-    level, worst = 0.0, 0.0
+def _level(f: Real, weights: Real, tied: Real) -> float:
+    """The value nu that the tied constraints share at the optimum."""
+    level = 0.0
     for i in range(1, len(f)):
         level += weights[i] * f[i] * tied[i - 1]
+    return level
+
+
+@step
+def _residual(values: Real, f: Real, weights: Real, tied: Real, norms: Real, length: float) -> float:
+    """How far the multipliers are from optimal: the worst relative error of complementary slackness."""
+    level, worst = _level(f, weights, tied), 0.0
     for i in range(1, len(f)):
         excess = f[i] - level * tied[i - 1]
         size = abs(values[i]) + abs(level) * tied[i - 1] + norms[i] * (length + 1e-3) + 1e-300
@@ -100,14 +107,16 @@ def _ascend(surrogates: tuple, weights: Real, tied: Real, d: Real) -> bool:
             return False
         _curvature(surrogates, weights, d, norms, slopes, A)
         best_move(A, f[1:], weights[1:], tied, move)
-        slope, before, near, far, t = _dot(move, f[1:]), dual, 0.0, 1.0, 1.0
+        level = _level(f, weights, tied)  # move.tied = 0 only to rounding, which this would magnify
+        slope, before = _dot(move, f[1:]) - level * _dot(move, tied), dual
+        near, far, t = 0.0, 1.0, 1.0
         if not slope > 0:
             break
         for _ in range(60):
             for i in range(m):
                 trial[i + 1] = max(weights[i + 1] + t * move[i], 0.0)
             dual = _minimise(surrogates, trial, everything, d, f)
-            ahead = _dot(move, f[1:])
+            ahead = _dot(move, f[1:]) - level * _dot(move, tied)
             if ahead < -0.5 * slope or (ahead < 0 and dual < before - 1e-12 * abs(before)):
                 far = t
             elif ahead > 0.5 * slope and t < 1:

@@ -103,6 +103,10 @@ class Iterate:
         self.alpha = scale.bounded(self.alpha * math.exp(min(max(move, -1.0), 1.0)))
 
     def _move_phi(self, slope: Real, rho: float, gamma: float, tightness: float) -> None:
+        if slope.shape != self._phi.shape or slope.ndim != 1:  # the kernels would read past its end
+            raise ValueError(
+                f"rf.pull_back must give a vector like phi, {self._phi.shape}, not {slope.shape}"
+            )
         heading = _heading(np.ascontiguousarray(slope, float), float(self._rf.extent), rho, self._by_phi)
         share = min(1.0, RECENT / self._steps)
         constraints = self._rf.constraints(self._phi, tightness, self._epsilon)

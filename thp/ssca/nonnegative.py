@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from thp.arrays import Index, Real
+from thp.arrays import Count, Index, Real
 from thp.link.compile import step
 
 
 @step
-def _factor(A: Real, free: Index, n: int, L: Real) -> None:
+def _factor(A: Real, free: Index, n: Count, L: Real) -> None:
     """The Cholesky factor of A's first n free rows and columns."""
     for i in range(n):
         for j in range(i + 1):
@@ -20,7 +20,7 @@ def _factor(A: Real, free: Index, n: int, L: Real) -> None:
 
 
 @step
-def _solve(L: Real, free: Index, n: int, b: Real, x: Real) -> None:
+def _solve(L: Real, free: Index, n: Count, b: Real, x: Real) -> None:
     for i in range(n):
         entry = b[free[i]]
         for k in range(i):
@@ -61,6 +61,14 @@ def best_move(A: Real, slope: Real, x: Real, tied: Real, move: Real) -> None:
         length, blocking = 1.0, -1
         for i in range(n):
             newton[i] -= level * shift[i]
+        drift = 0.0
+        for i in range(n):
+            drift += tied[free[i]] * newton[i]
+        for i in range(n):
+            if (
+                stiffness > 0
+            ):  # once more, as the two terms above are large and cancel when A is near singular
+                newton[i] -= drift / stiffness * shift[i]
             room = max(x[free[i]] + move[free[i]], 0.0)
             if room + length * newton[i] < 0:
                 length, blocking = -room / newton[i], free[i]

@@ -60,7 +60,7 @@ class _Run(Recording):
         self._multipliers: Real | None = None
 
     def _sampled(self, fresh: int) -> tuple[Real, Real, Real, Real]:
-        """h_0..h_m at the sample-average rates, their gradients on the new sample, their sizes, and beta's."""
+        """h_0..h_m at the average rates, their gradients on the new sample, their sizes, and beta's."""
         rf, problem, (n, end_p, end_alpha) = self.task.rf, self.task.problem, self._blocks
         F = rf.relaxed(self.phi)
         rates = average(self.samples, F, self.p, self.alpha)
@@ -110,6 +110,7 @@ class _Run(Recording):
         U[: len(h)], U[len(h), n:end_p], U[len(h) + 1 :, :n] = self._u, self.p / self.p.sum(), known[1]
         tau = np.full(len(values), NEARLY_LINEAR)
         tau[: len(h)] = solver.tau * sizes
+        values[0], U[0], tau[0] = 0.0, U[0] / sizes[0], solver.tau  # the same step, in any unit
 
         units = np.empty(U.shape[1])
         units[:n], units[n:end_p] = math.sqrt(rf.extent / PHI), math.sqrt(len(self.p) / POWERS)

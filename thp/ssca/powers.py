@@ -28,15 +28,27 @@ class Advice(NamedTuple):
     unrest: float  # the mean square of the move, each user weighted by what is at stake
 
 
+def _derivative(name: str, given: Real | None, shape: tuple[int, int]) -> Real:
+    if given is None:
+        return np.zeros(shape)
+    derivative = np.ascontiguousarray(given, float)
+    if derivative.shape != shape:  # the kernels would read past its end
+        raise ValueError(f"problem.terms must give {name} the shape {shape}, not {derivative.shape}")
+    return derivative
+
+
 def derivatives(problem: Problem, rates: Real, p: Real, beta: Real) -> tuple[Real, Real, Real, Real]:
     """`problem.terms` as plain arrays, with zeros filled in."""
-    values, by_rate, by_power, by_beta = problem.terms(rates, p, beta)
-    rows, plain = len(values), np.ascontiguousarray
+    terms = problem.terms(rates, p, beta)
+    values = np.array(terms.values, float)
+    if values.ndim != 1 or not values.size or not math.isfinite(values.dot(values)):
+        raise ValueError(f"problem.terms must give h_0..h_m as a finite vector, not {terms.values!r}")
+    rows = len(values)
     return (
-        np.array(values, float),
-        np.zeros((rows, len(p))) if by_rate is None else plain(by_rate, float),
-        np.zeros((rows, len(p))) if by_power is None else plain(by_power, float),
-        np.zeros((rows, len(beta))) if by_beta is None else plain(by_beta, float),
+        values,
+        _derivative("by_rate", terms.by_rate, (rows, len(p))),
+        _derivative("by_power", terms.by_power, (rows, len(p))),
+        _derivative("by_beta", terms.by_beta, (rows, len(beta))),
     )
 
 
@@ -68,10 +80,23 @@ def _linearise(terms: tuple, slopes: Real, p: Real, beta: Real, limit: float) ->
 
 
 @step
+def _normalise(values: Real, U: Real, stakes: Real) -> float:
+    """Divide the objective by what it has at stake, so that its unit does not matter. Returns that size."""
+    size = 0.0
+    for j in range(U.shape[1]):
+        size += max(stakes[0, j], abs(U[0, j]))
+    size = size if size > 0 else 1.0
+    values[0] /= size
+    for j in range(U.shape[1]):
+        U[0, j], stakes[0, j] = U[0, j] / size, stakes[0, j] / size
+    return size
+
+
+@step
 def _curvatures(stakes: Real, weights: Real) -> Real:
     """Half of what each variable puts at stake in the Lagrangian: about its second derivative in ln p."""
     rows, n = stakes.shape
-    curvatures, most = np.zeros(n), 1e-200
+    curvatures, most = np.zeros(n), 1e-60
     for i in range(rows):
         for j in range(n):
             curvatures[j] += 0.5 * weights[i] * stakes[i, j]
@@ -93,52 +118,85 @@ def _first_weights(stakes: Real, weights: Real) -> None:
     weights[0] = 1.0
 
 
+@step
+def _set_aside_dead(values: Real, stakes: Real, multipliers: Real) -> tuple[Real, float, float]:
+    """Which constraints may give way, the worst of h_1..h_m, and the worst that the variables affect.
+
+    One that they do not affect, as for a user with no channel, must not stop the others from being met.
+    """
+    soft, worst, excess = np.zeros(len(values) - 1), -math.inf, -math.inf
+    for i in range(1, len(values) - 1):
+        worst = max(worst, values[i])
+        for j in range(stakes.shape[1]):
+            soft[i - 1] = max(soft[i - 1], 1.0 * (stakes[i, j] > 0))
+        if soft[i - 1]:
+            excess = max(excess, values[i])
+        else:
+            values[i], multipliers[0, i], multipliers[1, i] = -1.0, 0.0, 0.0
+    return soft, worst, excess
+
+
+@step
+def _prices(by_rate: Real, slopes: Real, weights: Real, size: float) -> tuple[Real, Real, float]:
+    """The prices, priorities and worth of `Advice`."""
+    K = len(slopes)
+    prices, priorities, worth = np.zeros(K), np.empty(K), 0.0
+    for k in range(K):
+        for i in range(len(by_rate)):
+            prices[k] -= weights[i] * by_rate[i, k] / (size if i == 0 else 1.0)
+        priorities[k] = abs(prices[k]) * slopes[k, k]
+        worth += priorities[k]
+    worth = worth if worth > 1e-100 else 1.0
+    for k in range(K):
+        prices[k] /= worth
+    return prices, priorities, worth
+
+
 @kernel
 def _advise(
     terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, reach: float, multipliers: Real
 ) -> tuple:
     values, U, stakes = _linearise(terms, slopes, p, beta, limit)
     (rows, n), K, cost = U.shape, len(p), values[0]
-    soft, tau, low, high = np.zeros(rows - 1), np.zeros(rows), np.empty(n), np.empty(n)
-    worst, excess, stake, worth = -math.inf, -math.inf, 0.0, 1e-300
-    for i in range(1, rows - 1):
-        worst = max(worst, values[i])
-        for j in range(n):
-            soft[i - 1] = max(soft[i - 1], 1.0 * (stakes[i, j] > 0))
-        if soft[i - 1]:
-            excess = max(excess, values[i])
-        else:  # as for a user with no channel: it must not stop the others from being served
-            values[i], multipliers[0, i], multipliers[1, i] = -1.0, 0.0, 0.0
+    soft, worst, excess = _set_aside_dead(values, stakes, multipliers)
+    size = _normalise(values, U, stakes)
     if multipliers[0, 0] == 0:
         _first_weights(stakes, multipliers[0])
-    curvatures = _curvatures(stakes, multipliers[0])
-    if multipliers[1, 0] < 0:  # the last step was a feasibility update
-        multipliers[1, 0] = 0.0
-        curvatures = _curvatures(stakes, multipliers[1])
+    recovering = multipliers[1, 0] < 0  # the mark that a feasibility update leaves
+    multipliers[1, 0] = 0.0
+    curvatures = _curvatures(stakes, multipliers[1 if recovering else 0])
+    tau, low, high = np.zeros(rows), np.empty(n), np.empty(n)
+    tau[0] = 0.5
     for j in range(n):
         unit = math.sqrt(curvatures[j])
         low[j] = unit * (min(max(-reach, math.log(SPAN * limit / p[j])), 0.0) if j < K else -10.0)
         high[j] = unit * (reach if j < K else 10.0)
         for i in range(rows):
             U[i, j] /= unit
-    tau[0] = 0.5
     d, feasible = dual.update(values, U, tau, low, high, soft, 0.5, multipliers)
+
     weights = multipliers[0 if feasible else 1]
-    move, prices, priorities, lagrangian, unrest = np.empty(K), np.zeros(K), np.empty(K), 0.0, 0.0
+    prices, priorities, worth = _prices(terms[1], slopes, weights, size)
+    move, lagrangian, unrest, stake = np.empty(K), 0.0, 0.0, 0.0
     for i in range(rows):
         lagrangian += weights[i] * values[i]
     for k in range(K):
         move[k] = d[k] / math.sqrt(curvatures[k])
         unrest, stake = unrest + d[k] ** 2, stake + curvatures[k]
-        for i in range(rows - 1):
-            prices[k] -= weights[i] * terms[1][i, k]
-        priorities[k] = abs(prices[k]) * slopes[k, k]
-        worth += priorities[k]
-    for k in range(K):
-        prices[k] /= worth
     if not feasible:
-        multipliers[1, 0] = -1.0
-    return move, prices, feasible, priorities, worth, cost, worst, excess, lagrangian, unrest / stake
+        multipliers[1, 0], size = -1.0, 1.0
+    return (
+        move,
+        prices,
+        feasible,
+        priorities,
+        worth * size,
+        cost,
+        worst,
+        excess,
+        lagrangian * size,
+        unrest / stake,
+    )
 
 
 @kernel
@@ -158,12 +216,12 @@ class Allocator:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._multipliers: Real | None = None
+        self._multipliers = np.zeros((2, 0))
 
     def advise(self, rates: Real, slopes: Real, p: Real, limit: float, reach: float = 1.0) -> Advice:
         """The best move of ln p within +-reach, given the mean rates and their slopes by ln p."""
         beta = np.array(self.problem.beta(rates, p), float)
         terms = derivatives(self.problem, rates, p, beta)
-        if self._multipliers is None:
+        if self._multipliers.shape[1] != len(terms[0]) + 1:
             self._multipliers = np.zeros((2, len(terms[0]) + 1))
         return Advice(*_advise(terms, slopes, p, beta, limit, reach, self._multipliers))

@@ -1,0 +1,1 @@
+_target_: strongest_beam.StrongestBeam

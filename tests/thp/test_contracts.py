@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import thp
+from thp.baselines import ao_fhp, cb, digital_rzf, digital_wmmse, jsdm, saa, slnr_max
+from thp.channels import Cdl, Geometric
+from thp.problems import MaxMin, Pfs, PowerMin, SumRate
+from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
+from thp.ssca import Ssca, SscaPaper
+
+BUILT_IN = [
+    *(SumRate(weights=[1, 2, 3]), Pfs(), MaxMin(weights=[1, 2, 3]), PowerMin()),
+    *(FullDps(), FullDps(2), PartialDps(1), FullCodebook(), FullCodebook(2), PartialCodebook()),
+    *(Geometric(), Cdl(), Ssca(), SscaPaper(), saa.Saa(), slnr_max.SlnrMax(), slnr_max.SlnrMaxRaw()),
+    *(jsdm.Jsdm(), cb.Cb(), ao_fhp.AoFhp(), digital_rzf.DigitalRzf(), digital_wmmse.DigitalWmmse()),
+]
+
+
+class WrongSlope(Pfs):
+    def terms(self, rates, p, beta):
+        return thp.Terms(super().terms(rates, p, beta).values, -np.ones((1, len(p))))
+
+
+class WrongSign(FullDps):
+    def pull_back(self, phi, F, by_F):
+        return -super().pull_back(phi, F, by_F)
+
+
+class Unseeded(thp.Method):
+    def fit(self, H, task):
+        return thp.refit(H, task.rf.build(task.rf.random(np.random.default_rng())), task)
+
+
+class Unbuildable(thp.Method):
+    def fit(self, H, task):
+        return thp.refit(H, np.eye(16, 4), task)
+
+
+class Leaky(thp.Channel):
+    def draw(self, sizes, seed):
+        H = Geometric().draw(sizes, seed).train
+        return thp.Frames(H, H)
+
+
+@pytest.mark.parametrize("part", BUILT_IN, ids=lambda part: type(part).__name__)
+def test_the_built_in_parts_keep_their_contracts(part):
+    thp.check(part)
+
+
+@pytest.mark.parametrize(
+    ("part", "words"),
+    [
+        (WrongSlope(), "by_rate is not the derivative"),
+        (WrongSign(), "pull_back is not the derivative"),
+        (Unseeded(), "two runs"),
+        (Unbuildable(), "modulus"),
+        (Leaky(), "also scored"),
+    ],
+)
+def test_a_broken_contract_is_named(part, words):
+    with pytest.raises(AssertionError, match=words):
+        thp.check(part)
+
+
+def test_terms_of_the_wrong_shape_are_named_while_solving(plain):
+    class Flat(thp.Problem):
+        def terms(self, rates, p, beta):
+            return thp.Terms(np.array([-rates.sum()]), -np.ones(len(p)))
+
+    with pytest.raises(ValueError, match=r"by_rate the shape \(1, 3\)"):
+        thp.solve(plain.draw(3), Flat(), chains=4)
