@@ -22,6 +22,7 @@ EPSILON = 0.5  # smoothing of the sparse constraint
 ITERATIONS = 1000
 STALLED = 1e-3  # it stops when WINDOW iterations together gain less than this share of SNR would
 WINDOW = 20
+RESTARTS = 3
 
 
 class _Descent:
@@ -74,6 +75,20 @@ class _Descent:
             self.run()
 
 
+def _best_descent(refitter: Refitter, phi: Real, rng: np.random.Generator) -> _Descent:
+    """From phi. If that leaves a user out, another choice may be better, so random starts follow."""
+    rf, first, best = refitter.task.rf, refitter.scale.first(refitter.task.users), None
+    for _ in range(1 + RESTARTS):
+        descent = _Descent(refitter, phi, refitter.both(rf.relaxed(phi), *first))
+        descent.run()
+        best = descent if best is None or descent.fit.beats(best.fit) else best
+        if (best.fit.advice.priorities > 1e-3 * best.fit.advice.priorities.mean()).all():
+            break
+        phi = rf.random(rng)
+    assert best is not None
+    return best
+
+
 class Saa(Method):
     """Deterministic successive convex approximation on the sample means, then the closing step of `ssca`."""
 
@@ -83,8 +98,7 @@ class Saa(Method):
         fit = refitter.both(rf.relaxed(covariance_start(H, rf, rng)), *scale.first(task.users))
         phi = covariance_start(H, rf, rng, fit.advice.priorities)
         if rf.constraints(phi, 0.0, EPSILON) is None:
-            descent = _Descent(refitter, phi, refitter.both(rf.relaxed(phi), fit.p, fit.alpha))
-            descent.run()
+            descent = _best_descent(refitter, phi, rng)
             history, end = descent.history, Variables(descent.phi, descent.fit.p, descent.fit.alpha)
         else:
             iterate = Iterate(task, phi, scale, tau=1.0, epsilon=EPSILON)

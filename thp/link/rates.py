@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thp.arrays import Complex, Real
-from thp.link import rzf
+from thp.link import reverse, rzf
 from thp.link.products import add_adjoint, effective, gram
 from thp.link.sinr import mean_rates, sample_rates
 
@@ -31,10 +31,30 @@ def rates(H: Complex, F: Complex, p: Real, alpha: float) -> Real:
 def gradient(H: Complex, F: Complex, p: Real, alpha: float, weights: Real) -> Gradient:
     """The mean rates, and the gradient of weights . rates, in one reverse pass."""
     E = effective(H, F)
-    G, by_Q, by_alpha = rzf.gains_and_gradient(E, gram(F), alpha, p, weights)
-    by_F = F.dot(by_Q + by_Q)
+    G, by_Q, by_alpha = reverse.over_samples(E, gram(F), alpha, p, weights)
+    by_F = F.dot(by_Q)
     add_adjoint(H, E, by_F)
     return Gradient(*mean_rates(G, p, len(H)), by_F, by_alpha)
+
+
+def jacobian(H: Complex, F: Complex, p: Real, alpha: float, weights: Real) -> tuple[Complex, Real, Real]:
+    """The gradients of each row of weights (m, K) times the mean rates: by F, by ln p and by alpha.
+
+    It takes a pass for each sample, so it suits few samples and many rows.
+    """
+    (T, _, M), Q, E = H.shape, gram(F), effective(H, F)
+    by_F, by_p, by_alpha = (
+        np.zeros((len(weights), *F.shape), complex),
+        np.zeros(weights.shape),
+        np.zeros(len(weights)),
+    )
+    for t in range(T):
+        G, W, by_E, scaled, by_alphas = reverse.over_rows(E[t : t + 1], Q, alpha, p, weights / T)
+        by_F += F.dot(W[0].conj().T) @ scaled
+        by_F[:, :M] += H[t].conj().T @ by_E
+        by_p += weights.dot(mean_rates(G, p, 1)[1]) / T
+        by_alpha += by_alphas
+    return by_F, by_p, by_alpha
 
 
 def rates_of_beams(H: Complex, beams: Complex) -> Real:

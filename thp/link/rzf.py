@@ -1,10 +1,8 @@
-"""The gains of RZF beams, and the reverse pass through them, eight samples at a time.
+"""The gains of RZF beams, eight samples at a time.
 
 With E = H F, Q = F^H F, B = (E E^H + alpha I)^-1 and W = B E, beam j is F w_j^H. Its squared norm is
 n_j = w_j Q w_j^H, and user k hears it through C = E W^H = I - alpha B. The gains are G_kj = |C_kj|^2 / n_j,
 stored as an array (blocks, K, K, LANES) in which sample t is lane t % LANES of block t // LANES.
-
-A name `by_X` is the gradient by X: d/dRe X + j d/dIm X.
 """
 
 import math
@@ -14,7 +12,7 @@ import numpy as np
 
 from thp.arrays import Complex, Count, Real
 from thp.link.compile import kernel, step
-from thp.link.lanes import LANES, conj, gather, get, inner, put, real, scatter, spread, total
+from thp.link.lanes import LANES, conj, gather, get, inner, put, real, spread
 
 TINY = 1e-300  # keeps 0 / 0 at 0 for a user whose channel is all zero
 LN2 = math.log(2)
@@ -30,7 +28,7 @@ def _matrix(rows: Count, columns: int) -> Complex:
 
 
 @step
-def _multiply(X: Complex, Y: Complex, out: Complex) -> None:
+def multiply(X: Complex, Y: Complex, out: Complex) -> None:
     """Two rows and two columns at a time, which halves the loads. An odd last one is done twice."""
     rows, columns = out.shape[0], out.shape[1]
     for i in range(0, rows, 2):
@@ -98,7 +96,7 @@ def _weigh(W: Complex, Q: Complex, diagonal: bool, Z: Complex) -> None:
 
 
 @step
-def _is_diagonal(Q: Complex) -> bool:
+def is_diagonal(Q: Complex) -> bool:
     """True for sub-arrays and for F = I, which then skip a product."""
     for i in range(Q.shape[0]):
         for j in range(i):
@@ -108,8 +106,8 @@ def _is_diagonal(Q: Complex) -> bool:
 
 
 @step
-def _forward(
-    samples: Complex, t: int, Q: Complex, diagonal: bool, alpha: float, work: tuple, G: Real
+def forward(
+    samples: Complex, t: Count, Q: Complex, diagonal: bool, alpha: float, work: tuple, G: Real
 ) -> None:
     """Fill `work` and the gains G (K, K, LANES) for the samples from t on."""
     E, W, Z, B, C, scale = work
@@ -119,7 +117,7 @@ def _forward(
             put(E, k, s, gather(samples, t, k, s))
     _regularised_gram(E, alpha, B)
     _invert(B, scale)
-    _multiply(B, E, W)
+    multiply(B, E, W)
     _weigh(W, Q, diagonal, Z)
     for j in range(K):
         norm, own = spread(TINY), spread(0.0)
@@ -135,7 +133,8 @@ def _forward(
 
 
 @step
-def _workspace(K: int, S: int) -> tuple:
+def workspace(K: int, S: int) -> tuple:
+    """Room for E, W and Z = W Q (K, S), for B and C (K, K), and for 1 / n (1, K)."""
     return _matrix(K, S), _matrix(K, S), _matrix(K, S), _matrix(K, K), _matrix(K, K), _matrix(np.intp(1), K)
 
 
@@ -144,9 +143,9 @@ def gains(E: Complex, Q: Complex, alpha: float) -> Real:
     """The gains for effective channels E (T, K, S)."""
     T, K, S = E.shape
     G = np.empty(((T + LANES - 1) // LANES, K, K, LANES))
-    work, diagonal = _workspace(K, S), _is_diagonal(Q)
+    work, diagonal = workspace(K, S), is_diagonal(Q)
     for block in range(G.shape[0]):
-        _forward(E, block * LANES, Q, diagonal, alpha, work, G[block])
+        forward(E, block * LANES, Q, diagonal, alpha, work, G[block])
     return G
 
 
@@ -158,88 +157,3 @@ def received(G: Real, p: Real, k: int) -> tuple[Any, Any]:
         if j != k:
             noise += get(G, k, j) * p[j]
     return get(G, k, k) * p[k], noise
-
-
-@step
-def _back_through_rates(G: Real, p: Real, weights: Real, share: Real, work: tuple, by_n: Complex) -> None:
-    """Replace C with by_C, and fill by_n. `share` (1, 1, LANES) is each lane's weight."""
-    C, scale = work[4], work[5]
-    K = len(p)
-    for j in range(K):
-        put(by_n, 0, j, 0.0)
-    for k in range(K):
-        signal, noise = received(G, p, k)
-        by_signal = get(share, 0, 0) * (weights[k] / LN2) / (signal + noise)
-        by_noise = 0.0 - by_signal * signal / noise
-        for j in range(K):
-            by_G, inverse = (by_signal if j == k else by_noise) * p[j], real(get(scale, 0, j))
-            put(by_n, 0, j, get(by_n, 0, j) - by_G * get(G, k, j) * inverse)
-            put(C, k, j, get(C, k, j) * inverse * (by_G * 2.0))
-
-
-@step
-def _back_through_norms(W: Complex, Z: Complex, by_n: Complex, scaled: Complex, by_Q: Complex) -> None:
-    """Replace Z with by_W = 2 diag(by_n) Z, and add W^H diag(by_n) W to the lower triangle of by_Q."""
-    K, S = W.shape[0], W.shape[1]
-    for k in range(K):
-        weight = real(get(by_n, 0, k))
-        for s in range(S):
-            put(Z, k, s, get(Z, k, s) * (weight * 2.0))
-            put(scaled, k, s, get(W, k, s) * weight)
-    for i in range(S):
-        for j in range(i + 1):
-            entry = spread(0j)
-            for k in range(K):
-                entry += conj(get(W, k, i)) * get(scaled, k, j)
-            by_Q[i, j] += total(entry)
-
-
-@step
-def _back_through_inverse(work: tuple, alpha: float, Y: Complex, X: Complex, by_A: Complex) -> float:
-    """With Y = B by_W, fill by_A = alpha B by_C B - Y W^H plus its adjoint. Returns by_alpha."""
-    W, B, by_C = work[1], work[3], work[4]
-    K, S = W.shape[0], W.shape[1]
-    _multiply(by_C, B, X)
-    _multiply(B, X, by_A)
-    by_alpha = spread(0.0)
-    for i in range(K):
-        for j in range(K):
-            entry = get(by_A, i, j) * alpha
-            for s in range(S):
-                entry -= get(Y, i, s) * conj(get(W, j, s))
-            put(by_A, i, j, entry)
-        by_alpha += real(get(by_A, i, i) - get(X, i, i))
-        for j in range(i + 1):
-            both = get(by_A, i, j) + conj(get(by_A, j, i))
-            put(by_A, i, j, both)
-            put(by_A, j, i, conj(both))
-    return total(by_alpha)
-
-
-@kernel
-def gains_and_gradient(
-    E: Complex, Q: Complex, alpha: float, p: Real, weights: Real
-) -> tuple[Real, Complex, float]:
-    """The gains, by_Q and by_alpha of the mean of sum_k weights_k r_k. Replaces E with by_E."""
-    T, K, S = E.shape
-    G = np.empty(((T + LANES - 1) // LANES, K, K, LANES))
-    work, diagonal = _workspace(K, S), _is_diagonal(Q)
-    Y, rest, _, X, by_A, by_n = _workspace(K, S)
-    by_Q, by_alpha, share = np.zeros((S, S), np.complex128), 0.0, np.empty((1, 1, LANES))
-    for block in range(G.shape[0]):
-        t = block * LANES
-        for lane in range(LANES):
-            share[0, 0, lane] = 1 / T if t + lane < T else 0.0
-        _forward(E, t, Q, diagonal, alpha, work, G[block])
-        _back_through_rates(G[block], p, weights, share, work, by_n)
-        _back_through_norms(work[1], work[2], by_n, rest, by_Q)
-        _multiply(work[3], work[2], Y)
-        by_alpha += _back_through_inverse(work, alpha, Y, X, by_A)
-        _multiply(by_A, work[0], rest)
-        for k in range(K):
-            for s in range(S):
-                scatter(E, t, k, s, get(Y, k, s) + get(rest, k, s))
-    for i in range(S):
-        for j in range(i):
-            by_Q[j, i] = by_Q[i, j].conjugate()
-    return G, by_Q, by_alpha

@@ -6,7 +6,7 @@ import numpy as np
 
 from thp.arrays import Real
 from thp.design import Design
-from thp.link.rates import average, gradient
+from thp.link.rates import average, jacobian
 from thp.method import Online, Task
 from thp.ssca import dual
 from thp.ssca.closing import Variables
@@ -48,7 +48,7 @@ class _Run(Recording):
         self._solver, self._rng = solver, task.rng()
         self.phi = task.rf.random(self._rng)
         self.p, self.alpha = self.scale.first(task.users)
-        self._blocks = np.cumsum([len(self.phi), task.users, 1])
+        self._blocks = np.cumsum([len(self.phi), task.users, 1]).tolist()
 
     def _start(self) -> None:
         if self._solver.start == "covariance":
@@ -67,33 +67,30 @@ class _Run(Recording):
         values, by_rate, by_power, by_beta = derivatives(problem, rates, self.p, self.beta)
         u = np.zeros((len(values), end_alpha + len(self.beta)))
         u[:, n:end_p], u[:, end_alpha:] = by_power * self.p, by_beta
-        for i in np.flatnonzero(by_rate.any(1)):
-            seen = gradient(self.samples[-fresh:], F, self.p, self.alpha, by_rate[i])
-            u[i, :n] = rf.pull_back(self.phi, F, seen.by_F)
-            u[i, n:end_p] += by_rate[i].dot(seen.slopes)
-            u[i, end_p] = seen.by_alpha * self.alpha
+        rated = np.flatnonzero(by_rate.any(1))
+        if len(rated):
+            by_F, by_p, by_alpha = jacobian(self.samples[-fresh:], F, self.p, self.alpha, by_rate[rated])
+            u[rated, :n] = [rf.pull_back(self.phi, F, row) for row in by_F]
+            u[rated, n:end_p] += by_p
+            u[rated, end_p] = by_alpha * self.alpha
         # What each function changes by when the SNRs and powers change by a factor e.
         beta_size = np.abs(problem.beta(rates, self.p)) + 1e-9
         sizes = np.abs(by_rate).dot(-np.expm1(-rates * math.log(2)) / math.log(2))
         sizes += np.abs(by_power).dot(self.p)
         return values, u, np.where(sizes > 0, sizes, np.abs(by_beta).dot(beta_size) + 1e-12), beta_size
 
-    def _box(self) -> tuple[Real, Real]:
-        """The set X, relative to x."""
-        scale, free = self.scale, np.full(len(self.beta), np.inf)
-        low, high = (
-            np.concatenate(
-                [phi - self.phi, np.log(p / self.p), [math.log(scale.bounded(alpha) / self.alpha)], beta]
-            )
-            for phi, p, alpha, beta in zip(
-                self.task.rf.bounds,
-                (SPAN * scale.limit, scale.limit),
-                (0.0, math.inf),
-                (-free, free),
-                strict=True,
-            )
+    def _box(self) -> Real:
+        """The lower and upper bounds of the set X, relative to x."""
+        scale, (n, end_p, end_alpha) = self.scale, self._blocks
+        box = np.empty((2, end_alpha + len(self.beta)))
+        box[:, :n] = np.subtract.outer(self.task.rf.bounds, self.phi)
+        box[:, n:end_p] = np.log(np.divide.outer((SPAN * scale.limit, scale.limit), self.p))
+        box[:, end_p] = (
+            math.log(scale.bounded(0.0) / self.alpha),
+            math.log(scale.bounded(math.inf) / self.alpha),
         )
-        return low, high
+        box[0, end_alpha:], box[1, end_alpha:] = -math.inf, math.inf
+        return box
 
     def _step(self, fresh: int) -> tuple[float, float]:
         if self.frames == 0:
@@ -115,11 +112,11 @@ class _Run(Recording):
         units = np.empty(U.shape[1])
         units[:n], units[n:end_p] = math.sqrt(rf.extent / PHI), math.sqrt(len(self.p) / POWERS)
         units[end_p], units[end_alpha:] = 1 / math.sqrt(ALPHA), beta_size / math.sqrt(BETA)
-        low, high = self._box()
+        low, high = self._box() / units
         if self._multipliers is None:
             self._multipliers = np.zeros((2, len(values)))
         soft = np.ones(len(values) - 1)
-        d, _ = dual.update(values, U * units, tau, low / units, high / units, soft, 1e-9, self._multipliers)
+        d, _ = dual.update(values, U * units, tau, low, high, soft, 1e-9, self._multipliers)
 
         move = gamma * d * units
         self.phi, self.p = self.phi + move[:n], self.p * np.exp(move[n:end_p])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import thp
-from thp.link.rates import gradient, rates_of_beams
+from thp.link.rates import gradient, jacobian, rates_of_beams
 
 # Odd sizes, a partly filled last block, K = S, and enough rows for several slabs.
 SHAPES = [(1, 1, 4, 1), (13, 3, 7, 5), (8, 4, 16, 4), (70, 8, 64, 16)]
@@ -45,6 +45,16 @@ def test_gradients_match_finite_differences(plain, shape, rows):
     np.testing.assert_allclose(np.vdot(seen.by_F, dF).real, weights @ slope(dF=dF), rtol=1e-5, atol=1e-7)
     np.testing.assert_allclose(seen.slopes @ dp, slope(dp=dp), atol=1e-7)
     np.testing.assert_allclose(seen.by_alpha, weights @ slope(da=1), atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", SHAPES[:3])
+def test_the_jacobian_is_the_gradient_of_each_row(shape):
+    arguments = point(*shape, rows=2)
+    weights = np.random.default_rng(1).standard_normal((11, shape[1]))
+    for row, by_F, by_p, by_alpha in zip(weights, *jacobian(*arguments, weights), strict=True):
+        seen = gradient(*arguments, row)
+        np.testing.assert_allclose(by_F, seen.by_F, atol=1e-12)
+        np.testing.assert_allclose([*by_p, by_alpha], [*(row @ seen.slopes), seen.by_alpha], atol=1e-12)
 
 
 def test_one_user_gets_the_matched_filter_rate():

@@ -28,10 +28,10 @@ def peer(values, U, tau, low, high):
     d, level = cp.Variable(len(low)), cp.Variable()
     f = [value + u @ d + t * cp.sum_squares(d) for value, u, t in zip(values, U, tau, strict=True)]
     box = [d >= low, d <= high]
-    least = cp.Problem(cp.Minimize(level), box + [g <= level for g in f[1:]]).solve(cp.CLARABEL)
+    least = cp.Problem(cp.Minimize(level), box + [g <= level for g in f[1:]]).solve(cp.SCS, eps=1e-9)
     if least > 0:
         return False, least
-    return True, cp.Problem(cp.Minimize(f[0]), box + [g <= 0 for g in f[1:]]).solve(cp.CLARABEL)
+    return True, cp.Problem(cp.Minimize(f[0]), box + [g <= 0 for g in f[1:]]).solve(cp.SCS, eps=1e-9)
 
 
 @pytest.mark.parametrize("warm", [False, True])

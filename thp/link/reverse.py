@@ -1,0 +1,138 @@
+"""The reverse pass through `thp.link.rzf`, whose symbols it uses.
+
+A name `by_X` is the gradient of a weighted sum of rates by X: d/dRe X + j d/dIm X.
+"""
+
+import numpy as np
+
+from thp.arrays import Complex, Real
+from thp.link.compile import kernel, step
+from thp.link.lanes import LANES, conj, get, put, real, scatter, spread, total
+from thp.link.rzf import LN2, forward, is_diagonal, multiply, received, workspace
+
+
+@step
+def _through_rates(G: Real, p: Real, weights: Real, work: tuple, by_n: Complex) -> None:
+    """Replace C with by_C, and fill by_n, for weights (1, K, LANES)."""
+    C, scale = work[4], work[5]
+    K = len(p)
+    for j in range(K):
+        put(by_n, 0, j, 0.0)
+    for k in range(K):
+        signal, noise = received(G, p, k)
+        by_signal = get(weights, 0, k) / ((signal + noise) * LN2)
+        by_noise = 0.0 - by_signal * signal / noise
+        for j in range(K):
+            by_G, inverse = (by_signal if j == k else by_noise) * p[j], real(get(scale, 0, j))
+            put(by_n, 0, j, get(by_n, 0, j) - by_G * get(G, k, j) * inverse)
+            put(C, k, j, get(C, k, j) * inverse * (by_G * 2.0))
+
+
+@step
+def _through_norms(W: Complex, Z: Complex, by_n: Complex, scaled: Complex) -> None:
+    """Replace Z with by_W = 2 diag(by_n) Z, and fill scaled = 2 diag(by_n) W."""
+    for k in range(W.shape[0]):
+        weight = real(get(by_n, 0, k)) * 2.0
+        for s in range(W.shape[1]):
+            put(Z, k, s, get(Z, k, s) * weight)
+            put(scaled, k, s, get(W, k, s) * weight)
+
+
+@step
+def _through_inverse(
+    work: tuple, alpha: float, Y: Complex, X: Complex, by_A: Complex, by_alpha: Real
+) -> None:
+    """With Y = B by_W, fill by_A = alpha B by_C B - Y W^H plus its adjoint, and by_alpha (1, 1, LANES)."""
+    W, B, by_C = work[1], work[3], work[4]
+    K, S = W.shape[0], W.shape[1]
+    multiply(by_C, B, X)
+    multiply(B, X, by_A)
+    put(by_alpha, 0, 0, 0.0)
+    for i in range(K):
+        for j in range(K):
+            entry = get(by_A, i, j) * alpha
+            for s in range(S):
+                entry -= get(Y, i, s) * conj(get(W, j, s))
+            put(by_A, i, j, entry)
+        put(by_alpha, 0, 0, get(by_alpha, 0, 0) + real(get(by_A, i, i) - get(X, i, i)))
+        for j in range(i + 1):
+            both = get(by_A, i, j) + conj(get(by_A, j, i))
+            put(by_A, i, j, both)
+            put(by_A, j, i, conj(both))
+
+
+@step
+def _backward(
+    G: Real,
+    p: Real,
+    alpha: float,
+    weights: Real,
+    work: tuple,
+    spare: tuple,
+    by_alpha: Real,
+    by_E: Complex,
+    t: int,
+) -> None:
+    """After `forward`: fill by_alpha, the samples of by_E from t on, and spare[1] = 2 diag(by_n) W."""
+    E, W, Z, B = work[0], work[1], work[2], work[3]
+    Y, scaled, _, X, by_A, by_n = spare
+    _through_rates(G, p, weights, work, by_n)
+    _through_norms(W, Z, by_n, scaled)
+    multiply(B, Z, Y)
+    _through_inverse(work, alpha, Y, X, by_A, by_alpha)
+    multiply(by_A, E, Z)
+    for k in range(E.shape[0]):
+        for s in range(E.shape[1]):
+            scatter(by_E, t, k, s, get(Y, k, s) + get(Z, k, s))
+
+
+@kernel
+def over_samples(E: Complex, Q: Complex, alpha: float, p: Real, weights: Real) -> tuple[Real, Complex, float]:
+    """The gains, 2 by_Q and by_alpha, for the mean over samples of weights . r. Replaces E with by_E."""
+    T, K, S = E.shape
+    G = np.empty(((T + LANES - 1) // LANES, K, K, LANES))
+    work, spare, diagonal = workspace(K, S), workspace(K, S), is_diagonal(Q)
+    W, scaled, shares, by_alphas = work[1], spare[1], np.empty((1, K, LANES)), np.empty((1, 1, LANES))
+    by_Q, by_alpha = np.zeros((S, S), np.complex128), 0.0
+    for block in range(G.shape[0]):
+        t = block * LANES
+        for k in range(K):
+            for lane in range(LANES):
+                shares[0, k, lane] = weights[k] / T if t + lane < T else 0.0
+        forward(E, t, Q, diagonal, alpha, work, G[block])
+        _backward(G[block], p, alpha, shares, work, spare, by_alphas, E, t)
+        by_alpha += total(get(by_alphas, 0, 0))
+        for i in range(S):
+            for j in range(i + 1):
+                entry = spread(0j)
+                for k in range(K):
+                    entry += conj(get(W, k, i)) * get(scaled, k, j)
+                by_Q[i, j] += total(entry)
+                by_Q[j, i] = by_Q[i, j].conjugate()
+    return G, by_Q, by_alpha
+
+
+@kernel
+def over_rows(E: Complex, Q: Complex, alpha: float, p: Real, weights: Real) -> tuple:
+    """For one sample E (1, K, S) and several rows of weights (m, K), which take the lanes.
+
+    Returns the gains, W (1, K, S), and for each row by_E, 2 diag(by_n) W and by_alpha.
+    """
+    (m, K), S = weights.shape, E.shape[2]
+    G, W, by_alpha = np.empty((1, K, K, LANES)), np.empty((1, K, S), np.complex128), np.empty(m)
+    by_E, scaled = np.empty((m, K, S), np.complex128), np.empty((m, K, S), np.complex128)
+    work, spare, diagonal, first = workspace(K, S), workspace(K, S), is_diagonal(Q), np.intp(0)
+    shares, by_alphas = np.empty((1, K, LANES)), np.empty((1, 1, LANES))
+    for row in range(0, m, LANES):
+        for k in range(K):
+            for lane in range(LANES):
+                shares[0, k, lane] = weights[min(row + lane, m - 1), k]
+        forward(E, first, Q, diagonal, alpha, work, G[0])
+        _backward(G[0], p, alpha, shares, work, spare, by_alphas, by_E, row)
+        for lane in range(min(LANES, m - row)):
+            by_alpha[row + lane] = by_alphas[0, 0, lane]
+        for k in range(K):
+            for s in range(S):
+                scatter(scaled, row, k, s, get(spare[1], k, s))
+                scatter(W, 0, k, s, get(work[1], k, s))
+    return G, W, by_E, scaled, by_alpha
