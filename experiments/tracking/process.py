@@ -99,9 +99,11 @@ class Process:
 
 
 def _cause(error: BaseException) -> str:
-    """The innermost message, which says "Connection refused" where the outermost fills a screen."""
-    while inner := error.__cause__ or (None if error.__suppress_context__ else error.__context__):
-        error = inner
+    """The error's message, or the system's beneath it, which says "Connection refused" in two words."""
+    inner: BaseException | None = error
+    while inner := inner and (inner.__cause__ or inner.__context__):
+        if isinstance(inner, OSError):
+            error = inner
     return " ".join(str(error).split()) or type(error).__name__
 
 

@@ -107,19 +107,20 @@ def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, tmp_p
     assert len(finished) == 100 and "It gets no work" in pool.warnings[0]
 
 
-def test_the_results_of_a_job_outlive_it(cluster, nodes, tmp_path):
+def test_the_results_of_a_job_outlive_it(cluster, nodes, plugin, tmp_path):
     nodes()
-    (tmp_path / "project").mkdir()
-    (tmp_path / "project" / "notes.txt").touch()
+    (tmp_path / "project" / "baseline").mkdir(parents=True)
+    (tmp_path / "project" / "baseline" / "unruly.yaml").write_text("_target_: unruly.Unruly\n")
+    shutil.copy(plugin, tmp_path / "project")
     sweep = "system.antennas=8 system.chains=4 system.users=2 superframe.frames=50 superframe.train=10"
     submit = f"job submit --address=http://{cluster.head_node.webui_url} --working-dir=project --"
     command = [sys.executable, "-m", "ray.scripts.scripts", *submit.split()]
     command += [sys.executable, "-m", "experiments.sweep", *sweep.split()]
-    command += ["seeds=2", "baseline=none", "tracking.enabled=false", "out=runs/job"]
+    command += ["seeds=2", "-cd", ".", "baseline=unruly", "tracking.enabled=false", "out=runs/job"]
     job = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert job.returncode == 0, job.stdout + job.stderr
     table = pq.read_table(Path.home() / "runs" / "job" / "results.parquet")
-    assert table["status"].to_pylist() == ["ok", "ok"]
+    assert table["status"].to_pylist() == ["ok"] * 4
 
 
 def test_the_launcher_file_fits_rays_schema():

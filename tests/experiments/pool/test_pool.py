@@ -65,3 +65,10 @@ def test_a_fault_fails_its_own_method_and_seed_alone(pool, jobs, tmp_path, capfd
     attempts = Counter(log.read_text().split())
     assert attempts["die"] == attempts["spin"] == 3  # once in company, then alone with one retry
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_work_of_a_frozen_actor_is_taken_back(pool, jobs, tmp_path, monkeypatch):
+    monkeypatch.setattr("experiments.pool.dispatch.GRACE_SECONDS", 5)
+    outcomes = run(pool, jobs(1, {"act": "freeze_once", "seed": 0, "log": str(tmp_path / "log")}))
+    assert outcomes[0][0].status == "ok"
+    assert (tmp_path / "log").read_text().count("freeze_once") == 2

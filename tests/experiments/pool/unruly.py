@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import time
 from pathlib import Path
 
@@ -40,6 +41,10 @@ class Unruly(Method):
     def _die_once(self):
         if Path(self.log).read_text().count("die_once") == 1:
             self._die()
+
+    def _freeze_once(self):
+        if Path(self.log).read_text().count("freeze_once") == 1:
+            os.kill(os.getpid(), signal.SIGSTOP)
 
     def _spin(self):
         sum(range(10**15))  # never lets go of the interpreter's lock
