@@ -69,10 +69,9 @@ class Structure(ABC):
         """A start that knows nothing of the channel."""
         return self.locate(np.exp(2j * np.pi * rng.random((self.antennas, self.chains))))
 
-    @property
-    def extent(self) -> float:
+    def extent(self, phi: Real) -> float:
         """The squared length of a step in phi that changes F beyond recognition."""
-        return self.antennas * self.chains
+        return len(phi)
 
     def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
         """Values (m,) and gradients (m, len(phi)) of what must be <= 0, or None if phi is free.

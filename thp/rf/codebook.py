@@ -78,8 +78,7 @@ class _Codebook(Wired):
     def _open(self, F: Complex, chain: int) -> Index:
         """The beams that a chain may change to."""
 
-    @property
-    def extent(self) -> float:
+    def extent(self, phi: Real) -> float:
         return self.chains
 
     def _spread(self, weights: Real) -> Real:

@@ -18,10 +18,6 @@ class FullDps(Wired):
         self.bits = None if bits is None else validation.whole("bits", bits, 1, 24)
         self.patience = 0 if bits is None else 2
 
-    @property
-    def extent(self) -> float:
-        return self.span * self.chains
-
     def locate(self, F: Complex) -> Real:
         return np.angle(self.wired(F)).ravel()
 

@@ -107,7 +107,9 @@ class Iterate:
             raise ValueError(
                 f"rf.pull_back must give a vector like phi, {self._phi.shape}, not {slope.shape}"
             )
-        heading = _heading(np.ascontiguousarray(slope, float), float(self._rf.extent), rho, self._by_phi)
+        heading = _heading(
+            np.ascontiguousarray(slope, float), float(self._rf.extent(self._phi)), rho, self._by_phi
+        )
         share = min(1.0, RECENT / self._steps)
         constraints = self._rf.constraints(self._phi, tightness, self._epsilon)
         if constraints is None:

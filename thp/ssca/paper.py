@@ -110,7 +110,7 @@ class _Run(Recording):
         values[0], U[0], tau[0] = 0.0, U[0] / sizes[0], solver.tau  # the same step, in any unit
 
         units = np.empty(U.shape[1])
-        units[:n], units[n:end_p] = math.sqrt(rf.extent / PHI), math.sqrt(len(self.p) / POWERS)
+        units[:n], units[n:end_p] = math.sqrt(rf.extent(self.phi) / PHI), math.sqrt(len(self.p) / POWERS)
         units[end_p], units[end_alpha:] = 1 / math.sqrt(ALPHA), beta_size / math.sqrt(BETA)
         low, high = self._box() / units
         if self._multipliers is None:
