@@ -1,6 +1,6 @@
 """The claims of Liu, Lau and Zhao (arXiv:1801.08274), each as a figure to measure and a range for it.
 
-The ranges were fixed before any result was seen. Never move one to change a verdict.
+The ranges were fixed before the experiment was first run. Never move one to change a verdict.
 """
 
 import math
