@@ -14,7 +14,7 @@ problem:
   weights: 1.0         # one number, or one a user
   target_rate: 2.0     # power_min: bit/s/Hz; one number, or one a user
   max_power_db: null   # power_min gives up here, dB; null is 60 dB above unit mean SNR
-  confidence: null     # power_min: probability that all targets hold on fresh frames; null adds no margin
+  confidence: null     # power_min: nominal probability that all targets hold; null adds no margin
 
 rf:
   bits: null           # resolution of the phase shifters; null is continuous

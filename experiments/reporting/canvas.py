@@ -37,12 +37,14 @@ def panels(count: int = 1, height: float = 2.2) -> tuple[Figure, list[Axes]]:
 
 def band(axes: Axes, x: Sequence[float], found: Sequence[Interval], **style: Any) -> None:
     """A curve of means in its 95% band. A mean without neighbours gets an error bar."""
-    mean, low, high, _ = np.array(found, dtype=float).T
-    axes.plot(x, mean, **style)
-    axes.fill_between(x, low, high, color=style["color"], linewidth=0)
+    order = np.argsort(x, kind="stable")
+    along = np.asarray(x)[order]
+    mean, low, high, _ = np.array(found, dtype=float)[order].T
+    axes.plot(along, mean, **style)
+    axes.fill_between(along, low, high, color=style["color"], linewidth=0)
     known = np.pad(np.isfinite(low), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    axes.vlines(np.asarray(x)[alone], low[alone], high[alone], color=style["color"], linewidth=0.7)
+    axes.vlines(along[alone], low[alone], high[alone], color=style["color"], linewidth=0.7)
 
 
 def number_axis(axes: Axes, values: Sequence[float], label: str, log: bool = False) -> None:

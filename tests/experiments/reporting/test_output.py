@@ -7,7 +7,9 @@ import pytest
 from matplotlib.image import imread
 
 from experiments.report import main
+from experiments.reporting import canvas
 from experiments.reporting.styles import Styles
+from experiments.statistics import interval
 from experiments.store import read_table
 
 AWKWARD = ["_my_50%&#{x}", "=1+1", "[a]*$b$^~\\end", "<script>é\N{GREEK SMALL LETTER TAU}波"]
@@ -33,6 +35,12 @@ def test_figures_fit_a_column_and_the_page_stands_alone(drawn):
     assert "<script>" not in page
     assert all(fact in page for fact in ("sweep a&lt;b", "c0ffee", "numpy 9.9"))
     assert all(key in page for key in read_table(folder.path)["key"].to_pylist())
+
+
+def test_a_curve_runs_from_left_to_right_whatever_the_order_of_its_points():
+    _, (axes,) = canvas.panels()
+    canvas.band(axes, [1, 0.1, 10], [interval([y - 1, y + 1]) for y in (5, 4, 6)], color="k")
+    assert axes.lines[0].get_xydata().tolist() == [[0.1, 4], [1, 5], [10, 6]]
 
 
 def test_one_point_has_convergence_and_settings_figures(drawn):
