@@ -20,7 +20,7 @@ def mean_rates(H: Complex, design: thp.Design) -> Real:
 
 def cell(values: Real, sign: str = "") -> str:
     found = interval(values)
-    return f"{found.mean:{sign}.2f} ± {found.high - found.mean:.2f}"
+    return f"{found.mean:{sign}.2f} ± {found.half_width:.2f}"
 
 
 def all_sixteen(drops: int = 20) -> None:

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and the size of a complex one."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,9 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Count = int | np.intp  # kernels pass np.intp(0), as Numba would compile a second copy for a literal 0
 Index = NDArray[np.int64]
+
+
+def energy(H: Complex) -> float:
+    """The sum of |H|^2."""
+    parts = H.reshape(-1).view(float)
+    return float(parts.dot(parts))

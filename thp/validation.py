@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from thp.arrays import Complex, Real
+from thp.arrays import Complex, Real, energy
 
 # Sizes past these are refused before anything is allocated.
 MAX_ANTENNAS = 4096
@@ -85,9 +85,8 @@ def finite(name: str, array: Complex | Real) -> None:
 
 def channel(name: str, H: Complex) -> None:
     """Refuse NaN, infinity, and a scale whose powers double precision cannot hold."""
-    parts = H.reshape(-1).view(float)
     with np.errstate(over="ignore", invalid="ignore"):
-        gain = parts.dot(parts) / H.size
+        gain = energy(H) / H.size
     if not 1e-60 < gain < 1e60:
         finite(name, H)
         if H.any():

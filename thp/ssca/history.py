@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from thp.arrays import Complex
+from thp.arrays import Complex, energy
 from thp.design import Design, Trace
 from thp.method import Online, Task
 from thp.ssca.closing import Variables
-from thp.ssca.scale import Scale, energy
+from thp.ssca.scale import Scale
 
 
 class Recording(Online):

@@ -47,7 +47,6 @@ class _Run(Recording):
         super().__init__(task)
         self._solver, self._rng = solver, task.rng()
         self.phi = task.rf.random(self._rng)
-        self.p, self.alpha = self.scale.first(task.users)
         self._blocks = np.cumsum([len(self.phi), task.users, 1]).tolist()
 
     def _start(self) -> None:

@@ -4,14 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thp.arrays import Complex, Real
+from thp.arrays import Complex, Real, energy
 from thp.problems.base import Problem
-
-
-def energy(H: Complex) -> float:
-    """The sum of |H|^2."""
-    parts = H.reshape(-1).view(float)
-    return float(parts.dot(parts))
 
 
 @dataclass(frozen=True)
