@@ -10,6 +10,7 @@ from thp import validation
 from thp.arrays import Complex, Real
 from thp.design import Design
 from thp.fitting.scale import Scale
+from thp.link.factored import Samples, dense
 from thp.link.masked import masked_rates
 from thp.link.rates import gains, rates
 from thp.link.sinr import sample_rates
@@ -24,10 +25,10 @@ MISSED = 1e-3  # a constraint missed by more than this on the training samples m
 MISSED_AT_LIMIT = 1e-5  # the same where all the power that is allowed could not meet it
 
 
-def design_rates(H: Complex, design: Design) -> Real:
+def design_rates(H: Samples, design: Design) -> Real:
     """Rates (T, K) of a design on samples H (T, K, M)."""
     if design.mask is not None:
-        return masked_rates(H, design.precoder, design.p, design.alpha, design.mask)
+        return masked_rates(dense(H), design.precoder, design.p, design.alpha, design.mask)
     return rates(H, design.precoder, design.p, design.alpha)
 
 

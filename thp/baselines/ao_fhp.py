@@ -1,13 +1,17 @@
 """Hybrid precoding by alternating optimisation in each frame (Sohrabi and Yu, 2016)."""
 
+from typing import Any
+
 import numpy as np
 
 from thp.arrays import Complex, Real
 from thp.baselines.per_frame import Sampled, lacks_one_band, spanning
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
-from thp.baselines.zero_forcing import RIDGE, adjoint, invert, schedule, spending
+from thp.baselines.zero_forcing import RIDGE, adjoint, schedule, spending
 from thp.link.compile import kernel, step
+from thp.link.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
 from thp.link.rates import rates_of_beams
+from thp.link.rzf import invert, load, matrix, multiply, regularised_gram, store
 from thp.method import Task, Transmission
 from thp.rf import FullDps
 
@@ -68,48 +72,61 @@ def _zero_force(H: Complex, F: Complex, power: float) -> tuple[Complex, Real]:
 @kernel
 def _sweep(H: Complex, columns: Complex, step_angle: float) -> None:
     """Lower trace((H F F^H H^H)^-1) by each phase in turn, in each frame. `columns` is F^T, (T, S, M)."""
-    T, K, _ = H.shape
-    A = np.empty((K, K), np.complex128)
-    for t in range(T):
-        by_antenna = H[t].T.copy()
-        E = columns[t] @ by_antenna
-        for s in range(len(E)):
-            E[s, :] = 0
-            np.dot(E.conj().T, E, A)  # the conjugate of H F F^H H^H without this column
+    (T, K, M), S = H.shape, columns.shape[1]
+    h, z, f, heard = matrix(M, K), matrix(M, K), matrix(S, M), matrix(S, K)
+    others, A, sums = matrix(K, S), matrix(K, K), matrix(np.intp(2), K)
+    for t in range(0, T, LANES):
+        load(H.transpose(0, 2, 1), t, h)
+        load(columns, t, f)
+        multiply(f, h, heard)
+        for s in range(S):
             for k in range(K):
-                A[k, k] += LOADING
-            invert(A, LOADING)
-            _improve_column(by_antenna, by_antenna @ A, columns[t, s], E[s], step_angle)
+                put(heard, s, k, 0.0)
+                for n in range(S):
+                    put(others, k, n, conj(get(heard, n, k)))
+            regularised_gram(others, LOADING, A)  # the conjugate of H F F^H H^H without this column
+            invert(A, sums, LOADING)
+            multiply(h, A, z)
+            _improve_column(h, z, f[s : s + 1], sums, step_angle)
+            for k in range(K):
+                put(heard, s, k, get(sums, 1, k))
+        store(f, t, columns)
 
 
 @step
-def _improve_column(h: Complex, z: Complex, f: Complex, y: Complex, step_angle: float) -> None:
-    """Raise |x|^2 / (1 + y^H x) by each entry of f, where y = sum_m f_m h_m and x = sum_m f_m z_m.
+def _add(entry: Any, h: Complex, z: Complex, m: int, sums: Complex) -> None:
+    for k in range(h.shape[1]):
+        put(sums, 0, k, plus_product(get(sums, 0, k), entry, get(z, m, k)))
+        put(sums, 1, k, plus_product(get(sums, 1, k), entry, get(h, m, k)))
 
-    By Sherman-Morrison, that ratio is what the column takes off the trace. `y` comes in as zeros.
+
+@step
+def _improve_column(h: Complex, z: Complex, f: Complex, sums: Complex, step_angle: float) -> None:
+    """Raise |x|^2 / (1 + y^H x) by each entry of f (1, M), where x = f z and y = f h are the rows of `sums`.
+
+    By Sherman-Morrison, that ratio is what the column takes off the trace.
     """
-    M, K = h.shape
-    x, modulus, share = np.zeros(K, np.complex128), 1 / np.sqrt(M), 1 / M
-    one_step = np.exp(1j * step_angle)
+    M, K, first = h.shape[0], h.shape[1], np.intp(0)
+    modulus, share, one_step = 1 / np.sqrt(M), 1 / M, np.exp(1j * step_angle)
+    each = np.empty((LANES, 1, 4), np.complex128)
+    sums[:] = 0
     for m in range(M):
-        for k in range(K):
-            x[k] += f[m] * z[m, k]
-            y[k] += f[m] * h[m, k]
+        _add(get(f, 0, m), h, z, m, sums)
     for m in range(M):
-        a, b, c, d, entry = 0.0, 0j, 1.0, 0j, f[m]
+        _add(0.0 - get(f, 0, m), h, z, m, sums)
+        a, b, c, d = spread(0j), spread(0j), spread(1 + 0j), spread(0j)
         for k in range(K):
-            zm, hm = z[m, k], h[m, k]
-            xk, yk = x[k] - entry * zm, y[k] - entry * hm
-            a += _dot(xk, xk) + _dot(zm, zm) * share
-            c += _dot(yk, xk) + _dot(zm, hm) * share
-            b += zm.conjugate() * xk
-            d += zm.conjugate() * yk
-        f[m] = modulus * _best_phasor(a, 2 * modulus * b, c, 2 * modulus * d, step_angle, one_step)
-        change = f[m] - entry
-        if change != 0:
-            for k in range(K):
-                x[k] += change * z[m, k]
-                y[k] += change * h[m, k]
+            x, y, zm, hm = get(sums, 0, k), get(sums, 1, k), get(z, m, k), get(h, m, k)
+            a += inner(x, x) + inner(zm, zm) * share
+            c += inner(y, x) + inner(zm, hm) * share
+            b, d = plus_product(b, conj(zm), x), plus_product(d, conj(zm), y)
+        for i, term in enumerate((a, b * (2 * modulus), c, d * (2 * modulus))):
+            scatter(each, first, first, i, term)
+        for lane in range(LANES):
+            terms = each[lane, 0]
+            terms[0] = _best_phasor(terms[0].real, terms[1], terms[2].real, terms[3], step_angle, one_step)
+        put(f, 0, m, gather(each, first, first, first) * modulus)
+        _add(get(f, 0, m), h, z, m, sums)
 
 
 @step

@@ -6,13 +6,29 @@ import scipy.linalg
 from thp.arrays import Complex
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
 from thp.design import Design
+from thp.link.factored import Factored, factored
 from thp.method import Method, Task
+
+FEW = 64  # antennas whose covariance is quick to decompose
 
 
 def equalise(H: Complex) -> Complex:
     """Samples (T, K, M) with each user scaled so that its covariance has trace 1, or stays zero."""
     trace = np.mean(np.abs(H) ** 2, axis=(0, 2)) * H.shape[2]
     return H / np.sqrt(np.where(trace > 0, trace, 1))[:, None]
+
+
+def in_span(H: Complex, chains: int) -> tuple[Complex, Complex]:
+    """H U and U, for orthonormal columns U (M, at most M) that span what the users hear in H (T, K, M).
+
+    A design for H U, times U, is one for H. U keeps room for chains that have nothing left to point at.
+    """
+    M, X = H.shape[2], factored(H) if H.shape[2] > FEW else H
+    if not isinstance(X, Factored) or len(X.basis.stacked) + chains >= M:
+        return H, np.eye(M, dtype=complex)
+    room = np.eye(M, max(chains, FEW - len(X.basis.stacked)))
+    U = np.linalg.qr(np.hstack([X.basis.adjoint, room])).Q
+    return np.ascontiguousarray((X.weights.swapaxes(0, 1) @ (X.basis.rows @ U)).swapaxes(0, 1)), U
 
 
 def covariance(H: Complex) -> Complex:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from thp.arrays import Complex, Index, Real
-from thp.baselines.covariance import CovarianceMethod, dominant, equal_powers, equalise, whitening
+from thp.baselines.covariance import CovarianceMethod, dominant, equal_powers, equalise, in_span, whitening
 from thp.design import Design
 from thp.method import Task
 from thp.scorer import design_rates
@@ -26,6 +26,7 @@ class Jsdm(CovarianceMethod):
         return equal_powers(F, task, whitening(F))
 
     def fit(self, H: Complex, task: Task) -> Design:
+        H, U = in_span(H, task.rf.chains)
         _, K, M = H.shape
         by_user = equalise(H).swapaxes(0, 1)
         R = by_user.conj().mT @ by_user / len(H)
@@ -35,7 +36,8 @@ class Jsdm(CovarianceMethod):
             groups = group(spaces, count)
             F = block_diagonalise([R[members].sum(0) for members in groups], groups, task.rf.chains)
             designs.append(self._design(F, groups, task))
-        return max(designs, key=lambda design: design_rates(H, design).sum())
+        best = max(designs, key=lambda design: design_rates(H, design).sum())
+        return replace(best, F=U @ best.F)
 
 
 class JsdmPerGroup(Jsdm):

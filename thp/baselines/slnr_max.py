@@ -1,7 +1,15 @@
 """SLNR-max, after Park, Park, Yazdan and Heath (2017)."""
 
 from thp.arrays import Complex
-from thp.baselines.covariance import CovarianceMethod, covariance, dominant, equal_powers, equalise, whitening
+from thp.baselines.covariance import (
+    CovarianceMethod,
+    covariance,
+    dominant,
+    equal_powers,
+    equalise,
+    in_span,
+    whitening,
+)
 from thp.design import Design
 from thp.method import Task
 
@@ -12,7 +20,8 @@ class SlnrMaxRaw(CovarianceMethod):
     """The buildable F whose span is nearest to that of the top S eigenvectors of sum_k R_k."""
 
     def fit(self, H: Complex, task: Task) -> Design:
-        V = dominant(covariance(H), task.rf.chains)
+        H, U = in_span(H, task.rf.chains)
+        V = U @ dominant(covariance(H), task.rf.chains)
         F = task.rf.nearest(V)
         for _ in range(PROJECTIONS):
             F = task.rf.nearest(V @ (V.conj().T @ F))

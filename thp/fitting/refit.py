@@ -97,26 +97,31 @@ class Refitter:
         return Fit(p, alpha, update, converged)
 
     def both(self, F: Complex, p: Real, alpha: float) -> Fit:
-        """A pattern search on ln alpha, with the powers at rest at each trial."""
+        """A pattern search on ln alpha that ends at a parabola's vertex. Each trial's powers are at rest."""
         (E, reduced), Q = effective(self.quickest, F), gram(F)
         alpha = self.scale.bounded(alpha)
-        best = self.powers(rzf.gains(E, Q, alpha, reduced), p, alpha)
-        tried = {0: best}  # by position on the grid alpha exp(position / 8)
+        tried = {0: self.powers(rzf.gains(E, Q, alpha, reduced), p, alpha)}  # at alpha exp(position / 8)
         position, stride = 0, 4
+
+        def better(candidate: int) -> bool:
+            if candidate not in tried:
+                trial = self.scale.bounded(alpha * math.exp(candidate / 8))
+                tried[candidate] = self.powers(rzf.gains(E, Q, trial, reduced), tried[position].p, trial)
+            return tried[candidate].beats(tried[position])
+
         for _ in range(60):
-            for candidate in position + stride, position - stride:
-                if candidate not in tried:
-                    trial = self.scale.bounded(alpha * math.exp(candidate / 8))
-                    tried[candidate] = self.powers(rzf.gains(E, Q, trial, reduced), best.p, trial)
-                if tried[candidate].beats(best):
-                    best, stride, position = tried[candidate], candidate - position, candidate
-                    stride *= 2 if abs(position) >= 8 and abs(stride) < 32 else 1
-                    break
-            else:
-                if abs(stride) == 1:
-                    break
-                stride //= 2
-        return best
+            if better(position + stride) or better(position + (stride := -stride)):
+                position += stride
+                stride *= 2 if abs(position) >= 8 and abs(stride) < 32 else 1
+                continue
+            before, best, after = (tried[position + side * stride] for side in (-1, 0, 1))
+            if abs(stride) == 1 or (abs(stride) <= 4 and before.met == best.met == after.met):
+                bend = before.merit + after.merit - 2 * best.merit
+                shift = min(max((before.merit - after.merit) / (2 * bend), -0.5), 0.5) if bend > 0 else 0
+                vertex = position + round(stride * shift)
+                return tried[vertex] if better(vertex) else best
+            stride //= 2
+        return tried[position]
 
 
 def refit(H: Complex, F: Complex, task: Task) -> Design:

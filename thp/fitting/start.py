@@ -3,6 +3,7 @@
 import numpy as np
 
 from thp.arrays import Complex, Real
+from thp.link.factored import condensed
 from thp.link.products import gram
 from thp.rf.base import Structure
 
@@ -46,6 +47,7 @@ def covariance_start(
     `sensitivities` (K,), if known, weight that sum by their roots. Any rotation of V serves RZF as well as
     V does, so a few alternating projections then look for one that the hardware can follow.
     """
+    H = condensed(H)
     T, K, M = H.shape
     norms = np.sqrt(np.vecdot(H, H).real.sum(0))
     weights = 1 / np.where(norms > 0, norms, 1)

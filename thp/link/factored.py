@@ -65,10 +65,18 @@ class Basis:
 
     @classmethod
     def of(cls, H: Complex) -> Self | None:
-        """That of the first samples (T, K, M), if they have few directions."""
-        _, values, directions = np.linalg.svd(H[: cls.needs(H.shape[2])].swapaxes(0, 1), full_matrices=False)
-        rank = int((values > ROUNDING * values[:, :1]).sum(axis=1).max())
-        return cls(directions[:, :rank]) if 0 < rank < values.shape[1] else None
+        """That of the first samples (T, K, M), if they have few directions: by pivoted Gram-Schmidt."""
+        left, found = H[: cls.needs(H.shape[2])].swapaxes(0, 1).copy(), list[Complex]()
+        users, squares = np.arange(len(left)), np.vecdot(left, left).real
+        floor = ROUNDING**2 * squares.max(1, keepdims=True)
+        while (squares > floor).any():
+            if len(found) + 1 == min(left.shape[1:]):
+                return None
+            row = left[users, squares.argmax(1)] / np.sqrt(squares.max(1, keepdims=True) + rzf.TINY)
+            left -= np.vecdot(row[:, None], left)[:, :, None] * row[:, None]
+            squares = np.vecdot(left, left).real
+            found.append(row)
+        return cls(np.linalg.qr(np.stack(found, 2)).Q.mT) if found else None
 
     def weights(self, H: Complex) -> Complex | None:
         """(T, K, rank), or None if a sample leaves the basis, as a random direction outside it shows."""
@@ -98,6 +106,14 @@ def factored(H: Complex) -> Samples:
     basis = Basis.of(H)
     weights = basis.weights(H) if basis else None
     return H if basis is None or weights is None else Factored(weights, basis)
+
+
+def condensed(H: Complex) -> Complex:
+    """Samples, fewer if H (T, K, M) has factors, in which each user's sum of h^H h is the same."""
+    X = factored(H)
+    if not isinstance(X, Factored):
+        return H
+    return np.ascontiguousarray((np.linalg.qr(X.weights.swapaxes(0, 1), "r") @ X.basis.rows).swapaxes(0, 1))
 
 
 def dense(H: Samples) -> Complex:

@@ -135,6 +135,12 @@ def inner(typing: Any, x: Any, y: Any) -> Any:
     return _Lanes(1)(x, y), _lowering(lambda b, x, y: [_fma(b, x[0], y[0], b.fmul(x[1], y[1]))])
 
 
+@intrinsic
+def at_least(typing: Any, x: Any, floor: Any) -> Any:
+    """The larger of two reals. NaN stays NaN."""
+    return x(x, floor), _lowering(lambda b, x, y: [b.select(b.fcmp_ordered("<", x[0], y[0]), y[0], x[0])])
+
+
 def _accumulate(builder: Any, a: Parts, x: Parts, y: Parts) -> Parts:
     if len(y) == 1:
         return [_fma(builder, part, y[0], total) for part, total in zip(x, a, strict=True)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from thp.arrays import Complex, Count, Real
 from thp.link.compile import kernel, step
-from thp.link.lanes import LANES, conj, gather, get, plus_product, put, real, scatter, spread, total
-from thp.link.rzf import LN2, form_of, forward, matrix, multiply, received, workspace
+from thp.link.lanes import LANES, conj, gather, get, plus_product, put, real, spread, total
+from thp.link.rzf import LN2, form_of, forward, matrix, multiply, received, store, workspace
 
 
 @step
@@ -82,13 +82,6 @@ def backward(
 
 
 @step
-def _store(lanes: Complex, t: Count, samples: Complex) -> None:
-    for k in range(lanes.shape[0]):
-        for s in range(lanes.shape[1]):
-            scatter(samples, t, k, s, get(lanes, k, s))
-
-
-@step
 def _add_by_Q(W: Complex, scaled: Complex, sums: Complex) -> None:
     """Add the lower triangle of W^H scaled."""
     for i in range(W.shape[1]):
@@ -142,7 +135,7 @@ def over_samples(
         if len(reduced):
             _add_by_reduced(E, t, work[2], by_reduced)
         else:
-            _store(work[2], t, E)
+            store(work[2], t, E)
         by_alpha += total(get(by_alphas, 0, 0))
         if not fixed_Q:
             _add_by_Q(work[1], spare[1], sums)
@@ -176,7 +169,7 @@ def over_rows(E: Complex, Q: Complex, alpha: float, p: Real, weights: Real) -> t
         backward(G[0], p, alpha, shares, work, spare, by_alphas)
         for lane in range(min(LANES, m - row)):
             by_alpha[row + lane] = by_alphas[0, 0, lane]
-        _store(work[2], row, by_E)
-        _store(spare[1], row, scaled)
-    _store(work[1], first, W)
+        store(work[2], row, by_E)
+        store(spare[1], row, scaled)
+    store(work[1], first, W)
     return G, W, by_E, scaled, by_alpha

@@ -12,7 +12,7 @@ import numpy as np
 
 from thp.arrays import Complex, Count, Real
 from thp.link.compile import kernel, step
-from thp.link.lanes import LANES, conj, gather, get, inner, plus_product, put, real, spread
+from thp.link.lanes import LANES, at_least, conj, gather, get, inner, plus_product, put, real, scatter, spread
 
 TINY = 1e-300  # keeps 0 / 0 at 0 for a user whose channel is all zero
 LN2 = math.log(2)
@@ -49,7 +49,7 @@ def multiply(X: Complex, Y: Complex, out: Complex) -> None:
 
 
 @step
-def _regularised_gram(E: Complex, alpha: float, A: Complex) -> None:
+def regularised_gram(E: Complex, alpha: Any, A: Complex) -> None:
     """The lower triangle of E E^H + alpha I."""
     K = E.shape[0]
     for i in range(0, K, 2):
@@ -70,11 +70,11 @@ def _regularised_gram(E: Complex, alpha: float, A: Complex) -> None:
 
 
 @step
-def _invert(A: Complex, column: Complex) -> None:
-    """Invert a positive definite matrix in place by symmetric sweeps. Reads the lower triangle only."""
+def invert(A: Complex, column: Complex, floor: float) -> None:
+    """Invert in place a matrix with eigenvalues above `floor`, by symmetric sweeps on its lower triangle."""
     K = A.shape[0]
     for k in range(K):
-        pivot = 1.0 / real(get(A, k, k))
+        pivot = 1.0 / at_least(real(get(A, k, k)), floor)
         for i in range(K):
             put(column, 0, i, get(A, i, k) if i > k else conj(get(A, k, i)))
         for i in range(K):
@@ -151,16 +151,24 @@ def load(samples: Complex, t: Count, E: Complex) -> None:
 
 
 @step
-def precode(alpha: float, work: tuple) -> None:
-    """Fill B and W from E."""
+def store(lanes: Complex, t: Count, samples: Complex) -> None:
+    """The reverse of `load`."""
+    for k in range(lanes.shape[0]):
+        for s in range(lanes.shape[1]):
+            scatter(samples, t, k, s, get(lanes, k, s))
+
+
+@step
+def precode(alpha: Any, work: tuple) -> None:
+    """Fill B and W from E. Here and in `hear`, alpha is one number or lanes."""
     E, W, _, B, _, spare = work
-    _regularised_gram(E, alpha, B)
-    _invert(B, spare)
+    regularised_gram(E, alpha, B)
+    invert(B, spare, -math.inf)
     multiply(B, E, W)
 
 
 @step
-def hear(alpha: float, work: tuple, G: Real) -> None:
+def hear(alpha: Any, work: tuple, G: Real) -> None:
     """Fill C, 1 / n and the gains G (K, K, LANES) from E, W, Z and B."""
     E, W, Z, B, C, scale = work
     K, S = E.shape[0], E.shape[1]
@@ -172,7 +180,7 @@ def hear(alpha: float, work: tuple, G: Real) -> None:
         inverse = 1.0 / norm
         put(scale, 0, j, inverse)
         for k in range(K):
-            heard = own + 0j if k == j else get(B, k, j) * -alpha
+            heard = own + 0j if k == j else get(B, k, j) * (0.0 - alpha)
             put(C, k, j, heard)
             put(G, k, j, inner(heard, heard) * inverse)
 

@@ -37,7 +37,9 @@ class FullDps(Wired):
         return by_phases(self.wired(F), self.wired(by_F))
 
     def _entries(self, chosen: Index, bits: int) -> Complex:
-        return self.modulus * np.exp(1j * math.tau / 2**bits * chosen)
+        few = 2**bits < chosen.size  # then a table costs less
+        entries = self.modulus * np.exp(1j * math.tau / 2**bits * (np.arange(2**bits) if few else chosen))
+        return entries.take(chosen) if few else entries
 
     def build(self, phi: Real) -> Complex:
         if self.bits is None:
@@ -71,7 +73,7 @@ class FullDps(Wired):
     def fault(self, F: Complex) -> str | None:
         if (fault := super().fault(F)) or self.bits is None:
             return fault
-        if not np.allclose(self.wired(F), self._entries(self.indices(F)["phase_index"], self.bits), 0, 1e-9):
+        if np.abs(F - self.rounded(F)).max() > 1e-9:
             return f"a phase of F is off the {self.bits}-bit grid"
         return None
 

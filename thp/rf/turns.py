@@ -8,15 +8,18 @@ Here R = -by_Q prices the power of the beams. D - F X lies outside the span of F
 nothing. Inside the span, Y tilts the beams into the directions that no user hears, on which N projects.
 """
 
+import cmath
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from thp.arrays import Complex
+from thp.arrays import Complex, Real
 from thp.link.compile import kernel, step
+from thp.link.lanes import LANES, conj, gather, get, plus_product, put, scatter
 from thp.link.products import effective, gram
 from thp.link.rates import Gradient
+from thp.link.rzf import load, matrix, precode, store, workspace
 from thp.rf.neighbourhood import Neighbourhood
 
 if TYPE_CHECKING:
@@ -27,46 +30,84 @@ SWEEPS = 6
 MANY = 512  # shifters past which single turns add little to the joint ones
 
 
-@step
-def _add_turn(change: complex, s: int, vectors: Complex, R: Complex, N: Complex, V: Complex) -> None:
-    """Update V = (Q X R - N Y R - R Y N)^T. `vectors` holds x, Q x, N x and R x, for x = F^+ e_m."""
-    for j in range(len(R)):
-        a, b = change * R[s, j], change * N[s, j]
-        c, d = (change * vectors[3, j]).conjugate(), (change * vectors[2, j]).conjugate()
-        for n in range(len(R)):
-            V[j, n] += a * (vectors[1, n] - vectors[2, n]) - b * vectors[3, n]
-            V[j, n] -= c * N[s, n].conjugate() + d * R[s, n].conjugate()
-
-
 @kernel
-def _ascend(F: Complex, by_F: Complex, R: Complex, N: Complex, vectors: Complex, turn: complex) -> None:
-    """Turn entries of F by single levels, while that raises the model."""
-    M, S = F.shape
-    slope, V, costs = by_F.copy(), np.zeros((S, S), np.complex128), np.empty((M, S))
+def _precoders(E: Complex, alpha: float) -> Complex:
+    """W = (E E^H + alpha I)^-1 E for each sample."""
+    W, work = np.empty_like(E), workspace(E.shape[1], E.shape[2])
+    for t in range(0, len(E), LANES):
+        load(E, t, work[0])
+        precode(alpha, work)
+        store(work[1], t, W)
+    return W
+
+
+@step
+def _costs(F: Complex, R: Complex, N: Complex, vectors: Complex, turn: complex) -> Real:
+    """What the model charges for a turn of each entry alone, whichever way."""
+    (M, S), costs = F.shape, np.empty(F.shape)
+    square = ((turn - 1) * (turn - 1).conjugate() * F[0, 0] * F[0, 0].conjugate()).real
     for m in range(M):
         outside, priced = 1.0, 0.0
         for n in range(S):
             outside += (vectors[m, 0, n].conjugate() * (vectors[m, 2, n] - vectors[m, 1, n])).real
             priced += (vectors[m, 0, n].conjugate() * vectors[m, 3, n]).real
         for s in range(S):
-            costs[m, s] = 0.5 * (max(outside, 0.05) * R[s, s].real + N[s, s].real * priced)
-            costs[m, s] *= abs(F[m, s] * (turn - 1)) ** 2
+            costs[m, s] = 0.5 * square * (max(outside, 0.05) * R[s, s].real + N[s, s].real * priced)
+    return costs
+
+
+@step
+def _slopes(slope: Complex, vectors: Complex, m: int, V: Complex, row: Complex) -> None:
+    """Fill row (S, 1, 1) with the model's slope by row m of F. The columns of V lie across the lanes."""
+    first = np.intp(0)
+    for block in range(V.shape[1]):
+        entries = gather(slope.T, block * LANES, m, first)
+        for n in range(len(V)):
+            entries = plus_product(entries, get(V, n, block), vectors[m, 0, n].conjugate())
+        scatter(row, block * LANES, first, first, entries)
+
+
+@step
+def _add_turn(change: complex, m: int, s: int, vectors: Complex, RN: Complex, V: Complex) -> None:
+    """Update V = Q X R - N Y R - R Y N. Row m of `vectors` holds x, Q x, N x and R x, for x = F^+ e_m."""
+    zero, one, two, three = np.intp(0), np.intp(1), np.intp(2), np.intp(3)
+    for block in range(V.shape[1]):
+        j = block * LANES
+        a, b = gather(RN.T, j, s, zero) * change, gather(RN.T, j, s, one) * -change
+        c, d = conj(gather(vectors.T, j, three, m) * -change), conj(gather(vectors.T, j, two, m) * -change)
+        for n in range(len(V)):
+            entries = plus_product(get(V, n, block), a, vectors[m, 1, n] - vectors[m, 2, n])
+            entries = plus_product(entries, b, vectors[m, 3, n])
+            entries = plus_product(entries, c, RN[1, s, n].conjugate())
+            put(V, n, block, plus_product(entries, d, RN[0, s, n].conjugate()))
+
+
+@kernel
+def _ascend(F: Complex, slope: Complex, RN: Complex, vectors: Complex, turn: complex) -> bool:
+    """Turn entries of F by single levels while that raises the model, and say whether any did.
+
+    `slope` (1, M, S) comes in as by_F, and RN holds R and N.
+    """
+    (M, S), costs, turns = F.shape, _costs(F, RN[0], RN[1], vectors, turn), 0
+    V, row = matrix(S, -(-S // LANES)), np.empty((S, 1, 1), np.complex128)
+    V[:] = 0
     for _ in range(SWEEPS):
-        turned = False
+        before = turns
         for m in range(M):
+            _slopes(slope, vectors, m, V, row)
             for s in range(S):
-                here = slope[m, s]
-                for n in range(S):
-                    here += vectors[m, 0, n].conjugate() * V[s, n]
+                here = row[s, 0, 0]
                 change = F[m, s] * ((turn if (F[m, s].conjugate() * here).imag > 0 else turn.conjugate()) - 1)
-                gain = (here.conjugate() * change - change**2 * vectors[m, 2, s] * vectors[m, 3, s]).real
+                gain = (change * (here.conjugate() - change * vectors[m, 2, s] * vectors[m, 3, s])).real
                 if gain > costs[m, s]:
-                    F[m, s], turned = F[m, s] + change, True
+                    F[m, s], turns = F[m, s] + change, turns + 1
                     for j in range(S):
-                        slope[m, j] -= change * R[s, j]
-                    _add_turn(change, s, vectors[m], R, N, V)
-        if not turned:
-            return
+                        slope[0, m, j] -= change * RN[0, s, j]
+                    _add_turn(change, m, s, vectors, RN, V)
+                    _slopes(slope, vectors, m, V, row)
+        if turns == before:
+            break
+    return turns > 0
 
 
 class Turns(Neighbourhood):
@@ -84,10 +125,11 @@ class Turns(Neighbourhood):
     def joint(self, F: Complex, alpha: float, seen: Gradient, damping: float) -> Complex | None:
         assert self._rf.bits is not None
         few, Q, one = effective(self._few, F), gram(F), np.eye(F.shape[1])
-        W = np.linalg.solve(few @ few.conj().swapaxes(1, 2) + alpha * np.eye(few.shape[1]), few)
-        N = one - few.reshape(-1, len(Q)).conj().T.dot(W.reshape(-1, len(Q))) / len(few)
-        N, R = N * Q[0, 0].real, -damping * seen.by_Q
-        x = np.linalg.solve(Q + 1e-6 * one, F.conj().T).T
-        vectors, turned = np.stack([x, x.dot(Q.T), x.dot(N.T), x.dot(R.T)], axis=1), F.copy()
-        _ascend(turned, seen.by_F, R, N, vectors, complex(np.exp(1j * math.tau / 2**self._rf.bits)))
-        return None if np.allclose(turned, F, 0, 1e-10) else self._rf.rounded(turned)
+        heard = few.reshape(-1, len(Q)).conj().T.dot(_precoders(few, alpha).reshape(-1, len(Q))) / len(few)
+        RN = np.array([-damping * seen.by_Q, (one - heard) * Q[0, 0].real])
+        x = F.conj().dot(np.linalg.inv(Q + 1e-6 * one).T)
+        vectors, turned = x.dot(np.hstack([one, Q.T, RN[1].T, RN[0].T])).reshape(len(F), 4, -1), F.copy()
+        turn = cmath.exp(1j * math.tau / 2**self._rf.bits)
+        return (
+            self._rf.rounded(turned) if _ascend(turned, seen.by_F[None].copy(), RN, vectors, turn) else None
+        )

@@ -33,9 +33,8 @@ class Wired(Structure):
         return entries
 
     def fault(self, F: Complex) -> str | None:
-        if not np.allclose(
-            np.abs(F), self.embed(np.full((self.span, self.chains), self.modulus + 0j)), 0, 1e-9
-        ):
+        moduli = self.embed(np.full((self.span, self.chains), self.modulus + 0j)).real
+        if not np.abs(np.abs(F) - moduli).max() <= 1e-9:
             return "F must have modulus 1/sqrt(M) where it is wired, and 0 elsewhere"
         return None
 

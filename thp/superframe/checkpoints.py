@@ -3,9 +3,9 @@
 import numpy as np
 
 from thp import scorer
-from thp.arrays import Complex, Real
+from thp.arrays import Real
 from thp.design import Design
-from thp.link.factored import factored
+from thp.link.factored import Samples
 from thp.link.rates import average
 
 CHECKPOINTS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.375, 0.5, 0.625, 0.75, 1.0)  # shares of the training
@@ -21,9 +21,8 @@ def _same(a: Design, b: Design) -> bool:
     return all(np.array_equal(*pair) for pair in parts)
 
 
-def mean_rates_of(designs: list[Design], H: Complex) -> list[Real]:
+def mean_rates_of(designs: list[Design], H: Samples) -> list[Real]:
     """Each design's mean rates (K,) on samples H (T, K, M)."""
-    factors = factored(H)
     rates: list[Real] = []
     for index, design in enumerate(designs):
         if index and _same(design, designs[index - 1]):
@@ -31,5 +30,5 @@ def mean_rates_of(designs: list[Design], H: Complex) -> list[Real]:
         elif design.mask is not None:
             rates.append(scorer.design_rates(H, design).mean(0))
         else:
-            rates.append(average(factors, design.precoder, design.p, design.alpha))
+            rates.append(average(H, design.precoder, design.p, design.alpha))
     return rates

@@ -9,6 +9,7 @@ import numpy as np
 from thp import validation
 from thp.arrays import Complex, energy
 from thp.channels.base import Channel, Sizes
+from thp.link.factored import Samples, factored
 from thp.method import Task
 from thp.problems.base import Problem
 from thp.rf.base import Structure
@@ -53,6 +54,11 @@ class SuperFrame:
             self.observed = self._checked("observed", drawn.observed, sizes.train)
         rf = scenario.rf.sized(sizes.antennas, scenario.chains, channel.rows, channel.by_columns)
         self.task = Task(scenario.problem, rf, sizes.users, seed, self.train.shape[1])
+
+    @cached_property
+    def score_samples(self) -> Samples:
+        """The scoring frames in the form that is quickest to rate."""
+        return factored(samples(self.score))
 
     @cached_property
     def all_observed(self) -> Complex:

@@ -7,11 +7,11 @@ import numpy as np
 from thp import scorer
 from thp.arrays import Complex, Real
 from thp.design import Design
-from thp.link.masked import rzf_rates
+from thp.link.factored import Samples
+from thp.link.varying import varying_rates
 from thp.method import Hardware, Task
-from thp.superframe.scenario import samples
 
-BATCH = 12  # frames that are rated together
+BATCH = 8  # frames that are rated together
 ALONE = 16  # samples from which a design is rated by itself
 
 
@@ -23,10 +23,13 @@ def finite(rates: Real) -> Real:
 
 
 class Service:
-    """Serves the frames H (T, subcarriers, K, M) in order. Later changes to a design are ignored."""
+    """Serves the frames H (T, subcarriers, K, M) in order. Later changes to a design are ignored.
 
-    def __init__(self, H: Complex, task: Task, hardware: Hardware) -> None:
-        self._H, self._next = H, 0
+    X holds the same frames as samples, or as their factors.
+    """
+
+    def __init__(self, H: Complex, X: Samples, task: Task, hardware: Hardware) -> None:
+        self._H, self._X, self._next = H, X, 0
         self._plain = partial(scorer.plain, task=task, hardware=hardware)
         self._rates, self._p = np.empty(H.shape[:3]), np.empty((len(H), H.shape[2]))
         self._waiting = 0  # the latest frames, which are not rated yet
@@ -52,8 +55,8 @@ class Service:
     def serve_now(self, design: Design, frames: int) -> None:
         """The same for a design that is known to be sound."""
         self._flush()
-        span = slice(self._next, self._next + frames)
-        rates = scorer.design_rates(samples(self._H[span]), design)
+        span, subcarriers = slice(self._next, self._next + frames), self._H.shape[1]
+        rates = scorer.design_rates(self._X[span.start * subcarriers : span.stop * subcarriers], design)
         self._rates[span], self._p[span] = rates.reshape(self._rates[span].shape), design.p
         self._next = span.stop
 
@@ -66,8 +69,7 @@ class Service:
         if not (np.isfinite(F.sum() + p.sum() + alpha.sum()) and min(p.min(), alpha.min()) >= 0):
             for parts in zip(F, p, alpha, strict=True):
                 self._plain(Design(*parts))  # says what is wrong
-        E, Q = self._H[span] @ F[:, None], (F.conj().mT @ F)[:, None]
-        self._rates[span] = rzf_rates(E, E, Q, p[:, None], alpha[:, None, None, None])
+        self._rates[span] = varying_rates(self._H[span], F, p, alpha)
 
     def rates(self) -> Real:
         """The rates (T, subcarriers, K), once every frame is served."""

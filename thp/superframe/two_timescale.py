@@ -23,8 +23,8 @@ def train_and_score(method: Method, frames: SuperFrame, task: Task) -> Outcome:
 class _Run:
     def __init__(self, method: Method, frames: SuperFrame, task: Task) -> None:
         self.method, self.frames, self.task, self.watch = method, frames, task, Stopwatch()
-        self.training = Service(frames.train, task, method.hardware)
-        self.scoring = Service(frames.score, task, method.hardware)
+        self.training = Service(frames.train, samples(frames.train), task, method.hardware)
+        self.scoring = Service(frames.score, frames.score_samples, task, method.hardware)
         self.refresh = frames.timing.refresh if method.refits else None
         self.window = (self.refresh and frames.timing.window) or len(frames.train)
         self.fits: list[Design] = []  # the first, and those after it that miss a target or earn a warning
@@ -100,7 +100,7 @@ class _Run:
         """With `refresh`, the closed design's figures are not the outcome's, so it is rated here too."""
         places = [(seen, False, design) for seen, design in self.marked.items()]
         places += [(len(self.frames.train), True, self.fits[0])] * bool(self.refresh)
-        rates = checkpoints.mean_rates_of([design for *_, design in places], samples(self.frames.score))
+        rates = checkpoints.mean_rates_of([design for *_, design in places], self.frames.score_samples)
         return [
             Checkpoint(seen, closed, scorer.figures(self.task.problem, finite(mean), design.p))
             for (seen, closed, design), mean in zip(places, rates, strict=True)
