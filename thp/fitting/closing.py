@@ -22,9 +22,10 @@ class Effort(NamedTuple):
     rounds: int  # of many changes at once
     passes: int  # over the chains
     escapes: int = 0  # from a local optimum, where there are few chains and none to spare
+    bold: int = 0  # rounds that may make things worse, where the changes are coarse
 
 
-NO_SEARCH, WHOLE_SEARCH = Effort(0, 0), Effort(40, 40, 16)
+NO_SEARCH, WHOLE_SEARCH = Effort(0, 0), Effort(40, 40, 16, 12)
 FEW_CHAINS = 8
 
 
@@ -45,8 +46,9 @@ def improve(refitter: Refitter, starts: list[Design], effort: Effort) -> Design:
     F, fit = best
     if rf.patience and any(effort):
         search = Search(refitter, F, fit)
+        search.anneal(effort.bold)
         search.jointly(effort.rounds)
-        search.by_columns(effort.passes)
+        search.by_columns(effort.passes, brief=effort != WHOLE_SEARCH)
         search.escape(effort.escapes * refitter.task.users // rf.chains if rf.chains <= FEW_CHAINS else 0, 3)
         F, fit = search.F, search.fit
         fit = refitter.both(F, fit.p, fit.alpha) if effort == WHOLE_SEARCH else fit

@@ -6,6 +6,7 @@ minimises the largest f_i. For given multipliers the best d has a closed form, s
 m multipliers solve either.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -39,6 +40,12 @@ class Multipliers(NamedTuple):
     @classmethod
     def cold(cls, functions: int) -> "Multipliers":
         return cls(np.zeros(functions), np.zeros(functions))
+
+
+@functools.cache
+def all_soft(constraints: int) -> Real:
+    """The argument `soft` of `update` that lets every constraint give way. Nobody may write to it."""
+    return np.ones(constraints)
 
 
 @step

@@ -27,9 +27,9 @@ class Search:
         self._neighbourhood = self._rf.neighbourhood(self._H, refitter.X)
         self.F, self.fit, self._first = F.copy(), fit, fit
 
-    def _gradient(self) -> Gradient:
+    def _gradient(self, F: Complex) -> Gradient:
         weights = self.fit.update.lagrangian.rate_weights
-        return gradient(self._refitter.quickest, self.F, self.fit.p, self.fit.alpha, weights)
+        return gradient(self._refitter.quickest, F, self.fit.p, self.fit.alpha, weights)
 
     def _better(self, G: Real) -> bool:
         """Whether the fit to these gains is better, and so replaces the present one."""
@@ -38,11 +38,22 @@ class Search:
             self.fit = trial
         return better
 
+    def anneal(self, rounds: int) -> None:
+        """Rounds that overshoot, less and less, and are judged only together. That passes local optima."""
+        if not (rounds and self._neighbourhood.coarse):
+            return
+        F, alpha = self.F, self.fit.alpha
+        for damping in np.linspace(0.7, 0.9, rounds):
+            turned = self._neighbourhood.joint(F, alpha, self._gradient(F), damping)
+            F = F if turned is None else turned
+        if self._better(gains(self._refitter.quickest, F, alpha)):
+            self.F = F
+
     def jointly(self, rounds: int) -> None:
         """As in a trust region, a round that fails damps the next, and one that succeeds frees it."""
         damping, seen, alpha = 1.0, None, self.fit.alpha
-        for _ in range(rounds if self._neighbourhood.jointly else 0):
-            seen, before = seen or self._gradient(), self.fit
+        for _ in range(rounds * (1 + self._neighbourhood.coarse) if self._neighbourhood.jointly else 0):
+            seen, before = seen or self._gradient(self.F), self.fit
             if (F := self._neighbourhood.joint(self.F, alpha, seen, damping)) is None:
                 return
             if self._better(gains(self._refitter.quickest, F, alpha)):
@@ -70,13 +81,18 @@ class Search:
                 self._place(chain, *kept)
         return False
 
-    def by_columns(self, passes: int, chains: Sequence[int] = ()) -> None:
+    def by_columns(self, passes: int, chains: Sequence[int] = (), brief: bool = False) -> None:
         """Go through the chains, in this order if given, until a whole pass gains next to nothing."""
-        if not (passes := min(passes, self._neighbourhood.passes)):
+        if not (passes := min(passes, self._neighbourhood.passes)) or (
+            brief and self._neighbourhood.final_only
+        ):
             return
         self._E, self._Q = effective(self._H, self.F), gram(self.F)
         for _ in range(passes):
-            before, by_F = self.fit, self._gradient().by_F if self._neighbourhood.uses_gradient else self.F
+            before, by_F = (
+                self.fit,
+                self._gradient(self.F).by_F if self._neighbourhood.uses_gradient else self.F,
+            )
             for chain in chains or range(self._rf.chains):
                 for candidates in self._neighbourhood.batches(self.F, self._E, chain, by_F):
                     if not self._replace(chain, candidates) and len(candidates.places) >= self._rf.patience:

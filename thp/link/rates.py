@@ -34,8 +34,10 @@ def _chunks(H: Samples, F: Complex, alpha: float) -> Iterator[tuple[Real, int]]:
     if len(H) >= MANY * len(Q) and np.isfinite(Q).all():
         squares, U = np.linalg.eigh(Q)
         F, Q = F.dot(U), np.diag(np.maximum(squares, 0) + 0j)
-    users = (H.weights if isinstance(H, Factored) else H).shape[1]
-    count = max(64, CHUNK // (users * len(Q)))
+    count = max(
+        64,
+        CHUNK * 4 // H.weights.shape[1] ** 2 if isinstance(H, Factored) else CHUNK // (H.shape[1] * len(Q)),
+    )
     for start in range(0, len(H), count):
         part = H[start : start + count]
         E, reduced = effective(part, F)
@@ -59,25 +61,6 @@ def gradient(
     by_F = F.dot(by_Q)
     add_adjoint(H, E, reduced, by_F)
     return Gradient(*mean_rates(G, p, len(H)), by_F, by_alpha, by_Q)
-
-
-def jacobian(H: Complex, F: Complex, p: Real, alpha: float, weights: Real) -> tuple[Complex, Real, Real]:
-    """The gradients of each row of weights (m, K) times the mean rates: by F, by ln p and by alpha.
-
-    It takes a pass for each sample, so it suits few samples and many rows.
-    """
-    (T, K, M), Q, E, m = H.shape, gram(F), effective(H, F)[0], len(weights)
-    left, right = np.zeros((T, 2 * K, len(F)), complex), np.empty((m, T, 2 * K, F.shape[1]), complex)
-    by_p, by_alpha = np.zeros(weights.shape), np.zeros(m)
-    left[:, :K, :M] = H
-    for t in range(T):  # by_F = H^H by_E + (W F^H)^H 2 diag(by_n) W
-        G, W, right[:, t, :K], right[:, t, K:], by_alphas = reverse.over_rows(
-            E[t : t + 1], Q, alpha, p, weights / T
-        )
-        left[t, K:] = W[0].dot(F.conj().T)
-        by_p += weights.dot(mean_rates(G, p, 1)[1]) / T
-        by_alpha += by_alphas
-    return left.reshape(-1, len(F)).conj().T @ right.reshape(m, -1, F.shape[1]), by_p, by_alpha
 
 
 def rates_of_beams(H: Complex, beams: Complex) -> Real:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thp.arrays import Real
+from thp.arrays import Count, Real
 from thp.link.compile import kernel
 from thp.link.lanes import LANES, get, log1p, plus_product, put, total
 from thp.link.rzf import LN2, received
@@ -35,7 +35,7 @@ def sample_rates(G: Real, p: Real, T: int) -> Real:
 
 
 @kernel
-def mean_rates(G: Real, p: Real, T: int) -> tuple[Real, Real]:
+def mean_rates(G: Real, p: Real, T: Count) -> tuple[Real, Real]:
     """The mean rates (K,) of T samples, and their derivatives (K, K): row k is r_k by each ln p_j."""
     K = len(p)
     rates, slopes, sums = np.empty(K), np.empty((K, K)), np.zeros((K, K, LANES))

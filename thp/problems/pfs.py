@@ -20,5 +20,5 @@ class Pfs(Weighted):
     label = "PFS utility"
 
     def terms(self, rates: Real, p: Real, beta: Real) -> Terms:
-        cost = -(self.weights * utilities(rates)).sum(keepdims=True)
-        return Terms(cost, (-self.weights / (FLOOR + rates))[None])
+        cost = -sum((self.weights * utilities(rates)).tolist())
+        return Terms(np.array([cost]), (self.weights / (-FLOOR - rates))[None])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +11,12 @@ from thp.arrays import Real
 from thp.problems.base import Problem, Terms
 
 HEADROOM = 1e6  # the default limit: 60 dB above the power that gives unit mean SNR
+
+
+@cache
+def _slopes(users: int) -> Real:
+    """Of h_0..h_K: by the rates, and by the powers."""
+    return np.array([-np.eye(users + 1, users, -1), np.eye(users + 1, 1) * np.ones(users)])
 
 
 class PowerMin(Problem):
@@ -48,8 +55,6 @@ class PowerMin(Problem):
         return 10 * math.log10(cost) if cost > 0 else -math.inf
 
     def terms(self, rates: Real, p: Real, beta: Real) -> Terms:
-        K = len(rates)
-        values, by_power = np.empty(K + 1), np.zeros((K + 1, K))
-        values[0], by_power[0] = p.sum(), 1.0
-        values[1:] = self.target_rate - rates
-        return Terms(values, -np.eye(K + 1, K, -1), by_power)
+        values, slopes = np.empty(len(rates) + 1), _slopes(len(rates)).copy()
+        values[0], values[1:] = sum(p.tolist()), self.target_rate - rates
+        return Terms(values, slopes[0], slopes[1])

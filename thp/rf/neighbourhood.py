@@ -29,7 +29,9 @@ class Neighbourhood:
     """The structure's `neighbours`, on samples H (T, K, M)."""
 
     jointly = False  # whether `joint` has anything to offer
+    coarse = False  # whether those changes are so large that few of them suit one round
     passes = 1000  # over the chains, past which `batches` are not worth their time
+    final_only = False  # whether `batches` add so little to `joint` that a brief search does without them
     uses_gradient = True
 
     def __init__(self, rf: "Structure", H: Complex) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from thp.arrays import Complex, Real
 from thp.link import rates, rzf
 from thp.link.factored import Samples, dense, effective
+from thp.link.jacobian import jacobian
 from thp.link.products import gram
 
 if TYPE_CHECKING:
@@ -56,11 +57,15 @@ class Relaxation:
 
     def jacobian(self, last: int, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
         """On the last few samples, the gradients of each row of weights . rates by phi, ln p and alpha."""
-        if len(weights) == 1:
+        if len(weights) == 1 < last:
             seen = self._over(self._X[-last:], p, alpha, weights[0])
             return seen.by_phi[None], weights.dot(seen.slopes), np.array([seen.by_alpha])
-        by_F, by_p, by_alpha = rates.jacobian(dense(self._X[-last:]), self._F, p, alpha, weights)
-        return np.array([self._pulled_back(row) for row in by_F]), by_p, by_alpha
+        return self._over_rows(dense(self._X[-last:]), p, alpha, weights)
+
+    def _over_rows(self, H: Complex, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
+        F = np.ascontiguousarray(self._F, complex)
+        by_F, by_p, by_alpha = jacobian(H, F, gram(F), p, alpha, weights)
+        return np.array([self._pulled_back(row.copy()) for row in by_F.swapaxes(0, 1)]), by_p, by_alpha
 
     def _pulled_back(self, by_F: Complex) -> Real:
         slope = np.ascontiguousarray(self._rf.pull_back(self._phi, self._F, by_F), float)

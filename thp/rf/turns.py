@@ -118,9 +118,9 @@ class Turns(Neighbourhood):
     def __init__(self, rf: "FullDps", H: Complex) -> None:
         super().__init__(rf, H)
         self._few = H[:: -(-len(H) // SAMPLES)].copy()
-        self.jointly = True
+        self.jointly, self.coarse = True, rf.bits == 1
         if rf.antennas * rf.chains > MANY:
-            self.passes = 2 if rf.bits == 1 else 0
+            self.passes, self.final_only = 2 if self.coarse else 0, True
 
     def joint(self, F: Complex, alpha: float, seen: Gradient, damping: float) -> Complex | None:
         assert self._rf.bits is not None

@@ -65,7 +65,7 @@ class Recording(Online):
         else:
             phi, p, alpha = self._variables()
             F = self.rf.build(phi)
-        return Design(F, p * min(1.0, self.scale.limit / p.sum()), alpha)
+        return Design(F, p * min(1.0, self.scale.limit / sum(p.tolist())), alpha)
 
     def close(self) -> Design:
         design = close(

@@ -129,4 +129,4 @@ class Iterate:
         rows, U, tau = np.zeros(1 + m), np.empty((1 + m, len(free_step))), np.zeros(1 + m)
         rows[1:], U[0], U[1:], tau[0] = values, -free_step, gradients, 0.5
         surrogates = dual.Surrogates(rows, U, tau, low - self._phi, high - self._phi)
-        return dual.update(surrogates, np.ones(m), 0.01, self._multipliers)[0]
+        return dual.update(surrogates, dual.all_soft(m), 0.01, self._multipliers)[0]

@@ -16,7 +16,9 @@ from thp.method import Online, Task
 from thp.rf.relaxation import Relaxation, linearised
 from thp.ssca.history import Recording
 from thp.ssca.settings import Solver
-from thp.ssca.surrogates import assemble, average_gradients
+from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows
+
+NONE_KNOWN = np.zeros(0), np.zeros((0, 0))  # the constraints of a structure that has none
 
 
 class SscaPaper(Solver):
@@ -74,15 +76,16 @@ class _Run(Recording):
         link, rates = self._average_rates()
         terms = derivatives(self.task.problem, rates, self.p, self.beta)
         self._average_gradients(link, fresh, terms, rho)
-        surrogates, units = self._surrogates(rates, terms, tightness)
+        surrogates, units, basis = self._surrogates(rates, terms, tightness)
 
         # Step 2: the objective update if it is feasible, and else the feasibility update.
         self._multipliers = self._multipliers or dual.Multipliers.cold(len(surrogates.values))
-        d, _ = dual.update(surrogates, np.ones(len(surrogates.values) - 1), 1e-9, self._multipliers)
+        d, _ = dual.update(surrogates, dual.all_soft(len(surrogates.values) - 1), 1e-9, self._multipliers)
 
         # Step 3: x^(l+1) = (1 - gamma) x^l + gamma x_bar, where x_bar = x^l + d.
-        self._move(gamma * d * units)
-        return terms[0][0], terms[0][1:].max(initial=-np.inf)
+        self._move(gamma * d * units, basis)
+        cost, *constraints = terms[0].tolist()
+        return cost, max(constraints, default=-math.inf)
 
     def _initialise(self) -> None:
         """x^0, and u_i = 0."""
@@ -102,30 +105,29 @@ class _Run(Recording):
     def _average_gradients(self, link: Relaxation, fresh: int, terms: Derivatives, rho: float) -> None:
         if terms[0].shape != self._u.shape[:1]:  # the kernel would read past its end
             raise ValueError("problem.terms must give the same number of functions at every point")
-        rated = terms[1].any(1)
-        by_phi, by_p, by_alpha = link.jacobian(
-            fresh, self.p, self.alpha, terms[1][rated if rated.any() else [0]]
-        )
-        average_gradients(self._u, rho, terms, self.p, rated, (by_phi, by_p, by_alpha * self.alpha))
+        through_rates = link.jacobian(fresh, self.p, self.alpha, rated_rows(terms[1]))
+        average_gradients(self._u, rho, terms, self.p, self.alpha, through_rates)
 
-    def _surrogates(self, rates: Real, terms: Derivatives, tightness: float) -> tuple[dual.Surrogates, Real]:
-        rf, scale, solver = self.rf, self.scale, self._solver
-        known = linearised(rf, self.phi, tightness, solver.smoothing(self.frames)) or (
-            np.zeros(0),
-            np.zeros((0, 0)),
-        )
+    def _surrogates(
+        self, rates: Real, terms: Derivatives, tightness: float
+    ) -> tuple[dual.Surrogates, Real, Real | None]:
+        """The surrogates, the units of their step, and the basis in which it gives phi, if not phi's own."""
+        rf, scale, solver, u, phi, basis = self.rf, self.scale, self._solver, self._u, self.phi, None
+        known = linearised(rf, phi, tightness, solver.smoothing(self.frames))
+        if known is None and rf.bounds == (-math.inf, math.inf):
+            (u, basis), phi = in_span(u, len(phi)), np.zeros(len(u))
         powers, alphas = (SPAN * scale.limit, scale.limit), (scale.bounded(0.0), scale.bounded(math.inf))
         best_beta = np.array(self.task.problem.beta(rates, self.p), float).reshape(self.beta.shape)
-        x, bounds = (self.phi, self.p, self.alpha, best_beta), np.array([rf.bounds, powers, alphas], float)
-        fields, units = assemble(
-            terms, self._u, rates, x, known, bounds, float(rf.extent(self.phi)), solver.tau
-        )
-        return dual.Surrogates(*fields), units
+        x, bounds = (phi, self.p, self.alpha, best_beta), np.array([rf.bounds, powers, alphas], float)
+        extent = float(rf.extent(self.phi))
+        fields, units = assemble(terms, u, rates, x, known or NONE_KNOWN, bounds, extent, solver.tau)
+        return dual.Surrogates(*fields), units, basis
 
-    def _move(self, step: Real) -> None:
-        n, K = len(self.phi), len(self.p)
-        self.phi, self.p = self.phi + step[:n], self.p * np.exp(step[n : n + K])
-        self.alpha, self.beta = self.alpha * math.exp(step[n + K]), self.beta + step[n + K + 1 :]
+    def _move(self, step: Real, basis: Real | None) -> None:
+        n, K = len(self.phi if basis is None else basis), len(self.p)
+        self.phi = self.phi + (step[:n] if basis is None else step[:n].dot(basis))
+        self.p, self.alpha = self.p * np.exp(step[n : n + K]), self.alpha * math.exp(step[n + K])
+        self.beta = self.beta + step[n + K + 1 :]
 
     def _variables(self) -> Variables:
         return Variables(self.phi, self.p, self.alpha)

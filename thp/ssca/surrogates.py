@@ -1,12 +1,12 @@
 """The surrogates of Algorithm 1, for x = (phi, ln p, ln alpha, beta), in units in which one tau suits all."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from thp.arrays import Real
 from thp.link.compile import kernel, step
+from thp.link.vectors import dot
 
 # tau multiplies these, for a step whose mean square is 1 in that block.
 PHI, POWERS, ALPHA, BETA = 1.25, 1.0, 0.1, 0.1
@@ -14,12 +14,24 @@ NEARLY_LINEAR = 1e-6  # tau of the known constraints, which their tangents alrea
 
 
 @kernel
-def average_gradients(u: Real, rho: float, terms: tuple, p: Real, rated: Any, through_rates: tuple) -> None:
+def rated_rows(by_rate: Real) -> Real:
+    """The rows of dh_i/dr that are not all zero, or else the first."""
+    rows, count = by_rate.copy(), 0
+    for i in range(len(by_rate)):
+        if by_rate[i].any():
+            for k in range(by_rate.shape[1]):
+                rows[count, k] = by_rate[i, k]
+            count += 1
+    return rows[: max(count, 1)]
+
+
+@kernel
+def average_gradients(u: Real, rho: float, terms: tuple, p: Real, alpha: float, through_rates: tuple) -> None:
     """u_i = (1 - rho) u_i + rho (J_r dh_i/dr + dh_i/dx).
 
-    `through_rates` holds J_r dh_i/dr by phi, ln p and ln alpha, for the functions at which `rated` is true.
+    `through_rates` holds J_r dh_i/dr by phi, ln p and alpha, for the `rated_rows`.
     """
-    (_, _, by_power, by_beta), (by_phi, by_log_p, by_log_alpha) = terms, through_rates
+    (_, by_rate, by_power, by_beta), (by_phi, by_log_p, by_alpha) = terms, through_rates
     K, row = len(p), 0
     n = u.shape[1] - K - 1 - by_beta.shape[1]
     for i in range(len(u)):
@@ -29,13 +41,38 @@ def average_gradients(u: Real, rho: float, terms: tuple, p: Real, rated: Any, th
             u[i, n + k] += rho * by_power[i, k] * p[k]
         for j in range(by_beta.shape[1]):
             u[i, n + K + 1 + j] += rho * by_beta[i, j]
-        if rated[i]:
+        if by_rate[i].any():
             for j in range(n):
                 u[i, j] += rho * by_phi[row, j]
             for k in range(K):
                 u[i, n + k] += rho * by_log_p[row, k]
-            u[i, n + K] += rho * by_log_alpha[row]
+            u[i, n + K] += rho * by_alpha[row] * alpha
             row += 1
+
+
+@kernel
+def in_span(u: Real, n: int) -> tuple[Real, Real]:
+    """u with its first n columns replaced by their coordinates in an orthonormal basis, and that basis.
+
+    Variables with no bounds move only within the span of their gradients, which is far smaller.
+    """
+    rows, rest = len(u), u.shape[1] - n
+    basis, short = np.empty((rows, n)), np.zeros((rows, rows + rest))
+    for i in range(rows):
+        row = basis[i]
+        for j in range(n):
+            row[j] = u[i, j]
+        for k in range(i):  # modified Gram-Schmidt
+            along = short[i, k] = dot(basis[k], row)
+            for j in range(n):
+                row[j] -= along * basis[k, j]
+        short[i, i] = math.sqrt(dot(row, row))
+        factor = 1 / short[i, i] if short[i, i] > 0 else 0.0
+        for j in range(n):
+            row[j] *= factor
+        for j in range(rest):
+            short[i, rows + j] = u[i, n + j]
+    return short, basis
 
 
 @step

@@ -1,5 +1,7 @@
 """Training and scoring a method whose designs serve frames that it has not seen."""
 
+from functools import cached_property
+
 import numpy as np
 
 from thp import scorer
@@ -24,12 +26,16 @@ class _Run:
     def __init__(self, method: Method, frames: SuperFrame, task: Task) -> None:
         self.method, self.frames, self.task, self.watch = method, frames, task, Stopwatch()
         self.training = Service(frames.train, samples(frames.train), task, method.hardware)
-        self.scoring = Service(frames.score, frames.score_samples, task, method.hardware)
         self.refresh = frames.timing.refresh if method.refits else None
         self.window = (self.refresh and frames.timing.window) or len(frames.train)
         self.fits: list[Design] = []  # the first, and those after it that miss a target or earn a warning
         self.marked: dict[int, Design] = {}  # by the number of frames seen
         self.violation: str | None = None
+
+    @cached_property
+    def scoring(self) -> Service:
+        """Made late, so that a method has the room while it trains."""
+        return Service(self.frames.score, self.frames.score_samples, self.task, self.method.hardware)
 
     def _blind(self) -> Design:
         """What serves the users until a method has a design: random RF settings and equal powers."""
@@ -58,7 +64,8 @@ class _Run:
         self.training.serve_now(self._blind(), train)
         for start in range(0, count, self.refresh or count):
             observed = self.frames.all_observed[: train + start] if start else self.frames.observed
-            self.scoring.serve(self._fit(observed), min(self.refresh or count, count - start))
+            design = self._fit(observed)
+            self.scoring.serve(design, min(self.refresh or count, count - start))
 
     def _step(self, online: Online, frame: Complex) -> Design:
         H = private(frame)

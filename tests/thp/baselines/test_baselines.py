@@ -8,7 +8,7 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import brentq
 
 import thp
-from thp.baselines import ao_fhp, jsdm
+from thp.baselines import ao_fhp, covariance, jsdm
 from thp.baselines.ao_fhp import AoFhp
 from thp.baselines.cb import Cb, pick_beams
 from thp.baselines.digital_rzf import DigitalRzf
@@ -138,6 +138,16 @@ def test_slnr_max_spans_the_dominant_beams_and_only_the_raw_one_neglects_a_weak_
     assert np.allclose(raw.precoder.conj().T @ raw.precoder, np.eye(2))
 
 
+@pytest.mark.parametrize("kind", [SlnrMax, SlnrMaxRaw, Jsdm, JsdmPerGroup])
+def test_a_large_array_gets_the_same_design_from_the_span_of_its_samples(kind, monkeypatch):
+    H = Geometric().draw(Sizes(96, 4, 61, 60), 0).train
+    assert covariance.in_span(H, 8)[0].shape == (60, 4, 64)
+    quick = outcome(kind, H, chains=8).user_rates
+    monkeypatch.setattr(covariance, "FEW", 96)
+    assert covariance.in_span(H, 8)[0] is H
+    assert quick == pytest.approx(outcome(kind, H, chains=8).user_rates, rel=1e-7)
+
+
 def test_jsdm_finds_the_groups_and_keeps_them_apart():
     H = on_beams([1, 2], [8, 9], [1, 2], [8, 9], [12, 13])
     spaces = np.array([np.linalg.svd(H[:, k]).Vh[:2].conj().T for k in range(5)])
@@ -239,15 +249,16 @@ def test_wmmse_reaches_the_textbook_iterations_rate(power_db):
 
 @pytest.mark.parametrize("levels", [4, 3600])
 def test_ao_fhp_sweep_is_the_brute_force_search_of_each_phase(levels):
-    h, grid = 3 * gaussian(2, 4), np.exp(2j * np.pi * np.arange(levels) / levels) / 2
-    F = grid[np.random.default_rng(0).integers(levels, size=(4, 3))]
-    columns = F.T[None].copy()
-    ao_fhp._sweep(h[None], columns, np.pi / 2 if levels == 4 else 0.0)
-    for s, m in np.ndindex(3, 4):
-        trials = np.repeat(F[None], levels, axis=0)
-        trials[:, m, s] = grid
-        F = trials[np.argmin(np.sum(np.linalg.svdvals(h @ trials) ** -2, axis=1))]
-    assert np.allclose(columns[0].T, F, atol=5e-3)
+    H, grid = 3 * gaussian(9, 2, 4), np.exp(2j * np.pi * np.arange(levels) / levels) / 2
+    starts = grid[np.random.default_rng(0).integers(levels, size=(9, 4, 3))]
+    columns = starts.swapaxes(1, 2).copy()
+    ao_fhp._sweep(H, columns, np.pi / 2 if levels == 4 else 0.0)
+    for h, F, found in zip(H, starts, columns, strict=True):
+        for s, m in np.ndindex(3, 4):
+            trials = np.repeat(F[None], levels, axis=0)
+            trials[:, m, s] = grid
+            F = trials[np.argmin(np.sum(np.linalg.svdvals(h @ trials) ** -2, axis=1))]
+        assert np.allclose(found.T, F, atol=5e-3)
 
 
 @pytest.mark.parametrize("bits", [None, 1, 3])

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import thp
-from thp.link.rates import gradient, jacobian, rates_of_beams
+from thp.link.jacobian import jacobian
+from thp.link.rates import gradient, rates_of_beams
 
 # Odd sizes, a partly filled last block, K = S, and enough rows for several slabs.
 SHAPES = [(1, 1, 4, 1), (13, 3, 7, 5), (8, 4, 16, 4), (70, 8, 64, 16)]
@@ -51,7 +52,9 @@ def test_gradients_match_finite_differences(plain, shape, rows):
 def test_the_jacobian_is_the_gradient_of_each_row(shape):
     arguments = point(*shape, rows=2)
     weights = np.random.default_rng(1).standard_normal((11, shape[1]))
-    for row, by_F, by_p, by_alpha in zip(weights, *jacobian(*arguments, weights), strict=True):
+    H, F, p, alpha = arguments
+    by_Fs, *others = jacobian(H, F, F.conj().T @ F, p, alpha, weights)
+    for row, by_F, by_p, by_alpha in zip(weights, by_Fs.swapaxes(0, 1), *others, strict=True):
         seen = gradient(*arguments, row)
         np.testing.assert_allclose(by_F, seen.by_F, atol=1e-12)
         np.testing.assert_allclose([*by_p, by_alpha], [*(row @ seen.slopes), seen.by_alpha], atol=1e-12)

@@ -1,17 +1,22 @@
 """Each tuned form against the general one, and against plain NumPy."""
 
+import itertools
+
 import numpy as np
 import pytest
 
+from thp.fitting import dual
 from thp.fitting.samples import Seen, prepared
-from thp.link.factored import Factored, dense
+from thp.link.factored import Factored, condensed, dense
 from thp.link.products import effective, gram
-from thp.link.rates import gains
+from thp.link.rates import gains, gradient
 from thp.link.replacement import gains_of_replacing
 from thp.link.sinr import mean_rates, sample_rates
+from thp.link.varying import varying_rates
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
 from thp.rf.neighbourhood import Neighbourhood
 from thp.rf.relaxation import Relaxation
+from thp.ssca.surrogates import in_span
 
 OWN = np.exp(2j * np.pi * np.random.default_rng(0).random((32, 9)))
 STRUCTURES = {
@@ -60,6 +65,58 @@ def test_factors_hold_the_samples_exactly_and_end_when_a_new_path_appears(plain)
         np.testing.assert_allclose(dense(seen.prepared()), H[:count], atol=1e-13)
     assert isinstance(prepared(STRUCTURES["phases"], H[:25]), Factored)
     assert prepared(STRUCTURES["phases"], H) is H
+
+
+def test_condensed_samples_keep_each_users_covariance(plain):
+    H = plain.draw(30, antennas=32) * [[1], [0], [1e-7]]
+    few = condensed(H)
+    assert few.shape == (4, 3, 32)
+    for short, whole in zip(few.swapaxes(0, 1), H.swapaxes(0, 1), strict=True):
+        np.testing.assert_allclose(gram(short), gram(whole), rtol=0, atol=1e-12 * np.abs(gram(whole)).max())
+
+
+@pytest.mark.parametrize("subcarriers", [1, 3])
+def test_each_frame_is_rated_under_its_own_design(plain, subcarriers):
+    rng, H = np.random.default_rng(3), plain.draw(11 * subcarriers, antennas=7).reshape(11, -1, 3, 7)
+    F, p, alpha = rng.standard_normal((11, 7, 5, 2)) @ [1, 1j], rng.random((11, 3)), rng.random(11)
+    expected = [plain.rates(*frame) for frame in zip(H, F, p, alpha, strict=True)]
+    np.testing.assert_allclose(varying_rates(H, F, p, alpha), expected, rtol=1e-10)
+
+
+def test_free_variables_take_the_same_step_within_the_span_of_their_gradients():
+    u = np.random.default_rng(4).standard_normal((5, 43))
+    u[0, :40], u[3] = 0, u[1] - u[2]
+    short, basis = in_span(u, 40)
+
+    def step(U):
+        box, values = np.full(U.shape[1], np.inf), np.array([0, 1, -1, 0.5, 2])
+        surrogates = dual.Surrogates(values, U, np.full(5, 0.3), -box, box)
+        return dual.update(surrogates, np.ones(4), 1e-9, dual.Multipliers.cold(5))[0]
+
+    d = step(short)
+    np.testing.assert_allclose([*d[:5] @ basis, *d[5:]], step(u), atol=1e-8)
+
+
+@pytest.mark.parametrize(("bits", "chains"), [(1, 4), (2, 5), (3, 9)])
+def test_joint_turns_end_where_no_single_turn_raises_their_model(plain, bits, chains):
+    rf, H = FullDps(bits).sized(48, chains), plain.draw(20, antennas=48)
+    F = rf.build(rf.random(np.random.default_rng(5)))
+    seen, E = gradient(H, F, P, ALPHA, np.ones(3)), H @ F
+    R, inverse = -seen.by_Q, np.linalg.pinv(F)
+    N = np.eye(chains) - np.mean(E.conj().mT @ np.linalg.solve(E @ E.conj().mT + ALPHA * np.eye(3), E), 0)
+
+    def model(turned):
+        D = turned - F
+        X = inverse @ D
+        Y, outside = X + X.conj().T, D - F @ X
+        return (np.vdot(seen.by_F, D) - np.trace((gram(outside) + Y @ N @ Y) @ R) / 2).real
+
+    turned = rf.neighbourhood(H, H).joint(F, ALPHA, seen, 1.0)
+    assert rf.fault(turned) is None and model(turned) > 0
+    for m, s, way in itertools.product(range(48), range(chains), (1, -1)):
+        other = turned.copy()
+        other[m, s] *= np.exp(2j * np.pi * way / 2**bits)
+        assert model(other) < model(turned) * 1.002
 
 
 def test_a_subclass_with_its_own_relaxation_takes_no_short_cut():
