@@ -6,12 +6,16 @@ git worktree add ../release c00487c && python -m benchmarks.release ../release
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from benchmarks.sweep_costs import sweep
 
 STRUCTURES: dict[str, dict[str, Any]] = {
     "continuous phases": {},
@@ -34,6 +38,7 @@ CASES = {
     "`ssca_paper`, `full_codebook`": {"method": "ssca_paper", "rf": "full_codebook"},
     "a whole simulation of `ssca`": {"whole": True},
 }
+EXPERIMENTS = "convergence", "users", "paths", "fairness", "power", "complexity"
 CODEBOOKS = {"DFT": {}, "oversampled twice": {"oversampling": 2}, "planar, 8 rows": {"rows": 8}}
 
 
@@ -80,6 +85,20 @@ def growth(side: Side) -> None:
         print(f"| {name} | " + " | ".join(f"{1e3 * t:.0f}" for t in np.median(times, 1)) + " |", flush=True)
 
 
+def grids(release: Path, seeds: int) -> None:
+    """The whole command on the release's own grids, after a run of each side that fills the kernel cache."""
+    with tempfile.TemporaryDirectory(prefix="thp-grids-") as folder:
+        (files := Path(folder, "experiment")).mkdir()
+        for name in EXPERIMENTS:
+            shutil.copy(release / "conf" / "experiment" / f"{name}.yaml", files / f"released_{name}.yaml")
+        (files / "released.yaml").write_text(f"include: {[f'released_{name}' for name in EXPERIMENTS]}")
+        words = "experiment=released", "--config-dir", folder
+        _, (ours, theirs) = ([sweep(n, *words, code=code) for code in (None, release)] for n in (1, seeds))
+    print("| results | s | release's results | s | times as fast |\n" + "| --- " * 5 + "|")
+    cells = (f"{len(cost.finished):,} | {cost.seconds:.0f}" for cost in (ours, theirs))
+    print(f"| {' | '.join(cells)} | {theirs.seconds / ours.seconds:.2f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.release", description=__doc__)
     parser.add_argument("release", type=Path, help="a checkout of the release")
@@ -87,7 +106,11 @@ def main() -> None:
         "--only", default="", help="the cases whose name holds this, or one of a|b; or growth"
     )
     parser.add_argument("--drops", type=int, default=10)
+    parser.add_argument("--grids", type=int, metavar="SEEDS", help="time the paper's six experiments instead")
     arguments = parser.parse_args()
+    if arguments.grids:
+        grids(arguments.release, arguments.grids)
+        return
     sides = [Side(Path(__file__).parents[1]), Side(arguments.release)]
     compare(sides, arguments.only, arguments.drops)
     if arguments.only in "growth":

@@ -31,9 +31,10 @@ class Cost:
     finished: np.ndarray  # when each result came in, ascending
 
 
-def sweep(seeds: int, *overrides: str) -> Cost:
-    """Run a sweep in a new folder, with the embedded Ray and MLflow."""
+def sweep(seeds: int, *overrides: str, code: Path | None = None) -> Cost:
+    """Run a sweep in a new folder, with the embedded Ray and MLflow. `code` is another checkout to use."""
     variables = {k: v for k, v in os.environ.items() if k not in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI")}
+    variables |= {"PYTHONPATH": str(code.resolve())} if code else {}
     with tempfile.TemporaryDirectory(prefix="thp-bench-") as folder:
         command = [sys.executable, "-c", DRIVER, f"seeds={seeds}", "out=out", *overrides]
         start = time.perf_counter()

@@ -65,7 +65,8 @@ def test_the_options_and_keys_are_pinned_and_documented():
     defaults = {group: library.option(group, name) for group, name in library.defaults.items()}
     keys = {key for key, _ in flattened(library.base | defaults) if not key.endswith((".name", "._target_"))}
     assert keys == {prefix + name for prefix, name in names(KEYS)}
-    for key in keys:
+    assert library.option("solver", "ssca_paper")["relaxation"] == "lossy"
+    for key in [*keys, "solver.relaxation"]:
         page = (ROOT / "docs" / ("channels.md" if key.startswith("channel.") else "config.md")).read_text()
         assert f"`{key}`" in page or f"`{key.removeprefix('channel.')}`" in page
 
