@@ -71,6 +71,12 @@ def against(rivals: Sequence[str]) -> list[Claim]:
     ]
 
 
+def slower(rivals: Sequence[str], text: str) -> Claim:
+    return Claim(("complexity",), text, "Their exponent minus its own", Rule(above=0),
+                 for_each(rivals, lambda rival: once(lambda e, s: m.exponent(e, rival) - m.exponent(e, s))),
+                 angular=False)
+
+
 CLAIMS = [
     *CONVERGENCE,
     *against(NEAREST),
@@ -94,10 +100,7 @@ CLAIMS = [
     Claim(("complexity",), "Its time grows at most linearly with the antennas.",
           f"Fitted exponent over the largest {LARGEST} sizes", Rule(below=1.2),
           once(m.exponent), angular=False),
-    Claim(("complexity",), "The times of SLNR-max and JSDM grow faster.",
-          "Their exponent minus its own", Rule(above=0),
-          for_each(NEAREST, lambda rival: once(lambda e, s: m.exponent(e, rival) - m.exponent(e, s))),
-          angular=False),
+    slower(NEAREST, "The times of SLNR-max and JSDM grow faster."),
     Claim(("outdated",), "Outdated samples are enough.",
           "Sum rate lost against fresh samples while users move, %", Rule(below=2), m.loss_by_age),
 ]
@@ -116,5 +119,6 @@ FINDINGS = [
     *(replace(claim, experiments=("relaxation",), solvers=SOLVERS[:1],
               text=f"With the literal relaxation, {claim.text[0].lower()}{claim.text[1:]}")
       for claim in CONVERGENCE),
+    slower(STRONGER, "The times of SLNR-max and JSDM, which work in the samples' span, grow faster."),
 ]
 # fmt: on

@@ -41,7 +41,8 @@ class AoFhp(Sampled):
         F, step_angle = columns.swapaxes(1, 2), 2 * np.pi / 2**task.rf.bits if task.rf.bits else 0.0
         best_F, best_baseband, best_rate = F.copy(), np.zeros((T, S, K), np.complex128), np.zeros(T)
         snr = np.zeros((T, K))
-        for sweeps in range(1 + SWEEPS):
+        exact = task.rf.bits is None and S >= 2 * K  # the start then spans H^H: it is digital zero forcing
+        for sweeps in range(1 if exact else 1 + SWEEPS):
             if sweeps:
                 weights = np.divide(power / K, snr, out=np.zeros_like(snr), where=snr > 0)
                 _sweep(np.sqrt(weights)[:, :, None] * H, columns, step_angle)

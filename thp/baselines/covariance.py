@@ -18,14 +18,14 @@ def equalise(H: Complex) -> Complex:
     return H / np.sqrt(np.where(trace > 0, trace, 1))[:, None]
 
 
-def in_span(H: Complex, chains: int) -> tuple[Complex, Complex]:
-    """H U and U, for orthonormal columns U (M, at most M) that span what the users hear in H (T, K, M).
+def in_span(H: Complex, chains: int) -> tuple[Complex, Complex] | None:
+    """H U and U, for fewer than M orthonormal columns U that span what the users hear in H (T, K, M).
 
     A design for H U, times U, is one for H. U keeps room for chains that have nothing left to point at.
     """
     M, X = H.shape[2], factored(H) if H.shape[2] > FEW else H
     if not isinstance(X, Factored) or len(X.basis.stacked) + chains >= M:
-        return H, np.eye(M, dtype=complex)
+        return None
     room = np.eye(M, max(chains, FEW - len(X.basis.stacked)))
     U = np.linalg.qr(np.hstack([X.basis.adjoint, room])).Q
     return np.ascontiguousarray((X.weights.swapaxes(0, 1) @ (X.basis.rows @ U)).swapaxes(0, 1)), U
@@ -57,6 +57,9 @@ def equal_powers(F: Complex, task: Task, baseband: Complex | None = None) -> Des
 
 class CovarianceMethod(Method):
     """Spends the whole budget evenly, whatever the objective."""
+
+    # Whether it works `in_span`. The published forms decompose M x M matrices, and are timed so.
+    short_cut = False
 
     def skip(self, task: Task) -> str | None:
         return lacks_budget(task) or lacks_free_phases(task)

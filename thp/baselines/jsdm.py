@@ -21,12 +21,18 @@ class Jsdm(CovarianceMethod):
     """Groups of users with like eigenspaces, each on beams that avoid the other groups. F has any moduli."""
 
     hardware = "unconstrained"
+    short_cut = True
 
     def _design(self, F: Complex, groups: list[Index], task: Task) -> Design:
         return equal_powers(F, task, whitening(F))
 
     def fit(self, H: Complex, task: Task) -> Design:
-        H, U = in_span(H, task.rf.chains)
+        if self.short_cut and (smaller := in_span(H, task.rf.chains)):
+            design = self._best(smaller[0], task)
+            return replace(design, F=smaller[1] @ design.F)
+        return self._best(H, task)
+
+    def _best(self, H: Complex, task: Task) -> Design:
         _, K, M = H.shape
         by_user = equalise(H).swapaxes(0, 1)
         R = by_user.conj().mT @ by_user / len(H)
@@ -36,12 +42,13 @@ class Jsdm(CovarianceMethod):
             groups = group(spaces, count)
             F = block_diagonalise([R[members].sum(0) for members in groups], groups, task.rf.chains)
             designs.append(self._design(F, groups, task))
-        best = max(designs, key=lambda design: design_rates(H, design).sum())
-        return replace(best, F=U @ best.F)
+        return max(designs, key=lambda design: design_rates(H, design).sum())
 
 
 class JsdmPerGroup(Jsdm):
     """The same groups and beams, with RZF inside each group alone, so that groups interfere."""
+
+    short_cut = False
 
     def _design(self, F: Complex, groups: list[Index], task: Task) -> Design:
         beams = share_beams(np.array([len(members) for members in groups]), task.rf.chains)

@@ -20,8 +20,10 @@ class SlnrMaxRaw(CovarianceMethod):
     """The buildable F whose span is nearest to that of the top S eigenvectors of sum_k R_k."""
 
     def fit(self, H: Complex, task: Task) -> Design:
-        H, U = in_span(H, task.rf.chains)
-        V = U @ dominant(covariance(H), task.rf.chains)
+        if self.short_cut and (smaller := in_span(H, task.rf.chains)):
+            V = smaller[1] @ dominant(covariance(smaller[0]), task.rf.chains)
+        else:
+            V = dominant(covariance(H), task.rf.chains)
         F = task.rf.nearest(V)
         for _ in range(PROJECTIONS):
             F = task.rf.nearest(V @ (V.conj().T @ F))
@@ -30,6 +32,8 @@ class SlnrMaxRaw(CovarianceMethod):
 
 class SlnrMax(SlnrMaxRaw):
     """The same with each R_k divided by its trace, so that strong users do not take all the beams."""
+
+    short_cut = True
 
     def fit(self, H: Complex, task: Task) -> Design:
         return super().fit(equalise(H), task)

@@ -8,7 +8,17 @@ import numpy as np
 from thp.arrays import Complex, Count, Real
 from thp.link.compile import kernel, step
 from thp.link.lanes import LANES, conj, gather, get, plus_product, put, real, spread, total
-from thp.link.rzf import LN2, form_of, forward, matrix, multiply, received, store, workspace
+from thp.link.rzf import (
+    LN2,
+    form_of,
+    forward,
+    hermitian_product,
+    matrix,
+    multiply,
+    received,
+    store,
+    workspace,
+)
 
 
 @step
@@ -29,52 +39,45 @@ def _through_rates(G: Real, p: Real, weights: Real, work: tuple, by_n: Complex) 
 
 
 @step
-def _through_norms(W: Complex, Z: Complex, by_n: Complex, scaled: Complex) -> None:
-    """Replace Z with by_W = 2 diag(by_n) Z, and fill scaled = 2 diag(by_n) W."""
-    for k in range(W.shape[0]):
-        weight = real(get(by_n, 0, k)) * 2.0
-        for s in range(W.shape[1]):
-            put(Z, k, s, get(Z, k, s) * weight)
-            put(scaled, k, s, get(W, k, s) * weight)
-
-
-@step
 def _through_inverse(
-    work: tuple, alpha: float, Y: Complex, X: Complex, by_A: Complex, by_alpha: Real
+    work: tuple, alpha: float, by_n: Complex, X: Complex, by_A: Complex, by_alpha: Real
 ) -> None:
-    """With Y = B by_W, fill by_A = alpha B by_C B - Y W^H plus its adjoint, and by_alpha (1, 1, LANES)."""
-    W, B, by_C = work[1], work[3], work[4]
-    K, S = W.shape[0], W.shape[1]
+    """Fill by_alpha, and by_A = B (alpha by_C B - D Z W^H) plus its adjoint, where D = 2 diag(by_n)."""
+    W, Z, B, by_C = work[1], work[2], work[3], work[4]
     multiply(by_C, B, X)
+    hermitian_product(Z, W, by_A)
+    slope = spread(0.0)
+    for i in range(len(B)):
+        slope, weight = slope - real(get(X, i, i)), real(get(by_n, 0, i)) * 2.0
+        for j in range(len(B)):
+            product = get(by_A, i, j) if j <= i else conj(get(by_A, j, i))
+            put(X, i, j, get(X, i, j) * alpha - product * weight)
     multiply(B, X, by_A)
-    put(by_alpha, 0, 0, 0.0)
-    for i in range(K):
-        for j in range(K):
-            even = odd = spread(0j)  # two sums, as one would wait on each addition
-            for s in range(0, S - 1, 2):
-                even = plus_product(even, get(Y, i, s), conj(get(W, j, s)))
-                odd = plus_product(odd, get(Y, i, s + 1), conj(get(W, j, s + 1)))
-            if S % 2:
-                even = plus_product(even, get(Y, i, S - 1), conj(get(W, j, S - 1)))
-            put(by_A, i, j, get(by_A, i, j) * alpha - (even + odd))
-        put(by_alpha, 0, 0, get(by_alpha, 0, 0) + real(get(by_A, i, i) - get(X, i, i)))
+    for i in range(len(B)):
+        slope += real(get(by_A, i, i))
         for j in range(i + 1):
             both = get(by_A, i, j) + conj(get(by_A, j, i))
             put(by_A, i, j, both)
             put(by_A, j, i, conj(both))
+    put(by_alpha, 0, 0, slope)
 
 
 @step
 def backward(
     G: Real, p: Real, alpha: float, weights: Real, work: tuple, spare: tuple, by_alpha: Real
 ) -> None:
-    """After `forward`: fill by_alpha, replace Z with by_E, and fill spare[1] = 2 diag(by_n) W."""
+    """After `forward`: fill by_alpha, replace Z with by_E = B D Z + by_A E, and fill spare[1] = D W."""
     E, W, Z, B = work[0], work[1], work[2], work[3]
     Y, scaled, _, X, by_A, by_n = spare
     _through_rates(G, p, weights, work, by_n)
-    _through_norms(W, Z, by_n, scaled)
-    multiply(B, Z, Y)
-    _through_inverse(work, alpha, Y, X, by_A, by_alpha)
+    _through_inverse(work, alpha, by_n, X, by_A, by_alpha)
+    for k in range(E.shape[0]):
+        weight = real(get(by_n, 0, k)) * 2.0
+        for i in range(E.shape[0]):
+            put(X, i, k, get(B, i, k) * weight)
+        for s in range(E.shape[1]):
+            put(scaled, k, s, get(W, k, s) * weight)
+    multiply(X, Z, Y)
     multiply(by_A, E, Z)
     for k in range(E.shape[0]):
         for s in range(E.shape[1]):
@@ -83,13 +86,21 @@ def backward(
 
 @step
 def _add_by_Q(W: Complex, scaled: Complex, sums: Complex) -> None:
-    """Add the lower triangle of W^H scaled."""
-    for i in range(W.shape[1]):
-        for j in range(i + 1):
-            entry = get(sums, i, j)
+    """Add the lower triangle of W^H scaled, two rows and two columns at a time."""
+    S = W.shape[1]
+    for i in range(0, S, 2):
+        i2 = min(i + 1, S - 1)
+        for j in range(0, i + 1, 2):
+            j2 = min(j + 1, S - 1)
+            a, b, c, d = get(sums, i, j), get(sums, i, j2), get(sums, i2, j), get(sums, i2, j2)
             for k in range(W.shape[0]):
-                entry = plus_product(entry, conj(get(W, k, i)), get(scaled, k, j))
-            put(sums, i, j, entry)
+                x, x2, y, y2 = conj(get(W, k, i)), conj(get(W, k, i2)), get(scaled, k, j), get(scaled, k, j2)
+                a, b = plus_product(a, x, y), plus_product(b, x, y2)
+                c, d = plus_product(c, x2, y), plus_product(d, x2, y2)
+            put(sums, i, j, a)
+            put(sums, i, j2, b)
+            put(sums, i2, j, c)
+            put(sums, i2, j2, d)
 
 
 @step
@@ -97,10 +108,14 @@ def _add_by_reduced(weights: Complex, t: Count, by_E: Complex, sums: Complex) ->
     """Add conj(weights[t, k, n]) by_E[k] to row (k, n)."""
     rank = weights.shape[2]
     for k in range(by_E.shape[0]):
-        for n in range(rank):
-            weight, row = conj(gather(weights, t, k, n)), k * rank + n
+        for n in range(0, rank, 2):
+            n2 = min(n + 1, rank - 1)
+            first, second = conj(gather(weights, t, k, n)), conj(gather(weights, t, k, n2))
             for s in range(by_E.shape[1]):
-                put(sums, row, s, plus_product(get(sums, row, s), weight, get(by_E, k, s)))
+                entry = get(by_E, k, s)
+                a, b = get(sums, k * rank + n, s), get(sums, k * rank + n2, s)
+                put(sums, k * rank + n, s, plus_product(a, first, entry))
+                put(sums, k * rank + n2, s, plus_product(b, second, entry))
 
 
 @step

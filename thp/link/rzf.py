@@ -49,8 +49,8 @@ def multiply(X: Complex, Y: Complex, out: Complex) -> None:
 
 
 @step
-def regularised_gram(E: Complex, alpha: Any, A: Complex) -> None:
-    """The lower triangle of E E^H + alpha I."""
+def hermitian_product(X: Complex, E: Complex, A: Complex) -> None:
+    """The lower triangle of X E^H."""
     K = E.shape[0]
     for i in range(0, K, 2):
         i2 = min(i + 1, K - 1)
@@ -58,14 +58,20 @@ def regularised_gram(E: Complex, alpha: Any, A: Complex) -> None:
             j2 = min(j + 1, K - 1)
             a = b = c = d = spread(0j)
             for s in range(E.shape[1]):
-                x, x2, y, y2 = get(E, i, s), get(E, i2, s), conj(get(E, j, s)), conj(get(E, j2, s))
+                x, x2, y, y2 = get(X, i, s), get(X, i2, s), conj(get(E, j, s)), conj(get(E, j2, s))
                 a, b = plus_product(a, x, y), plus_product(b, x, y2)
                 c, d = plus_product(c, x2, y), plus_product(d, x2, y2)
             put(A, i, j, a)
             put(A, i, j2, b)
             put(A, i2, j, c)
             put(A, i2, j2, d)
-    for i in range(K):
+
+
+@step
+def regularised_gram(E: Complex, alpha: Any, A: Complex) -> None:
+    """The lower triangle of E E^H + alpha I."""
+    hermitian_product(E, E, A)
+    for i in range(len(E)):
         put(A, i, i, get(A, i, i) + alpha)
 
 
@@ -175,8 +181,9 @@ def hear(alpha: Any, work: tuple, G: Real) -> None:
     for j in range(K):
         norm, own = spread(TINY), spread(0.0)
         for s in range(S):
-            norm += inner(get(Z, j, s), get(W, j, s))
-            own += inner(get(E, j, s), get(W, j, s))  # 1 - alpha B_jj would cancel for a weak user
+            w = get(W, j, s)
+            norm += inner(get(Z, j, s), w)
+            own += inner(get(E, j, s), w)  # 1 - alpha B_jj would cancel for a weak user
         inverse = 1.0 / norm
         put(scale, 0, j, inverse)
         for k in range(K):

@@ -138,13 +138,12 @@ def test_slnr_max_spans_the_dominant_beams_and_only_the_raw_one_neglects_a_weak_
     assert np.allclose(raw.precoder.conj().T @ raw.precoder, np.eye(2))
 
 
-@pytest.mark.parametrize("kind", [SlnrMax, SlnrMaxRaw, Jsdm, JsdmPerGroup])
+@pytest.mark.parametrize("kind", [SlnrMax, Jsdm])
 def test_a_large_array_gets_the_same_design_from_the_span_of_its_samples(kind, monkeypatch):
     H = Geometric().draw(Sizes(96, 4, 61, 60), 0).train
     assert covariance.in_span(H, 8)[0].shape == (60, 4, 64)
     quick = outcome(kind, H, chains=8).user_rates
-    monkeypatch.setattr(covariance, "FEW", 96)
-    assert covariance.in_span(H, 8)[0] is H
+    monkeypatch.setattr(kind, "short_cut", False)
     assert quick == pytest.approx(outcome(kind, H, chains=8).user_rates, rel=1e-7)
 
 
