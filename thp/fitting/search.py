@@ -83,16 +83,13 @@ class Search:
 
     def by_columns(self, passes: int, chains: Sequence[int] = (), brief: bool = False) -> None:
         """Go through the chains, in this order if given, until a whole pass gains next to nothing."""
-        if not (passes := min(passes, self._neighbourhood.passes)) or (
-            brief and self._neighbourhood.final_only
-        ):
+        passes = 0 if brief and self._neighbourhood.final_only else min(passes, self._neighbourhood.passes)
+        if not passes:
             return
         self._E, self._Q = effective(self._H, self.F), gram(self.F)
         for _ in range(passes):
-            before, by_F = (
-                self.fit,
-                self._gradient(self.F).by_F if self._neighbourhood.uses_gradient else self.F,
-            )
+            before = self.fit
+            by_F = self._gradient(self.F).by_F if self._neighbourhood.uses_gradient else self.F
             for chain in chains or range(self._rf.chains):
                 for candidates in self._neighbourhood.batches(self.F, self._E, chain, by_F):
                     if not self._replace(chain, candidates) and len(candidates.places) >= self._rf.patience:

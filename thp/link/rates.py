@@ -11,7 +11,7 @@ from thp.link.factored import Factored, Samples, add_adjoint, effective
 from thp.link.products import gram
 from thp.link.sinr import mean_rates, sample_rates, to_lanes
 
-CHUNK = 2**14  # entries of H F worked on at a time, so that they stay in the cache
+CHUNK = 2**14  # entries of H F worked on at a time, to stay in the cache; factors store only the gains
 MANY = 24  # samples a column of F
 
 
@@ -34,10 +34,8 @@ def _chunks(H: Samples, F: Complex, alpha: float) -> Iterator[tuple[Real, int]]:
     if len(H) >= MANY * len(Q) and np.isfinite(Q).all():
         squares, U = np.linalg.eigh(Q)
         F, Q = F.dot(U), np.diag(np.maximum(squares, 0) + 0j)
-    count = max(
-        64,
-        CHUNK * 4 // H.weights.shape[1] ** 2 if isinstance(H, Factored) else CHUNK // (H.shape[1] * len(Q)),
-    )
+    users = (H.weights if isinstance(H, Factored) else H).shape[1]
+    count = max(64, 4 * CHUNK // users**2 if isinstance(H, Factored) else CHUNK // (users * len(Q)))
     for start in range(0, len(H), count):
         part = H[start : start + count]
         E, reduced = effective(part, F)

@@ -130,6 +130,5 @@ class Turns(Neighbourhood):
         x = F.conj().dot(np.linalg.inv(Q + 1e-6 * one).T)
         vectors, turned = x.dot(np.hstack([one, Q.T, RN[1].T, RN[0].T])).reshape(len(F), 4, -1), F.copy()
         turn = cmath.exp(1j * math.tau / 2**self._rf.bits)
-        return (
-            self._rf.rounded(turned) if _ascend(turned, seen.by_F[None].copy(), RN, vectors, turn) else None
-        )
+        changed = _ascend(turned, seen.by_F[None].copy(), RN, vectors, turn)
+        return self._rf.rounded(turned) if changed else None
