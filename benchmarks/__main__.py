@@ -25,7 +25,7 @@ def one_core() -> Iterator[None]:
 
 
 def row(
-    measure: str, ratio: float, unit: str, bar: float, aim: float | None, more: bool, detail: str
+    measure: str, ratio: float, unit: str, bar: float | None, aim: float | None, more: bool, detail: str
 ) -> None:
     """One line of the table. `more` says whether a larger ratio is better."""
     met = [
@@ -33,11 +33,14 @@ def row(
         for name, goal in (("bar", bar), ("aim", aim))
         if goal and (ratio >= goal if more else ratio <= goal)
     ]
-    cells = measure, f"{ratio:.3g} {unit}", bar, aim or "", " and ".join(met) or "neither", detail
+    verdict = " and ".join(met) or ("neither" if bar else "")
+    cells = measure, f"{ratio:.3g} {unit}", bar or "", aim or "", verdict, detail
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def timed(measure: str, pair: tuple[float, float], unit: str, bar: float, aim: float | None = None) -> None:
+def timed(
+    measure: str, pair: tuple[float, float], unit: str, bar: float | None = None, aim: float | None = None
+) -> None:
     detail = " against ".join(f"{1e3 * seconds:,.{2 if seconds < 0.01 else 0}f} ms" for seconds in pair)
     row(measure, pair[0] / pair[1], unit, bar, aim, unit == "times faster", detail)
 
@@ -57,6 +60,7 @@ def main() -> None:
         timed("a whole `ssca` solve, power minimisation", costs.solve("power_min"), "U", 60, 25)
         timed("`ssca_paper` against the CVXPY version, sum rate", costs.paper("sum_rate"), faster, 20, 50)
         timed("the same, power minimisation", costs.paper("power_min"), faster, 20, 50)
+        timed("sum rate, with CVXPY given our smaller subproblems", costs.paper("sum_rate", True), faster)
         timed("solve time at ten times the antennas", costs.growth(200, 640), "times", 11)
         timed("solve time at ten times the frames", costs.growth(2000, 64), "times", 11)
         rates, floor = costs.floor()

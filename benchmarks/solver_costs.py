@@ -14,8 +14,15 @@ from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.link.products import effective
 from thp.link.rates import gradient
+from thp.rf import FullDps
 
 Call = Callable[[], object]
+
+
+class _Boxed(FullDps):
+    """Bounds that no phase reaches. With them the subproblems keep every variable, as in the paper."""
+
+    bounds = -1e6, 1e6
 
 
 def samples(frames: int, antennas: int = 64) -> Complex:
@@ -66,15 +73,16 @@ class SolverCosts:
     def solve(self, problem: str) -> tuple[float, float]:
         return side_by_side(lambda: thp.solve(self.H, problem), self._unit)
 
-    def paper(self, problem: str) -> tuple[float, float]:
-        update = peers.CvxpyUpdate()
+    def paper(self, problem: str, reduced: bool = False) -> tuple[float, float]:
+        """With `reduced`, CVXPY too solves each subproblem in the span of its gradients."""
+        update, rf = peers.CvxpyUpdate(), FullDps() if reduced else _Boxed()
 
         def ours() -> thp.Design:
             return thp.solve(self.H, problem, method="ssca_paper")
 
         def peer() -> thp.Design:
             with mock.patch("thp.fitting.dual.update", update):
-                return ours()
+                return thp.solve(self.H, problem, rf, method="ssca_paper")
 
         theirs, mine = peer().trace, ours().trace
         assert theirs is not None and mine is not None

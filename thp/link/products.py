@@ -1,7 +1,7 @@
 """The products with the channel, which are most of the arithmetic.
 
-They run as real products on slabs of rows: BLAS libraries have a path for small real matrices that
-skips copying them, and it is about a third faster than one complex product.
+They run as real products on slabs of rows. With AVX-512, OpenBLAS has a path for small real matrices that
+skips copying them, and takes a third less time than one complex product. With AVX2 the two are close.
 """
 
 import numpy as np
