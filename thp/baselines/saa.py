@@ -25,11 +25,9 @@ RESTARTS = 2
 
 def _start(refitter: Refitter, rng: np.random.Generator) -> Real:
     """From the covariances, weighted by what each user's signal is worth at the unweighted start."""
-    H, rf = refitter.H, refitter.task.rf.sharpened()
-    p, alpha = refitter.scale.first(refitter.task.users)
-    fit = refitter.powers(
-        rf.relaxation()(rf, refitter.X, covariance_start(H, rf, rng)).gains(alpha), p, alpha
-    )
+    X, rf = refitter.X, refitter.task.rf.sharpened()
+    H, (p, alpha) = refitter.quickest, refitter.scale.first(refitter.task.users)
+    fit = refitter.powers(rf.relaxation()(rf, X, covariance_start(H, rf, rng)).gains(alpha), p, alpha)
     return covariance_start(H, rf, rng, fit.update.lagrangian.sensitivities)
 
 

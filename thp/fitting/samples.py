@@ -60,6 +60,11 @@ class Seen:
         """(count, K, M)."""
         return self._raw.samples
 
+    @property
+    def quickest(self) -> Samples:
+        """The samples as factors, where those are at hand."""
+        return self.prepared() if self._basis else self.samples
+
     def expect(self, H: Complex) -> None:
         """Just these samples will come."""
         self._raw.expect(len(H), H)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from thp.arrays import Complex, Real
-from thp.link.factored import condensed
+from thp.link.factored import Samples, condensed
 from thp.link.products import gram
 from thp.rf.base import Structure
 
@@ -40,7 +40,7 @@ def _top_directions(rows: Complex, V: Complex) -> Complex:
 
 
 def covariance_start(
-    H: Complex, rf: Structure, rng: np.random.Generator, sensitivities: Real | None = None
+    H: Samples, rf: Structure, rng: np.random.Generator, sensitivities: Real | None = None
 ) -> Real:
     """The variables nearest to the top eigenvectors V of the sum of the users' trace-normalised covariances.
 

@@ -108,11 +108,11 @@ def factored(H: Complex) -> Samples:
     return H if basis is None or weights is None else Factored(weights, basis)
 
 
-def condensed(H: Complex) -> Complex:
+def condensed(H: Samples) -> Complex:
     """Samples, fewer if H (T, K, M) has factors, in which each user's sum of h^H h is the same."""
-    X = factored(H)
+    X = H if isinstance(H, Factored) else factored(H)
     if not isinstance(X, Factored):
-        return H
+        return X
     return np.ascontiguousarray((np.linalg.qr(X.weights.swapaxes(0, 1), "r") @ X.basis.rows).swapaxes(0, 1))
 
 

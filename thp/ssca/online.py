@@ -73,7 +73,7 @@ class _Run(Recording):
         elif informed and self.frames + 1 == RESTART:
             self._earlier = self._latest()
             self._iterate.restart(
-                covariance_start(self.seen.samples, rf, self._rng, self._update.lagrangian.sensitivities)
+                covariance_start(self.seen.quickest, rf, self._rng, self._update.lagrangian.sensitivities)
             )
         elif self.frames + 1 == HANDOVER:
             self._earlier = None
