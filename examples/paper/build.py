@@ -21,7 +21,8 @@ def main() -> None:
     given = parser.parse_intermixed_args()
     if not shutil.which("pdflatex"):
         sys.exit(
-            "This needs pdflatex and IEEEtran: on Debian, texlive-latex-recommended and texlive-publishers."
+            "This needs pdflatex, IEEEtran and the Times fonts: on Debian, texlive-latex-recommended, "
+            "texlive-publishers and texlive-fonts-recommended."
         )
     folders = ["--config-dir", HERE, "--config-dir", HERE.parent / "plugins"]
     settings = ["experiment=study", "tracking.enabled=false", f"out='{given.out}'", *given.overrides]

@@ -1,6 +1,8 @@
 """Results folders with chosen figures, written through the store."""
 
 import csv
+import shutil
+import subprocess
 from itertools import count
 
 import numpy as np
@@ -121,3 +123,10 @@ def folder(drawn, monkeypatch):
     """A folder whose report has tables only, as drawing takes most of the time."""
     monkeypatch.setattr(automatic, "MOST_FIGURES", 0)
     return drawn()
+
+
+@pytest.fixture(scope="session")
+def tex():
+    look_up = ["kpsewhich", "IEEEtran.cls", "booktabs.sty", "ptmr7t.tfm"]
+    if not shutil.which("pdflatex") or subprocess.run(look_up, capture_output=True).returncode:
+        pytest.skip("needs pdflatex, with IEEEtran, booktabs and the Times fonts")

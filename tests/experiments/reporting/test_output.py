@@ -1,6 +1,5 @@
 import codecs
 import re
-import shutil
 import subprocess
 import sys
 import warnings
@@ -75,7 +74,7 @@ def test_tables_are_identical_whatever_the_order_of_work(folder, drawn):
     )
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.usefixtures("tex")
 def test_latex_compiles_with_awkward_names_and_long_tables(folder):
     fill(folder).add("saa", [1.0, 2.0], experiment="users", violation="50% over & _more_")
     for users in range(9, 80):

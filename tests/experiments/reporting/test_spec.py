@@ -1,7 +1,6 @@
 """A spec gets what it asks for, or a few lines that name its mistake."""
 
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -212,14 +211,7 @@ def test_a_column_has_one_precision(folder):
     assert len(cells) == 3 and {len(number.partition(".")[2]) for cell in cells for number in cell} == {4}
 
 
-needs_ieee = pytest.mark.skipif(
-    not shutil.which("kpsewhich")
-    or subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).returncode,
-    reason="needs pdflatex and IEEEtran",
-)
-
-
-@needs_ieee
+@pytest.mark.usefixtures("tex")
 def test_tables_fit_an_ieee_page_and_macros_hold_their_numbers(folder, capsys):
     long = "A method with a name that is much too long for any one line of a table in a column"
     for K in range(2, 18):
@@ -252,7 +244,7 @@ def test_tables_fit_an_ieee_page_and_macros_hold_their_numbers(folder, capsys):
     assert "".join(re.findall(r"^\.\\OT1\S+ (.)$", log, re.MULTILINE)) == "34.4/104.000"
 
 
-@needs_ieee
+@pytest.mark.usefixtures("tex")
 def test_the_example_paper_has_two_pages_and_no_overfull_box(tmp_path):
     build = Path(__file__).parents[3] / "examples" / "paper" / "build.py"
     small = ["seeds=2", "superframe.frames=40", "superframe.train=20", "ray.actors=0"]
