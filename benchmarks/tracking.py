@@ -1,5 +1,6 @@
 """Prints the tracking solver's tables of docs/benchmarks.md: a long run, and all problems and structures."""
 
+import gc
 import itertools
 import time
 
@@ -9,25 +10,47 @@ from threadpoolctl import threadpool_limits
 
 import thp
 from thp.api import STRUCTURES
+from thp.arrays import Complex
 from thp.channels import Geometric
+from thp.channels.base import Frames
 from thp.problems import MaxMin, Pfs, PowerMin, SumRate
 
 LAP = 1000  # frames, after which every user is replaced at a stroke
 
 
+def _seconds(solver: thp.OnlineSolver, H: Complex) -> float:
+    start = time.perf_counter()
+    for frame in H:
+        solver.update(frame)
+    return time.perf_counter() - start
+
+
+def _lap(lap: int) -> Frames:
+    return thp.draw(frames=2 * LAP, train=LAP, seed=lap)
+
+
+def _beside_a_young_one(solver: thp.OnlineSolver, lap: int) -> tuple[float, float]:
+    """Its seconds for this lap, and those of a solver one lap old. They take turns, as machines drift."""
+    young = thp.OnlineSolver(track=True)
+    _seconds(young, _lap(lap - 1).train)
+    turns = [(_seconds(solver, H), _seconds(young, H)) for H in np.split(_lap(lap).train, 50)]
+    return tuple(np.sum(turns, 0))
+
+
 def long_run(laps: int = 100) -> None:
     solver, process = thp.OnlineSolver(track=True), psutil.Process()
-    print("| frames | ms a frame | resident MB | sum rate, of `saa`'s |\n|" + " --- |" * 4)
+    print("| frames | ms a frame | of a young solver's | resident MB | sum rate, of `saa`'s |")
+    print("|" + " --- |" * 5)
     for lap in range(1, laps + 1):
-        frames, start = thp.draw(frames=2 * LAP, train=LAP, seed=lap), time.perf_counter()
-        for H in frames.train:
-            solver.update(H)
-        seconds = time.perf_counter() - start
-        if lap in (3, 10, 30, laps):
-            designs = solver.design, thp.solve(frames.train[-200:], method="saa")
-            ours, best = (thp.rates(frames.score, d.F, d.p, d.alpha).sum() for d in designs)
-            cells = f"{1e3 * seconds / LAP:.2f} | {process.memory_info().rss / 1e6:.0f} | {ours / best:.1%}"
-            print(f"| {lap * LAP:,} | {cells} |", flush=True)
+        if lap not in (3, 10, 30, laps):
+            _seconds(solver, _lap(lap).train)
+            continue
+        (seconds, young), frames = _beside_a_young_one(solver, lap), _lap(lap)
+        designs = solver.design, thp.solve(frames.train[-200:], method="saa")
+        ours, best = (thp.rates(frames.score, d.F, d.p, d.alpha).sum() for d in designs)
+        gc.collect()  # the young solver
+        cells = f"{1e3 * seconds / LAP:.2f} | {seconds / young:.2f} | {process.memory_info().rss / 1e6:.0f}"
+        print(f"| {lap * LAP:,} | {cells} | {ours / best:.1%} |", flush=True)
 
 
 def all_sixteen(drops: int = 3) -> None:
