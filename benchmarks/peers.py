@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from thp.arrays import Complex, Real
+from thp.core.arrays import Complex, Real
 
 jax.config.update("jax_enable_x64", True)
 
@@ -36,7 +36,7 @@ def jax_gradient(H: Complex, F: Complex, p: Real, alpha: float) -> Callable[[], 
 
 
 class CvxpyUpdate:
-    """Stands in for `thp.fitting.dual.update`, at CVXPY's best.
+    """Stands in for `thp.optim.dual.update`, at CVXPY's best.
 
     Both problems are compiled once with parameters, and the feasibility update is solved only if needed.
     """

@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 import thp
 from experiments.statistics import interval
 from thp.api import STRUCTURES
-from thp.arrays import Complex, Real
 from thp.channels import Geometric
 from thp.channels.base import Sizes
+from thp.core.arrays import Complex, Real
 from thp.problems import MaxMin, Pfs, PowerMin, SumRate
 
 

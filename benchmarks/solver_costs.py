@@ -9,11 +9,11 @@ import numpy as np
 
 import thp
 from benchmarks import peers
-from thp.arrays import Complex
 from thp.channels import Geometric
 from thp.channels.base import Sizes
-from thp.link.products import effective
-from thp.link.rates import gradient
+from thp.core.arrays import Complex
+from thp.kernels.products import effective
+from thp.kernels.rates import gradient
 from thp.rf import FullDps
 
 Call = Callable[[], object]
@@ -81,7 +81,7 @@ class SolverCosts:
             return thp.solve(self.H, problem, method="ssca_paper")
 
         def peer() -> thp.Design:
-            with mock.patch("thp.fitting.dual.update", update):
+            with mock.patch("thp.optim.dual.update", update):
                 return thp.solve(self.H, problem, rf, method="ssca_paper")
 
         theirs, mine = peer().trace, ours().trace

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 import thp
 from thp.api import STRUCTURES
-from thp.arrays import Complex
 from thp.channels import Geometric
 from thp.channels.base import Frames
+from thp.core.arrays import Complex
 from thp.problems import MaxMin, Pfs, PowerMin, SumRate
 
 LAP = 1000  # frames, after which every user is replaced at a stroke

@@ -7,8 +7,8 @@ from pkgutil import resolve_name
 from typing import Any
 
 from thp.channels.base import Channel, Sizes
-from thp.outcome import Outcome
-from thp.superframe import Learned, Timing
+from thp.simulation import Learned, Timing
+from thp.simulation.outcome import Outcome
 
 Answer = Outcome | Learned  # for one method of a job
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from thp.outcome import Outcome
+from thp.simulation.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)

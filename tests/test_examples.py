@@ -16,7 +16,7 @@ from thp.baselines.saa import Saa
 from thp.channels import Geometric
 from thp.problems import SumRate
 from thp.rf import FullCodebook
-from thp.superframe import Scenario, simulate
+from thp.simulation import Scenario, simulate
 
 ROOT = Path(__file__).parents[1]
 PLUGINS = ROOT / "examples" / "plugins"

@@ -5,8 +5,8 @@ from thp.channels.base import Channel, Frames, Sizes
 from thp.contracts import check
 from thp.design import Design, Trace
 from thp.drawing import draw
-from thp.fitting.refit import refit
 from thp.method import Method, Online, OnlineMethod, PerFrameMethod, Task
+from thp.optim.refit import refit
 from thp.problems.base import Problem, Terms
 from thp.rating import rates
 from thp.rf.base import Inventory, Structure

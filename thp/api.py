@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thp import scorer, validation
-from thp.arrays import Real
+from thp.core import validation
+from thp.core.arrays import Real
 from thp.design import Design
-from thp.fitting.samples import Store
 from thp.method import Method, Online, OnlineMethod, Task
+from thp.optim.samples import Store
 from thp.problems.base import Problem
 from thp.rating import checked_frames
 from thp.rf.base import Structure
+from thp.simulation import scorer
 
 PROBLEMS = {
     "sum_rate": "thp.problems.SumRate",

@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from thp.arrays import Real
 from thp.channels import Geometric
 from thp.channels.base import Channel, Sizes
-from thp.fitting.powers import derivatives
-from thp.link.rates import average, gradient
+from thp.core.arrays import Real
+from thp.kernels.rates import average, gradient
 from thp.method import Method, PerFrameMethod, Task
-from thp.outcome import Outcome
+from thp.optim.powers import derivatives
 from thp.problems import PowerMin, SumRate
 from thp.problems.base import Problem
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
 from thp.rf.base import Structure
+from thp.simulation import Scenario, pretrain, pretrains, simulate
+from thp.simulation.outcome import Outcome
 from thp.ssca import Ssca
-from thp.superframe import Scenario, pretrain, pretrains, simulate
 
 
 def _require(holds: object, promise: str) -> None:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from thp.arrays import Complex, Real
+from thp.core.arrays import Complex, Real
 from thp.problems.base import Problem
 
 Status = Literal["ok", "infeasible", "skipped", "failed"]

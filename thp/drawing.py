@@ -1,8 +1,8 @@
 """A seed's channel, for trying a method outside a sweep."""
 
-from thp import validation
 from thp.channels import Cdl, Geometric
 from thp.channels.base import Channel, Frames, Sizes
+from thp.core import validation
 
 MODELS: dict[str, type[Channel]] = {"geometric": Geometric, "cdl": Cdl}
 

@@ -8,12 +8,12 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from thp.arrays import Complex
 from thp.channels.base import Frames
+from thp.core.arrays import Complex
+from thp.core.streams import stream
 from thp.design import Design
 from thp.problems.base import Problem
 from thp.rf.base import Inventory, Structure
-from thp.streams import stream
 
 Hardware = Literal["structure", "unconstrained", "digital", "per_frame"]
 Transmission = Complex | tuple[Complex, Complex]  # beams, or RF and baseband precoders

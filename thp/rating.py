@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thp import validation
-from thp.arrays import Complex, Real
-from thp.link import rates as link
+from thp.core import validation
+from thp.core.arrays import Complex, Real
+from thp.kernels import rates as link
 
 
 def checked_frames(H: ArrayLike) -> Complex:

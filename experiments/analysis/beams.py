@@ -4,10 +4,11 @@ import numpy as np
 
 from experiments.fingerprint import code_hash
 from experiments.record import Record
-from thp import channels, scorer
-from thp.arrays import Complex, Real
+from thp import channels
 from thp.channels.array import Array
 from thp.channels.base import Sizes
+from thp.core.arrays import Complex, Real
+from thp.simulation import scorer
 
 ANGLES = np.linspace(-90, 90, 721)  # degrees from broadside
 CHANNELS = {

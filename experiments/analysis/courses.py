@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.statistics import Interval, interval
-from thp.arrays import Real
-from thp.outcome import Checkpoint
+from thp.core.arrays import Real
+from thp.simulation.outcome import Checkpoint
 
 MOST_POINTS = 400  # of a curve
 TIMELINE_BLOCKS = 100

@@ -7,13 +7,13 @@ from pathlib import Path
 from experiments.analysis.rows import Row
 from experiments.store import read_records
 from thp.design import Trace
-from thp.outcome import Checkpoint, Figures
+from thp.simulation.outcome import Checkpoint, Performance
 
 
 @dataclass(frozen=True)
 class History:
     steps: int  # frames of an online method, iterations of an offline one; 0 without a trace
-    before_closing: Figures | None
+    before_closing: Performance | None
     checkpoints: tuple[Checkpoint, ...]  # this and the trace are kept only where they are drawn
     trace: Trace | None
 

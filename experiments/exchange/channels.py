@@ -18,10 +18,9 @@ from experiments.planning.library import Library
 from experiments.planning.points import Point, Points
 from experiments.record import Record
 from experiments.store import read_records, read_table
-from thp import scorer
 from thp.baselines.imported import identity
-from thp.superframe import Scenario
-from thp.superframe.scenario import SuperFrame, samples
+from thp.simulation import Scenario, scorer
+from thp.simulation.scenario import SuperFrame, samples
 
 PARTS = ("problem", "rf", "channel")
 SECTIONS = (*PARTS, "system", "superframe")

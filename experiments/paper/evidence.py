@@ -11,7 +11,7 @@ import numpy as np
 from experiments.analysis import names
 from experiments.analysis.history import History, read_histories
 from experiments.analysis.rows import Row, grouped
-from thp.arrays import Real
+from thp.core.arrays import Real
 
 
 class NoEvidence(Exception):

@@ -12,7 +12,7 @@ from experiments.analysis.names import method_name
 from experiments.analysis.rows import Row
 from experiments.paper.evidence import Evidence, NoEvidence
 from experiments.paper.rules import Case, Cases
-from thp.arrays import Real
+from thp.core.arrays import Real
 from thp.design import Trace
 
 Figure = Callable[[Evidence, str], Real]  # of a solver, at one point

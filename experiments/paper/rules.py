@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.analysis.rounding import plus_minus
 from experiments.statistics import Interval, interval
-from thp.arrays import Real
+from thp.core.arrays import Real
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "does not hold", "inconclusive"
 REPRODUCED, NOT_REPRODUCED, DEPENDS = "reproduced", "not reproduced", "depends on what the paper leaves open"

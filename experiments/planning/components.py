@@ -14,12 +14,12 @@ from experiments.planning.inputs import Inputs
 from experiments.planning.library import Library, Tree
 from experiments.planning.reach import code_of
 from thp.channels.base import Channel
+from thp.io import codebook_file
 from thp.method import Method, Reference
 from thp.problems.base import Problem
-from thp.rf import codebook_file
 from thp.rf.base import Structure
 
-SIMULATOR, CODEBOOK_READER = "thp.superframe.simulate", "thp.rf.codebook_file.read"
+SIMULATOR, CODEBOOK_READER = "thp.simulation.simulate", "thp.io.codebook_file.read"
 METHODS = (Method, Reference)
 BASES = {
     "problem": (Problem,),

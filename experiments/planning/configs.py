@@ -13,7 +13,7 @@ from experiments.planning.errors import ConfigError, suggestion
 from experiments.planning.grids import Combination, listed
 from experiments.planning.interpolation import Actual, resolved
 from experiments.planning.library import GROUPS, Library, Tree
-from thp.validation import MAX_USERS
+from thp.core.validation import MAX_USERS
 
 PER_USER = ("problem.weights", "problem.target_rate")
 INDEX = re.compile(r"[0-9]{1,9}")

@@ -14,7 +14,7 @@ from experiments.planning.limits import MAX_SIMULATIONS
 from experiments.planning.plan import Demand, Origin, Plan, PlannedPoint
 from experiments.planning.points import TIMING_NEEDS, Point, Points
 from experiments.planning.seeds import Seeds, available, end, read_seeds
-from thp.superframe import pretrains
+from thp.simulation import pretrains
 
 LARGE = 5_000  # combinations: checking more takes seconds
 FAINT = 0.1  # a beamformed SNR below this leaves all the users together under 0.14 bit/s/Hz

@@ -12,9 +12,9 @@ from experiments.planning.errors import ConfigError
 from experiments.planning.grids import Combination
 from experiments.planning.interpolation import Actual
 from experiments.planning.library import Library, Tree
-from thp import validation
 from thp.channels.base import Channel, Sizes, Survey
-from thp.superframe import Timing
+from thp.core import validation
+from thp.simulation import Timing
 
 SIZE_SECTIONS = {"antennas": "system", "users": "system", "frames": "superframe", "train": "superframe"}
 TIMING_NEEDS = {"window": "refresh", "slots": "symbols"}

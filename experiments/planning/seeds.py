@@ -6,8 +6,8 @@ from typing import Any
 from experiments.planning.errors import ConfigError
 from experiments.planning.limits import MAX_SIMULATIONS
 from experiments.planning.points import Point
-from thp import validation
-from thp.superframe import open_seeds
+from thp.core import validation
+from thp.simulation import open_seeds
 
 Seeds = Collection[int]  # rising, and quick to search
 SPELLING = "seeds=20 runs 0 to 19, seeds=[3,7] just those two, and seeds=range(5,10) runs 5 to 9."

@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments.planning.errors import ConfigError
 from experiments.planning.library import Tree
-from thp import validation
+from thp.core import validation
 
 JOB_FOLDER = "working_dir_files"  # where Ray unpacks a job's temporary working folder
 

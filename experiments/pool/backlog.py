@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from experiments.job import Answer, Job
-from thp.outcome import Outcome
+from thp.simulation.outcome import Outcome
 
 Finished = list[tuple[Job, list[Answer]]]
 

@@ -16,7 +16,7 @@ from experiments.pool import environment, simulation
 from experiments.pool.backlog import Finished
 from experiments.pool.errors import PoolError
 from experiments.pool.output import Printed
-from thp.outcome import Outcome
+from thp.simulation.outcome import Outcome
 
 # For libraries and programs that a method starts later. Numba refuses a change once it is loaded.
 LATER_LIBRARIES = {name: value for name, value in environment.ONE_THREAD.items() if "NUMBA" not in name}

@@ -8,8 +8,8 @@ from pathlib import Path
 from experiments.fingerprint import source_hash
 from experiments.job import Answer, Job
 from experiments.store import learned
-from thp.outcome import Outcome
-from thp.superframe import Scenario, pretrain, simulate
+from thp.simulation import Scenario, pretrain, simulate
+from thp.simulation.outcome import Outcome
 
 
 def run(job: Job) -> list[Answer]:

@@ -16,7 +16,7 @@ from experiments.reporting.scene import Scene, one_of
 from experiments.reporting.spec import Panel
 from experiments.reporting.specfile import SpecError
 from experiments.statistics import Interval
-from thp.arrays import Real
+from thp.core.arrays import Real
 
 MOST_TICKS = 14
 MOST_MARKED = 24  # places on an axis that all get a marker

@@ -13,7 +13,7 @@ from experiments.reporting.scene import one_of
 from experiments.reporting.specfile import SpecError
 from experiments.reporting.text import written
 from experiments.statistics import Interval
-from thp.outcome import Figures, Outcome
+from thp.simulation.outcome import Outcome, Performance
 
 CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
 BEAM_RANGE = 30  # dB below the highest peak
@@ -35,7 +35,7 @@ def trace(canvas: Canvas) -> Words:
 
 
 def checkpoints(canvas: Canvas) -> Words:
-    figure = one_of(canvas.panel.y or "objective", Figures.__dataclass_fields__, "in a checkpoint")
+    figure = one_of(canvas.panel.y or "objective", Performance.__dataclass_fields__, "in a checkpoint")
     found = _gathered(canvas, lambda outcome: outcome.checkpoints or None, "checkpoints", every=True)
     last = max(drop[-1].frame for drops in found.values() for drop in drops)
     closing = last * (1 + 2 * CLOSING_GAP)

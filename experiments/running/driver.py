@@ -21,7 +21,7 @@ from experiments.store import StoreError
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
 from experiments.tracking import Tracker
-from thp.outcome import Outcome
+from thp.simulation.outcome import Outcome
 
 # Results wait to be stored together, so that a long sweep leaves thousands of files and not millions.
 MOST_RECORDS = 128

@@ -10,8 +10,8 @@ from experiments.planning.plan import Plan, PlannedPoint, Work
 from experiments.store import learned
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
-from thp.outcome import Outcome
-from thp.superframe import pretrains
+from thp.simulation import pretrains
+from thp.simulation.outcome import Outcome
 
 
 def with_pretraining(plan: Plan) -> Plan:

@@ -9,7 +9,7 @@ import numpy as np
 from experiments.fingerprint import digest
 from experiments.store.catalogue import Series
 from experiments.store.layout import DamagedFile, Layout, atomically, make_folder
-from thp.superframe import Learned
+from thp.simulation import Learned
 
 
 def path_of(folder: Path, series: Series, version: str) -> Path:

@@ -15,10 +15,10 @@ from experiments.record import Record
 from experiments.store import parquet
 from experiments.store.layout import FORMAT, DamagedFile, atomically
 from thp.design import Design, Trace
-from thp.outcome import Checkpoint, Figures, Outcome
+from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
 TEXT, REAL, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
-FIGURES = {field.name: REAL for field in fields(Figures)}
+FIGURES = {field.name: REAL for field in fields(Performance)}
 OF_OUTCOME = {
     "status": TEXT,
     "reason": TEXT,
@@ -194,8 +194,8 @@ def _design(row: dict[str, Any]) -> Design:
     )
 
 
-def _figures(row: dict[str, Any]) -> Figures:
-    return Figures(**{name: row[name] for name in FIGURES})
+def _figures(row: dict[str, Any]) -> Performance:
+    return Performance(**{name: row[name] for name in FIGURES})
 
 
 def _printable(text: str | None) -> str | None:

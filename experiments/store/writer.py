@@ -24,7 +24,7 @@ from experiments.store.layout import (
     write_json,
 )
 from experiments.store.locking import WATCH_SECONDS, Lock
-from thp.superframe import Learned
+from thp.simulation import Learned
 
 
 class Writer:

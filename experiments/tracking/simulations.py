@@ -12,8 +12,8 @@ from experiments.fingerprint import digest
 from experiments.record import Record
 from experiments.tracking import names
 from experiments.tracking.run import Point, Run
-from thp.arrays import Real
-from thp.outcome import Outcome
+from thp.core.arrays import Real
+from thp.simulation.outcome import Outcome
 
 MOST_POINTS, FEWEST_POINTS = 40, 4  # of one trace
 POINTS_IN_ALL = 40_000  # of one trace, over all the simulations of a folder

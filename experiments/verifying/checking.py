@@ -11,7 +11,7 @@ from experiments.record import Record
 from experiments.running.provenance import provenance
 from experiments.store import StoreError
 from experiments.verifying.rebuilding import Facts, Rebuilder, Rebuilt, Unchecked
-from thp.outcome import Outcome
+from thp.simulation.outcome import Outcome
 
 NUMERICAL = ("python", "numpy", "scipy", "numba")
 

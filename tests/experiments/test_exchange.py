@@ -21,7 +21,7 @@ from thp.baselines.slnr_max import SlnrMax
 from thp.channels import File, Geometric
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.superframe import Scenario, Timing, simulate
+from thp.simulation import Scenario, Timing, simulate
 
 PAGE = (Path(__file__).parents[2] / "docs" / "export.md").read_text("utf-8")
 SWEEP = """-m problem.power_db=0,10 channel=file channel.path=H.npy channel.estimation_error_db=-10

@@ -19,7 +19,7 @@ from experiments.store.writer import Writer
 from experiments.tracking.destination import Destination, sqlite_uri
 from experiments.tracking.opening import open_mirror
 from experiments.tracking.patience import Patience
-from thp.outcome import Figures, Outcome
+from thp.simulation.outcome import Outcome, Performance
 
 SWEEP = ["system.users=2,4", "solver.tau=0.5,2", "baseline=[saa,jsdm,slnr_max]", "seeds=6"]
 RATES = np.array([30.0, 45.0, 38.0, 52.0, 41.0, 35.0])
@@ -41,7 +41,7 @@ def store_awkward(plan, folder):
                 value = rate(config, name, seed)
                 outcome = Outcome(
                     "infeasible" if (name, seed) == ("saa", 0) else "ok",
-                    figures=Figures(value, 0.0, 0.0, 10.0, 0.0, value),
+                    figures=Performance(value, 0.0, 0.0, 10.0, 0.0, value),
                     seconds=1.0,
                     warning="It wastes 9 dB." if (name, seed) == ("saa", 2) else None,
                     hardware="structure",

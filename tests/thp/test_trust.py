@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import thp
-from thp.fitting.refit import Refitter
-from thp.fitting.scale import Scale
-from thp.link.rates import gains
+from thp.kernels.rates import gains
+from thp.optim.refit import Refitter
+from thp.optim.scale import Scale
 from thp.problems import PowerMin
 from thp.rf import FullDps
 from thp.ssca import SscaPaper

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from thp.arrays import Complex, Real
 from thp.baselines.per_frame import Sampled, lacks_one_band, spanning
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
 from thp.baselines.zero_forcing import RIDGE, adjoint, schedule, spending
-from thp.link.compile import kernel, step
-from thp.link.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
-from thp.link.rates import rates_of_beams
-from thp.link.rzf import invert, load, matrix, multiply, regularised_gram, store
+from thp.core.arrays import Complex, Real
+from thp.kernels.compile import kernel, step
+from thp.kernels.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
+from thp.kernels.rates import rates_of_beams
+from thp.kernels.rzf import invert, load, matrix, multiply, regularised_gram, store
 from thp.method import Task, Transmission
 from thp.rf import FullDps
 

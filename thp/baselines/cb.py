@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from thp.arrays import Complex, Index, Real
+from thp.core.arrays import Complex, Index, Real
 from thp.design import Design
-from thp.fitting.refit import Refitter
-from thp.fitting.scale import Scale
-from thp.link.rates import gains
+from thp.kernels.rates import gains
 from thp.method import Method, Task
+from thp.optim.refit import Refitter
+from thp.optim.scale import Scale
 from thp.problems import PowerMin
 from thp.rf import FullCodebook
 from thp.rf.selection import Selection

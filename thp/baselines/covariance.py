@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.linalg
 
-from thp.arrays import Complex
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
+from thp.core.arrays import Complex
 from thp.design import Design
-from thp.link.factored import Factored, factored
+from thp.kernels.factored import Factored, factored
 from thp.method import Method, Task
 
 FEW = 64  # antennas whose covariance is quick to decompose

@@ -3,7 +3,7 @@
 import numpy as np
 
 import thp
-from thp.arrays import Complex
+from thp.core.arrays import Complex
 from thp.design import Design
 from thp.method import Method, Task
 

@@ -7,10 +7,10 @@ like this replaces the bisection on its multiplier, and leaves nothing of size M
 
 import numpy as np
 
-from thp.arrays import Complex, Real
 from thp.baselines.scope import budget, lacks_budget
 from thp.baselines.zero_forcing import adjoint, invert, schedule, spending
-from thp.link.compile import kernel, step
+from thp.core.arrays import Complex, Real
+from thp.kernels.compile import kernel, step
 from thp.method import PerFrameMethod, Task
 
 ITERATIONS = 200

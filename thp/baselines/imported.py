@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from thp.arrays import Complex
 from thp.baselines.outside import Outside
-from thp.channels.formats import tree
-from thp.channels.formats.containers import Container, open_container
-from thp.channels.formats.faults import reading
-from thp.channels.formats.locate import Version
+from thp.core.arrays import Complex
 from thp.design import Design
+from thp.io import tree
+from thp.io.containers import Container, open_container
+from thp.io.faults import reading
+from thp.io.locate import Version
 from thp.method import Task
 
 ARRAYS = ("F", "p", "alpha", "F_rf", "baseband", "mask")

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from thp.arrays import Complex, Index, Real
 from thp.baselines.covariance import CovarianceMethod, dominant, equal_powers, equalise, in_span, whitening
+from thp.core.arrays import Complex, Index, Real
 from thp.design import Design
 from thp.method import Task
-from thp.scorer import design_rates
+from thp.simulation.scorer import design_rates
 
 GROUPS = (2, 3, 4)
 RANK = 2  # of the eigenspaces that are compared

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from thp.arrays import Complex
 from thp.baselines.interpreter import Interpreter, find_program
 from thp.baselines.outside import Outside
+from thp.core.arrays import Complex
 from thp.design import Design
-from thp.fitting.scale import Scale
 from thp.method import Task
+from thp.optim.scale import Scale
 
 MOST_FILES = 2000
 _running: dict[Path, tuple[object, Interpreter]] = {}  # by function, with the state of its files at the start

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Complex, Real
+from thp.core import validation
+from thp.core.arrays import Complex, Real
 from thp.design import Design
-from thp.fitting.refit import refit
 from thp.method import Method, Task
+from thp.optim.refit import refit
 
 
 def _real(name: str, value: Any) -> Real:

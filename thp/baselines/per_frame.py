@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Complex
 from thp.baselines.zero_forcing import RIDGE, adjoint
+from thp.core import validation
+from thp.core.arrays import Complex
 from thp.method import PerFrameMethod, Task
 from thp.rf import FullDps
 from thp.rf.phases import levels

@@ -5,15 +5,15 @@ from functools import reduce
 
 import numpy as np
 
-from thp.arrays import Complex, Real
+from thp.core.arrays import Complex, Real
 from thp.design import Design, Trace
-from thp.fitting.closing import FEW_CHAINS, NO_SEARCH, Variables, close, improve
-from thp.fitting.descent import Descent
-from thp.fitting.powers import Values
-from thp.fitting.refit import Refitter
-from thp.fitting.scale import Scale
-from thp.fitting.start import covariance_start
 from thp.method import Method, Task
+from thp.optim.closing import FEW_CHAINS, NO_SEARCH, Variables, close, improve
+from thp.optim.descent import Descent
+from thp.optim.powers import Values
+from thp.optim.refit import Refitter
+from thp.optim.scale import Scale
+from thp.optim.start import covariance_start
 from thp.ssca.iterate import Iterate
 from thp.ssca.online import Ssca
 

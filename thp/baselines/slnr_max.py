@@ -1,6 +1,5 @@
 """SLNR-max, after Park, Park, Yazdan and Heath (2017)."""
 
-from thp.arrays import Complex
 from thp.baselines.covariance import (
     CovarianceMethod,
     covariance,
@@ -10,6 +9,7 @@ from thp.baselines.covariance import (
     in_span,
     whitening,
 )
+from thp.core.arrays import Complex
 from thp.design import Design
 from thp.method import Task
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from thp.arrays import Complex, Real
-from thp.link.compile import kernel, step
+from thp.core.arrays import Complex, Real
+from thp.kernels.compile import kernel, step
 
 RIDGE = 1e-10  # of a user's own gain: lets identical users through the inverse, at a huge cost in power
 

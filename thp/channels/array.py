@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thp.arrays import Complex, Index, Real
+from thp.core.arrays import Complex, Index, Real
 
 
 def columns(antennas: int, rows: int) -> int:

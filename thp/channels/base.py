@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from thp.arrays import Complex
+from thp.core.arrays import Complex
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Real
 from thp.channels.cdl_tables import RAY_OFFSETS, TABLES
 from thp.channels.rays import Rays
 from thp.channels.sector import SectorChannel
+from thp.core import validation
+from thp.core.arrays import Real
 
 
 def about_mean(angles_deg: Real, power: Real) -> Real:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thp.arrays import Complex, Index, Real
+from thp.core.arrays import Complex, Index, Real
 
 WARNING = (
     "the file seems to hold independent drops, with new users in every frame, so there are no per-user "

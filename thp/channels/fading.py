@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thp.arrays import Complex
 from thp.channels.knowledge import gaussian
+from thp.core.arrays import Complex
 
 
 def autoregress(first: Complex, innovations: Complex, correlation: float) -> Complex:

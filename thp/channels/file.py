@@ -9,17 +9,17 @@ from typing import Self
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Complex, Index, Real
 from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey
-from thp.channels.formats.axes import Axes
-from thp.channels.formats.locate import find
-from thp.channels.formats.recording import Contents, Recording
 from thp.channels.knowledge import ObservedChannel
 from thp.channels.scale import normalisation, power_factors
-from thp.streams import stream
+from thp.core import validation
+from thp.core.arrays import Complex, Index, Real
+from thp.core.streams import stream
+from thp.io.axes import Axes
+from thp.io.locate import find
+from thp.io.recording import Contents, Recording
 
 LISTED = 10  # all-zero users or subcarriers that a description names
 

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Complex
 from thp.channels.base import Channel, Frames
-from thp.streams import stream
+from thp.core import validation
+from thp.core.arrays import Complex
+from thp.core.streams import stream
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 
 from thp.channels.base import Sizes, Survey
-from thp.channels.formats.axes import checked_pick
-from thp.channels.formats.ray_files import locate_rays
-from thp.channels.formats.ray_table import RayTable
 from thp.channels.rays import RayChannel, Rays
 from thp.channels.scale import normalisation, power_factors
-from thp.streams import stream
+from thp.core.streams import stream
+from thp.io.axes import checked_pick
+from thp.io.ray_files import locate_rays
+from thp.io.ray_table import RayTable
 
 SCALES = {
     "mean": "scaled to a mean gain of 1",

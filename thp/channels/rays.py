@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from thp import validation
-from thp.arrays import Complex, Real
 from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
 from thp.channels.knowledge import ObservedChannel
-from thp.streams import stream
+from thp.core import validation
+from thp.core.arrays import Complex, Real
+from thp.core.streams import stream
 
 MAX_RAYS = 10_000  # of one user
 MAX_SUBCARRIERS = 8192

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Real
+from thp.core import validation
+from thp.core.arrays import Real
 
 NORMALISATIONS = ("mean", "per_user", "none")
 

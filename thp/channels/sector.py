@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thp import validation
 from thp.channels.base import Sizes, Survey
 from thp.channels.rays import RayChannel, Rays
-from thp.streams import stream
+from thp.core import validation
+from thp.core.streams import stream
 
 
 @dataclass(kw_only=True, eq=False)

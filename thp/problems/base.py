@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Real
+from thp.core import validation
+from thp.core.arrays import Real
 from thp.rf.base import Inventory
 
 NOTHING: Real = np.zeros(0)

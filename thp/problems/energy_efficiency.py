@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Real
+from thp.core import validation
+from thp.core.arrays import Real
 from thp.problems.base import Terms
 from thp.problems.weighted import Weighted
 

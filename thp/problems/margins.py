@@ -4,7 +4,7 @@ import math
 
 from scipy.special import stdtrit
 
-from thp.arrays import Real
+from thp.core.arrays import Real
 
 
 def margins(rates: Real, confidence: float | None, subcarriers: int) -> Real | float:

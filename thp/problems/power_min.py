@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Real
+from thp.core import validation
+from thp.core.arrays import Real
 from thp.problems.base import Problem, Terms
 
 HEADROOM = 1e6  # the default limit: 60 dB above the power that gives unit mean SNR

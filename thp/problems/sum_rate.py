@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thp.arrays import Real
+from thp.core.arrays import Real
 from thp.problems.base import Terms
 from thp.problems.weighted import Weighted
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from thp import validation
+from thp.core import validation
 from thp.problems.base import Problem
 
 

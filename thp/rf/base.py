@@ -8,9 +8,9 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Complex, Index, Real
-from thp.link.factored import Samples
+from thp.core import validation
+from thp.core.arrays import Complex, Index, Real
+from thp.kernels.factored import Samples
 from thp.rf.neighbourhood import Neighbourhood
 from thp.rf.relaxation import Relaxation
 

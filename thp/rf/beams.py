@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from thp.arrays import Complex, Index
+from thp.core.arrays import Complex, Index
 
 FEW = 64  # antennas up to which a matrix product is faster than an FFT
 

@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Complex, Index, Real
-from thp.link.factored import Samples, dense
-from thp.rf import codebook_file
+from thp.core import validation
+from thp.core.arrays import Complex, Index, Real
+from thp.io import codebook_file
+from thp.kernels.factored import Samples, dense
 from thp.rf.base import Inventory
 from thp.rf.beams import Beams, Dft
 from thp.rf.neighbourhood import Neighbourhood

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Complex, Index, Real
-from thp.link.factored import Samples
+from thp.core import validation
+from thp.core.arrays import Complex, Index, Real
+from thp.kernels.factored import Samples
 from thp.rf.base import Inventory
 from thp.rf.full import Full
 from thp.rf.neighbourhood import Neighbourhood

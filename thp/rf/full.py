@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from thp.arrays import Complex, Real
-from thp.link import rzf
-from thp.link.compile import kernel
-from thp.link.factored import Factored, Samples
-from thp.link.jacobian import jacobian
-from thp.link.narrow import adjoint, product
-from thp.link.reverse import over_samples
-from thp.link.sinr import mean_rates
+from thp.core.arrays import Complex, Real
+from thp.kernels import rzf
+from thp.kernels.compile import kernel
+from thp.kernels.factored import Factored, Samples
+from thp.kernels.jacobian import jacobian
+from thp.kernels.narrow import adjoint, product
+from thp.kernels.reverse import over_samples
+from thp.kernels.sinr import mean_rates
 from thp.rf.phases import by_phases, phasors
 from thp.rf.relaxation import Gradient, Relaxation
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from thp.arrays import Complex, Index, Real
-from thp.link.rates import Gradient
+from thp.core.arrays import Complex, Index, Real
+from thp.kernels.rates import Gradient
 
 if TYPE_CHECKING:
     from thp.rf.base import Structure

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from thp.arrays import Complex, Index, Real
-from thp.link.compile import kernel
+from thp.core.arrays import Complex, Index, Real
+from thp.kernels.compile import kernel
 
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))

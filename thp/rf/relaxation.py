@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from thp.arrays import Complex, Real
-from thp.link import rates, rzf
-from thp.link.factored import Samples, dense, effective
-from thp.link.jacobian import jacobian
-from thp.link.products import gram
+from thp.core.arrays import Complex, Real
+from thp.kernels import rates, rzf
+from thp.kernels.factored import Samples, dense, effective
+from thp.kernels.jacobian import jacobian
+from thp.kernels.products import gram
 
 if TYPE_CHECKING:
     from thp.rf.base import Structure
@@ -27,7 +27,7 @@ class Gradient(NamedTuple):
 
 
 class Relaxation:
-    """The relaxed link at phi, for samples X in the form that a `thp.fitting.samples.Seen` gives."""
+    """The relaxed link at phi, for samples X in the form that a `thp.optim.samples.Seen` gives."""
 
     takes_factors = True
     forms_matrix = True  # False where `relaxed` is far larger than a buildable matrix
@@ -42,7 +42,7 @@ class Relaxation:
         return None
 
     def gains(self, alpha: float) -> Real:
-        """The gains, laid out as `thp.link.rzf` describes."""
+        """The gains, laid out as `thp.kernels.rzf` describes."""
         E, reduced = self._heard = effective(self._X, self._F)
         return rzf.gains(E, gram(self._F), alpha, reduced)
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from thp.arrays import Complex, Real
-from thp.link import reverse, rzf
-from thp.link.products import adjoint_of_runs, effective_of_runs
-from thp.link.sinr import mean_rates
+from thp.core.arrays import Complex, Real
+from thp.kernels import reverse, rzf
+from thp.kernels.products import adjoint_of_runs, effective_of_runs
+from thp.kernels.sinr import mean_rates
 from thp.rf.phases import phasors
 from thp.rf.relaxation import Gradient, Relaxation
 

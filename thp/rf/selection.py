@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from thp.arrays import Complex, Real
-from thp.link import selection
-from thp.link.rzf import WHOLE
-from thp.link.sinr import mean_rates
+from thp.core.arrays import Complex, Real
+from thp.kernels import selection
+from thp.kernels.rzf import WHOLE
+from thp.kernels.sinr import mean_rates
 from thp.rf.neighbourhood import Candidates, Neighbourhood
 from thp.rf.relaxation import Gradient, Relaxation
 

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from thp.arrays import Complex, Real
-from thp.link.compile import kernel, step
-from thp.link.lanes import LANES, conj, gather, get, plus_product, put, scatter
-from thp.link.products import effective, gram
-from thp.link.rates import Gradient
-from thp.link.rzf import load, matrix, precode, store, workspace
+from thp.core.arrays import Complex, Real
+from thp.kernels.compile import kernel, step
+from thp.kernels.lanes import LANES, conj, gather, get, plus_product, put, scatter
+from thp.kernels.products import effective, gram
+from thp.kernels.rates import Gradient
+from thp.kernels.rzf import load, matrix, precode, store, workspace
 from thp.rf.neighbourhood import Neighbourhood
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from thp.arrays import Complex
+from thp.core.arrays import Complex
 from thp.rf.base import Structure
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from thp.arrays import Complex, energy
+from thp.core.arrays import Complex, energy
 from thp.design import Design, Trace
-from thp.fitting.closing import WHOLE_SEARCH, Effort, Variables, close
-from thp.fitting.refit import Refitter
-from thp.fitting.samples import Seen
-from thp.fitting.scale import Scale
 from thp.method import Online, Task
+from thp.optim.closing import WHOLE_SEARCH, Effort, Variables, close
+from thp.optim.refit import Refitter
+from thp.optim.samples import Seen
+from thp.optim.scale import Scale
 from thp.rf.base import Structure
 from thp.ssca.serving import Serving
 

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from thp.arrays import Real
-from thp.fitting import dual
-from thp.fitting.powers import Allocator, PowerUpdate, moved
-from thp.fitting.scale import Scale
-from thp.link.compile import kernel
-from thp.link.factored import Samples
-from thp.link.vectors import dot
+from thp.core.arrays import Real
+from thp.kernels.compile import kernel
+from thp.kernels.factored import Samples
+from thp.kernels.vectors import dot
 from thp.method import Task
+from thp.optim import dual
+from thp.optim.powers import Allocator, PowerUpdate, moved
+from thp.optim.scale import Scale
 from thp.rf.relaxation import linearised
 
 STEP = 0.7  # the step along a steady gradient, at gamma = tau = 1: radians RMS, or of ln alpha

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Index
-from thp.fitting.closing import Variables
-from thp.fitting.powers import PowerUpdate
-from thp.fitting.start import covariance_start
+from thp.core import validation
+from thp.core.arrays import Index
 from thp.method import Online, Task
+from thp.optim.closing import Variables
+from thp.optim.powers import PowerUpdate
+from thp.optim.start import covariance_start
 from thp.ssca.history import Recording
 from thp.ssca.iterate import Iterate
 from thp.ssca.settings import Solver

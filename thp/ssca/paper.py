@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from thp import validation
-from thp.arrays import Real
-from thp.fitting import dual
-from thp.fitting.closing import NO_SEARCH, Variables
-from thp.fitting.power_subproblem import SPAN
-from thp.fitting.powers import Derivatives, derivatives
-from thp.fitting.start import covariance_start
-from thp.link.sinr import mean_rates
+from thp.core import validation
+from thp.core.arrays import Real
+from thp.kernels.sinr import mean_rates
 from thp.method import Online, Task
+from thp.optim import dual
+from thp.optim.closing import NO_SEARCH, Variables
+from thp.optim.power_subproblem import SPAN
+from thp.optim.powers import Derivatives, derivatives
+from thp.optim.start import covariance_start
 from thp.rf.relaxation import Relaxation, linearised
 from thp.ssca.history import Recording
 from thp.ssca.settings import Solver

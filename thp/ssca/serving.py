@@ -9,12 +9,12 @@ from dataclasses import replace
 from functools import cache, partial
 
 from thp.design import Design
-from thp.fitting.closing import Effort, Variables, close
-from thp.fitting.refit import Refitter
-from thp.fitting.samples import Seen
-from thp.fitting.scale import Scale
-from thp.link.rates import gains
+from thp.kernels.rates import gains
 from thp.method import Task
+from thp.optim.closing import Effort, Variables, close
+from thp.optim.refit import Refitter
+from thp.optim.samples import Seen
+from thp.optim.scale import Scale
 
 WINDOW = 400  # the latest samples that are fitted, which bounds the work in a frame
 LONGEST = 100  # frames between two searches

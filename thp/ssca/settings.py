@@ -2,11 +2,11 @@
 
 from typing import ClassVar
 
-from thp import validation
-from thp.arrays import Complex
+from thp.core import validation
+from thp.core.arrays import Complex
 from thp.design import Design
-from thp.fitting.start import STARTS
 from thp.method import OnlineMethod, Task
+from thp.optim.start import STARTS
 from thp.ssca.history import Recording
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from thp.arrays import Real
-from thp.link.compile import kernel, step
-from thp.link.vectors import dot
+from thp.core.arrays import Real
+from thp.kernels.compile import kernel, step
+from thp.kernels.vectors import dot
 
 # tau multiplies these, for a step whose mean square is 1 in that block.
 PHI, POWERS, ALPHA, BETA = 1.25, 1.0, 0.1, 0.1

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from thp.arrays import Complex, energy
+from thp.core.arrays import Complex, energy
 from thp.design import Design, Trace
-from thp.fitting.closing import WHOLE_SEARCH, Effort, improve
-from thp.fitting.refit import Refitter
-from thp.fitting.samples import Store
-from thp.fitting.scale import Scale
-from thp.link.rates import gains
+from thp.kernels.rates import gains
 from thp.method import Online, Task
+from thp.optim.closing import WHOLE_SEARCH, Effort, improve
+from thp.optim.refit import Refitter
+from thp.optim.samples import Store
+from thp.optim.scale import Scale
 from thp.ssca.settings import Solver
 from thp.ssca.turning import Turning
 from thp.ssca.windows import MOST_JUDGED, WINDOWS, Delivered, Follower

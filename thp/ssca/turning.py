@@ -7,7 +7,7 @@ its autocorrelation along them. A second-order phase-locked loop follows the slo
 import numpy as np
 from scipy import fft
 
-from thp.arrays import Complex, Real
+from thp.core.arrays import Complex, Real
 from thp.rf.base import Structure
 
 MEMORY = 100  # frames over which the autocorrelation is averaged

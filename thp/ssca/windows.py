@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thp.arrays import Complex, Index, Real
-from thp.fitting.refit import Fit, Refitter
-from thp.fitting.samples import Store
-from thp.fitting.scale import Scale
-from thp.fitting.start import covariance_start
-from thp.link.sinr import from_lanes, to_lanes
+from thp.core.arrays import Complex, Index, Real
+from thp.kernels.sinr import from_lanes, to_lanes
 from thp.method import Task
+from thp.optim.refit import Fit, Refitter
+from thp.optim.samples import Store
+from thp.optim.scale import Scale
+from thp.optim.start import covariance_start
 from thp.ssca.iterate import Iterate
 from thp.ssca.settings import Solver
 from thp.ssca.turning import Turning

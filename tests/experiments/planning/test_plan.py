@@ -6,7 +6,7 @@ import pytest
 from experiments.planning.errors import ConfigError
 from experiments.planning.overrides import Override, parse, written
 from experiments.store import StoreError, read_table
-from thp.superframe import Timing
+from thp.simulation import Timing
 
 FILE = "channel=file channel.path=h.npy system.chains=4"
 

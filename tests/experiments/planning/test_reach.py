@@ -115,9 +115,9 @@ def test_all_of_thp_that_a_simulation_runs_is_in_its_version(plan):
         finally:
             sys.setprofile(None)
         targets = [recipe.target for recipe in (job.problem, job.rf, *job.methods)]
-        targets += ["thp.channels.Geometric", "thp.superframe.simulate"]
+        targets += ["thp.channels.Geometric", "thp.simulation.simulate"]
         covered = {name for target in targets for name in reach.code_of(target).modules}
-        assert "thp.scorer" in ran and {name for name in ran if name.startswith("thp.")} <= covered
+        assert "thp.simulation.scorer" in ran and {name for name in ran if name.startswith("thp.")} <= covered
         assert "thp.baselines.cb" not in covered
 
 
@@ -126,7 +126,7 @@ def test_no_built_in_depends_on_all_of_thp():
     files = (library.file(group, name) for group in GROUPS for name in library.names(group) if name != "none")
     for target in (library.read(file)["_target_"] for file in files):
         assert "thp.api" not in reach.code_of(target).modules, target
-    shared = reach.code_of("thp.superframe.simulate").modules
+    shared = reach.code_of("thp.simulation.simulate").modules
     assert not [name for name in shared if name.startswith(("thp.baselines", "thp.ssca"))]
 
 

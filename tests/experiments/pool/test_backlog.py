@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from experiments.pool.backlog import LARGEST_BATCH, Backlog
-from thp.outcome import Outcome
+from thp.simulation.outcome import Outcome
 
 
 def answer(batch):

@@ -20,7 +20,7 @@ import thp
 from experiments.job import Recipe
 from experiments.pool import Pool, PoolError, environment
 from experiments.store import learned
-from thp.superframe import Scenario, simulate
+from thp.simulation import Scenario, simulate
 
 
 def free_port():

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from experiments.pool import Pool
-from thp.superframe import Scenario, simulate
+from thp.simulation import Scenario, simulate
 
 
 @pytest.fixture(scope="module")

@@ -16,13 +16,13 @@ from experiments.reporting import figures as drawing
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
 from thp.design import Design, Trace
-from thp.outcome import Checkpoint, Figures, Outcome
+from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
 POINT = {"problem.name": "sum_rate", "rf.name": "full_dps", "rf.bits": None, "system.users": 8}
 
 
 def figures(value):
-    return Figures(value, 0.0, 0.0, 10.0, 0.0, value)
+    return Performance(value, 0.0, 0.0, 10.0, 0.0, value)
 
 
 class Folder:

@@ -62,7 +62,7 @@ def test_a_mistake_raises(lab, word, message):
 
 
 def test_code_that_differs_from_what_was_imported_is_refused(lab, monkeypatch):
-    file = session.Path(sys.modules["thp.scorer"].__file__)
+    file = session.Path(sys.modules["thp.simulation.scorer"].__file__)
     monkeypatch.setitem(session._sources, file, file.read_bytes() + b"# a comment")
     lab.here("--cfg", "job")
     monkeypatch.setitem(session._sources, file, file.read_bytes() + b"edited = 1")

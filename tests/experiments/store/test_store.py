@@ -17,10 +17,10 @@ from experiments.store import StoreError, read_experiments, read_records, read_s
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
 from thp.design import Design, Trace
-from thp.outcome import Checkpoint, Figures, Outcome
+from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
 SERIES = Series("point", "setting")
-FIGURES = Figures(1.0, 2.0, 3.0, 4.0, 0.0, 5.0)
+FIGURES = Performance(1.0, 2.0, 3.0, 4.0, 0.0, 5.0)
 
 
 def record(seed, version="v1", status="ok", point="point", config=None):

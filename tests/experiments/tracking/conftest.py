@@ -29,13 +29,13 @@ from experiments.tracking.opening import open_mirror
 from experiments.tracking.patience import Patience
 from experiments.tracking.schema import prepare
 from thp.design import Design, Trace
-from thp.outcome import Checkpoint, Figures, Outcome
+from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
 PATIENCE = 180  # seconds
 
 
 def outcome(rate):
-    figures = Figures(rate, 1.0, 0.5, 10.0, 0.0, rate)
+    figures = Performance(rate, 1.0, 0.5, 10.0, 0.0, rate)
     trace = Trace(np.linspace(0, rate, 200), np.linspace(1, -1, 200))
     checkpoints = tuple(Checkpoint(200, closed, figures) for closed in (False, True))
     design = Design(np.ones((2, 1)), np.ones(1), 0.1, trace=trace)

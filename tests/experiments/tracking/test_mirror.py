@@ -19,7 +19,7 @@ from experiments.tracking.ownership import Ownership
 from experiments.tracking.patience import Patience
 from experiments.tracking.simulations import thinned
 from thp.design import Design, Trace
-from thp.outcome import Figures, Outcome
+from thp.simulation.outcome import Outcome, Performance
 
 POINT = "(sum_rate full_dps)"
 
@@ -146,7 +146,7 @@ def test_a_large_folder_gets_its_summaries_first_and_thinner_traces(folder, blan
 def made_up():
     design = Design(np.ones((2, 1)), np.ones(1), 0.1, trace=Trace(np.arange(200.0), np.zeros(200)))
     notes = {"warning": "wasteful", "iterations": 17, "stop_reason": "converged"}
-    return Outcome("ok", figures=Figures(3, 1, 1, 10, 0, 3), design=design, **notes)
+    return Outcome("ok", figures=Performance(3, 1, 1, 10, 0, 3), design=design, **notes)
 
 
 def test_the_saved_views_follow_the_sweep(folder, blank, view):

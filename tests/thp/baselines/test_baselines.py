@@ -24,7 +24,7 @@ from thp.channels.base import Channel, Frames, Sizes
 from thp.method import Task
 from thp.problems import PowerMin, SumRate
 from thp.rf import FullCodebook, FullDps, PartialDps
-from thp.superframe import Scenario, simulate
+from thp.simulation import Scenario, simulate
 
 BUDGETED = [SlnrMax, SlnrMaxRaw, Jsdm, JsdmPerGroup, AoFhp, DigitalRzf, DigitalWmmse, PhasedZf, PeAltmin, Omp]
 M, S = 16, 4

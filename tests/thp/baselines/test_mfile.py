@@ -12,7 +12,7 @@ from thp.baselines.mfile import MFile, companions
 from thp.channels import Geometric
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.superframe import Scenario, simulate
+from thp.simulation import Scenario, simulate
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
 EXAMPLE = Path(__file__).parents[3] / "examples" / "plugins" / "matlab" / "dominant_phases.m"

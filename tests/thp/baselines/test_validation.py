@@ -16,7 +16,7 @@ from thp.baselines.pe_altmin import PeAltmin
 from thp.baselines.phased_zf import PhasedZf
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.superframe import Scenario, simulate
+from thp.simulation import Scenario, simulate
 
 ROOT = Path(__file__).parents[3]
 RAYTRACED = ROOT.parent / "shared" / "data" / "raytraced_3x16.mat"

@@ -8,8 +8,8 @@ from thp.channels.base import Sizes
 from thp.problems import SumRate
 from thp.rf import FullCodebook, PartialCodebook
 from thp.rf.beams import Dft
+from thp.simulation import Scenario, simulate
 from thp.ssca import Ssca
-from thp.superframe import Scenario, simulate
 
 
 def by_columns(H, rows):

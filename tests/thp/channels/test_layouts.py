@@ -12,8 +12,7 @@ from scipy.io import savemat
 
 from thp.channels import File
 from thp.channels.base import Sizes
-from thp.channels.formats import recording
-from thp.rf import codebook_file
+from thp.io import codebook_file, recording
 
 T, K, M = 20, 3, 8
 PATHS = np.random.default_rng(0).integers(1, 99, (T, K, M, 4, 2)) @ [1, 1j]  # whole, so that sums are exact

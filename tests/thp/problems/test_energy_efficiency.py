@@ -9,8 +9,8 @@ from thp.baselines.phased_zf import PhasedZf
 from thp.channels import Geometric
 from thp.problems import EnergyEfficiency
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
+from thp.simulation import Scenario, simulate
 from thp.ssca import Ssca
-from thp.superframe import Scenario, simulate
 
 WATTS = {"unit_w": 1, "efficiency": 0.5, "fixed_w": 3, "antenna_w": 0.5, "chain_w": 2, "shifter_bit_w": 0.25}
 

@@ -1,0 +1,26 @@
+"""Reading a user's own codebook."""
+
+import math
+from pathlib import Path
+
+from thp.core import validation
+from thp.core.arrays import Complex
+from thp.io.containers import open_container
+from thp.io.lookup import inventory
+
+
+def read(path: str | Path) -> Complex:
+    """The one matrix in a MATLAB, Octave, NumPy or HDF5 file. Scalars and text beside it are passed over."""
+    try:
+        with open_container(Path(path).expanduser().absolute()) as container:
+            variables = inventory(container)
+            matrices = [v for v in variables if v.dtype.kind in "iufc" and math.prod(v.shape) > 1]
+            if len(matrices) > 1:
+                matrices = [v for v in matrices if math.prod(v.shape) > max(v.shape)] or matrices
+            if len(matrices) != 1 and len(variables) != 1:
+                names = "".join(f", {v.name} {v.shape}" for v in matrices[:10])
+                raise ValueError(f"{path} must hold one matrix, not {len(matrices)}{names}")
+            matrix = container.read((matrices or variables)[0])
+    except ValueError as error:
+        raise ValueError(f"codebook {error}") from None
+    return validation.complex_array(f"codebook {path}", matrix).copy()

@@ -1,0 +1,111 @@
+"""The rays of DeepMIMO's scenarios. Angles are in degrees, delays in seconds, and `el` is the zenith."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from thp.core.arrays import Real
+from thp.io.containers import Container, open_container
+from thp.io.lookup import Absent, find, inventory
+from thp.io.ray_table import RayTable, from_padded
+from thp.io.tree import Group
+
+# Version 3 has files of users for each base station. A user is a cell, with a column for each ray.
+V3_FILE = re.compile(r"(BS\d+)_UE_\d+-\d+\.mat")
+V3_PARAMETERS = "params.mat"
+V3_CELLS = ("channels", "channels_VV")  # the second where there are two polarisations
+V3_ROWS = {"delay": 1, "power": 2, "aod_az": 5, "aod_el": 6, "los": 7}
+# Version 4 has a file for each quantity, transmitter and set of receivers, padded with NaN.
+V4_KEYS = ("power", "aod_az", "aod_el", "delay", "inter")
+V4_FILE = re.compile(r"(\w+?)_(t\d+_tx\d+)_(r\d+)\.(?:mat|npz|npy)")
+
+
+def v3_stations(files: Sequence[Path]) -> dict[str, list[Path]]:
+    stations = defaultdict(list)
+    for file in files:
+        if match := V3_FILE.fullmatch(file.name):
+            stations[match[1]].append(file)
+    return stations
+
+
+def v4_links(files: Sequence[Path]) -> dict[str, dict[str, dict[str, Path]]]:
+    """By transmitter, set of receivers and quantity."""
+    links: dict[str, dict[str, dict[str, Path]]] = defaultdict(lambda: defaultdict(dict))
+    for file in files:
+        if (match := V4_FILE.fullmatch(file.name)) and match[1] in V4_KEYS:
+            links[match[2]][match[3]].setdefault(match[1], file)
+    return links
+
+
+def v3_cells(container: Container) -> str | None:
+    """The name of the cell array of users, if there is one."""
+    names = container.root.names if isinstance(container.root, Group) else ()
+    return next((name for name in V3_CELLS if name in names), None)
+
+
+def read_v3(files: Sequence[Path], parameters: Path | None) -> RayTable:
+    """One base station's users. Their rays have received powers, and `parameters` has the power sent."""
+    parts = [_v3_rays(file) for file in files]
+    most = max(part.shape[2] for part in parts)
+    padding = [((0, 0), (0, 0), (0, most - part.shape[2])) for part in parts]
+    rays = np.vstack([np.pad(part, pad) for part, pad in zip(parts, padding, strict=True)])
+    arrays = {key: rays[:, row] for key, row in V3_ROWS.items()}
+    sent_dbm = 0.0 if parameters is None else _transmit_power(parameters)
+    arrays["power"] = np.where(rays.any(axis=1), arrays["power"] - sent_dbm, np.nan)
+    table = from_padded(files[0], "DeepMIMO v3", _columns(arrays) | {"line_of_sight": arrays["los"]})
+    if parameters is not None:
+        return table
+    unknown = f"has received powers in dBm, without its scenario's {V3_PARAMETERS} for the power sent"
+    return replace(table, notes=[*table.notes, f"It {unknown}"], no_scale=unknown)
+
+
+def _v3_rays(path: Path) -> Real:
+    """(users, 8, rays), padded with zeros."""
+    with open_container(path) as container:
+        try:
+            variable = find(container, f"{v3_cells(container)}/*/p")
+        except Absent as error:
+            raise ValueError(f"{path} is not laid out as DeepMIMO v3's channels{{k}}.p: {error}") from None
+        if 0 in variable.shape:
+            return np.zeros((0, 8, 0))
+        rays = container.read(variable)
+    if rays.ndim != 3 or rays.shape[1] < 8 or rays.dtype.kind not in "iuf":
+        raise ValueError(f"{path}: DeepMIMO v3 has 8 real numbers or more for each ray, not {rays.shape[1:]}")
+    return rays[:, :8].astype(float)
+
+
+def _transmit_power(path: Path) -> float:
+    power = _array(path, "transmit_power")
+    if power.size != 1:
+        raise ValueError(f"{path} must hold one number as transmit_power")
+    return power.item()
+
+
+def read_v4(files: Mapping[str, Path]) -> RayTable:
+    """One transmitter's rays to one set of receivers, from a file a quantity. Powers are gains in dB."""
+    arrays = {key: _array(file, key) for key, file in files.items()}
+    sight = {"line_of_sight": 1.0 * (arrays["inter"] == 0)} if "inter" in arrays else {}
+    return from_padded(files["power"], "DeepMIMO v4", _columns(arrays) | sight)
+
+
+def receivers(file: Path) -> int:
+    """How many there are in one of version 4's files."""
+    with open_container(file) as container:
+        return max((variable.shape[0] for variable in inventory(container) if variable.shape), default=0)
+
+
+def _array(path: Path, key: str) -> Real:
+    with open_container(path) as container:
+        variable = next((v for v in inventory(container) if v.name in (key, "array")), None)
+        if variable is None or variable.dtype.kind not in "iuf":
+            raise ValueError(f"{path} has no real array called {key}, as DeepMIMO's file of that name has")
+        return container.read(variable).astype(float)
+
+
+def _columns(arrays: Mapping[str, Real]) -> dict[str, Real]:
+    columns = {"power_db": arrays["power"], "azimuth_deg": arrays["aod_az"], "zenith_deg": arrays["aod_el"]}
+    return columns | ({"delay_ns": arrays["delay"] * 1e9} if "delay" in arrays else {})

@@ -1,0 +1,156 @@
+"""Finding a variable by its name, such as `data/0/user/*/channel`, and listing those that a file holds."""
+
+import math
+import re
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from thp.io import tree
+from thp.io.containers import Container
+from thp.io.locate import natural
+from thp.io.stack import stack
+from thp.io.tree import MAX_DEPTH, MAX_ELEMENTS, Cells, Group, Node, Variable
+
+SUBSCRIPTS = re.compile(r"([0-9]{1,9}|\*)(:([0-9]{1,9}|\*))*")
+SAMPLES = 6  # elements of a cell that a listing looks at
+MAX_LISTED = 20_000  # nodes that a listing opens
+
+
+class Absent(ValueError):
+    """A name leads to no array. The text says where it goes astray."""
+
+
+def find(container: Container, name: str) -> Variable:
+    """Steps are parted by / or a dot. A number takes an element, and * stacks all as a new first axis."""
+    return replace(_Search(container).descend(container.root, name.strip("/"), 0, MAX_ELEMENTS), name=name)
+
+
+class _Search:
+    """`room` is how many arrays may still be stacked, so that too many are refused before any is opened."""
+
+    def __init__(self, container: Container) -> None:
+        self._container = container
+
+    def descend(self, node: Node, rest: str, depth: int, room: int) -> Variable:
+        if isinstance(node, Variable):
+            if rest and not node.obstacle and 0 not in node.shape:
+                raise Absent(f"{rest!r} is asked of an array of numbers")
+            return node
+        if depth > MAX_DEPTH:
+            return tree.unreadable(f"more than {MAX_DEPTH} steps deep")
+        if isinstance(node, Group):
+            return self._by_name(node, rest, depth, room)
+        return self._by_number(node, rest, depth, room)
+
+    def _by_name(self, group: Group, path: str, depth: int, room: int) -> Variable:
+        for end in (len(path), *(cut.start() for cut in reversed(list(re.finditer("[/.]", path))))):
+            if path[:end] in group.names:  # a name may hold a dot itself, so the longest counts
+                return self._gather(group, path[:end], path[end + 1 :], depth, room)
+        step, rest = _first_step(path)
+        if group.struct and SUBSCRIPTS.fullmatch(step):
+            return self._by_number(Cells((1, 1), lambda _: group), path, depth, room)
+        if "*" in step and (names := [name for name in group.names if fnmatchcase(name, step)]):
+            return self._gather(group, sorted(names, key=natural), rest, depth, room)
+        raise Absent(f"nothing there is called {step!r}" if step else "it is a group or struct, not an array")
+
+    def _by_number(self, cells: Cells, path: str, depth: int, room: int) -> Variable:
+        step, rest = _first_step(path)
+        if not SUBSCRIPTS.fullmatch(step):
+            raise Absent("a cell or struct array needs a number from 0, or *, as its next step")
+        subscripts, count = step.split(":"), math.prod(cells.shape)
+        if count > MAX_ELEMENTS:
+            return tree.unreadable(tree.TOO_MANY)
+        shape = (count,) if len(subscripts) == 1 else cells.shape
+        if len(shape) != len(subscripts) or any(
+            s != "*" and int(s) >= length for s, length in zip(subscripts, shape, strict=True)
+        ):
+            raise Absent(
+                f"a cell or struct array of shape {cells.shape} has no element {step}, counted from 0"
+            )
+        if not count:
+            return tree.EMPTY
+        index = tuple(slice(None) if subscript == "*" else int(subscript) for subscript in subscripts)
+        return self._gather(
+            cells, np.arange(count).reshape(shape, order="F")[index].tolist(), rest, depth, room
+        )
+
+    def _gather(self, node: Group | Cells, keys: Any, rest: str, depth: int, room: int) -> Variable:
+        """What lies under one key, or stacked under nested lists of them."""
+        if not isinstance(keys, list):
+            return self.descend(self._container.child(node, keys), rest, depth + 1, room)
+        if len(keys) > room:
+            return tree.unreadable(tree.TOO_MANY)
+        parts = []
+        for key in keys:
+            parts.append(self._gather(node, key, rest, depth, room // len(keys)))
+            if parts[-1].obstacle:
+                break
+        return stack(parts)
+
+
+def _first_step(path: str) -> tuple[str, str]:
+    step, *rest = re.split("[/.]", path, maxsplit=1)
+    return step, "".join(rest)
+
+
+def inventory(container: Container, cells: bool = False) -> list[Variable]:
+    """Every array once, under a name that `find` takes.
+
+    With `cells`, also what they hold. Those shapes are judged from a few elements, and are only for show.
+    """
+    listing = _Listing(container, cells)
+    found = listing.under(container.root, 0)
+    if listing.opened > MAX_LISTED and not cells:
+        raise ValueError(
+            f"{container.path} holds too many variables to search: name one with channel.variable"
+        )
+    return [replace(variable, name=name.lstrip("/")) for name, variable in found.items()]
+
+
+class _Listing:
+    def __init__(self, container: Container, cells: bool) -> None:
+        self._container, self._cells = container, cells
+        self._seen: set[int] = set()
+        self.opened = 0
+
+    def under(self, node: Node, depth: int) -> dict[str, Variable]:
+        """By the steps that lead from the node, each after a slash."""
+        if node.address is not None:
+            if node.address in self._seen:
+                return {}
+            self._seen.add(node.address)
+        if isinstance(node, Variable):
+            return {"": node}
+        if depth > MAX_DEPTH:
+            return {"": tree.unreadable(f"more than {MAX_DEPTH} steps deep")}
+        if isinstance(node, Cells):
+            return self._elements(node, depth) if self._cells else {}
+        return {
+            f"/{name}{rest}": v for name in node.names for rest, v in self._open(node, name, depth).items()
+        }
+
+    def _open(self, node: Group | Cells, key: Any, depth: int) -> dict[str, Variable]:
+        self.opened += 1
+        return {} if self.opened > MAX_LISTED else self.under(self._container.child(node, key), depth + 1)
+
+    def _elements(self, cells: Cells, depth: int) -> dict[str, Variable]:
+        count = math.prod(cells.shape)
+        indices = sorted({n * (count - 1) // (SAMPLES - 1) for n in range(SAMPLES)}) if count else []
+        samples = {index: self._open(cells, index, depth) for index in indices}
+        lengths = cells.shape if count > max(cells.shape, default=1) else (count,)
+        found: dict[str, Variable] = {}
+        for rest in dict.fromkeys(rest for sample in samples.values() for rest in sample):
+            parts = {index: sample[rest] for index, sample in samples.items() if rest in sample}
+            whole = stack(list(parts.values()))
+            lacking = [v for index in samples.keys() - parts.keys() for v in samples[index].values()]
+            mixed = whole.obstacle and not all(part.obstacle for part in parts.values())
+            if count == 1 or mixed or any(0 not in variable.shape for variable in lacking):
+                found |= {f"/{index}{rest}": part for index, part in parts.items()}
+            else:
+                ragged = frozenset(axis + len(lengths) - 1 for axis in whole.ragged)
+                steps = ":".join("*" * len(lengths))
+                found[f"/{steps}{rest}"] = replace(whole, shape=lengths + whole.shape[1:], ragged=ragged)
+        return found

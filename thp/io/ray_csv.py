@@ -1,0 +1,140 @@
+"""A CSV of rays, one a row."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from thp.core.arrays import Real
+from thp.io.locate import natural
+from thp.io.ray_table import COLUMNS, DEFAULTS, RANGES, RayTable, by_user, pick_station
+from thp.io.spreadsheet import Sheet, decimal_mark, number, read_sheet
+
+REQUIRED = ("user", "power_db", "azimuth_deg")
+# Words that give away an optional column under another name or unit, which must not be passed over.
+LOOKALIKES = {
+    "zenith_deg": {"zenith", "elevation", "elev", "el", "zen", "zod", "eod", "theta"},
+    "delay_ns": {"delay", "toa", "tau"},
+    "line_of_sight": {"los", "sight", "lineofsight"},
+}
+TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "wahr", "vrai", "verdadero", "vero"), 1.0),
+    **dict.fromkeys(("false", "no", "n", "falsch", "faux", "falso"), 0.0),
+}
+STATION = re.compile(  # the name of a column of base stations
+    r"(serving_)?(bs|bts|base_?station|station|tx|transmitter|[eg]nb|[eg]nodeb|trp|ap|site|cell|sector)"
+    r"(_?(id|idx|index|no|nr|num|number|name))?"
+)
+LEAST_DELAY_NS = 0.01  # 3 mm of path
+
+
+def read_csv(path: Path, station: int | None) -> RayTable:
+    """Read and check a table, or raise a ValueError that names the line and the cause.
+
+    The users come in the order of their labels, whatever the order of the rows.
+    """
+    sheet = read_sheet(path, REQUIRED)
+    absent = [name for name in DEFAULTS if name not in sheet.header or not any(sheet.column(name))]
+    ignored = [name for name in sheet.header if name and name not in (*REQUIRED, *DEFAULTS)]
+    _check_header(path, sheet, absent, ignored)
+    numeric = [cell for name in RANGES if name not in absent for cell in sheet.column(name)]
+    mark = decimal_mark(numeric, sheet.delimiter)
+    notes = [f"No column {name}: taken as {DEFAULTS[name]:g}" for name in absent]
+    stations = [name for name in ignored if STATION.fullmatch(name) and any(sheet.column(name))]
+    if stations or station:
+        sheet, note = _one_station(path, sheet, stations, mark, station)
+        notes.append(note)
+    if unused := [name for name in ignored if name not in stations]:
+        notes.append(f"Columns not used: {', '.join(unused)}")
+    columns = {name: np.array(_values(path, sheet, name, mark)) for name in COLUMNS if name not in absent}
+    rays = np.column_stack(
+        [columns.get(name, np.full(len(sheet.rows), DEFAULTS.get(name))) for name in COLUMNS]
+    )
+    labels = _labels(path, sheet, "user", mark)
+    places = {label: place for place, label in enumerate(sorted(set(labels), key=natural))}
+    users, gains = by_user(path, list(places), np.array([places[label] for label in labels]), rays)
+    return _with_doubts(RayTable(users, gains, notes), columns)
+
+
+def _one_station(
+    path: Path, sheet: Sheet, columns: list[str], mark: str, entry: int | None
+) -> tuple[Sheet, str]:
+    """The rows of one base station, and a note of which."""
+    labels = [[f"{name} {label}" for label in _labels(path, sheet, name, mark)] for name in columns]
+    stations = [", ".join(row) for row in zip(*labels, strict=True)] or ["all rows"]
+    names = sorted(set(stations), key=natural)
+    chosen = names[pick_station(path, names, entry)]
+    kept = [index for index, station in enumerate(stations) if station == chosen]
+    sheet = replace(sheet, lines=[sheet.lines[i] for i in kept], rows=[sheet.rows[i] for i in kept])
+    return sheet, f"Base station: {chosen}, of {len(names)}"
+
+
+def _with_doubts(table: RayTable, columns: Mapping[str, Real]) -> RayTable:
+    doubts = list(_odd_units(columns))
+    if "delay_ns" not in columns:
+        return replace(table, doubts=doubts, no_delays="has no column delay_ns")
+    if 0 < (longest := np.abs(columns["delay_ns"]).max()) < LEAST_DELAY_NS:
+        seconds = f"has no delay_ns above {longest:.3g}, which looks like seconds, not nanoseconds"
+        return replace(table, doubts=[*doubts, seconds], no_delays=seconds)
+    return replace(table, doubts=doubts)
+
+
+def _odd_units(columns: Mapping[str, Real]) -> Iterator[str]:
+    """Values that are possible, but far likelier in another unit. Whole numbers were typed, and are meant."""
+    for name, turn in ("azimuth_deg", 2 * np.pi), ("zenith_deg", np.pi):
+        if (
+            name in columns
+            and (columns[name] % 1).any()
+            and (most := np.abs(columns[name]).max()) < turn + 0.01
+        ):
+            yield f"has no {name} beyond {most:.3g}, which looks like radians, not degrees"
+    power = columns["power_db"]
+    if power.min() > 0 and power.max() < 0.1:
+        yield "has power_db between 0 and 0.1 throughout, which looks like a linear power, not dB"
+    if power.min() > 40:
+        yield "has power_db above 40 throughout, which looks like a path loss: a gain has the other sign"
+
+
+def _check_header(path: Path, sheet: Sheet, absent: list[str], ignored: list[str]) -> None:
+    if not sheet.rows:
+        raise ValueError(f"{path} has a header but no rays")
+    for name in (*REQUIRED, *DEFAULTS):
+        if sheet.header.count(name) > 1:
+            raise ValueError(f"{path} has two columns called {name}: remove one")
+    for name in absent:
+        for other in ignored:
+            if LOOKALIKES[name] & set(other.split("_")):
+                hint = ". DeepMIMO's aod_el is the zenith already, so rename it" * (other == "aod_el")
+                raise ValueError(
+                    f"{path} has a column {other} but no {name}: convert it to that, or remove it{hint}"
+                )
+
+
+def _labels(path: Path, sheet: Sheet, name: str, mark: str) -> list[str]:
+    labels = []
+    for line, cell in zip(sheet.lines, sheet.column(name), strict=True):
+        if not cell:
+            raise ValueError(f"{path}, line {line}: {name} is blank; every ray needs its {name}")
+        value = number(cell, mark)  # 7, 07 and 7.0 are one user
+        exact = value is not None and value.is_integer() and abs(value) < 2**53
+        labels.append(f"{value:.0f}" if exact else cell.casefold())
+    return labels
+
+
+def _values(path: Path, sheet: Sheet, name: str, mark: str) -> list[float]:
+    values = []
+    for line, cell in zip(sheet.lines, sheet.column(name), strict=True):
+        value = number(cell, mark)
+        if name in RANGES:
+            low, high = RANGES[name]
+            if value is None or not low <= value <= high:
+                raise ValueError(
+                    f"{path}, line {line}: {name} is {cell!r}, but must be a number from {low:g} to {high:g} "
+                    f"(this file's decimal mark is {mark!r})"
+                )
+        elif (value := TRUTH.get(cell.casefold(), value)) is None or value not in (0, 1):
+            raise ValueError(f"{path}, line {line}: {name} is {cell!r}, but must be 0 or 1")
+        values.append(value)
+    return values

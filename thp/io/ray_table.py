@@ -1,0 +1,83 @@
+"""Users' rays, from whichever kind of file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from thp.channels.rays import MAX_RAYS, Rays
+from thp.core.arrays import Index, Real
+
+DEFAULTS = {"zenith_deg": 90.0, "delay_ns": 0.0, "line_of_sight": 0.0}
+RANGES = {
+    "power_db": (-1000, 300),
+    "azimuth_deg": (-360, 360),
+    "zenith_deg": (0, 180),
+    "delay_ns": (-1e9, 1e9),
+}
+COLUMNS = (*RANGES, "line_of_sight")
+SLACK = 1e-3  # past a range, which single precision needs
+LISTED = 12  # base stations in a message
+
+
+@dataclass(frozen=True, eq=False)
+class RayTable:
+    """The users who have rays."""
+
+    users: list[Rays]
+    gains: Real  # (users,) the sum of each one's ray powers
+    notes: list[str]  # how the file was understood
+    doubts: list[str] = field(default_factory=list)  # what looks wrong, but may not be
+    no_delays: str | None = None  # why it cannot serve more than one subcarrier
+    no_scale: str | None = None  # why its gains are known only up to a factor
+
+
+def by_user(path: Path, labels: Sequence[object], owners: Index, rays: Real) -> tuple[list[Rays], Real]:
+    """Users and their gains, from rays (N, COLUMNS) in any order and each one's index into `labels`."""
+    counts = np.bincount(owners)
+    if counts.max() > MAX_RAYS:
+        raise ValueError(
+            f"{path}: user {labels[int(counts.argmax())]} has more than {MAX_RAYS} rays: keep the strongest"
+        )
+    users = []
+    for own in np.split(rays[np.lexsort((*rays.T[::-1], owners))], np.cumsum(counts[counts > 0])[:-1]):
+        power_db, azimuth, zenith, delay, sight = own.T
+        users.append(Rays(10 ** (power_db / 10), azimuth, zenith, delay, sight > 0))
+    return users, np.array([user.power.sum() for user in users])
+
+
+def from_padded(path: Path, origin: str, columns: dict[str, Real]) -> RayTable:
+    """A table from a ray tracer's arrays (users, rays), by COLUMNS. A `power_db` of NaN or -inf pads."""
+    shapes = {values.shape for values in columns.values()}
+    if len(shapes) > 1 or columns["power_db"].ndim != 2:
+        raise ValueError(f"{path}: its arrays must have one shape, users by rays, not {sorted(shapes)}")
+    there = columns["power_db"] > -np.inf
+    if not there.any():
+        raise ValueError(f"{path} ({origin}) has no rays: all {len(there)} users are blocked")
+    owners = np.nonzero(there)[0]
+    values = [
+        columns[name][there] if name in columns else np.full(len(owners), DEFAULTS[name]) for name in COLUMNS
+    ]
+    for (name, (low, high)), column in zip(RANGES.items(), values, strict=False):
+        if len(bad := np.flatnonzero(~((low - SLACK <= column) & (column <= high + SLACK)))):
+            raise ValueError(
+                f"{path} ({origin}): user {owners[bad[0]]}, counted from 0, has a ray whose {name} comes to "
+                f"{column[bad[0]]:g}, but it must be from {low:g} to {high:g}"
+            )
+    users, gains = by_user(path, range(len(there)), owners, np.column_stack(values).astype(float))
+    notes = [f"Read as {origin}"]
+    if blocked := len(there) - len(users):
+        notes.append(f"{blocked} of its {len(there)} users have no rays (blocked), and are never drawn")
+    notes += [f"No {name}: taken as {value:g}" for name, value in DEFAULTS.items() if name not in columns]
+    return RayTable(users, gains, notes, no_delays=None if "delay_ns" in columns else "has no delays")
+
+
+def pick_station(path: Path, names: Sequence[str], entry: int | None) -> int:
+    """The index of the base station to use. Of several, the user must pick one."""
+    if (entry is None and len(names) == 1) or (entry is not None and entry < len(names)):
+        return entry or 0
+    choices = [f"\n  'channel.pick={{b:{n}}}'  # {name}" for n, name in enumerate(names[:LISTED])]
+    more = "\n  and so on" * (len(names) > LISTED)
+    count = "1 base station" if len(names) == 1 else f"{len(names)} base stations"
+    raise ValueError(f"{path} has rays of {count}. Pick one, counted from 0:{''.join(choices)}{more}")

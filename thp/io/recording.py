@@ -1,0 +1,174 @@
+"""A channel stored in one file, or in one file a user."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from thp.core import validation
+from thp.core.arrays import Complex, Index, Real
+from thp.io.axes import ORDER, Axes
+from thp.io.choice import advice, choose
+from thp.io.containers import Container, open_container
+from thp.io.locate import Version
+from thp.io.tree import Variable
+
+CHUNK = 2**22  # entries held at a time while passing over a file
+MAX_ROWS = 2**28  # frames times users, for each of which a pass keeps a number
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """What a pass over the files found."""
+
+    origin: str  # format, variables and shape, in words
+    frames: int
+    subcarriers: int
+    antennas: int
+    gains: Real  # (K,) each user's mean |H|^2
+    blank_frames: int  # in which every user is zero
+    carrying: Index  # the subcarriers that are not zero throughout
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    """What a pass over one file found."""
+
+    origin: str
+    shape: tuple[int, ...]  # (T, F, K, M)
+    energy: Real  # (T, K) the sum of |H|^2
+    by_subcarrier: Real  # (F,) the same
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Where a channel's samples are, and how they are laid out."""
+
+    files: tuple[Path, ...]
+    variables: tuple[str, ...]  # none to pick the one that fits
+    axes: Axes
+
+    def read(self, frames: Index, subcarriers: Index, users: Index) -> Complex:
+        """Samples (T, F, K, M) at these rising indices."""
+        if len(self.files) == 1:
+            return self._read(self.files[0], frames, subcarriers, users)
+        return np.concatenate(
+            [self._read(self.files[k], frames, subcarriers, np.arange(1)) for k in users], 2
+        )
+
+    def contents(self) -> Contents:
+        """Check every sample. The answer is kept until a file changes."""
+        return _contents(self, tuple(map(Version.of, self.files)))
+
+    def energy(self, frames: Index) -> Real:
+        """Each user's sum of |H|^2 over these frames."""
+        return np.concatenate([self.scan(path, frames).energy.sum(0) for path in self.files])
+
+    def advice(self) -> str:
+        """Lines with other settings of `axes` to try."""
+        with open_container(self.files[0]) as container:
+            return advice([_chosen(container, self.variables, self.axes)], self.axes)
+
+    def _read(self, path: Path, frames: Index, subcarriers: Index, users: Index) -> Complex:
+        with open_container(path) as container:
+            chosen = _chosen(container, self.variables, self.axes)
+            n = self.axes.lengths(chosen[0])
+            size = n["F"] * len(users) * n["M"] * n["P"]
+            wanted = ({"T": frames[run], "F": subcarriers, "K": users} for run in _runs(len(frames), size))
+            parts = [self.axes.extract(container, chosen, indices) for indices in wanted]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def scan(self, path: Path, frames: Index | None = None) -> _Pass:
+        """Pass over one file, or some of its frames."""
+        with open_container(path) as container:
+            chosen = _chosen(container, self.variables, self.axes)
+            n = self.axes.lengths(chosen[0])
+            self._check(container, chosen, n)
+            frames, users = np.arange(n["T"]) if frames is None else frames, np.arange(n["K"])
+            energy, by_subcarrier = np.empty((len(frames), n["K"])), np.zeros(n["F"])
+            for times, group in self._blocks(len(frames), n):
+                H = self.axes.extract(container, chosen, {"T": frames[times], "K": users[group]})
+                power = _power(path, H, frames[times], users[group])
+                # Sums run along contiguous rows, so every form of one channel gets the very same scale.
+                energy[times, group] = np.ascontiguousarray(power.transpose(0, 2, 1)).sum(axis=2)
+                by_subcarrier += power.sum(axis=(0, 2))
+        return _Pass(self._origin(container, chosen, n), tuple(n[c] for c in ORDER), energy, by_subcarrier)
+
+    def _blocks(self, frames: int, n: dict[str, int]) -> Iterator[tuple[slice, slice]]:
+        """Frames and users. Whichever is stored first is cut first, so that a cell is read only once."""
+        size, letters = n["F"] * n["M"] * n["P"], self.axes.letters
+        if 0 <= letters.find("K") < letters.find("T"):
+            return ((t, k) for k in _runs(n["K"], frames * size) for t in _runs(frames, size))
+        return ((t, k) for t in _runs(frames, n["K"] * size) for k in _runs(n["K"], size))
+
+    def _check(self, container: Container, chosen: list[Variable], n: dict[str, int]) -> None:
+        container.check_size(chosen[0])
+        named = f"by channel.axes={self.axes.letters}"
+        if n["K"] > 1 and len(self.files) > 1:
+            raise ValueError(
+                f"{container.path} has {n['K']} users {named}, but a glob means one user a file: "
+                "give axes such as TM, or name one file"
+            )
+        for what, count, most in (
+            ("antennas", n["M"], validation.MAX_ANTENNAS),
+            ("frames times users", n["T"] * n["K"], MAX_ROWS),
+            ("entries for one user in one frame", n["F"] * n["M"] * n["P"], MAX_ROWS),
+        ):
+            if count > most:
+                raise ValueError(
+                    f"{container.path} has {count} {what} {named}. That is more than {most} {what}: "
+                    f"check the order of the axes.{advice([chosen], self.axes)}"
+                )
+
+    def _origin(self, container: Container, chosen: list[Variable], n: dict[str, int]) -> str:
+        names = " + j ".join(variable.name for variable in chosen)
+        words = [container.kind, f"{names} {chosen[0].shape} as {self.axes.letters}"]
+        words += [f"{n['P']} paths summed"] * (n["P"] > 1)
+        words += [
+            f"entry {entry} of axis {letter} taken and {n[letter] - 1} left out (channel.pick)"
+            for letter, entry in self.axes.picks
+            if n[letter] > 1
+        ]
+        return ", ".join(words)
+
+
+_chosen = lru_cache(maxsize=1)(choose)  # which keeps a variable that had to be loaded whole
+
+
+def _runs(count: int, size: int) -> Iterator[slice]:
+    """Runs of items of that size, each within a chunk, or a single item."""
+    step = max(1, CHUNK // size)
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def _power(path: Path, H: Complex, frames: Index, users: Index) -> Real:
+    """The sum of |H|^2 over antennas, once H is found sound."""
+    if not np.isfinite(H).all():
+        t, f, k, m = index = tuple(np.argwhere(~np.isfinite(H))[0])
+        place = f"frame {frames[t]}, " + f"subcarrier {f}, " * (H.shape[1] > 1)
+        raise ValueError(
+            f"{path} holds {'NaN' if np.isnan(H[index]) else 'infinity'} at {place}user {users[k]}, "
+            f"antenna {m} (counted from 0): remove or replace such samples"
+        )
+    if max(np.abs(H.real).max(), np.abs(H.imag).max()) > 1e100:
+        raise ValueError(f"{path} holds values above 1e100, so it is damaged or no channel")
+    return (H.real**2 + H.imag**2).sum(axis=3)
+
+
+@lru_cache(maxsize=64)
+def _contents(recording: Recording, versions: tuple[Version, ...]) -> Contents:
+    passes: list[_Pass] = []
+    for path in recording.files:
+        passes.append(recording.scan(path))
+        if passes[-1].shape != passes[0].shape:
+            raise ValueError(
+                f"{path} ({passes[-1].origin}) differs in shape from {recording.files[0]} "
+                f"({passes[0].origin}): every user's file needs the same frames, subcarriers and antennas"
+            )
+    by_user = np.ascontiguousarray(np.hstack([found.energy for found in passes]).T)
+    T, F, _, M = passes[0].shape
+    gains, blank_frames = by_user.sum(axis=1) / (T * F * M), int(np.sum(~by_user.any(axis=0)))
+    carrying = np.flatnonzero(sum(found.by_subcarrier for found in passes))
+    return Contents(passes[0].origin, T, F, M, gains, blank_frames, carrying)

@@ -1,0 +1,94 @@
+"""The products with the channel, which are most of the arithmetic.
+
+They run as real products on slabs of rows. With AVX-512, OpenBLAS has a path for small real matrices that
+skips copying them, and takes a third less time than one complex product. With AVX2 the two are close.
+"""
+
+import numpy as np
+
+from thp.core.arrays import Complex, Real
+from thp.kernels.compile import kernel
+
+SMALL = 1_000_000  # multiplications up to which OpenBLAS takes that path
+
+
+@kernel
+def _real_form(F: Complex, M: int) -> Real:
+    """The real matrix (2M, 2S) that acts on interleaved real and imaginary parts as F[:M] does."""
+    R = np.empty((2 * M, 2 * F.shape[1]))
+    for m in range(M):
+        for s in range(F.shape[1]):
+            R[2 * m, 2 * s] = R[2 * m + 1, 2 * s + 1] = F[m, s].real
+            R[2 * m, 2 * s + 1], R[2 * m + 1, 2 * s] = F[m, s].imag, -F[m, s].imag
+    return R
+
+
+@kernel
+def _add_complex_form(R: Real, out: Complex) -> None:
+    for m in range(len(R) // 2):
+        for s in range(out.shape[1]):
+            out[m, s] += complex(
+                R[2 * m, 2 * s] + R[2 * m + 1, 2 * s + 1], R[2 * m, 2 * s + 1] - R[2 * m + 1, 2 * s]
+            )
+
+
+def _slab(rows: int, M: int, S: int) -> int:
+    fitting = SMALL // (4 * M * S) // 8 * 8
+    return fitting if fitting >= 16 else rows
+
+
+def effective(H: Complex, F: Complex) -> Complex:
+    """H F, (T, K, S). Rows of F past the M-th take power but reach nobody."""
+    (T, K, M), S = H.shape, F.shape[1]
+    if len(F) < M:  # the kernel would read past its end
+        raise ValueError(f"F must have a row for each of the {M} antennas, not the shape {F.shape}")
+    rows, R = H.reshape(T * K, M).view(float), _real_form(F, M)
+    E, slab = np.empty((T * K, 2 * S)), _slab(T * K, M, S)
+    for start in range(0, T * K, slab):
+        rows[start : start + slab].dot(R, E[start : start + slab])
+    return E.view(complex).reshape(T, K, S)
+
+
+def add_adjoint(H: Complex, by_E: Complex, by_F: Complex) -> None:
+    """Add the sum over samples of H^H by_E to the first M rows of by_F."""
+    T, K, M = H.shape
+    rows, by_rows = H.reshape(T * K, M).view(float), by_E.reshape(T * K, -1).view(float)
+    slab = _slab(T * K, M, by_F.shape[1])
+    for start in range(0, T * K, slab):
+        _add_complex_form(rows[start : start + slab].T.dot(by_rows[start : start + slab]), by_F)
+
+
+def gram(F: Complex) -> Complex:
+    """F^H F."""
+    return F.conj().T.dot(F)
+
+
+@kernel
+def effective_of_runs(H: Complex, f: Complex, S: int) -> Complex:
+    """H F (T, K, S), where column s of F is the s-th of S equal runs of f (M,), and zero elsewhere."""
+    (T, K, M), E = H.shape, np.empty((len(H), H.shape[1], S), np.complex128)
+    span = M // S
+    for t in range(T):
+        for k in range(K):
+            row = H[t, k]
+            for s in range(S):
+                entry = 0j
+                for m in range(np.uintp(s * span), np.uintp((s + 1) * span)):
+                    entry += row[m] * f[m]
+                E[t, k, s] = entry
+    return E
+
+
+@kernel
+def adjoint_of_runs(H: Complex, by_E: Complex) -> Complex:
+    """The gradient by that f: the wired entries of the sum over samples of H^H by_E."""
+    (T, K, M), S = H.shape, by_E.shape[2]
+    by_f, span = np.zeros(M, np.complex128), M // S
+    for t in range(T):
+        for k in range(K):
+            row = H[t, k]
+            for s in range(S):
+                entry = by_E[t, k, s]
+                for m in range(np.uintp(s * span), np.uintp((s + 1) * span)):
+                    by_f[m] += row[m].conjugate() * entry
+    return by_f

@@ -1,0 +1,83 @@
+"""Deterministic descent on the relaxed variables, with every mean taken over all samples."""
+
+import contextlib
+import math
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize
+
+from thp.core.arrays import Real
+from thp.optim.closing import Variables
+from thp.optim.powers import Values
+from thp.optim.refit import Refitter
+
+STALLED = 1e-3  # it has converged when WINDOW iterations together gain less than this share of SNR would
+WINDOW = 20
+
+
+class Descent:
+    """Quasi-Newton surrogates in (phi, ln alpha), with the powers at their best at every point.
+
+    The gradient is then that of the Lagrangian. While the constraints cannot be met, it descends on the
+    worst of them instead.
+    """
+
+    def __init__(self, refitter: Refitter, start: Variables) -> None:
+        self._refitter, self._X, self._rf = refitter, refitter.X, refitter.task.rf
+        self._alpha_unit = math.sqrt(start.phi.size) / 8  # so that both blocks have curvatures of one order
+        gains = self._rf.relaxation()(self._rf, self._X, start.phi).gains(start.alpha)
+        self.phi, self.fit = start.phi, refitter.powers(gains, start.p, start.alpha)
+        self._fits, self.converged = [self.fit], False
+
+    @property
+    def history(self) -> list[Values]:
+        """At the start, and after each iteration."""
+        return [fit.update.values for fit in self._fits]
+
+    @property
+    def end(self) -> Variables:
+        return Variables(self.phi, self.fit.p, self.fit.alpha)
+
+    def run(self, iterations: int) -> None:
+        """Go on until it converges or has taken so many iterations in all.
+
+        L-BFGS also returns when a line search fails or the Lagrangian changes its scale. Only a fresh start
+        that gains nothing shows convergence.
+        """
+        while not self.converged and len(self._fits) <= iterations:
+            origin = self.fit
+            self._descend(iterations + 1 - len(self._fits))
+            if self._fits[-1] is not self.fit:
+                self._fits.append(self.fit)
+            self.converged = self._stalled() or self.fit.gain_over(origin) < 1e-7
+
+    def _stalled(self) -> bool:
+        return len(self._fits) > WINDOW and self.fit.gain_over(self._fits[-1 - WINDOW]) < STALLED
+
+    def _descend(self, iterations: int) -> None:
+        origin, unit = self.fit, self.fit.update.lagrangian.scale
+
+        def evaluate(x: Real) -> tuple[float, Real]:
+            link = self._rf.relaxation()(self._rf, self._X, x[:-1])
+            alpha = self._refitter.scale.bounded(origin.alpha * math.exp(min(x[-1] / self._alpha_unit, 50)))
+            fit = self._refitter.powers(link.gains(alpha), self.fit.p, alpha)
+            if fit.beats(self.fit):
+                self.phi, self.fit = x[:-1].copy(), fit
+            if fit.met != origin.met:
+                if fit.met:  # the cost takes over from the violation
+                    raise StopIteration
+                return 1.0, np.zeros_like(x)
+            lagrangian = fit.update.lagrangian
+            seen = link.gradient(fit.p, alpha, lagrangian.rate_weights * (lagrangian.scale / -unit))
+            return (fit.merit - origin.merit) / unit, np.append(
+                seen.by_phi, seen.by_alpha * alpha / self._alpha_unit
+            )
+
+        def watch(intermediate_result: OptimizeResult) -> None:
+            self._fits.append(self.fit)
+            if self._stalled() or not 0.1 < self.fit.update.lagrangian.scale / unit < 10:
+                raise StopIteration
+
+        options = {"maxiter": iterations, "ftol": 1e-12, "gtol": 1e-12}
+        with contextlib.suppress(StopIteration):
+            minimize(evaluate, np.append(self.phi, 0), (), "L-BFGS-B", True, callback=watch, options=options)

@@ -1,0 +1,135 @@
+"""The search among buildable matrices: many changes at once where the structure can, then a column at a time.
+
+Changes are chosen by the Lagrangian at the present powers. One is kept if it is better after refitting them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from thp.core.arrays import Complex, Real
+from thp.kernels import rzf
+from thp.kernels.products import effective, gram
+from thp.kernels.rates import Gradient, gains, gradient
+from thp.kernels.replacement import gains_of_replacing
+from thp.optim.refit import Fit, Refitter
+from thp.rf.neighbourhood import Candidates
+
+TOLERANCE = 1e-4  # of the refits in between
+STALLED = 3e-4  # a round that gains less than this share of SNR would is the last
+
+
+class Search:
+    """Improves F and its fit to the refitter's samples."""
+
+    def __init__(self, refitter: Refitter, F: Complex, fit: Fit) -> None:
+        self._refitter, self._H, self._rf = refitter, refitter.H, refitter.task.rf
+        self._neighbourhood = self._rf.neighbourhood(self._H, refitter.X)
+        self.F, self.fit, self._first = F.copy(), fit, fit
+
+    def _gradient(self, F: Complex) -> Gradient:
+        weights = self.fit.update.lagrangian.rate_weights
+        return gradient(self._refitter.quickest, F, self.fit.p, self.fit.alpha, weights)
+
+    def _better(self, G: Real) -> bool:
+        """Whether the fit to these gains is better, and so replaces the present one."""
+        trial = self._refitter.powers(G, self.fit.p, self.fit.alpha, TOLERANCE)
+        if better := trial.beats(self.fit):
+            self.fit = trial
+        return better
+
+    def anneal(self, rounds: int) -> None:
+        """Rounds that overshoot, less and less, and are judged only together. That passes local optima."""
+        if not (rounds and self._neighbourhood.coarse):
+            return
+        F, alpha = self.F, self.fit.alpha
+        for damping in np.linspace(0.7, 0.9, rounds):
+            turned = self._neighbourhood.joint(F, alpha, self._gradient(F), damping)
+            F = F if turned is None else turned
+        if self._better(gains(self._refitter.quickest, F, alpha)):
+            self.F = F
+
+    def jointly(self, rounds: int) -> None:
+        """As in a trust region, a round that fails damps the next, and one that succeeds frees it."""
+        damping, seen, alpha = 1.0, None, self.fit.alpha
+        for _ in range(rounds * (1 + self._neighbourhood.coarse) if self._neighbourhood.jointly else 0):
+            seen, before = seen or self._gradient(self.F), self.fit
+            if (F := self._neighbourhood.joint(self.F, alpha, seen, damping)) is None:
+                return
+            if self._better(gains(self._refitter.quickest, F, alpha)):
+                self.F, seen, damping = F, None, damping * 0.95
+                if self.fit.gain_over(before) < STALLED:
+                    return
+            else:
+                damping *= 1.15
+
+    def _place(self, chain: int, column: Complex, heard: Complex) -> None:
+        self.F[:, chain], self._E[:, :, chain] = column, heard
+        self._Q[chain] = column.conj().dot(self.F)
+        self._Q[:, chain] = self._Q[chain].conj()
+
+    def _replace(self, chain: int, candidates: Candidates) -> bool:
+        """Put the best candidate in place, if it is better."""
+        fit, kept = self.fit, (self.F[:, chain].copy(), self._E[:, :, chain].copy())
+        weights = fit.update.lagrangian.rate_weights
+        gained = gains_of_replacing(self._E, self._Q, chain, candidates[:4], fit.alpha, fit.p, weights, 0.0)
+        for best in np.argsort(-gained)[:2]:
+            if gained[best] > 1e-9:
+                self._place(chain, candidates.column(best), candidates.heard[:, :, candidates.places[best]])
+                if self._better(rzf.gains(self._E, self._Q, fit.alpha)):
+                    return True
+                self._place(chain, *kept)
+        return False
+
+    def by_columns(self, passes: int, chains: Sequence[int] = (), brief: bool = False) -> None:
+        """Go through the chains, in this order if given, until a whole pass gains next to nothing."""
+        passes = 0 if brief and self._neighbourhood.final_only else min(passes, self._neighbourhood.passes)
+        if not passes:
+            return
+        self._E, self._Q = effective(self._H, self.F), gram(self.F)
+        for _ in range(passes):
+            before = self.fit
+            by_F = self._gradient(self.F).by_F if self._neighbourhood.uses_gradient else self.F
+            for chain in chains or range(self._rf.chains):
+                for candidates in self._neighbourhood.batches(self.F, self._E, chain, by_F):
+                    if not self._replace(chain, candidates) and len(candidates.places) >= self._rf.patience:
+                        break
+            if self.fit.gain_over(before) < STALLED + 0.01 * min(self.fit.gain_over(self._first), 0.2):
+                return
+
+    def _retune(self) -> None:
+        """The best alpha for a poor matrix can be far off for a good one, and hide which is better."""
+        self.fit = self._refitter.both(self.F, self.fit.p, self.fit.alpha)
+
+    def _aim(self, chain: int, user: int, rng: np.random.Generator) -> None:
+        """Point a chain at one of the user's samples."""
+        column = self._neighbourhood.aimed(self.F, chain, self._H[rng.integers(len(self._H)), user].conj())
+        self._place(chain, column, self._H.reshape(-1, len(column)).dot(column).reshape(len(self._H), -1))
+
+    def escape(self, tries: int, passes: int) -> None:
+        """Iterated local search: aim chains elsewhere, refit, and keep what is better.
+
+        At the present powers, a change that wants quite other powers looks bad. So each chain first tries
+        each user. Then two chains at a time move and the others adapt, since two often have to trade users.
+        Where many small changes can be made at once, the local optima are too alike for this to pay.
+        """
+        if not tries or self._neighbourhood.jointly:
+            return
+        rng, K, S = self._refitter.task.rng(), self._refitter.task.users, self._rf.chains
+        self._retune()
+        singles = [([chain], [user]) for chain in range(S) for user in range(K)]
+        pairs = [(rng.permutation(S)[:2].tolist(), rng.integers(K, size=2).tolist()) for _ in range(tries)]
+        for chains, users in singles + pairs:
+            kept = self.F.copy(), self._E.copy(), self._Q.copy(), self.fit
+            for chain, user in zip(chains, users, strict=False):
+                self._aim(chain, user, rng)
+            alpha, p = self.fit.alpha, np.full(K, self.fit.p.mean()) if len(users) > 1 else self.fit.p
+            self.fit = self._refitter.powers(rzf.gains(self._E, self._Q, alpha), p, alpha, TOLERANCE)
+            if len(users) > 1 or self.fit.beats(kept[3]):
+                self.by_columns(
+                    passes, [chain for chain in rng.permutation(S) if chain not in chains] + chains
+                )
+            if self.fit.gain_over(kept[3]) > STALLED:
+                self._retune()
+            else:
+                self.F, self._E, self._Q, self.fit = kept

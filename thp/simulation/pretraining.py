@@ -1,0 +1,90 @@
+"""Training across drops: once for a point, on super-frames that no seed is scored on."""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thp.channels.base import Frames
+from thp.core import validation
+from thp.kernels.compile import Stopwatch
+from thp.method import BaseMethod
+from thp.simulation.scenario import Scenario, SuperFrame
+
+RESERVED = 2**31  # an endless channel's drops from here on; below 2**32, which old generators need
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """What `pretrain` returned."""
+
+    arrays: dict[str, np.ndarray]
+    seconds: float  # inside `pretrain`, drawing included and compilation left out
+
+
+def pretrains(method: BaseMethod) -> bool:
+    """Whether the method has a `pretrain` of its own."""
+    return type(method).pretrain is not BaseMethod.pretrain
+
+
+def open_seeds(held: int | None) -> int:
+    """How many seeds a pretrained method may have, on a channel that holds so many super-frames.
+
+    A finite channel keeps its last half for pretraining, however many seeds run, so that more can be added.
+    """
+    return RESERVED if held is None else held - held // 2
+
+
+def _held(scenario: Scenario) -> int | None:
+    return scenario.channel.survey(scenario.sizes, True).seeds
+
+
+def obstacle(scenario: Scenario, seed: int) -> str | None:
+    """Why a pretrained method cannot be scored on this seed, or None."""
+    if (held := _held(scenario)) == 1:
+        return "the channel holds one super-frame, and pretraining needs others: lower superframe.frames"
+    if seed >= open_seeds(held):
+        return f"it is pretrained on this seed's frames: use seeds below {open_seeds(held)}"
+    return None
+
+
+def _drops(scenario: Scenario) -> tuple[int, Callable[[int], Frames]]:
+    """The first drop's seed, and the drops. Those of a finite channel repeat."""
+    first = open_seeds(held := _held(scenario))
+    count = RESERVED if held is None else held - first
+
+    def drops(n: int) -> Frames:
+        return scenario.channel.draw(scenario.sizes, first + validation.whole("n", n, 0) % count)
+
+    return first, drops
+
+
+def _arrays(returned: Any) -> dict[str, np.ndarray]:
+    if not isinstance(returned, Mapping):
+        raise ValueError(f"pretrain must return a dict of arrays, not {type(returned).__name__}")
+    arrays = {}
+    for name, value in returned.items():
+        if not isinstance(name, str):
+            raise ValueError(f"pretrain must name its arrays with strings, not {name!r}")
+        try:
+            arrays[name] = np.asarray(value).copy()
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise ValueError(f"pretrain's {name!r} must be an array of numbers: {error}") from None
+        if arrays[name].dtype.kind not in "biufc":
+            raise ValueError(f"pretrain's {name!r} must be an array of numbers, not {type(value).__name__}")
+    return arrays
+
+
+def pretrain(scenario: Scenario, method: BaseMethod) -> Learned:
+    """Run the method's `pretrain`. Where the method will be skipped, nothing is learned."""
+    if obstacle(scenario, 0):
+        return Learned({}, 0.0)
+    first, drops = _drops(scenario)
+    watch, task = Stopwatch(), SuperFrame(scenario, first).task
+    if method.skip(task):
+        return Learned({}, 0.0)
+    with watch.running():  # on a copy: in a sweep, what it keeps on itself reaches no other actor either
+        returned = copy.copy(method).pretrain(drops, task.digital() if method.hardware == "digital" else task)
+    return Learned(_arrays(returned), watch.seconds)

@@ -1,0 +1,50 @@
+"""Running several methods on one super-frame."""
+
+import traceback
+from collections.abc import Sequence
+from dataclasses import replace
+
+from thp.method import Method, PerFrameMethod
+from thp.simulation.outcome import Outcome
+from thp.simulation.per_frame import score_per_frame
+from thp.simulation.pretraining import Learned, obstacle, pretrain, pretrains
+from thp.simulation.scenario import Scenario, SuperFrame
+from thp.simulation.two_timescale import train_and_score
+
+
+def _run(frames: SuperFrame, method: Method | PerFrameMethod, learned: Learned | None) -> Outcome:
+    scenario, task = frames.scenario, frames.task
+    if reason := method.skip(task) or (obstacle(scenario, task.seed) if pretrains(method) else None):
+        return Outcome("skipped", reason)
+    if pretrains(method):
+        learned = learned or pretrain(scenario, method)
+        # Copies, so that a method that tunes them on one seed does not carry that to the next.
+        task = replace(task, learned={name: array.copy() for name, array in learned.arrays.items()})
+    if isinstance(method, PerFrameMethod):
+        outcome = score_per_frame(method, frames, task)
+    else:
+        outcome = train_and_score(method, frames, task)
+    return replace(outcome, pretrain_seconds=learned.seconds) if learned else outcome
+
+
+def run_method(frames: SuperFrame, method: Method | PerFrameMethod, learned: Learned | None) -> Outcome:
+    """One method's outcome on a super-frame. If the method raises, its outcome is `failed`."""
+    try:
+        return _run(frames, method, learned)
+    except Exception as error:
+        return Outcome("failed", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
+
+
+def simulate(
+    scenario: Scenario,
+    seed: int,
+    methods: Sequence[Method | PerFrameMethod],
+    learned: Sequence[Learned | None] = (),
+) -> list[Outcome]:
+    """Each method's outcome on the same frames. One that raises has `failed`, and the others go on.
+
+    `learned` holds what `pretrain` gave for each method. One that needs it and has none is pretrained now.
+    """
+    frames = SuperFrame(scenario, seed)
+    pairs = zip(methods, learned or [None] * len(methods), strict=True)
+    return [run_method(frames, method, known) for method, known in pairs]

@@ -1,0 +1,59 @@
+"""Whether plainly better powers exist for a design. It tries some out, with no code of the solvers."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from thp.core.arrays import Real
+from thp.problems.base import Problem
+
+FACTORS = (0.9, 0.7, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+VISIBLE_POWER = 0.95  # a gain is visible if it is worth more than this change of all powers
+VISIBLE_SHARE = 2e-3  # and is more than this share of h_0
+Functions = Callable[[Real], Real]  # h_0..h_m at given powers
+
+
+def _lowered(h: Functions, p: Real, users: slice, at: Real) -> tuple[Real, Real]:
+    """p with these users' powers cut while no constraint breaks and h_0 does not rise, and h there."""
+    best, allowed = p, np.maximum(at[1:], 0.0)
+    for factor in FACTORS:
+        trial = p.copy()
+        trial[users] *= factor
+        values = h(trial)
+        if not (values[0] <= at[0] and (values[1:] <= allowed + 1e-12).all()):
+            break
+        best, at = trial, values
+    return best, at
+
+
+def _rivals(h: Functions, p: Real, at: Real, limit: float) -> Iterator[tuple[str, Real]]:
+    """Other powers to try, each with what it would mean if it were better."""
+    lower, values = _lowered(h, p, slice(None), at)
+    for user in range(len(p) if len(at) > 1 else 0):  # only a constraint can leave a user more than it needs
+        lower, values = _lowered(h, lower, slice(user, user + 1), values)
+    if 0 < lower.sum() < p.sum():
+        spare = f"{10 * math.log10(p.sum() / lower.sum()):.1f} dB less power in all would do as well"
+        yield spare, lower
+        yield spare, lower * (p.sum() / lower.sum())
+    if p.sum() < VISIBLE_POWER * limit:
+        yield f"it spends only {p.sum() / limit:.0%} of the budget", p * (limit / p.sum())
+
+
+def waste(problem: Problem, rates: Callable[[Real], Real], p: Real, limit: float) -> str | None:
+    """In words, how the powers p visibly fall short, or None. `rates` gives the mean rates at any powers."""
+
+    def h(powers: Real) -> Real:
+        means = rates(powers)
+        return np.asarray(problem.terms(means, powers, problem.beta(means, powers)).values, float)
+
+    if problem.power_db is None and rates(p).max() < 1e-9:  # nothing is asked for, and next to nothing sent
+        return None
+    if not p.any():
+        return "the design sends no power"
+    at = h(p)
+    for meaning, rival in _rivals(h, p, at, limit):
+        values, visible = h(rival), max(abs(h(VISIBLE_POWER * p)[0] - at[0]), VISIBLE_SHARE * abs(at[0]))
+        if values[0] < at[0] - visible and (values[1:] <= np.maximum(at[1:], 0.0) + 1e-12).all():
+            return f"the design wastes power: {meaning}"
+    return None
