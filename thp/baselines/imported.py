@@ -11,23 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from thp.baselines.outside import Outside
+from thp.baselines.external import ExternalMethod
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.io import tree
 from thp.io.containers import Container, open_container
-from thp.io.faults import reading
-from thp.io.locate import Version
+from thp.io.files import FileVersion, reading
 from thp.method import Task
 
 ARRAYS = ("F", "p", "alpha", "F_rf", "baseband", "mask")
-MOST_ID = 200  # characters
+MAX_ID_LENGTH = 200  # characters
 LAYOUT = "a struct array `designs` in a .mat file, or keys such as 0/id and 0/F in an .npz file"
 
 Fields = dict[str, np.ndarray]
 
 
-def _sketch(value: Any) -> str:
+def _fingerprint(value: Any) -> str:
     """Text that stands for a setting or an array, and that another machine's rounding leaves as it is."""
     if value is None or isinstance(value, str):
         return repr(value)
@@ -41,8 +40,8 @@ def _sketch(value: Any) -> str:
     return f"{array.shape} {mixed.real:.6e} {mixed.imag:.6e}"
 
 
-def _short(*values: Any) -> str:
-    return hashlib.sha256(" ".join(map(_sketch, values)).encode()).hexdigest()[:10]
+def _hash(*values: Any) -> str:
+    return hashlib.sha256(" ".join(map(_fingerprint, values)).encode()).hexdigest()[:10]
 
 
 def identity(H: Complex, task: Task) -> str:
@@ -52,7 +51,7 @@ def identity(H: Complex, task: Task) -> str:
     built = [
         getattr(rf, name, None) for name in ("antennas", "chains", *inspect.signature(type(rf)).parameters)
     ]
-    return f"seed{task.seed}-{_short(type(problem).__name__, *posed, type(rf).__name__, *built)}-{_short(H)}"
+    return f"seed{task.seed}-{_hash(type(problem).__name__, *posed, type(rf).__name__, *built)}-{_hash(H)}"
 
 
 def _entries(container: Container) -> Iterator[tree.Node]:
@@ -70,8 +69,8 @@ def _entries(container: Container) -> Iterator[tree.Node]:
 def _id(container: Container, node: tree.Node) -> str:
     if isinstance(node, tree.Cells) and math.prod(node.shape) == 1:
         node = container.child(node, 0)
-    if isinstance(node, tree.Variable) and math.prod(node.shape) <= MOST_ID:
-        if node.obstacle == tree.TEXT or (not node.obstacle and node.dtype.kind in "USO"):
+    if isinstance(node, tree.Variable) and math.prod(node.shape) <= MAX_ID_LENGTH:
+        if node.unsupported == tree.TEXT or (not node.unsupported and node.dtype.kind in "USO"):
             with reading(container.path):
                 text = np.asarray(node.read(())).item()
             return (text.decode("ascii", "replace") if isinstance(text, bytes) else str(text)).strip()
@@ -92,7 +91,7 @@ def _fields(container: Container, entry: tree.Group) -> Fields:
 
 
 @lru_cache(maxsize=2)
-def _designs(version: Version) -> dict[str, Fields]:
+def _designs(version: FileVersion) -> dict[str, Fields]:
     """By id. An element without one is a gap in a MATLAB array."""
     designs: dict[str, Fields] = {}
     with open_container(version.path) as container:
@@ -109,7 +108,7 @@ def _designs(version: Version) -> dict[str, Fields]:
     return designs
 
 
-class Imported(Outside):
+class Imported(ExternalMethod):
     """Looks each design up in a file, so it is fitted once whatever `superframe.refresh` says."""
 
     refits = False
@@ -120,11 +119,11 @@ class Imported(Outside):
     def inputs(self) -> list[Path]:
         if not self._given:
             return []
-        _designs(Version.of(self._path))  # so that a sweep refuses a bad file before it starts
+        _designs(FileVersion.of(self._path))  # so that a sweep refuses a bad file before it starts
         return [self._path]
 
     def _find(self, wanted: str, seed: int) -> Fields:
-        designs = _designs(Version.of(self._path))
+        designs = _designs(FileVersion.of(self._path))
         if wanted in designs:
             return designs[wanted]
         missing = f"{self._path.name} has no design for seed {seed} at this point, whose id is {wanted}"

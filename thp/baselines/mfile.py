@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from thp.baselines.external import ExternalMethod
 from thp.baselines.interpreter import Interpreter, find_program
-from thp.baselines.outside import Outside
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.method import Task
 from thp.optim.scale import Scale
 
-MOST_FILES = 2000
+MAX_FILES = 2000
 _running: dict[Path, tuple[object, Interpreter]] = {}  # by function, with the state of its files at the start
 
 
-def companions(folder: Path) -> list[Path]:
+def dependencies(folder: Path) -> list[Path]:
     """All that a function in the folder may use: its code, and the files and folders that this code names."""
     found: list[Path] = []
     while True:
@@ -28,9 +28,9 @@ def companions(folder: Path) -> list[Path]:
         more = []
         for path in _used(folder, names):
             more.append(path)
-            if len(more) > MOST_FILES:
+            if len(more) > MAX_FILES:
                 raise ValueError(
-                    f"path: {folder} holds over {MOST_FILES} files of code: give it its own folder"
+                    f"path: {folder} holds over {MAX_FILES} files of code: give it its own folder"
                 )
         if len(more) <= len(found):
             return found
@@ -64,7 +64,7 @@ def _doubles(value: Any) -> Any:
     return array.astype(float) if numeric else value
 
 
-def described(H: Complex, task: Task) -> dict[str, Any]:
+def task_struct(H: Complex, task: Task) -> dict[str, Any]:
     """The struct `task`."""
     problem, rf = task.problem, task.rf
     sizes = {name: getattr(rf, name) for name in ("antennas", "chains", "rows", "by_columns")}
@@ -85,7 +85,7 @@ def described(H: Complex, task: Task) -> dict[str, Any]:
     return {**_doubles(sizes | per_user | limits), **names, "codebook": getattr(rf, "beams", _doubles(None))}
 
 
-class MFile(Outside):
+class MFile(ExternalMethod):
     """Runs the function in Octave or MATLAB. Further keys reach it as `task.options`."""
 
     def __init__(
@@ -103,7 +103,7 @@ class MFile(Outside):
         find_program(self._program)
         if not self._path.is_file():
             raise ValueError(f"path: there is no file {self._path}")
-        return companions(self._path.parent)
+        return dependencies(self._path.parent)
 
     def _interpreter(self) -> Interpreter:
         state = (
@@ -127,7 +127,7 @@ class MFile(Outside):
     def fit(self, H: Complex, task: Task) -> Design:
         request = {
             "H": H,
-            "task": described(H, task) | {"options": self._options},
+            "task": task_struct(H, task) | {"options": self._options},
             "seed": float(task.rng().integers(2**31)),
         }
         return self.design(*self._interpreter().call(request), H, task)

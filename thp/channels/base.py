@@ -1,4 +1,4 @@
-"""A channel: a source of super-frames."""
+"""A channel: a source of super-frames. Those that read files also share how they are scaled."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -6,7 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from thp.core.arrays import Complex
+import numpy as np
+
+from thp.core import validation
+from thp.core.arrays import Complex, Real
+
+NORMALISATIONS = ("mean", "per_user", "none")
 
 
 @dataclass(frozen=True)
@@ -70,3 +75,16 @@ class Channel(ABC):
     @abstractmethod
     def draw(self, sizes: Sizes, seed: int) -> Frames:
         """The super-frame of a seed, at the sizes that `survey` gave. The same on every call."""
+
+
+def normalisation(value: str | None) -> str:
+    """A checked choice of `normalise`. Hydra's `null` means `none`."""
+    return validation.one_of("normalise", "none" if value is None else value, NORMALISATIONS)
+
+
+def power_factors(gains: Real, normalise: str) -> Real:
+    """What multiplies each user's |H|^2, from the users' mean |H|^2. All-zero users stay as they are."""
+    if normalise == "none":
+        return np.ones(len(gains))
+    reference = gains if normalise == "per_user" else np.full(len(gains), gains.mean())
+    return 1 / np.where(reference > 0, reference, 1)

@@ -8,12 +8,12 @@ WARNING = (
     "the file seems to hold independent drops, with new users in every frame, so there are no per-user "
     "statistics for a two-timescale method to learn. Use a file that follows the same users, or channel=paths"
 )
-MOST_FRAMES = 1000  # looked at
-LEAST_FRAMES = 16
+MAX_FRAMES = 1000  # looked at
+MIN_FRAMES = 16
 LAGS = (1, 2, 3, 4)  # short, so that a user who moves is still like itself
-CHANCE_PAIRINGS = 8
-KINSHIP = 0.1  # by what share a user must be more like itself than by chance
-ERRORS = 3  # and by how many standard errors
+RANDOM_PAIRINGS = 8
+MARGIN = 0.1  # by what share a user must be more like itself than by chance
+STANDARD_ERRORS = 3  # and by how many standard errors
 
 
 def independent_drops(H: Complex) -> bool:
@@ -22,20 +22,20 @@ def independent_drops(H: Complex) -> bool:
     A user is no more like itself a moment later than like anyone at any time. That holds too for steady
     users who share their statistics, so the power must also vary more than mere fading lets it.
     """
-    H = H[:MOST_FRAMES]
-    if len(H) < LEAST_FRAMES or not H.any():
+    H = H[:MAX_FRAMES]
+    if len(H) < MIN_FRAMES or not H.any():
         return False
     H = H / np.abs(H).max()
     gains = (H.real**2 + H.imag**2).sum(2)
-    return _varies_past_fading(H, gains) and not _users_persist(H, gains)
+    return _varies_more_than_fading(H, gains) and not _users_persist(H, gains)
 
 
-def _varies_past_fading(H: Complex, gains: Real) -> bool:
+def _varies_more_than_fading(H: Complex, gains: Real) -> bool:
     """In any beam, Rayleigh fading has E ln(power / its mean) = -0.577, Rician more, and a mixture less."""
     there = gains > 0
     power = np.abs(np.fft.fft(H)) ** 2
     mean = power.sum(0) / np.maximum(there.sum(0), 1)[:, None] + 1e-300
-    shares = mean / mean.sum(1, keepdims=True)  # a beam that a user hardly hears says little
+    shares = mean / mean.sum(1, keepdims=True)  # a beam that hardly reaches a user says little
     logs = (np.log(np.maximum(power / mean, 1e-4)) * shares).sum(2)[there]
     return bool(logs.mean() + 4 * logs.std() / np.sqrt(len(logs)) < -np.euler_gamma - 0.03)
 
@@ -46,7 +46,7 @@ def _users_persist(H: Complex, gains: Real) -> bool:
     gains = np.where(there, gains.ravel(), 1)
     directions, levels = H.reshape(len(gains), -1) / np.sqrt(gains)[:, None], np.log(gains)
 
-    def likeness(first: Index, second: Index) -> Real:
+    def similarity(first: Index, second: Index) -> Real:
         """(2, pairs): the overlap of the directions, and less the distance of the levels."""
         both = there[first] & there[second] & (first != second)
         first, second = first[both], second[both]
@@ -54,13 +54,16 @@ def _users_persist(H: Complex, gains: Real) -> bool:
         return np.array([overlap, -np.abs(levels[first] - levels[second])])
 
     rows, rng = np.arange(len(gains)), np.random.default_rng(0)
-    own = [likeness(rows[: -lag * users], rows[lag * users :]) for lag in LAGS]
-    chance = np.hstack([likeness(rows, rng.permutation(rows)) for _ in range(CHANCE_PAIRINGS)])
-    if min(own[0].shape[1], chance.shape[1]) < LEAST_FRAMES / 2:  # too few to tell
+    own = [similarity(rows[: -lag * users], rows[lag * users :]) for lag in LAGS]
+    chance = np.hstack([similarity(rows, rng.permutation(rows)) for _ in range(RANDOM_PAIRINGS)])
+    if min(own[0].shape[1], chance.shape[1]) < MIN_FRAMES / 2:  # too few to tell
         return True
     usual, spread = chance.mean(1), chance.std(1)
-    margin = KINSHIP * np.minimum(np.abs(usual), 2 * spread)
+    margin = MARGIN * np.minimum(np.abs(usual), 2 * spread)
     return any(
-        (pairs.mean(1) - usual > np.maximum(margin, ERRORS * spread / np.sqrt(pairs.shape[1])) + 1e-9).any()
+        (
+            pairs.mean(1) - usual
+            > np.maximum(margin, STANDARD_ERRORS * spread / np.sqrt(pairs.shape[1])) + 1e-9
+        ).any()
         for pairs in (own[0], np.hstack(own))
     )

@@ -4,8 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thp.channels.knowledge import gaussian
 from thp.core.arrays import Complex
+
+
+def gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
+    """Independent CN(0, 1) entries."""
+    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
 
 
 def autoregress(first: Complex, innovations: Complex, correlation: float) -> Complex:
@@ -25,7 +29,7 @@ class Fading:
 
     correlation: float
 
-    def fresh(self, rng: np.random.Generator, frames: int, rays: int) -> Complex:
+    def independent(self, rng: np.random.Generator, frames: int, rays: int) -> Complex:
         """A run of its own."""
         gains = gaussian(rng, (frames, rays))
         if frames:
@@ -36,7 +40,7 @@ class Fading:
         """The run that follows `last`. The process is the same backwards, so reversed it precedes `last`."""
         return autoregress(last, gaussian(rng, (frames, len(last))), self.correlation)
 
-    def leap(self, rng: np.random.Generator, start: Complex, frames: int) -> Complex:
+    def skip(self, rng: np.random.Generator, start: Complex, frames: int) -> Complex:
         """The gains so many frames from `start`, either way."""
         return autoregress(start, gaussian(rng, (1, len(start))), self.correlation**frames)[0]
 
@@ -51,5 +55,5 @@ class Fading:
         free = np.vstack([start, self.after(rng, start, frames - 1)])
         if c == 1:
             return free
-        missed = end - self.leap(rng, free[-1], gap - t[-1])
+        missed = end - self.skip(rng, free[-1], gap - t[-1])
         return free + np.outer(c ** (gap - t) * (1 - c ** (2 * t)) / (1 - c ** (2 * gap)), missed)

@@ -11,15 +11,14 @@ import numpy as np
 
 from thp.channels import drops
 from thp.channels.array import columns
-from thp.channels.base import Frames, Sizes, Survey
-from thp.channels.knowledge import ObservedChannel
-from thp.channels.scale import normalisation, power_factors
+from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
+from thp.channels.observation import ObservedChannel
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
 from thp.io.axes import Axes
-from thp.io.locate import find
-from thp.io.recording import Contents, Recording
+from thp.io.files import find
+from thp.io.sample_files import SampleFiles, SampleSummary
 
 LISTED = 10  # all-zero users or subcarriers that a description names
 
@@ -42,31 +41,31 @@ class File(ObservedChannel):
         self.normalise = normalisation(self.normalise)
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers)
-        self._recording = Recording(tuple(find(self.path)), self._names(), axes)
+        self._files = SampleFiles(tuple(find(self.path)), self._names(), axes)
 
     def inputs(self) -> list[Path]:
-        return list(self._recording.files)
+        return list(self._files.files)
 
     def relocated(self, copies: Mapping[Path, Path]) -> Self:
         moved = copy.copy(self)
-        moved._recording = replace(self._recording, files=tuple(copies[path] for path in self.inputs()))
+        moved._files = replace(self._files, files=tuple(copies[path] for path in self.inputs()))
         return moved
 
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
-        contents = self._contents
-        frames = min(asked.frames, contents.frames)
-        users = asked.users if users_given else len(contents.gains)
-        sizes = Sizes(contents.antennas, users, frames, round(frames * asked.train / asked.frames))
+        summary = self._summary
+        frames = min(asked.frames, summary.frames)
+        users = asked.users if users_given else len(summary.gains)
+        sizes = Sizes(summary.antennas, users, frames, round(frames * asked.train / asked.frames))
         if fault := self._fault(sizes):
-            advice = self._recording.advice() if "channel.axes" in fault else ""
+            advice = self._files.advice() if "channel.axes" in fault else ""
             raise ValueError(f"{self._reading()}. {fault}.{advice}")
         columns(sizes.antennas, self.rows)
         gains = self._gains(sizes)
         gain = float(np.mean(gains * power_factors(gains, self.normalise)))
-        return Survey(sizes, len(self._band()), contents.frames // frames, gain, self._describe(sizes))
+        return Survey(sizes, len(self._band()), summary.frames // frames, gain, self._describe(sizes))
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
-        if (seed + 1) * sizes.frames > self._contents.frames:
+        if (seed + 1) * sizes.frames > self._summary.frames:
             raise ValueError(f"{self._reading()}. That is too few frames for seed {seed}")
         H = self._block(sizes, seed)
         if self.conjugate:
@@ -74,28 +73,25 @@ class File(ObservedChannel):
         # Earlier frames are another seed's, so the first one stands in for them.
         before = np.repeat(H[:1], self.delay_frames, axis=0)
         frames = self.observe(before, H[: sizes.train], H[sizes.train :], seed)
-        return (
-            replace(frames, warning=drops.WARNING)
-            if drops.independent_drops(H[:, H.shape[1] // 2])
-            else frames
-        )
+        independent = drops.independent_drops(H[:, H.shape[1] // 2])
+        return replace(frames, warning=drops.WARNING if independent else None)
 
     def _block(self, sizes: Sizes, seed: int) -> Complex:
         """A seed's scaled samples (T, subcarriers, K, M)."""
         frames, pool = np.arange(seed * sizes.frames, (seed + 1) * sizes.frames), self._pool(sizes)
         order = stream(seed, "statistics").permutation(len(pool))
         drawn = np.sort(order[: sizes.users])
-        H = self._recording.read(frames, self._band(), pool[drawn])
+        H = self._files.read(frames, self._band(), pool[drawn])
         if sizes.users < len(pool) and not H.any(axis=(0, 1, 3)).all():  # one is blocked in these frames only
-            blocked = self._recording.energy(frames)[pool[order]] == 0
+            blocked = self._files.energy(frames)[pool[order]] == 0
             drawn = np.sort(order[np.argsort(blocked, kind="stable")][: sizes.users])
-            H = self._recording.read(frames, self._band(), pool[drawn])
+            H = self._files.read(frames, self._band(), pool[drawn])
         H *= np.sqrt(power_factors(self._gains(sizes), self.normalise))[drawn, None]
         return H
 
     @cached_property
-    def _contents(self) -> Contents:
-        return self._recording.contents()
+    def _summary(self) -> SampleSummary:
+        return self._files.summary()
 
     def _names(self) -> tuple[str, ...]:
         if self.variable is None:
@@ -110,13 +106,17 @@ class File(ObservedChannel):
 
     def _pool(self, sizes: Sizes) -> Index:
         """The users that a seed draws from: those who have a channel, unless all are asked for."""
-        gains = self._contents.gains
+        gains = self._summary.gains
         return np.arange(len(gains)) if sizes.users == len(gains) else np.flatnonzero(gains)
 
     def _usable(self) -> Index:
         """The subcarriers to choose from: those that are not zero throughout, unless all are asked for."""
-        contents = self._contents
-        return np.arange(self.subcarriers) if self.subcarriers == contents.subcarriers else contents.carrying
+        summary = self._summary
+        return (
+            np.arange(self.subcarriers)
+            if self.subcarriers == summary.subcarriers
+            else summary.active_subcarriers
+        )
 
     def _band(self) -> Index:
         usable = self._usable()
@@ -125,13 +125,13 @@ class File(ObservedChannel):
 
     def _gains(self, sizes: Sizes) -> Real:
         """The mean |H|^2 of each user in the pool, over the usable subcarriers."""
-        return self._contents.gains[self._pool(sizes)] * (self._contents.subcarriers / len(self._usable()))
+        return self._summary.gains[self._pool(sizes)] * (self._summary.subcarriers / len(self._usable()))
 
     def _fault(self, sizes: Sizes) -> str | None:
-        contents, check = self._contents, "check the order of channel.axes"
-        if not contents.gains.any():
+        summary, check = self._summary, "check the order of channel.axes"
+        if not summary.gains.any():
             return "Every sample is zero"
-        if sizes.users > len(contents.gains):
+        if sizes.users > len(summary.gains):
             return f"That is too few users for system.users={sizes.users}: ask for fewer, or {check}"
         if sizes.users > (pool := len(self._pool(sizes))):
             return f"Only {pool} have a channel, which is too few users for system.users={sizes.users}"
@@ -145,23 +145,23 @@ class File(ObservedChannel):
         if (self.subcarriers or 1) > (usable := len(self._usable())):
             return (
                 f"That is too few subcarriers (axis F) for channel.subcarriers={self.subcarriers}"
-                + f", as only {usable} are not zero" * (usable < contents.subcarriers)
+                + f", as only {usable} are not zero" * (usable < summary.subcarriers)
             )
         if sizes.frames * len(self._band()) * sizes.users * sizes.antennas > validation.MAX_ENTRIES:
             return "A super-frame would pass 8 GiB: lower channel.subcarriers or superframe.frames"
         return None
 
     def _reading(self) -> str:
-        contents, files = self._contents, self.inputs()
-        band = f"{contents.subcarriers} subcarriers, " * ("F" in self.axes)
+        summary, files = self._summary, self.inputs()
+        band = f"{summary.subcarriers} subcarriers, " * ("F" in self.axes)
         span = f"{len(files)} files from {files[0].name} to {files[-1].name}, " * (len(files) > 1)
         return (
-            f"{self.path} ({span}{contents.origin}): {contents.frames} frames, {band}"
-            f"{len(contents.gains)} users, {contents.antennas} antennas"
+            f"{self.path} ({span}{summary.origin}): {summary.frames} frames, {band}"
+            f"{len(summary.gains)} users, {summary.antennas} antennas"
         )
 
     def _describe(self, sizes: Sizes) -> str:
-        contents = self._contents
+        summary = self._summary
         rms = np.sqrt(self._gains(sizes).mean())
         scale = {
             "mean": f"scaled by {1 / rms:.4g}",
@@ -175,14 +175,14 @@ class File(ObservedChannel):
             f"A seed has {sizes.train} training and {sizes.frames - sizes.train} scoring frames",
             *self._describe_band(),
         ]
-        if contents.blank_frames:
-            notes.append(f"{contents.blank_frames} frames are all zero")
-        if not len(contents.gains) < contents.antennas <= contents.frames:
+        if summary.blank_frames:
+            notes.append(f"{summary.blank_frames} frames are all zero")
+        if not len(summary.gains) < summary.antennas <= summary.frames:
             notes.append("These sizes would fit another order too, so check channel.axes")
         return ". ".join(notes) + "."
 
     def _describe_users(self, sizes: Sizes) -> Iterator[str]:
-        total, zero = len(self._contents.gains), np.flatnonzero(self._contents.gains == 0)
+        total, zero = len(self._summary.gains), np.flatnonzero(self._summary.gains == 0)
         if not len(zero):
             yield "No user is all zero"
         elif sizes.users == total:
@@ -193,8 +193,8 @@ class File(ObservedChannel):
             yield f"Each seed draws {sizes.users} of the {total - len(zero)} users who have a channel"
 
     def _describe_band(self) -> Iterator[str]:
-        held = self._contents.subcarriers
-        if len(null := np.setdiff1d(np.arange(held), self._contents.carrying)):
+        held = self._summary.subcarriers
+        if len(null := np.setdiff1d(np.arange(held), self._summary.active_subcarriers)):
             fate = "left out" if len(self._usable()) < held else "count with a rate of 0"
             yield f"{len(null)} null subcarriers are all zero and {fate}, counted from 0: {_listed(null)}"
         if len(self._band()) < len(self._usable()):

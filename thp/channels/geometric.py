@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thp.channels.rays import MAX_RAYS, Rays
 from thp.channels.sector import SectorChannel
 from thp.core import validation
+from thp.core.rays import MAX_RAYS, Rays
 
 
 @dataclass(kw_only=True, eq=False)

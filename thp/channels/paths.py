@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from thp.channels.base import Sizes, Survey
-from thp.channels.rays import RayChannel, Rays
-from thp.channels.scale import normalisation, power_factors
+from thp.channels.base import Sizes, Survey, normalisation, power_factors
+from thp.channels.rays import RayChannel
+from thp.core.rays import Rays
 from thp.core.streams import stream
 from thp.io.axes import checked_pick
 from thp.io.ray_files import locate_rays
@@ -59,7 +59,7 @@ class Paths(RayChannel):
             super().survey(replace(asked, users=users), users_given),
             gain=float(table.gains.mean()) if self.normalise == "none" else 1.0,
             description=self._describe(table, users),
-            warnings=tuple(f"{self.path} {doubt}." for doubt in table.doubts),
+            warnings=tuple(f"{self.path} {warning}." for warning in table.warnings),
         )
 
     def rays(self, users: int, seed: int) -> list[Rays]:
@@ -77,6 +77,6 @@ class Paths(RayChannel):
             f"Each seed draws {users} users, {SCALES[self.normalise]}",
             *filter(None, [self._files.note]),
             *table.notes,
-            *(f"It {doubt}" for doubt in table.doubts),
+            *(f"It {warning}" for warning in table.warnings),
         ]
         return ". ".join(notes) + "."

@@ -6,41 +6,29 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
-from thp.channels.knowledge import ObservedChannel
+from thp.channels.observation import ObservedChannel
 from thp.core import validation
-from thp.core.arrays import Complex, Real
+from thp.core.arrays import Complex
+from thp.core.rays import Rays
 from thp.core.streams import stream
 
-MAX_RAYS = 10_000  # of one user
 MAX_SUBCARRIERS = 8192
 MAX_CARRIER_GHZ = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Rays:
-    """One user's rays. Each array is (L,)."""
-
-    power: Real  # mean |H|^2 that the ray adds at each antenna
-    azimuth_deg: Real
-    zenith_deg: Real
-    delay_ns: Real
-    line_of_sight: NDArray[np.bool_]  # such a ray keeps its modulus; the others fade as Rayleigh
-
-
-@dataclass(frozen=True, eq=False)
-class _Run:
+class _Gains:
     """One user's gains in consecutive frames."""
 
     start: int  # the first frame's time; training starts at 0
     gains: Complex  # (T, L)
 
 
-_Fade = Callable[[list[np.random.Generator], int, Sizes], list[_Run]]  # from a user's streams and rays
+_Fade = Callable[[list[np.random.Generator], int, Sizes], list[_Gains]]  # from a user's streams and rays
 
 
 @dataclass(kw_only=True, eq=False)
@@ -105,7 +93,7 @@ class RayChannel(ObservedChannel):
                 run.gains[:, rays.line_of_sight] /= np.abs(run.gains[:, rays.line_of_sight])
             if self.drift_deg:
                 speed = signs[k] * self.drift_deg / sizes.frames
-                made = (self._turning(rays, run, speed, sizes.antennas) for run in runs)
+                made = (self._drifting_frames(rays, run, speed, sizes.antennas) for run in runs)
             else:
                 signatures = self._signatures(rays, sizes.antennas)
                 made = (run.gains @ signatures for run in runs)
@@ -113,29 +101,29 @@ class RayChannel(ObservedChannel):
                 H[:, :, k] = part.reshape(H[:, :, k].shape)
         return parts
 
-    def _runs(self, rngs: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Run]:
+    def _runs(self, rngs: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Gains]:
         """The gains from `delay_frames` before the training, in the training, and in the scoring."""
         fading, scored = Fading(self.correlation), sizes.frames - sizes.train
         training, _, past = self._history(rngs, rays, sizes)
         if self.drift_deg is None:
-            scoring = fading.fresh(rngs[2], scored, rays)
+            scoring = fading.independent(rngs[2], scored, rays)
         else:
             scoring = fading.after(rngs[2], training[-1], scored)
-        return [_Run(-self.delay_frames, past), _Run(0, training), _Run(sizes.train, scoring)]
+        return [_Gains(-self.delay_frames, past), _Gains(0, training), _Gains(sizes.train, scoring)]
 
-    def _bridge(self, rngs: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Run]:
+    def _bridge(self, rngs: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Gains]:
         gap = self.delay_frames - sizes.train
         training, resumed, _ = self._history(rngs, rays, sizes)
         count = min(gap, sizes.frames - sizes.train)
-        return [_Run(-gap, Fading(self.correlation).bridge(rngs[0], resumed, training[0], gap, count))]
+        return [_Gains(-gap, Fading(self.correlation).bridge(rngs[0], resumed, training[0], gap, count))]
 
     def _history(
         self, rngs: list[np.random.Generator], rays: int, sizes: Sizes
     ) -> tuple[Complex, Complex, Complex]:
         """The gains in training, in the frame that follows the delayed ones before it, and in those."""
         fading, frames = Fading(self.correlation), min(self.delay_frames, sizes.train)
-        training = fading.fresh(rngs[1], sizes.train, rays)
-        resumed = fading.leap(rngs[0], training[0], self.delay_frames - frames)
+        training = fading.independent(rngs[1], sizes.train, rays)
+        resumed = fading.skip(rngs[0], training[0], self.delay_frames - frames)
         return training, resumed, fading.after(rngs[0], resumed, frames)[::-1]
 
     def _bands(self, rays: Rays, antennas: int) -> list[tuple[Array, Complex]]:
@@ -158,7 +146,7 @@ class RayChannel(ObservedChannel):
         ]
         return np.hstack(parts).reshape(len(rays.power), -1)
 
-    def _turning(self, rays: Rays, run: _Run, degrees_a_frame: float, antennas: int) -> Complex:
+    def _drifting_frames(self, rays: Rays, run: _Gains, degrees_a_frame: float, antennas: int) -> Complex:
         """One user's frames (T, subcarriers, M), with its rays at their own azimuths at time 0."""
         azimuth = rays.azimuth_deg + degrees_a_frame * (run.start + np.arange(len(run.gains)))[:, None]
         bands = self._bands(rays, antennas)

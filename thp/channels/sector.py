@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thp.channels.base import Sizes, Survey
-from thp.channels.rays import RayChannel, Rays
+from thp.channels.rays import RayChannel
 from thp.core import validation
+from thp.core.rays import Rays
 from thp.core.streams import stream
 
 

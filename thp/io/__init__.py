@@ -1,1 +1,1 @@
-"""Readers for the files that channels come in."""
+"""Readers of file formats. They know no mathematics, and import only `thp.core`."""

@@ -11,7 +11,7 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex, Index
 from thp.io.containers import Container
-from thp.io.tree import Variable, joined
+from thp.io.tree import Variable, to_complex
 
 ORDER = "TFKM"
 LEGEND = (
@@ -62,17 +62,17 @@ class Axes:
             lengths[letter] *= length
         return lengths
 
-    def misfit(self, variable: Variable, part: bool = False) -> str | None:
+    def mismatch(self, variable: Variable, part: bool = False) -> str | None:
         """Why this cannot be the channel, or with `part` its real or imaginary part."""
-        if variable.obstacle:
-            return f"is {variable.obstacle}"
+        if variable.unsupported:
+            return f"is {variable.unsupported}"
         if variable.dtype.kind not in "iufc":
             return f"holds {variable.dtype}, not numbers"
         if 0 in variable.shape:
             return "is empty"
-        return self._shape_misfit(variable) or self._type_misfit(variable.dtype.kind == "c", part)
+        return self._shape_mismatch(variable) or self._type_mismatch(variable.dtype.kind == "c", part)
 
-    def _shape_misfit(self, variable: Variable) -> str | None:
+    def _shape_mismatch(self, variable: Variable) -> str | None:
         named, shape = f"channel.axes={self.letters}", variable.shape
         if variable.matlab:
             shape = shape[: len(self.letters)] if set(shape[len(self.letters) :]) == {1} else shape
@@ -89,7 +89,7 @@ class Axes:
                 return f"has {length} entries along {letter}, from 0, so channel.pick cannot take {entry}"
         return None
 
-    def _type_misfit(self, is_complex: bool, part: bool) -> str | None:
+    def _type_mismatch(self, is_complex: bool, part: bool) -> str | None:
         if is_complex and (part or "R" in self.letters):
             return "is complex already: name it alone in channel.variable, with no R in channel.axes"
         if not (is_complex or part or "R" in self.letters):
@@ -105,7 +105,7 @@ class Axes:
         """Samples (T, F, K, M) at the wanted, rising indices of each letter, or at all of them."""
         wanted = {**wanted, **{letter: np.array([entry]) for letter, entry in self.picks}}
         planes = [plane for part in chosen for plane in self._arranged(container, part, wanted)]
-        H = joined(*planes) if len(planes) == 2 else np.array(planes[0], np.complex128, order="C")
+        H = to_complex(*planes) if len(planes) == 2 else np.array(planes[0], np.complex128, order="C")
         with np.errstate(over="ignore", invalid="ignore"):  # the caller looks for what is not finite
             return H[..., 0] if H.shape[-1] == 1 else H.sum(-1)
 
@@ -122,7 +122,7 @@ class Axes:
             first, *others = groups[letter]
             inner = math.prod(variable.shape[axis] for axis in others)
             outer, within = np.divmod(wanted[letter], inner)
-            selection[first], read = _cover(np.unique(outer), listed=letter == "K")
+            selection[first], read = _covering_slice(np.unique(outer), listed=letter == "K")
             places[letter] = np.searchsorted(read, outer) * inner + within
         array = container.read(variable, tuple(selection))
         merged = [math.prod(array.shape[axis] for axis in axes) for axes in groups.values()]
@@ -133,7 +133,7 @@ class Axes:
         return array.reshape(array.shape[:6])
 
 
-def _cover(indices: Index, listed: bool) -> tuple[slice | list[int], Index]:
+def _covering_slice(indices: Index, listed: bool) -> tuple[slice | list[int], Index]:
     """What to ask a file for to get these rising indices, and those that come. One axis may be listed."""
     step = int(np.gcd.reduce(np.diff(indices))) or 1
     covered = np.arange(indices[0], indices[-1] + 1, step)

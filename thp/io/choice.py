@@ -1,4 +1,4 @@
-"""Which variables hold the channel, and where that is unclear, what to try."""
+"""Which variables hold the channel, and where that is unclear, the likeliest settings to try."""
 
 import math
 import re
@@ -6,18 +6,45 @@ import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 from thp.core import validation
 from thp.io.axes import LEGEND, Axes
 from thp.io.containers import Container
-from thp.io.guesses import Guess, guesses
-from thp.io.lookup import Absent, find, inventory
+from thp.io.lookup import VariableNotFound, find, list_variables
 from thp.io.tree import Variable
 
 LISTED = 20  # variables in a message
 SUGGESTED = 4  # settings in a message
 RAYS = re.compile(r"^channels(_VV)?/.*/p$|\b(phi_t|aod_az)$")
 IMAGINARY = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "r": "i", "R": "I"}  # within a name
+TOOLS = {
+    "TKabMPt": "Sionna's impulse response",
+    "TKabMtF": "Sionna's frequency response",
+    "KabMtT": "Sionna RT's cfr, with subcarriers as samples",
+    "KabMPT": "Sionna RT's cir",
+    "KaMT": "DeepMIMO, with subcarriers as samples",
+    "bKaMT": "DeepMIMO, with subcarriers as samples",
+    "KaMPT": "QuaDRiGa's coeff",
+    "KaMFT": "QuaDRiGa's fr",
+}
+# By the number of axes longer than 1, the commonest orders first.
+COMMON_ORDERS = {
+    2: ["TM", "MT"],
+    3: ["TKM", "MKT", "KMT", "TMK", "KTM", "MTK", "MPT", "TMP"],
+    4: ["TFKM", "TKMF", "MKFT", "KMFT", "TKFM", "TKMP", "KMPT", "TKMM", "TKaM", "KaMT", "MKTF", "KMTF"],
+    5: ["TKaMF", "TFKaM", "TKaMP", "TFKMM", "TKMMF", "aMKFT"],
+}
+
+
+@dataclass(frozen=True)
+class AxesGuess:
+    penalty: float  # the lower, the likelier
+    axes: str
+    frames: int
+    users: int
+    antennas: int
+    tool: str | None = None
 
 
 def choose(container: Container, names: tuple[str, ...], axes: Axes) -> list[Variable]:
@@ -28,12 +55,12 @@ def choose(container: Container, names: tuple[str, ...], axes: Axes) -> list[Var
     for name in names:
         try:
             chosen.append(find(container, name))
-        except Absent as error:
+        except VariableNotFound as error:
             raise ValueError(
                 f"{container.path} has no variable {name!r}: {error}. It holds:{_overview(container, axes)}"
             ) from None
-    if any(axes.misfit(variable, part=len(names) == 2) for variable in chosen):
-        raise _refusal(container, chosen, axes)
+    if any(axes.mismatch(variable, part=len(names) == 2) for variable in chosen):
+        raise _mismatch_error(container, chosen, axes)
     if chosen[0].shape != chosen[-1].shape:
         raise ValueError(f"{container.path}: the parts {' and '.join(map(_title, chosen))} differ in shape")
     return chosen
@@ -42,7 +69,7 @@ def choose(container: Container, names: tuple[str, ...], axes: Axes) -> list[Var
 def advice(choices: Sequence[Sequence[Variable]], axes: Axes | None = None) -> str:
     """Lines of settings to paste, for some of these variables or pairs, other than the `axes` that failed."""
     ranked = [
-        (guess.doubt + _doubt(chosen), _settings(chosen, guess))
+        (guess.penalty + _penalty(chosen), _settings(chosen, guess))
         for chosen in choices
         for guess in guesses(chosen[0], part=len(chosen) == 2)
         if axes is None or guess.axes != axes.letters
@@ -51,22 +78,24 @@ def advice(choices: Sequence[Sequence[Variable]], axes: Axes | None = None) -> s
     return f"\nThe likeliest settings, by shape alone:{''.join(lines)}\nAxes: {LEGEND}." if lines else ""
 
 
-def _refusal(container: Container, chosen: list[Variable], axes: Axes) -> ValueError:
-    misfits = (f"{_title(v)} {words}" for v in chosen if (words := axes.misfit(v, part=len(chosen) == 2)))
-    return ValueError(f"{container.path}: {next(misfits)}.{advice([chosen], axes)}")
+def _mismatch_error(container: Container, chosen: list[Variable], axes: Axes) -> ValueError:
+    mismatches = (
+        f"{_title(v)} {words}" for v in chosen if (words := axes.mismatch(v, part=len(chosen) == 2))
+    )
+    return ValueError(f"{container.path}: {next(mismatches)}.{advice([chosen], axes)}")
 
 
 def _only_fit(container: Container, axes: Axes) -> Variable:
-    variables = inventory(container)
-    fits = [v for v in variables if not axes.misfit(v)]
+    variables = list_variables(container)
+    fits = [v for v in variables if not axes.mismatch(v)]
     likely = [v for v in fits if min(axes.lengths(v)[letter] for letter in "TM") > 1]
     if len(likely) == 1:  # MATLAB's scalars and vectors fit too, as it shows them as matrices
         return likely[0]
-    sizes = [math.prod(v.shape) for v in inventory(container, cells=True)]
+    sizes = [math.prod(v.shape) for v in list_variables(container, cells=True)]
     if len(fits) == 1 and math.prod(fits[0].shape) >= max(sizes, default=0):
         return fits[0]
     if len(variables) == len(sizes) == 1:
-        raise _refusal(container, variables, axes)
+        raise _mismatch_error(container, variables, axes)
     raise ValueError(
         f"{container.path}: {'several variables fit' if len(likely) > 1 else 'no variable clearly fits'} "
         f"channel.axes={axes.letters}. Name one with channel.variable, or two as [real,imaginary]. "
@@ -75,34 +104,36 @@ def _only_fit(container: Container, axes: Axes) -> Variable:
 
 
 def _overview(container: Container, axes: Axes) -> str:
-    variables = inventory(container, cells=True)
-    ranked = sorted(variables, key=lambda variable: _doubt([variable]))[:LISTED]
-    lines = [f"\n  {_title(variable)} {_verdict(variable, axes)}" for variable in ranked]
+    variables = list_variables(container, cells=True)
+    ranked = sorted(variables, key=lambda variable: _penalty([variable]))[:LISTED]
+    lines = [f"\n  {_title(variable)} {_describe_fit(variable, axes)}" for variable in ranked]
     if len(variables) > LISTED:
         lines.append(f"\n  and {len(variables) - LISTED} more, smaller or not numbers")
     if any(RAYS.search(variable.name) for variable in variables):
         lines.append("\nThese look like a ray tracer's rays, which channel=paths reads.")
-    choices = [[variable] for variable in ranked] + list(_pairs(ranked))
-    return ("".join(lines) or " no arrays") + advice(choices + list(_series(container, variables)))
+    choices = [[variable] for variable in ranked] + list(_real_imaginary_pairs(ranked))
+    return ("".join(lines) or " no arrays") + advice(
+        choices + list(_numbered_variables(container, variables))
+    )
 
 
-def _verdict(variable: Variable, axes: Axes) -> str:
-    if not axes.misfit(variable):
+def _describe_fit(variable: Variable, axes: Axes) -> str:
+    if not axes.mismatch(variable):
         return "fits"
-    return axes.misfit(variable, part=True) or "is real, and fits as a real or imaginary part"
+    return axes.mismatch(variable, part=True) or "is real, and fits as a real or imaginary part"
 
 
-def _doubt(chosen: Sequence[Variable]) -> float:
+def _penalty(chosen: Sequence[Variable]) -> float:
     """A channel tends to be complex, to have three axes or more, and to be the largest array in its file."""
     variable = chosen[0]
-    if variable.obstacle or variable.dtype.kind not in "iufc":
+    if variable.unsupported or variable.dtype.kind not in "iufc":
         return math.inf
     is_real = variable.dtype.kind != "c" and len(chosen) == 1
     long_axes = min(3, sum(length > 1 for length in variable.shape))
     return 8 * is_real - 4 * long_axes - math.log2(1 + math.prod(variable.shape)) / 2
 
 
-def _pairs(variables: Sequence[Variable]) -> Iterator[list[Variable]]:
+def _real_imaginary_pairs(variables: Sequence[Variable]) -> Iterator[list[Variable]]:
     """Real and imaginary parts, known by their names."""
     by_name = {variable.name: variable for variable in variables}
     for variable in variables:
@@ -113,16 +144,16 @@ def _pairs(variables: Sequence[Variable]) -> Iterator[list[Variable]]:
                 break
 
 
-def _series(container: Container, variables: Sequence[Variable]) -> Iterator[list[Variable]]:
+def _numbered_variables(container: Container, variables: Sequence[Variable]) -> Iterator[list[Variable]]:
     """Complex variables whose names differ only in a number, as QuaDRiGa's mat_save writes them, stacked."""
     patterns = [re.sub("[0-9]+", "*", v.name, count=1) for v in variables if v.dtype.kind == "c"]
     for pattern, count in Counter(patterns).most_common(1):
         if count > 1:
-            with suppress(Absent):
+            with suppress(VariableNotFound):
                 yield [find(container, pattern)]
 
 
-def _settings(chosen: Sequence[Variable], guess: Guess) -> str:
+def _settings(chosen: Sequence[Variable], guess: AxesGuess) -> str:
     names = [
         v.name if re.fullmatch(r"[A-Za-z_][\w/.*:-]*", v.name, re.ASCII) else f'"{v.name}"' for v in chosen
     ]
@@ -137,3 +168,39 @@ def _settings(chosen: Sequence[Variable], guess: Guess) -> str:
 def _title(variable: Variable) -> str:
     cells = " from cells" * ("*" in variable.name)
     return f"{variable.name[:200]} {variable.shape}{cells}" if variable.shape else variable.name[:200]
+
+
+def guesses(variable: Variable, part: bool = False) -> list[AxesGuess]:
+    """Those that fit, the likeliest first. With `part`, the variable is the real part alone."""
+    found: dict[str, AxesGuess] = {}
+    for letters, penalty, tool in _candidates(variable, variable.dtype.kind == "c" or part):
+        axes = Axes.checked(letters)
+        n = axes.lengths(variable)
+        if axes.mismatch(variable, part) or n["T"] < 2 or not 2 <= n["M"] <= validation.MAX_ANTENNAS:
+            continue
+        penalty += math.log2(max(variable.shape) / n["T"]) / 2
+        penalty += sum(n[letter] > 4 for letter, _ in axes.picks)
+        penalty += (n["K"] == 1) + (n["K"] >= n["M"]) + (n["K"] > n["M"])
+        penalty += (n["M"] % 4 > 0) + (n["M"] < 8) / 2 + 2 * (n["M"] > 256)
+        found.setdefault(letters, AxesGuess(penalty, letters, n["T"], n["K"], n["M"], tool))
+    return sorted(found.values(), key=lambda guess: guess.penalty)
+
+
+def _candidates(variable: Variable, is_complex: bool) -> Iterator[tuple[str, float, str | None]]:
+    shape = variable.shape
+    pairs = [None] if is_complex else [axis for axis, length in enumerate(shape) if length == 2][::-1]
+    for pair in pairs:
+        others = [axis for axis in range(len(shape)) if axis != pair]
+        for letters, tool in TOOLS.items():
+            if len(letters) == len(others):
+                short = (shape[axis] == 1 and c.islower() for axis, c in zip(others, letters, strict=True))
+                named = ["1" if is_short else c for is_short, c in zip(short, letters, strict=True)]
+                yield _axes_text(len(shape), pair, others, named), 0.5 - 0.75 * named.count("1"), tool
+        long = [axis for axis in others if shape[axis] > 1]
+        for rank, letters in enumerate(COMMON_ORDERS.get(len(long), [])):
+            yield _axes_text(len(shape), pair, long, list(letters)), rank / 4, None
+
+
+def _axes_text(count: int, pair: int | None, axes: list[int], letters: list[str]) -> str:
+    named = dict(zip(axes, letters, strict=True))
+    return "".join("R" if axis == pair else named.get(axis, "1") for axis in range(count))

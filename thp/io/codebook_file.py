@@ -6,14 +6,14 @@ from pathlib import Path
 from thp.core import validation
 from thp.core.arrays import Complex
 from thp.io.containers import open_container
-from thp.io.lookup import inventory
+from thp.io.lookup import list_variables
 
 
 def read(path: str | Path) -> Complex:
     """The one matrix in a MATLAB, Octave, NumPy or HDF5 file. Scalars and text beside it are passed over."""
     try:
         with open_container(Path(path).expanduser().absolute()) as container:
-            variables = inventory(container)
+            variables = list_variables(container)
             matrices = [v for v in variables if v.dtype.kind in "iufc" and math.prod(v.shape) > 1]
             if len(matrices) > 1:
                 matrices = [v for v in matrices if math.prod(v.shape) > max(v.shape)] or matrices

@@ -1,6 +1,8 @@
-"""Opening a MATLAB, Octave, NumPy or HDF5 file. The content tells the format, never the suffix."""
+"""Opening a MATLAB, Octave, NumPy or HDF5 file, or saying what else it is. The suffix is never used."""
 
 import math
+import re
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -11,25 +13,34 @@ from typing import Any
 import h5py
 import numpy as np
 
-from thp.io import foreign, text
-from thp.io.faults import reading
+from thp.io.files import FileVersion, encoding, reading
 from thp.io.hdf5 import Hdf5
-from thp.io.locate import Version
 from thp.io.matlab5 import read_matlab5
 from thp.io.numpy_files import read_npy, read_npz
 from thp.io.octave import START, read_octave
-from thp.io.tree import Cells, Group, Node, Selection, Variable
+from thp.io.tree import PICKLED, Cells, Group, Node, Slices, Variable
 
-HEAD = 4096  # bytes that tell the format
-FREE_ENTRIES = 2**24  # an array may have so many entries, or
-ENTRIES_A_BYTE = 1000  # so many for each byte of its file, which is more than gzip can pack
+HEAD_BYTES = 4096  # bytes that tell the format
+MIN_ENTRY_LIMIT = 2**24  # an array may have so many entries, or
+ENTRIES_PER_BYTE = 1000  # so many for each byte of its file, which is more than gzip can pack
+SAVE = "save the samples as .npy (numpy.save), .mat (save -v7) or HDF5"
+ARCHIVES = {b"\x1f\x8b": "gzip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7-Zip", b"Rar!": "RAR"}
+SIGNATURES = {
+    **{magic: f"is compressed with {name}: unpack it first" for magic, name in ARCHIVES.items()},
+    **dict.fromkeys((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), f"holds {PICKLED}"),
+    b"version https://git-lfs": "is a Git LFS pointer, not the data: run `git lfs pull`",
+    b"Octave-1-": "is in Octave's binary format: load it there, and save it with -v7",
+    b"PAR1": f"is a Parquet table: {SAVE}, or rays as CSV",
+    b"CDF": f"is classic NetCDF: {SAVE}",
+}
+SUPPORTED_SIGNATURES = (b"MATLAB", b"\x93NUMPY", b"\x89HDF\r\n\x1a\n", b"PK\x03\x04")
 
 
 @dataclass(frozen=True, eq=False)
 class Container:
     """A file's content. All that can fail on it goes through here, and fails as a ValueError."""
 
-    version: Version
+    version: FileVersion
     kind: str
     root: Node
     opened: Callable[[], AbstractContextManager[None]] = nullcontext
@@ -44,16 +55,16 @@ class Container:
 
     def check_size(self, variable: Variable) -> None:
         """Refuse an array that the file declares but cannot hold, before time and memory go into it."""
-        if math.prod(variable.shape) > max(FREE_ENTRIES, ENTRIES_A_BYTE * self.version.size):
+        if math.prod(variable.shape) > max(MIN_ENTRY_LIMIT, ENTRIES_PER_BYTE * self.version.size):
             raise ValueError(
                 f"{self.path}: {variable.name} has shape {variable.shape}, but the file has only "
                 f"{self.version.size:,} bytes, so most of it was never written or is padding"
             )
 
-    def read(self, variable: Variable, selection: Selection | None = None) -> Any:
+    def read(self, variable: Variable, selection: Slices | None = None) -> Any:
         """Part of a variable or all of it, in memory."""
-        if variable.obstacle:
-            raise ValueError(f"{self.path}: {variable.name} is {variable.obstacle}")
+        if variable.unsupported:
+            raise ValueError(f"{self.path}: {variable.name} is {variable.unsupported}")
         self.check_size(variable)
         with reading(self.path):
             return np.asarray(variable.read(selection or (slice(None),) * len(variable.shape)))
@@ -62,7 +73,7 @@ class Container:
 @contextmanager
 def open_container(path: Path) -> Iterator[Container]:
     """The last file opened is remembered until it changes, but no file is left open."""
-    container = _container(Version.of(path))
+    container = _container(FileVersion.of(path))
     with ExitStack() as stack:
         with reading(path):
             stack.enter_context(container.opened())
@@ -71,7 +82,7 @@ def open_container(path: Path) -> Iterator[Container]:
 
 def read_head(path: Path) -> bytes:
     with reading(path), path.open("rb") as file:
-        return file.read(HEAD)
+        return file.read(HEAD_BYTES)
 
 
 def format_of(path: Path) -> str | None:
@@ -86,16 +97,16 @@ def format_of(path: Path) -> str | None:
         return "NumPy .npz"
     if head.startswith((b"MATLAB 5", b"MATLAB 7")) or head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "MATLAB v5"
-    start = head.decode(text.encoding(head), "replace").replace("\r", "\n").lstrip("\ufeff")
+    start = head.decode(encoding(head), "replace").replace("\r", "\n").lstrip("\ufeff")
     return "Octave text" if START.search(start) else None
 
 
 @lru_cache(maxsize=1)
-def _container(version: Version) -> Container:
+def _container(version: FileVersion) -> Container:
     path = version.path
     kind = format_of(path)
     if kind is None:
-        raise ValueError(f"{path} {foreign.diagnose(read_head(path))}")
+        raise ValueError(f"{path} {describe_unknown(read_head(path))}")
     with reading(path):
         if kind in ("HDF5", "MATLAB v7.3"):
             file = Hdf5(path, matlab=kind != "HDF5")
@@ -105,3 +116,42 @@ def _container(version: Version) -> Container:
             return Container(version, kind, read_npz(version))
         reader = {"NumPy .npy": read_npy, "MATLAB v5": read_matlab5, "Octave text": read_octave}[kind]
         return Container(version, kind, reader(path))
+
+
+def describe_signature(head: bytes) -> str | None:
+    """From a file's first bytes, if they tell its format."""
+    if not head:
+        return "is empty"
+    if any(magic.startswith(head) for magic in SUPPORTED_SIGNATURES):
+        return "is truncated: copy or save it again"
+    if head[257:262] == b"ustar":
+        return "is a tar archive: unpack it first"
+    if re.match(rb"\s*<(!doctype html|html)", head, re.IGNORECASE):
+        return "is a web page, not the data: download the file itself"
+    if _is_matlab4(head):
+        return "is in MATLAB's format -v4: load it there, and save it with -v7"
+    return next((words for magic, words in SIGNATURES.items() if head.startswith(magic)), None)
+
+
+def describe_unknown(head: bytes) -> str:
+    """The words that follow the file's name."""
+    if words := describe_signature(head):
+        return words
+    text = head.decode(encoding(head), "replace").lstrip("\ufeff \t\r\n")
+    if sum(c.isascii() and (c.isprintable() or c.isspace()) for c in text) > 0.9 * len(text):
+        if text.startswith(("{", "[")):
+            return f"is JSON or a printed array: {SAVE}"
+        return f"is text, such as CSV, which has no axes: {SAVE}. For a CSV of rays, use channel=paths"
+    return (
+        "is not a MATLAB, Octave, NumPy or HDF5 file. It may be raw numbers, or its start may be truncated: "
+        f"{SAVE}"
+    )
+
+
+def _is_matlab4(head: bytes) -> bool:
+    """It has no signature, but starts with a type, a shape, a flag and the length of a name."""
+    for order in "<>" if len(head) > 20 else "":
+        kind, _, _, is_complex, length = struct.unpack_from(order + "5I", head)
+        if kind < 5000 and is_complex < 2 and 1 < length < 65 and head[19 + length : 20 + length] == b"\0":
+            return True
+    return False

@@ -10,7 +10,7 @@ import numpy as np
 
 from thp.core.arrays import Real
 from thp.io.containers import Container, open_container
-from thp.io.lookup import Absent, find, inventory
+from thp.io.lookup import VariableNotFound, find, list_variables
 from thp.io.ray_table import RayTable, from_padded
 from thp.io.tree import Group
 
@@ -68,7 +68,7 @@ def _v3_rays(path: Path) -> Real:
     with open_container(path) as container:
         try:
             variable = find(container, f"{v3_cells(container)}/*/p")
-        except Absent as error:
+        except VariableNotFound as error:
             raise ValueError(f"{path} is not laid out as DeepMIMO v3's channels{{k}}.p: {error}") from None
         if 0 in variable.shape:
             return np.zeros((0, 8, 0))
@@ -92,15 +92,15 @@ def read_v4(files: Mapping[str, Path]) -> RayTable:
     return from_padded(files["power"], "DeepMIMO v4", _columns(arrays) | sight)
 
 
-def receivers(file: Path) -> int:
+def count_receivers(file: Path) -> int:
     """How many there are in one of version 4's files."""
     with open_container(file) as container:
-        return max((variable.shape[0] for variable in inventory(container) if variable.shape), default=0)
+        return max((variable.shape[0] for variable in list_variables(container) if variable.shape), default=0)
 
 
 def _array(path: Path, key: str) -> Real:
     with open_container(path) as container:
-        variable = next((v for v in inventory(container) if v.name in (key, "array")), None)
+        variable = next((v for v in list_variables(container) if v.name in (key, "array")), None)
         if variable is None or variable.dtype.kind not in "iuf":
             raise ValueError(f"{path} has no real array called {key}, as DeepMIMO's file of that name has")
         return container.read(variable).astype(float)

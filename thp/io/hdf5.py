@@ -10,9 +10,9 @@ from typing import Any
 import h5py
 
 from thp.io import tree
-from thp.io.tree import Cells, Group, Node, Selection, Unsupported
+from thp.io.tree import Cells, Group, Node, Slices, UnsupportedContent
 
-ELSEWHERE = "kept in other files, whose changes would go unnoticed: save it in this one"
+IN_OTHER_FILES = "kept in other files, whose changes would go unnoticed: save it in this one"
 FILTERS = {
     307: "bzip2",
     32001: "Blosc",
@@ -21,7 +21,7 @@ FILTERS = {
     32015: "Zstandard",
     32026: "Blosc2",
 }
-ATTRIBUTE_OBSTACLES = {"MATLAB_sparse": tree.SPARSE, "MATLAB_object_decode": tree.OBJECT}
+UNSUPPORTED_ATTRIBUTES = {"MATLAB_sparse": tree.SPARSE, "MATLAB_object_decode": tree.OBJECT}
 
 
 class Hdf5:
@@ -51,8 +51,8 @@ class Hdf5:
     def _node(self, item: Any, octave: bool = False) -> Node:
         attributes, address = set(item.attrs), h5py.h5o.get_info(item.id).addr
         kind = _text(item.attrs["MATLAB_class"]) if "MATLAB_class" in attributes else None
-        for attribute in attributes & ATTRIBUTE_OBSTACLES.keys():
-            return tree.unreadable(ATTRIBUTE_OBSTACLES[attribute])
+        for attribute in attributes & UNSUPPORTED_ATTRIBUTES.keys():
+            return tree.unreadable(UNSUPPORTED_ATTRIBUTES[attribute])
         if isinstance(item, h5py.Group):
             return self._group(item, kind == "struct", "OCTAVE_NEW_FORMAT" in attributes, address)
         if not isinstance(item, h5py.Dataset):
@@ -62,7 +62,7 @@ class Hdf5:
         matlab = self._matlab or octave or kind is not None
         shape = item.shape[::-1] if matlab else item.shape
         if item.is_virtual or item.external:
-            return tree.unreadable(ELSEWHERE, shape)
+            return tree.unreadable(IN_OTHER_FILES, shape)
         if kind == "char":
             return tree.text(partial(self._read, item.ref, False, ()), shape)
         if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
@@ -92,7 +92,7 @@ class Hdf5:
         group = self._file[parent]
         link = group.get(name, getlink=True)
         if isinstance(link, h5py.ExternalLink):
-            return tree.unreadable(ELSEWHERE)
+            return tree.unreadable(IN_OTHER_FILES)
         if octave and "OCTAVE_EMPTY_MATRIX" in group.attrs:
             return tree.EMPTY
         if not isinstance(link, h5py.SoftLink):
@@ -101,9 +101,9 @@ class Hdf5:
             item = group[name]
         except (KeyError, RuntimeError):
             return tree.unreadable(f"a link to {link.path}, which leads nowhere")
-        return self._node(item) if item.id.fileno == group.id.fileno else tree.unreadable(ELSEWHERE)
+        return self._node(item) if item.id.fileno == group.id.fileno else tree.unreadable(IN_OTHER_FILES)
 
-    def _read(self, reference: Any, matlab: bool, selection: Selection) -> Any:
+    def _read(self, reference: Any, matlab: bool, selection: Slices) -> Any:
         dataset = self._file[reference]
         try:
             return dataset[selection[::-1]].T if matlab else dataset[selection]
@@ -113,7 +113,7 @@ class Hdf5:
         with suppress(ImportError):
             import hdf5plugin  # noqa: F401  (it registers its filters)
         if missing := _missing_filter(dataset):
-            raise Unsupported(
+            raise UnsupportedContent(
                 f"is compressed with {missing}, for which HDF5 needs a plug-in: run `pip install hdf5plugin` "
                 "on every machine, or save it with gzip"
             )

@@ -2,64 +2,67 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from thp.io import tree
 from thp.io.containers import Container
-from thp.io.locate import natural
-from thp.io.stack import stack
-from thp.io.tree import MAX_DEPTH, MAX_ELEMENTS, Cells, Group, Node, Variable
+from thp.io.files import natural_key
+from thp.io.tree import MAX_DEPTH, MAX_ELEMENTS, Cells, Group, Node, Slices, Variable
 
 SUBSCRIPTS = re.compile(r"([0-9]{1,9}|\*)(:([0-9]{1,9}|\*))*")
 SAMPLES = 6  # elements of a cell that a listing looks at
 MAX_LISTED = 20_000  # nodes that a listing opens
 
 
-class Absent(ValueError):
+class VariableNotFound(ValueError):
     """A name leads to no array. The text says where it goes astray."""
 
 
 def find(container: Container, name: str) -> Variable:
     """Steps are parted by / or a dot. A number takes an element, and * stacks all as a new first axis."""
-    return replace(_Search(container).descend(container.root, name.strip("/"), 0, MAX_ELEMENTS), name=name)
+    return replace(_Resolver(container).descend(container.root, name.strip("/"), 0, MAX_ELEMENTS), name=name)
 
 
-class _Search:
-    """`room` is how many arrays may still be stacked, so that too many are refused before any is opened."""
+class _Resolver:
+    """`limit` is how many arrays may still be stacked, so that too many are refused before any is opened."""
 
     def __init__(self, container: Container) -> None:
         self._container = container
 
-    def descend(self, node: Node, rest: str, depth: int, room: int) -> Variable:
+    def descend(self, node: Node, rest: str, depth: int, limit: int) -> Variable:
         if isinstance(node, Variable):
-            if rest and not node.obstacle and 0 not in node.shape:
-                raise Absent(f"{rest!r} is asked of an array of numbers")
+            if rest and not node.unsupported and 0 not in node.shape:
+                raise VariableNotFound(f"{rest!r} is asked of an array of numbers")
             return node
         if depth > MAX_DEPTH:
             return tree.unreadable(f"more than {MAX_DEPTH} steps deep")
         if isinstance(node, Group):
-            return self._by_name(node, rest, depth, room)
-        return self._by_number(node, rest, depth, room)
+            return self._by_name(node, rest, depth, limit)
+        return self._by_number(node, rest, depth, limit)
 
-    def _by_name(self, group: Group, path: str, depth: int, room: int) -> Variable:
+    def _by_name(self, group: Group, path: str, depth: int, limit: int) -> Variable:
         for end in (len(path), *(cut.start() for cut in reversed(list(re.finditer("[/.]", path))))):
             if path[:end] in group.names:  # a name may hold a dot itself, so the longest counts
-                return self._gather(group, path[:end], path[end + 1 :], depth, room)
+                return self._gather(group, path[:end], path[end + 1 :], depth, limit)
         step, rest = _first_step(path)
         if group.struct and SUBSCRIPTS.fullmatch(step):
-            return self._by_number(Cells((1, 1), lambda _: group), path, depth, room)
+            return self._by_number(Cells((1, 1), lambda _: group), path, depth, limit)
         if "*" in step and (names := [name for name in group.names if fnmatchcase(name, step)]):
-            return self._gather(group, sorted(names, key=natural), rest, depth, room)
-        raise Absent(f"nothing there is called {step!r}" if step else "it is a group or struct, not an array")
+            return self._gather(group, sorted(names, key=natural_key), rest, depth, limit)
+        raise VariableNotFound(
+            f"nothing there is called {step!r}" if step else "it is a group or struct, not an array"
+        )
 
-    def _by_number(self, cells: Cells, path: str, depth: int, room: int) -> Variable:
+    def _by_number(self, cells: Cells, path: str, depth: int, limit: int) -> Variable:
         step, rest = _first_step(path)
         if not SUBSCRIPTS.fullmatch(step):
-            raise Absent("a cell or struct array needs a number from 0, or *, as its next step")
+            raise VariableNotFound("a cell or struct array needs a number from 0, or *, as its next step")
         subscripts, count = step.split(":"), math.prod(cells.shape)
         if count > MAX_ELEMENTS:
             return tree.unreadable(tree.TOO_MANY)
@@ -67,26 +70,26 @@ class _Search:
         if len(shape) != len(subscripts) or any(
             s != "*" and int(s) >= length for s, length in zip(subscripts, shape, strict=True)
         ):
-            raise Absent(
+            raise VariableNotFound(
                 f"a cell or struct array of shape {cells.shape} has no element {step}, counted from 0"
             )
         if not count:
             return tree.EMPTY
         index = tuple(slice(None) if subscript == "*" else int(subscript) for subscript in subscripts)
         return self._gather(
-            cells, np.arange(count).reshape(shape, order="F")[index].tolist(), rest, depth, room
+            cells, np.arange(count).reshape(shape, order="F")[index].tolist(), rest, depth, limit
         )
 
-    def _gather(self, node: Group | Cells, keys: Any, rest: str, depth: int, room: int) -> Variable:
+    def _gather(self, node: Group | Cells, keys: Any, rest: str, depth: int, limit: int) -> Variable:
         """What lies under one key, or stacked under nested lists of them."""
         if not isinstance(keys, list):
-            return self.descend(self._container.child(node, keys), rest, depth + 1, room)
-        if len(keys) > room:
+            return self.descend(self._container.child(node, keys), rest, depth + 1, limit)
+        if len(keys) > limit:
             return tree.unreadable(tree.TOO_MANY)
         parts = []
         for key in keys:
-            parts.append(self._gather(node, key, rest, depth, room // len(keys)))
-            if parts[-1].obstacle:
+            parts.append(self._gather(node, key, rest, depth, limit // len(keys)))
+            if parts[-1].unsupported:
                 break
         return stack(parts)
 
@@ -96,7 +99,7 @@ def _first_step(path: str) -> tuple[str, str]:
     return step, "".join(rest)
 
 
-def inventory(container: Container, cells: bool = False) -> list[Variable]:
+def list_variables(container: Container, cells: bool = False) -> list[Variable]:
     """Every array once, under a name that `find` takes.
 
     With `cells`, also what they hold. Those shapes are judged from a few elements, and are only for show.
@@ -146,7 +149,7 @@ class _Listing:
             parts = {index: sample[rest] for index, sample in samples.items() if rest in sample}
             whole = stack(list(parts.values()))
             lacking = [v for index in samples.keys() - parts.keys() for v in samples[index].values()]
-            mixed = whole.obstacle and not all(part.obstacle for part in parts.values())
+            mixed = whole.unsupported and not all(part.unsupported for part in parts.values())
             if count == 1 or mixed or any(0 not in variable.shape for variable in lacking):
                 found |= {f"/{index}{rest}": part for index, part in parts.items()}
             else:
@@ -154,3 +157,39 @@ class _Listing:
                 steps = ":".join("*" * len(lengths))
                 found[f"/{steps}{rest}"] = replace(whole, shape=lengths + whole.shape[1:], ragged=ragged)
         return found
+
+
+def stack(parts: Sequence[Variable]) -> Variable:
+    """Shorter parts are padded with zeros, and an empty one, such as a blocked user's, is all zero."""
+    for index, part in enumerate(parts):
+        if part.unsupported:
+            return tree.unreadable(part.unsupported)
+        if part.dtype.kind not in "iufcb":
+            return tree.unreadable(f"not all numbers: element {index} holds {part.dtype}")
+    filled = [part for part in parts if 0 not in part.shape]
+    if not filled:
+        return tree.EMPTY
+    shapes, matlab = {part.shape for part in filled}, all(part.matlab for part in filled)
+    axes = max(map(len, shapes))
+    if not matlab and min(map(len, shapes)) < axes:
+        return tree.unreadable("made of arrays with differing numbers of axes")
+    lengths = list(zip(*(shape + (1,) * (axes - len(shape)) for shape in shapes), strict=True))
+    ragged = {axis for axis in range(axes) if len(set(lengths[axis])) > 1}
+    ragged.update(*(part.ragged for part in filled))
+    shape = (len(parts), *map(max, lengths))
+    dtype = np.result_type(*{part.dtype for part in filled})
+    read = partial(_read, parts, shape, dtype)
+    return Variable(shape, dtype, read, matlab, ragged=frozenset(axis + 1 for axis in ragged))
+
+
+def _read(parts: Sequence[Variable], shape: tuple[int, ...], dtype: Any, selection: Slices) -> Any:
+    """A ragged axis can only be selected whole."""
+    wanted = [range(n)[s] if isinstance(s, slice) else s for n, s in zip(shape, selection, strict=True)]
+    array = np.zeros([len(indices) for indices in wanted], dtype)
+    for row, index in enumerate(wanted[0]):
+        if 0 not in (part := parts[index]).shape:
+            values = np.asarray(part.read(selection[1 : 1 + len(part.shape)]))
+            dropped = (0,) * (array.ndim - 1 - values.ndim)
+            place: Slices = (row, *map(slice, values.shape), *dropped)
+            array[place] = values
+    return array

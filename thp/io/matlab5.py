@@ -19,10 +19,10 @@ from thp.io.tree import Cells, Group, Node, Variable
 NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 MATRIX, COMPRESSED = 14, 15  # the other types of an element
 CELL, STRUCT, CHAR, OPAQUE, NUMERIC = 1, 2, 4, 17, range(6, 16)  # classes of a matrix
-OBSTACLES = {3: tree.OBJECT, 5: tree.SPARSE, 16: tree.OBJECT, OPAQUE: tree.OBJECT}
+UNSUPPORTED = {3: tree.OBJECT, 5: tree.SPARSE, 16: tree.OBJECT, OPAQUE: tree.OBJECT}
 COMPLEX = 0x800  # among a matrix's flags
 PREAMBLE = 128  # bytes before the first variable
-HEAD = 4096  # bytes, within which a variable has given its name
+HEAD_BYTES = 4096  # bytes, within which a variable has given its name
 OVERSTATED = 32  # bytes
 MAX_VALUES = 20 * tree.MAX_ELEMENTS  # elements times fields
 
@@ -90,11 +90,13 @@ def _matrix(elements: _Elements) -> Node:
         if not flags & COMPLEX:
             return tree.in_memory(real)
         imaginary = elements.numbers().reshape(shape, order="F")
-        return Variable(shape, np.dtype(complex), lambda part: tree.joined(real[part], imaginary[part]), True)
+        return Variable(
+            shape, np.dtype(complex), lambda part: tree.to_complex(real[part], imaginary[part]), True
+        )
     if kind == CHAR:
         return tree.text(lambda: _Elements(elements.data, elements.order, elements.at).take()[1], shape)
-    if kind in OBSTACLES:
-        return tree.unreadable(OBSTACLES[kind], shape)
+    if kind in UNSUPPORTED:
+        return tree.unreadable(UNSUPPORTED[kind], shape)
     if kind not in (CELL, STRUCT):
         raise ValueError(f"an array of unknown class {kind}")
     fields = _fields(elements) if kind == STRUCT else []
@@ -119,16 +121,14 @@ def _fields(elements: _Elements) -> list[str]:
 def _variable(file: IO[bytes], order: str, head_only: bool) -> _Elements:
     """The content of the variable at the file's position."""
     kind, size = struct.unpack(order + "II", file.read(8))
-    content = file.read(min(size, HEAD) if head_only else size)
+    content = file.read(min(size, HEAD_BYTES) if head_only else size)
+    start = 8 if kind == COMPRESSED else 0  # the unpacked content has a tag of its own
     if kind == COMPRESSED:
         kind, size = struct.unpack(order + "II", zlib.decompressobj().decompress(content, 8))
         stream = zlib.decompressobj()
-        content = stream.decompress(content, HEAD if head_only else size + 16)
+        content = stream.decompress(content, HEAD_BYTES if head_only else size + 16)
         if not (head_only or stream.eof):  # the end holds the checksum
             raise ValueError("a compressed variable does not end")
-        start = 8
-    else:
-        start = 0
     if kind != MATRIX:
         raise ValueError(f"a variable of unknown type {kind}")
     return _Elements(memoryview(content)[start:], order)

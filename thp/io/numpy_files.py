@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 
 from thp.io import tree
-from thp.io.locate import Version
-from thp.io.tree import Group, Node, Unsupported, Variable
+from thp.io.files import FileVersion
+from thp.io.tree import Group, Node, UnsupportedContent, Variable
 
 
 def read_npy(path: Path) -> Group:
@@ -20,7 +20,7 @@ def read_npy(path: Path) -> Group:
     return Group(["array"], lambda _: array)
 
 
-def read_npz(version: Version) -> Group:
+def read_npz(version: FileVersion) -> Group:
     arrays = {}
     with zipfile.ZipFile(version.path) as archive:
         for member in archive.infolist():
@@ -30,9 +30,11 @@ def read_npz(version: Version) -> Group:
             elif name.endswith(".pkl"):  # as torch.save writes
                 arrays[name] = tree.unreadable(tree.PICKLED)
         if "[Content_Types].xml" in archive.namelist():
-            raise Unsupported("is a workbook: save samples as .npy or .mat, or rays as CSV for channel=paths")
+            raise UnsupportedContent(
+                "is a workbook: save samples as .npy or .mat, or rays as CSV for channel=paths"
+            )
     if not arrays:
-        raise Unsupported("is a ZIP archive without NumPy arrays: unpack it, and name a file in it")
+        raise UnsupportedContent("is a ZIP archive without NumPy arrays: unpack it, and name a file in it")
     return _folder(arrays)
 
 
@@ -61,6 +63,6 @@ def _array(file: IO[bytes], size: int, load: Callable[[], Any]) -> Variable:
 
 
 @lru_cache(maxsize=2)  # a real and an imaginary part
-def _member(version: Version, name: str) -> Any:
+def _member(version: FileVersion, name: str) -> Any:
     with zipfile.ZipFile(version.path) as archive, archive.open(name) as file:
         return np.lib.format.read_array(file, allow_pickle=False)

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from thp.io import tree
-from thp.io.text import read_text
-from thp.io.tree import Cells, Group, Node, Unsupported
+from thp.io.files import read_text
+from thp.io.tree import Cells, Group, Node, UnsupportedContent
 
 START = re.compile(r"^ *[#%] *name *:.*\s*\n *[#%] *type *:", re.MULTILINE)  # how such a file is recognised
 NAME = re.compile(rb"^[ \t]*[#%] *name *:", re.MULTILINE)
@@ -73,9 +73,13 @@ class _Parser:
     def _named(self, depth: int) -> tuple[str, Node]:
         self._values += 1
         if depth > tree.MAX_DEPTH:
-            raise Unsupported(f"has cells or structs more than {tree.MAX_DEPTH} deep: save the channel alone")
+            raise UnsupportedContent(
+                f"has cells or structs more than {tree.MAX_DEPTH} deep: save the channel alone"
+            )
         if self._values > tree.MAX_ELEMENTS:
-            raise Unsupported(f"holds more than {tree.MAX_ELEMENTS:,} values as text: save it with -v7")
+            raise UnsupportedContent(
+                f"holds more than {tree.MAX_ELEMENTS:,} values as text: save it with -v7"
+            )
         name = self._key("name")
         return name, self._value(self._key("type").removeprefix("global "), depth + 1)
 

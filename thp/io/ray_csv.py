@@ -1,25 +1,27 @@
-"""A CSV of rays, one a row."""
+"""A CSV of rays, one a row, in any usual encoding, delimiter and decimal mark."""
 
+import csv
+import io
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from thp.core.arrays import Real
-from thp.io.locate import natural
+from thp.io.files import natural_key, read_text, reading
 from thp.io.ray_table import COLUMNS, DEFAULTS, RANGES, RayTable, by_user, pick_station
-from thp.io.spreadsheet import Sheet, decimal_mark, number, read_sheet
 
 REQUIRED = ("user", "power_db", "azimuth_deg")
 # Words that give away an optional column under another name or unit, which must not be passed over.
-LOOKALIKES = {
+ALTERNATIVE_NAMES = {
     "zenith_deg": {"zenith", "elevation", "elev", "el", "zen", "zod", "eod", "theta"},
     "delay_ns": {"delay", "toa", "tau"},
     "line_of_sight": {"los", "sight", "lineofsight"},
 }
-TRUTH = {
+BOOLEANS = {
     **dict.fromkeys(("true", "yes", "y", "wahr", "vrai", "verdadero", "vero"), 1.0),
     **dict.fromkeys(("false", "no", "n", "falsch", "faux", "falso"), 0.0),
 }
@@ -27,7 +29,30 @@ STATION = re.compile(  # the name of a column of base stations
     r"(serving_)?(bs|bts|base_?station|station|tx|transmitter|[eg]nb|[eg]nodeb|trp|ap|site|cell|sector)"
     r"(_?(id|idx|index|no|nr|num|number|name))?"
 )
-LEAST_DELAY_NS = 0.01  # 3 mm of path
+MIN_DELAY_NS = 0.01  # 3 mm of path
+DELIMITERS = ",;\t|"
+HEADER_WITHIN = 100  # lines
+# A number under each decimal mark. The other mark, a space or an apostrophe may group thousands.
+NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The cells under a header, trimmed."""
+
+    header: list[str]  # in lower case, with _ between words
+    lines: list[int]  # where each row is in the file, from 1
+    rows: list[list[str]]
+    delimiter: str
+
+    def column(self, name: str) -> list[str]:
+        index = self.header.index(name)
+        return [row[index] for row in self.rows]
 
 
 def read_csv(path: Path, station: int | None) -> RayTable:
@@ -49,13 +74,16 @@ def read_csv(path: Path, station: int | None) -> RayTable:
     if unused := [name for name in ignored if name not in stations]:
         notes.append(f"Columns not used: {', '.join(unused)}")
     columns = {name: np.array(_values(path, sheet, name, mark)) for name in COLUMNS if name not in absent}
-    rays = np.column_stack(
-        [columns.get(name, np.full(len(sheet.rows), DEFAULTS.get(name))) for name in COLUMNS]
-    )
     labels = _labels(path, sheet, "user", mark)
-    places = {label: place for place, label in enumerate(sorted(set(labels), key=natural))}
-    users, gains = by_user(path, list(places), np.array([places[label] for label in labels]), rays)
-    return _with_doubts(RayTable(users, gains, notes), columns)
+    places = {label: place for place, label in enumerate(sorted(set(labels), key=natural_key))}
+    users = by_user(path, list(places), np.array([places[label] for label in labels]), columns)
+    warnings, no_delays = list(_unit_warnings(columns)), None
+    if "delay_ns" not in columns:
+        no_delays = "has no column delay_ns"
+    elif 0 < (longest := np.abs(columns["delay_ns"]).max()) < MIN_DELAY_NS:
+        no_delays = f"has no delay_ns above {longest:.3g}, which looks like seconds, not nanoseconds"
+        warnings.append(no_delays)
+    return RayTable(users, notes, warnings, no_delays)
 
 
 def _one_station(
@@ -64,24 +92,14 @@ def _one_station(
     """The rows of one base station, and a note of which."""
     labels = [[f"{name} {label}" for label in _labels(path, sheet, name, mark)] for name in columns]
     stations = [", ".join(row) for row in zip(*labels, strict=True)] or ["all rows"]
-    names = sorted(set(stations), key=natural)
+    names = sorted(set(stations), key=natural_key)
     chosen = names[pick_station(path, names, entry)]
     kept = [index for index, station in enumerate(stations) if station == chosen]
     sheet = replace(sheet, lines=[sheet.lines[i] for i in kept], rows=[sheet.rows[i] for i in kept])
     return sheet, f"Base station: {chosen}, of {len(names)}"
 
 
-def _with_doubts(table: RayTable, columns: Mapping[str, Real]) -> RayTable:
-    doubts = list(_odd_units(columns))
-    if "delay_ns" not in columns:
-        return replace(table, doubts=doubts, no_delays="has no column delay_ns")
-    if 0 < (longest := np.abs(columns["delay_ns"]).max()) < LEAST_DELAY_NS:
-        seconds = f"has no delay_ns above {longest:.3g}, which looks like seconds, not nanoseconds"
-        return replace(table, doubts=[*doubts, seconds], no_delays=seconds)
-    return replace(table, doubts=doubts)
-
-
-def _odd_units(columns: Mapping[str, Real]) -> Iterator[str]:
+def _unit_warnings(columns: Mapping[str, Real]) -> Iterator[str]:
     """Values that are possible, but far likelier in another unit. Whole numbers were typed, and are meant."""
     for name, turn in ("azimuth_deg", 2 * np.pi), ("zenith_deg", np.pi):
         if (
@@ -105,7 +123,7 @@ def _check_header(path: Path, sheet: Sheet, absent: list[str], ignored: list[str
             raise ValueError(f"{path} has two columns called {name}: remove one")
     for name in absent:
         for other in ignored:
-            if LOOKALIKES[name] & set(other.split("_")):
+            if ALTERNATIVE_NAMES[name] & set(other.split("_")):
                 hint = ". DeepMIMO's aod_el is the zenith already, so rename it" * (other == "aod_el")
                 raise ValueError(
                     f"{path} has a column {other} but no {name}: convert it to that, or remove it{hint}"
@@ -134,7 +152,68 @@ def _values(path: Path, sheet: Sheet, name: str, mark: str) -> list[float]:
                     f"{path}, line {line}: {name} is {cell!r}, but must be a number from {low:g} to {high:g} "
                     f"(this file's decimal mark is {mark!r})"
                 )
-        elif (value := TRUTH.get(cell.casefold(), value)) is None or value not in (0, 1):
+        elif (value := BOOLEANS.get(cell.casefold(), value)) is None or value not in (0, 1):
             raise ValueError(f"{path}, line {line}: {name} is {cell!r}, but must be 0 or 1")
         values.append(value)
     return values
+
+
+def read_sheet(path: Path, required: Iterable[str]) -> Sheet:
+    """The table under the first line that names all the required columns."""
+    with reading(path):
+        text = unicodedata.normalize("NFKC", read_text(path))
+    text = re.sub("[\u200b\x1a]", "", text).replace("\u2212", "-")
+    try:
+        delimiter, start = _find_header(path, text, list(required))
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        records = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise ValueError(f"{path} is not readable as CSV ({error}): look for an unclosed quote") from None
+    titles = records[start][1]
+    header = [_name(title) for title in titles]
+    width = max(i for i, title in enumerate(titles) if title) + 1
+    lines, rows = [], []
+    for line, row in records[start + 1 :]:
+        if not any(row) or row == titles or (row[0].startswith("#") and not any(row[width - 1 :])):
+            continue
+        if len(row) < width or any(row[width:]):
+            cause = (
+                "is the file truncated?" if len(row) < width else "quote any cell that holds the delimiter"
+            )
+            raise ValueError(f"{path}, line {line}: {len(row)} cells under {width} columns; {cause}")
+        lines.append(line)
+        rows.append(row)
+    return Sheet(header, lines, rows, delimiter)
+
+
+def decimal_mark(cells: list[str], delimiter: str) -> str:
+    """The mark under which more of the cells are numbers. In a tie, commas are decimal between semicolons."""
+    points, commas = (sum(bool(NUMBERS[mark].fullmatch(cell)) for cell in cells) for mark in ".,")
+    if points == commas and delimiter != ",":
+        return "," if any("," in cell for cell in cells) else "."
+    return "," if commas > points else "."
+
+
+def number(cell: str, mark: str) -> float | None:
+    """A cell's value under a decimal mark, or None if it is no number."""
+    if not NUMBERS[mark].fullmatch(cell):
+        return None
+    return float(re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(mark, "."))
+
+
+def _name(title: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", title.casefold().replace("°", " deg")))
+
+
+def _find_header(path: Path, text: str, required: list[str]) -> tuple[str, int]:
+    missing = required
+    for delimiter in DELIMITERS:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        for index, row in zip(range(HEADER_WITHIN), reader, strict=False):
+            names = set(map(_name, row))
+            missing = min(missing, [name for name in required if name not in names], key=len)
+            if not missing:
+                return delimiter, index
+    raise ValueError(
+        f"{path} has no column {', '.join(missing)}: it needs a header line that names {', '.join(required)}"
+    )

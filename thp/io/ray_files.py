@@ -9,11 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from thp.io import deepmimo, foreign, sionna
-from thp.io.containers import format_of, open_container, read_head
-from thp.io.faults import reading
-from thp.io.locate import Version, find, natural
-from thp.io.lookup import inventory
+from thp.io import deepmimo, sionna
+from thp.io.containers import describe_signature, format_of, open_container, read_head
+from thp.io.files import FileVersion, find, natural_key, reading
+from thp.io.lookup import list_variables
 from thp.io.ray_csv import read_csv
 from thp.io.ray_table import RayTable, pick_station
 
@@ -37,7 +36,7 @@ class RayFiles:
 
     def table(self) -> RayTable:
         """Read and check the rays. The answer is kept until a file changes."""
-        return _table(self, tuple(map(Version.of, self.inputs())))
+        return _table(self, tuple(map(FileVersion.of, self.inputs())))
 
 
 def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
@@ -73,7 +72,7 @@ def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
 
 def _listed(folder: Path) -> list[Path]:
     with reading(folder):
-        return sorted(folder.iterdir(), key=lambda file: natural(file.name))
+        return sorted(folder.iterdir(), key=lambda file: natural_key(file.name))
 
 
 def _v4(
@@ -82,7 +81,7 @@ def _v4(
     transmitter = list(links)[pick_station(path, list(links), pick.get("b"))]
     sets = list(links[transmitter].items())
     if "r" not in pick:  # the base stations often are a small set of receivers themselves
-        name, files = max(sets, key=lambda item: deepmimo.receivers(next(iter(item[1].values()))))
+        name, files = max(sets, key=lambda item: deepmimo.count_receivers(next(iter(item[1].values()))))
     elif pick["r"] < len(sets):
         name, files = sets[pick["r"]]
     else:
@@ -98,7 +97,7 @@ def _v4(
 
 
 @lru_cache(maxsize=4)
-def _table(source: RayFiles, versions: tuple[Version, ...]) -> RayTable:
+def _table(source: RayFiles, versions: tuple[FileVersion, ...]) -> RayTable:
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused afterwards
         if source.quantities:
             return deepmimo.read_v4(dict(zip(source.quantities, source.files, strict=True)))
@@ -107,7 +106,7 @@ def _table(source: RayFiles, versions: tuple[Version, ...]) -> RayTable:
             raise ValueError(f"{path} is a workbook or an archive, not text: save it as CSV, or unpack it")
         if format_of(path):
             return _from_arrays(source)
-        if words := foreign.by_signature(head):
+        if words := describe_signature(head):
             raise ValueError(f"{path} {words}")
         return read_csv(path, source.station)
 
@@ -118,7 +117,7 @@ def _from_arrays(source: RayFiles) -> RayTable:
         if deepmimo.v3_cells(container):
             pick_station(path, [path.name], source.station)
             return deepmimo.read_v3(source.files, source.parameters)
-        variables = {variable.name.rpartition("/")[2]: variable for variable in inventory(container)}
+        variables = {variable.name.rpartition("/")[2]: variable for variable in list_variables(container)}
         if not (missing := [name for name in sionna.NEEDED if name not in variables]):
             return sionna.read_sionna(container, variables, source.station)
     held = ", ".join(list(variables)[:10]) or "no plain array"

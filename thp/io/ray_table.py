@@ -1,13 +1,14 @@
 """Users' rays, from whichever kind of file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from thp.channels.rays import MAX_RAYS, Rays
 from thp.core.arrays import Index, Real
+from thp.core.rays import MAX_RAYS, Rays
 
 DEFAULTS = {"zenith_deg": 90.0, "delay_ns": 0.0, "line_of_sight": 0.0}
 RANGES = {
@@ -17,7 +18,7 @@ RANGES = {
     "delay_ns": (-1e9, 1e9),
 }
 COLUMNS = (*RANGES, "line_of_sight")
-SLACK = 1e-3  # past a range, which single precision needs
+TOLERANCE = 1e-3  # past a range, which single precision needs
 LISTED = 12  # base stations in a message
 
 
@@ -26,25 +27,30 @@ class RayTable:
     """The users who have rays."""
 
     users: list[Rays]
-    gains: Real  # (users,) the sum of each one's ray powers
     notes: list[str]  # how the file was understood
-    doubts: list[str] = field(default_factory=list)  # what looks wrong, but may not be
+    warnings: list[str] = field(default_factory=list)  # what looks wrong, but may not be
     no_delays: str | None = None  # why it cannot serve more than one subcarrier
     no_scale: str | None = None  # why its gains are known only up to a factor
 
+    @cached_property
+    def gains(self) -> Real:
+        """The sum of each user's ray powers."""
+        return np.array([user.power.sum() for user in self.users])
 
-def by_user(path: Path, labels: Sequence[object], owners: Index, rays: Real) -> tuple[list[Rays], Real]:
-    """Users and their gains, from rays (N, COLUMNS) in any order and each one's index into `labels`."""
+
+def by_user(path: Path, labels: Sequence[object], owners: Index, columns: Mapping[str, Real]) -> list[Rays]:
+    """The users who have rays, from the rays' COLUMNS in any order and each ray's index into `labels`."""
     counts = np.bincount(owners)
     if counts.max() > MAX_RAYS:
         raise ValueError(
             f"{path}: user {labels[int(counts.argmax())]} has more than {MAX_RAYS} rays: keep the strongest"
         )
-    users = []
-    for own in np.split(rays[np.lexsort((*rays.T[::-1], owners))], np.cumsum(counts[counts > 0])[:-1]):
-        power_db, azimuth, zenith, delay, sight = own.T
-        users.append(Rays(10 ** (power_db / 10), azimuth, zenith, delay, sight > 0))
-    return users, np.array([user.power.sum() for user in users])
+    filled: dict[str, Real | float] = {**DEFAULTS, **columns}
+    rays = np.array([np.broadcast_to(filled[name], len(owners)) for name in COLUMNS], np.float64)
+    parts = np.split(rays[:, np.lexsort((*rays[::-1], owners))], np.cumsum(counts[counts > 0])[:-1], axis=1)
+    return [
+        Rays(10 ** (db / 10), azimuth, zenith, delay, los > 0) for db, azimuth, zenith, delay, los in parts
+    ]
 
 
 def from_padded(path: Path, origin: str, columns: dict[str, Real]) -> RayTable:
@@ -56,21 +62,20 @@ def from_padded(path: Path, origin: str, columns: dict[str, Real]) -> RayTable:
     if not there.any():
         raise ValueError(f"{path} ({origin}) has no rays: all {len(there)} users are blocked")
     owners = np.nonzero(there)[0]
-    values = [
-        columns[name][there] if name in columns else np.full(len(owners), DEFAULTS[name]) for name in COLUMNS
-    ]
-    for (name, (low, high)), column in zip(RANGES.items(), values, strict=False):
-        if len(bad := np.flatnonzero(~((low - SLACK <= column) & (column <= high + SLACK)))):
+    values = {name: column[there] for name, column in columns.items()}
+    for name in filter(values.__contains__, RANGES):
+        (low, high), column = RANGES[name], values[name]
+        if len(bad := np.flatnonzero(~((low - TOLERANCE <= column) & (column <= high + TOLERANCE)))):
             raise ValueError(
                 f"{path} ({origin}): user {owners[bad[0]]}, counted from 0, has a ray whose {name} comes to "
                 f"{column[bad[0]]:g}, but it must be from {low:g} to {high:g}"
             )
-    users, gains = by_user(path, range(len(there)), owners, np.column_stack(values).astype(float))
+    users = by_user(path, range(len(there)), owners, values)
     notes = [f"Read as {origin}"]
     if blocked := len(there) - len(users):
         notes.append(f"{blocked} of its {len(there)} users have no rays (blocked), and are never drawn")
     notes += [f"No {name}: taken as {value:g}" for name, value in DEFAULTS.items() if name not in columns]
-    return RayTable(users, gains, notes, no_delays=None if "delay_ns" in columns else "has no delays")
+    return RayTable(users, notes, no_delays=None if "delay_ns" in columns else "has no delays")
 
 
 def pick_station(path: Path, names: Sequence[str], entry: int | None) -> int:

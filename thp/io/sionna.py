@@ -1,43 +1,19 @@
 """The arrays of Sionna RT's `Paths`, under their own names. Angles are in radians, delays in seconds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from thp.io.containers import Container
 from thp.io.ray_table import RayTable, from_padded, pick_station
-from thp.io.tree import Variable, joined
+from thp.io.tree import Variable, to_complex
 
 NEEDED = ("a", "tau", "phi_t", "theta_t")
 # The axes of `tau`, by their number: n batch (before version 1), K receivers, b transmitters, P paths, and
 # unless the array is synthetic, r and t their antennas. `a` always has r and t, and may end in s, time steps.
 LAYOUTS = {3: "KbP", 4: "nKbP", 5: "KrbtP", 6: "nKrbtP"}
-
-
-@dataclass(frozen=True)
-class _Arrays:
-    container: Container
-    variables: Mapping[str, Variable]
-    lengths: Mapping[str, int]  # of K, b and P
-    station: int
-
-    def take(self, name: str, *layouts: str) -> Any:
-        """One transmitter's part, at the first entry of n, r, t and s. Axes in capitals remain."""
-        variable = self.variables[name]
-        for layout in layouts:
-            pairs = zip(layout, variable.shape, strict=False)
-            if len(layout) == len(variable.shape) and all(0 < n == self.lengths.get(c, n) for c, n in pairs):
-                entries = [None if c.isupper() else self.station * (c == "b") for c in layout]
-                selection = tuple(slice(None) if e is None else slice(e, e + 1) for e in entries)
-                array = self.container.read(variable, selection)
-                if array.dtype.kind in "biuf" or (name == "a" and array.dtype.kind == "c"):
-                    return array[tuple(slice(None) if e is None else 0 for e in entries)]
-        raise ValueError(
-            f"{self.container.path}: {name} {variable.shape} does not go with tau "
-            f"{self.variables['tau'].shape}, as Sionna RT's arrays would: save them as they come"
-        )
 
 
 def read_sionna(container: Container, variables: Mapping[str, Variable], entry: int | None) -> RayTable:
@@ -48,16 +24,32 @@ def read_sionna(container: Container, variables: Mapping[str, Variable], entry: 
     layout = LAYOUTS[len(shape)]
     lengths = {letter: shape[layout.index(letter)] for letter in "KbP"} | {"R": 2}
     station = pick_station(path, [f"transmitter {n}" for n in range(min(lengths["b"], 10_000))], entry)
-    arrays = _Arrays(container, variables, lengths, station)
+
+    def take(name: str, *layouts: str) -> Any:
+        """One transmitter's part, at the first entry of n, r, t and s. Axes in capitals remain."""
+        variable = variables[name]
+        for layout in layouts:
+            pairs = zip(layout, variable.shape, strict=False)
+            if len(layout) == len(variable.shape) and all(0 < n == lengths.get(c, n) for c, n in pairs):
+                entries = [None if c.isupper() else station * (c == "b") for c in layout]
+                selection = tuple(slice(None) if e is None else slice(e, e + 1) for e in entries)
+                array = container.read(variable, selection)
+                if array.dtype.kind in "biuf" or (name == "a" and array.dtype.kind == "c"):
+                    return array[tuple(slice(None) if e is None else 0 for e in entries)]
+        raise ValueError(
+            f"{path}: {name} {variable.shape} does not go with tau "
+            f"{shape}, as Sionna RT's arrays would: save them as they come"
+        )
+
     full = LAYOUTS[5 + ("n" in layout)]
     if variables["a"].dtype.kind == "c":
-        a = arrays.take("a", full, full + "s").astype(complex)
+        a = take("a", full, full + "s").astype(complex)
     else:
-        a = joined(*arrays.take("a", "R" + full, "R" + full + "s"))
-    tau, azimuth, zenith = (arrays.take(name, layout).astype(float) for name in NEEDED[1:])
+        a = to_complex(*take("a", "R" + full, "R" + full + "s"))
+    tau, azimuth, zenith = (take(name, layout).astype(float) for name in NEEDED[1:])
     there = ~(tau < 0) & (a != 0)
     for name in variables.keys() & {"valid", "mask"}:
-        there &= arrays.take(name, layout, full) != 0
+        there &= take(name, layout, full) != 0
     if np.isnan(a[there]).any():
         raise ValueError(f"{path}: a holds NaN for a path that is valid")
     columns = {
@@ -67,9 +59,9 @@ def read_sionna(container: Container, variables: Mapping[str, Variable], entry: 
         "delay_ns": tau * 1e9,
     }
     if "interactions" in variables:
-        columns["line_of_sight"] = ~arrays.take("interactions", "D" + layout).any(axis=0)
+        columns["line_of_sight"] = ~take("interactions", "D" + layout).any(axis=0)
     elif "types" in variables:
-        columns["line_of_sight"] = np.broadcast_to(arrays.take("types", "nP") == 0, tau.shape)
+        columns["line_of_sight"] = np.broadcast_to(take("types", "nP") == 0, tau.shape)
     table = from_padded(path, "Sionna RT's paths", columns)
     taken = f"Transmitter {station} of {lengths['b']}, with the gains between the first antennas"
     return replace(table, notes=[*table.notes, taken])

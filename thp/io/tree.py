@@ -16,10 +16,10 @@ PICKLED = "pickled Python objects, which are never loaded as they can run code: 
 OBJECT = "an object or a function, which only its own program can open: save its arrays, or struct(...)"
 TOO_MANY = f"an array of more than {MAX_ELEMENTS:,} cells or structs: join them into one numeric array"
 
-Selection = tuple[Any, ...]  # a slice for each axis, or for one of them a rising list of indices
+Slices = tuple[Any, ...]  # a slice for each axis, or for one of them a rising list of indices
 
 
-class Unsupported(Exception):
+class UnsupportedContent(Exception):
     """Sound content that cannot be read here. The text follows the file's name, and says what to do."""
 
 
@@ -29,9 +29,9 @@ class Variable:
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    read: Callable[[Selection], Any]
+    read: Callable[[Slices], Any]
     matlab: bool = False  # MATLAB drops trailing axes of length 1
-    obstacle: str | None = None  # what it is, if it cannot be read as numbers
+    unsupported: str | None = None  # what it is, if it cannot be read as numbers
     address: int | None = None  # the same for all links to one HDF5 object
     ragged: frozenset[int] = frozenset()  # axes along which stacked arrays differ, and are padded with zeros
     name: str = ""
@@ -60,16 +60,16 @@ Node = Variable | Group | Cells
 
 
 def unreadable(what: str, shape: tuple[int, ...] = ()) -> Variable:
-    return Variable(shape, np.dtype(object), np.empty, obstacle=what)
+    return Variable(shape, np.dtype(object), np.empty, unsupported=what)
 
 
 def text(codes: Callable[[], Any], shape: tuple[int, ...] = ()) -> Variable:
     """No array of numbers, but `read` gives its ASCII, from characters of any width and byte order."""
 
-    def read(_: Selection) -> str:
+    def read(_: Slices) -> str:
         return bytes(codes()).replace(b"\0", b"").decode("ascii", "replace")
 
-    return Variable(shape, np.dtype(object), read, obstacle=TEXT)
+    return Variable(shape, np.dtype(object), read, unsupported=TEXT)
 
 
 def in_memory(array: Any) -> Variable:
@@ -80,7 +80,7 @@ def in_memory(array: Any) -> Variable:
 EMPTY = in_memory(np.zeros((0, 0)))
 
 
-def joined(real: Any, imaginary: Any) -> Any:
+def to_complex(real: Any, imaginary: Any) -> Any:
     """The complex array of two parts. Unlike real + 1j imaginary, it keeps an infinity from becoming NaN."""
     array = np.array(real, np.complex128, order="C")
     array.imag = imaginary
@@ -88,7 +88,7 @@ def joined(real: Any, imaginary: Any) -> Any:
 
 
 def numbers(
-    shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[Selection], Any], **traits: Any
+    shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[Slices], Any], **traits: Any
 ) -> Variable:
     """A variable, which is complex if its type is a compound of a real and an imaginary field."""
     names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
@@ -96,9 +96,9 @@ def numbers(
     if fields is None:
         return Variable(shape, dtype, read, **traits)
 
-    def read_complex(selection: Selection) -> Any:
+    def read_complex(selection: Slices) -> Any:
         compound = read(selection)
-        return joined(*(compound[field] for field in fields))
+        return to_complex(*(compound[field] for field in fields))
 
     return Variable(shape, np.dtype(np.complex128), read_complex, **traits)
 

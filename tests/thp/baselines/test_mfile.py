@@ -8,7 +8,7 @@ import pytest
 
 import thp
 from thp.baselines.imported import Imported
-from thp.baselines.mfile import MFile, companions
+from thp.baselines.mfile import MFile, dependencies
 from thp.channels import Geometric
 from thp.problems import SumRate
 from thp.rf import FullDps
@@ -78,7 +78,7 @@ def test_the_inputs_are_the_code_and_what_it_names(tmp_path):
         (tmp_path / name).touch()
     (tmp_path / "a.m").write_text("addpath(genpath('./lib')); load weights\nload('net') % many runs")
     (tmp_path / "lib/deep/e.m").write_text('csvread("gains.csv")')
-    assert companions(tmp_path) == sorted(tmp_path / name for name in used)
+    assert dependencies(tmp_path) == sorted(tmp_path / name for name in used)
 
 
 @pytest.mark.parametrize(

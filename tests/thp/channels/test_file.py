@@ -2,17 +2,15 @@ import os
 import pickle
 import shutil
 import tracemalloc
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from scipy.io import loadmat, savemat
+from scipy.io import savemat
 
-from thp.channels import File
+from thp.channels import File, Geometric
 from thp.channels.base import Sizes
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
 ASKED = Sizes(antennas=64, users=8, frames=20, train=4)
 PAIRS = np.random.default_rng(0).standard_normal((50, 11, 12, 2)).astype(np.float32)
 H = (PAIRS @ [1, 1j]).astype(np.complex128)  # exact in single precision, so every form holds the same
@@ -232,17 +230,11 @@ def test_faults_name_the_file_and_the_cause(tmp_path, save, keys, cause):
         File(path=tmp_path / "data*", **keys).survey(ASKED, False)
 
 
-@pytest.mark.skipif(not DATA.exists(), reason="the shared data folder is absent")
-def test_the_public_files():
-    raytraced = File(path=DATA / "raytraced_3x16.mat", normalise="none")
-    assert np.array_equal(deliver(raytraced), loadmat(DATA / "raytraced_3x16.mat")["H_mu_test"][:20])
-    agora = File(path=DATA / "agora_16x16.hdf5", axes="TMK", variable=["H_r", "H_i"], normalise="none")
-    with h5py.File(DATA / "agora_16x16.hdf5") as file:
-        assert np.array_equal(deliver(agora), (file["H_r"][:20] + 1j * file["H_i"][:20]).swapaxes(1, 2))
-
-
-@pytest.mark.skipif(not DATA.exists(), reason="the shared data folder is absent")
-def test_of_the_public_files_only_the_independent_drops_are_flagged():
-    assert File(path=DATA / "raytraced_3x16.mat").draw(Sizes(16, 3, 1000, 200), 0).warning
-    agora = File(path=DATA / "agora_16x16.hdf5", axes="TMK", variable=["H_r", "H_i"])
-    assert not any(agora.draw(Sizes(16, users, 400, 80), 0).warning for users in (2, 4, 16))
+def test_files_laid_out_as_the_public_ones(tmp_path):
+    H = Geometric().draw(Sizes(16, 3, 41, 40), 0).train
+    savemat(tmp_path / "drops.mat", {"H_mu_test": H})
+    assert np.array_equal(deliver(File(path=tmp_path / "drops.mat", normalise="none")), H[:20])
+    with h5py.File(tmp_path / "agora.hdf5", "w") as file:
+        file.update(H_r=H.real.swapaxes(1, 2), H_i=H.imag.swapaxes(1, 2), se_max=np.ones(40))
+    agora = File(path=tmp_path / "agora.hdf5", axes="TMK", variable=["H_r", "H_i"], normalise="none")
+    assert np.array_equal(deliver(agora), H[:20])

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from thp.channels import File
 from thp.channels.base import Sizes
-from thp.io import codebook_file, recording
+from thp.io import codebook_file, sample_files
 
 T, K, M = 20, 3, 8
 PATHS = np.random.default_rng(0).integers(1, 99, (T, K, M, 4, 2)) @ [1, 1j]  # whole, so that sums are exact
@@ -40,7 +40,7 @@ def npy(tmp_path):
     return save
 
 
-@pytest.mark.parametrize("chunk", [recording.CHUNK, 50])
+@pytest.mark.parametrize("chunk", [sample_files.CHUNK, 50])
 @pytest.mark.parametrize(
     ("array", "keys"),
     [
@@ -55,7 +55,7 @@ def npy(tmp_path):
     ],
 )
 def test_axes_are_summed_merged_and_picked(npy, monkeypatch, array, keys, chunk):
-    monkeypatch.setattr(recording, "CHUNK", chunk)
+    monkeypatch.setattr(sample_files, "CHUNK", chunk)
     for users in None, 2:
         twin = samples(npy(H, "plain.npy"), users, normalise="mean")
         assert np.array_equal(samples(npy(array), users, normalise="mean", **keys), twin)

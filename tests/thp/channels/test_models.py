@@ -1,16 +1,12 @@
-import csv
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.stats import kstest
 
 from thp.channels import Cdl, Geometric, Paths
 from thp.channels.base import Sizes
-from thp.channels.cdl_tables import TABLES
+from thp.channels.cdl import TABLES
 from thp.rf import FullCodebook
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
 SMALL = Sizes(antennas=8, users=2, frames=30, train=10)
 TABLE = """user,power_db,azimuth_deg,zenith_deg,delay_ns,line_of_sight
 1,-80,20,100,10,1
@@ -115,11 +111,20 @@ def test_cdl_first_cluster_has_the_standards_k_factor(name, k_factor_db):
     assert 10 * np.log10(rays.power[rays.line_of_sight] / diffuse) == pytest.approx([k_factor_db])
 
 
-@pytest.mark.skipif(not DATA.exists(), reason="the shared data folder is absent")
-def test_cdl_tables_hold_the_standards_figures():
-    rows = list(csv.reader((DATA / "cdl" / "clusters.csv").read_text().splitlines()))[1:]
-    held = [(name, row) for name, table in TABLES.items() for row in table.specular + table.clusters]
-    assert held == [(row[0], tuple(map(float, row[3:]))) for row in rows]
+# For each column of the standard's tables, the sum of row number times entry.
+CDL_CHECKSUMS = {
+    "A": [1015.0561, -4187.5, -701.9, 25645.9],
+    "B": [620.5628, -2278.4, -8889.1, 29996.2],
+    "C": [1180.7662, -3843.0, 5402.0, 29807.3],
+    "D": [609.538, -2524.0, 642.6, 9644.3],
+    "E": [689.1887, -2789.39, 3188.4, 11977.5],
+}
+
+
+@pytest.mark.parametrize("name", CDL_CHECKSUMS)
+def test_cdl_tables_hold_the_standards_figures(name):
+    rows = np.array(TABLES[name].specular + TABLES[name].clusters)
+    assert np.arange(1, len(rows) + 1) @ rows == pytest.approx(CDL_CHECKSUMS[name], abs=1e-6)
 
 
 def test_a_line_of_sight_ray_keeps_its_modulus(tmp_path):

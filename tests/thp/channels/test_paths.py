@@ -1,12 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from thp.channels import Paths
 from thp.channels.base import Sizes
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
 SIZES = Sizes(antennas=4, users=3, frames=6, train=2)
 HEADER = "user,power_db,azimuth_deg,zenith_deg,delay_ns,line_of_sight\n"
 ROWS = [
@@ -90,9 +87,10 @@ def test_normalisation_applies_to_the_users_drawn(tmp_path):
     assert len({tuple(gains("none", seed)) for seed in range(4)}) > 1
 
 
-@pytest.mark.skipif(not DATA.exists(), reason="the shared data folder is absent")
-def test_the_new_york_table():
-    assert "1014 users" in Paths(path=DATA / "new_york_paths.csv").survey(SIZES, True).description
+def test_a_table_of_a_whole_city(tmp_path):
+    rows = [f"{user},-{80 + ray},{user % 90}" for user in range(1000) for ray in range(1 + user % 4)]
+    (tmp_path / "city.csv").write_text("\n".join(["user,power_db,azimuth_deg", *rows]))
+    assert "1000 users, 2500 rays" in Paths(path=tmp_path / "city.csv").survey(SIZES, True).description
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def _real(name: str, value: Any) -> Real:
     return array.real.ravel()
 
 
-class Outside(Method):
+class ExternalMethod(Method):
     """`hardware` is a setting here, since there is no class of the user's to declare it."""
 
     def __init__(self, path: str | Path | None, hardware: str = "structure") -> None:

@@ -12,7 +12,7 @@ from thp.core.arrays import Complex, Index, Real
 from thp.io.axes import ORDER, Axes
 from thp.io.choice import advice, choose
 from thp.io.containers import Container, open_container
-from thp.io.locate import Version
+from thp.io.files import FileVersion
 from thp.io.tree import Variable
 
 CHUNK = 2**22  # entries held at a time while passing over a file
@@ -20,7 +20,7 @@ MAX_ROWS = 2**28  # frames times users, for each of which a pass keeps a number
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class SampleSummary:
     """What a pass over the files found."""
 
     origin: str  # format, variables and shape, in words
@@ -29,11 +29,11 @@ class Contents:
     antennas: int
     gains: Real  # (K,) each user's mean |H|^2
     blank_frames: int  # in which every user is zero
-    carrying: Index  # the subcarriers that are not zero throughout
+    active_subcarriers: Index  # the subcarriers that are not zero throughout
 
 
 @dataclass(frozen=True, eq=False)
-class _Pass:
+class _FileScan:
     """What a pass over one file found."""
 
     origin: str
@@ -43,7 +43,7 @@ class _Pass:
 
 
 @dataclass(frozen=True)
-class Recording:
+class SampleFiles:
     """Where a channel's samples are, and how they are laid out."""
 
     files: tuple[Path, ...]
@@ -58,9 +58,9 @@ class Recording:
             [self._read(self.files[k], frames, subcarriers, np.arange(1)) for k in users], 2
         )
 
-    def contents(self) -> Contents:
+    def summary(self) -> SampleSummary:
         """Check every sample. The answer is kept until a file changes."""
-        return _contents(self, tuple(map(Version.of, self.files)))
+        return _summarise(self, tuple(map(FileVersion.of, self.files)))
 
     def energy(self, frames: Index) -> Real:
         """Each user's sum of |H|^2 over these frames."""
@@ -80,7 +80,7 @@ class Recording:
             parts = [self.axes.extract(container, chosen, indices) for indices in wanted]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def scan(self, path: Path, frames: Index | None = None) -> _Pass:
+    def scan(self, path: Path, frames: Index | None = None) -> _FileScan:
         """Pass over one file, or some of its frames."""
         with open_container(path) as container:
             chosen = _chosen(container, self.variables, self.axes)
@@ -94,7 +94,9 @@ class Recording:
                 # Sums run along contiguous rows, so every form of one channel gets the very same scale.
                 energy[times, group] = np.ascontiguousarray(power.transpose(0, 2, 1)).sum(axis=2)
                 by_subcarrier += power.sum(axis=(0, 2))
-        return _Pass(self._origin(container, chosen, n), tuple(n[c] for c in ORDER), energy, by_subcarrier)
+        return _FileScan(
+            self._origin(container, chosen, n), tuple(n[c] for c in ORDER), energy, by_subcarrier
+        )
 
     def _blocks(self, frames: int, n: dict[str, int]) -> Iterator[tuple[slice, slice]]:
         """Frames and users. Whichever is stored first is cut first, so that a cell is read only once."""
@@ -158,17 +160,17 @@ def _power(path: Path, H: Complex, frames: Index, users: Index) -> Real:
 
 
 @lru_cache(maxsize=64)
-def _contents(recording: Recording, versions: tuple[Version, ...]) -> Contents:
-    passes: list[_Pass] = []
-    for path in recording.files:
-        passes.append(recording.scan(path))
-        if passes[-1].shape != passes[0].shape:
+def _summarise(source: SampleFiles, versions: tuple[FileVersion, ...]) -> SampleSummary:
+    scans: list[_FileScan] = []
+    for path in source.files:
+        scans.append(source.scan(path))
+        if scans[-1].shape != scans[0].shape:
             raise ValueError(
-                f"{path} ({passes[-1].origin}) differs in shape from {recording.files[0]} "
-                f"({passes[0].origin}): every user's file needs the same frames, subcarriers and antennas"
+                f"{path} ({scans[-1].origin}) differs in shape from {source.files[0]} "
+                f"({scans[0].origin}): every user's file needs the same frames, subcarriers and antennas"
             )
-    by_user = np.ascontiguousarray(np.hstack([found.energy for found in passes]).T)
-    T, F, _, M = passes[0].shape
+    by_user = np.ascontiguousarray(np.hstack([found.energy for found in scans]).T)
+    T, F, _, M = scans[0].shape
     gains, blank_frames = by_user.sum(axis=1) / (T * F * M), int(np.sum(~by_user.any(axis=0)))
-    carrying = np.flatnonzero(sum(found.by_subcarrier for found in passes))
-    return Contents(passes[0].origin, T, F, M, gains, blank_frames, carrying)
+    active_subcarriers = np.flatnonzero(sum(found.by_subcarrier for found in scans))
+    return SampleSummary(scans[0].origin, T, F, M, gains, blank_frames, active_subcarriers)

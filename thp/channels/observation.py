@@ -2,19 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from thp.channels.base import Channel, Frames
+from thp.channels.fading import gaussian
 from thp.core import validation
 from thp.core.arrays import Complex
 from thp.core.streams import stream
-
-
-def gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
-    """Independent CN(0, 1) entries."""
-    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -50,34 +45,27 @@ class ObservedChannel(Channel):
         Where `before` stops short of `train`, `between` gives the frames that follow it, as far as needed.
         """
         if not self.delay_frames and self.estimation_error_db is None:
-            return Frames(_narrow(train), _narrow(score))
+            return Frames(_drop_single_subcarrier(train), _drop_single_subcarrier(score))
         late = np.concatenate([before, train])[: len(train)] if self.delay_frames else train
         observed = self._estimate(late, train, stream(seed, "estimation"))
-        later = partial(self._observe_score, before, between, train, score, seed)
-        return Frames(_narrow(train), _narrow(score), observed, later)
 
-    def _observe_score(
-        self,
-        before: Complex,
-        between: Callable[[], Complex] | None,
-        train: Complex,
-        score: Complex,
-        seed: int,
-    ) -> Complex:
-        timeline = np.concatenate([before, *([between()] if between else []), train, score])
-        late = timeline[len(train) : len(train) + len(score)]
-        return self._estimate(late, train, stream(seed, "estimation while scoring"))
+        def observe_score() -> Complex:
+            timeline = np.concatenate([before, *([between()] if between else []), train, score])
+            late = timeline[len(train) : len(train) + len(score)]
+            return self._estimate(late, train, stream(seed, "estimation while scoring"))
+
+        return Frames(_drop_single_subcarrier(train), _drop_single_subcarrier(score), observed, observe_score)
 
     def _estimate(self, H: Complex, train: Complex, rng: np.random.Generator) -> Complex:
         """H with its error, whose power is set by the training frames throughout."""
         if self.estimation_error_db is None:
-            return _narrow(H)
+            return _drop_single_subcarrier(H)
         gain = np.mean(np.abs(train) ** 2, axis=(0, 1, 3))[:, None]
         error = gaussian(rng, H.shape)
         error *= np.sqrt(gain * 10 ** (self.estimation_error_db / 10))
-        return _narrow(H + error)
+        return _drop_single_subcarrier(H + error)
 
 
-def _narrow(H: Complex) -> Complex:
+def _drop_single_subcarrier(H: Complex) -> Complex:
     """Without the axis of subcarriers, if there is just one."""
     return H[:, 0] if H.shape[1] == 1 else H

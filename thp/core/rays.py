@@ -1,0 +1,21 @@
+"""A user's rays, as a model draws them or a ray tracer's file holds them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thp.core.arrays import Real
+
+MAX_RAYS = 10_000  # of one user
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """One user's rays. Each array is (L,)."""
+
+    power: Real  # mean |H|^2 that the ray adds at each antenna
+    azimuth_deg: Real
+    zenith_deg: Real
+    delay_ns: Real
+    line_of_sight: NDArray[np.bool_]  # such a ray keeps its modulus; the others fade as Rayleigh
