@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given.write_spec and given.to:
         parser.error("--write-spec draws nothing, so it takes no --to")
 
-    from experiments.reporting.specfile import SpecError  # slow, so not before --help
+    from experiments.reporting.spec import SpecError  # slow, so not before --help
     from experiments.store import StoreError
 
     target = given.write_spec or given.to or given.folder / "report"
@@ -63,13 +63,11 @@ def _warn(message: str) -> None:
 
 
 def _write_spec(folder: Path, target: Path) -> None:
-    from experiments.reporting.automatic import automatic_spec
-    from experiments.reporting.source import Source
-    from experiments.reporting.specfile import SpecError, spec_text
+    from experiments.reporting import automatic, data, spec
 
-    text = spec_text(automatic_spec(Source(folder), _warn))
+    text = spec.spec_text(automatic.automatic_spec(data.ReportData(folder), _warn))
     if target.exists() and target.read_bytes() != text.encode():
-        raise SpecError("exists, and may hold your edits. Delete it, or name another file.")
+        raise spec.SpecError("exists, and may hold your edits. Delete it, or name another file.")
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_bytes(text.encode())
     print(f"Wrote {target}. Edit it, then run this command with --spec in place of --write-spec.")
@@ -78,21 +76,16 @@ def _write_spec(folder: Path, target: Path) -> None:
 def _write_report(folder: Path, spec_file: Path | None, target: Path, command: str) -> None:
     from experiments.analysis.conditions import up_to_date
     from experiments.paper.verdicts import claims_table
-    from experiments.reporting.automatic import automatic_spec
-    from experiments.reporting.build import Report
-    from experiments.reporting.files import replace_report
-    from experiments.reporting.source import Source
-    from experiments.reporting.spec import Spec
-    from experiments.reporting.specfile import read_spec
-    from experiments.tracking.opening import attach_report
+    from experiments.reporting import automatic, build, data, spec
+    from experiments.tracking.mirror import attach_report
 
-    own = read_spec(spec_file) if spec_file else None
-    source = Source(folder)
-    report = Report(source, _warn)
+    own = spec.read_spec(spec_file) if spec_file else None
+    source = data.ReportData(folder)
+    report = build.Report(source, _warn)
     if not own and (claims := claims_table("claims", up_to_date(source.rows), folder)):
         report.add_table("The paper's claims", claims)
-    report.add(own or Spec.model_validate(automatic_spec(source, report.warn)), own=bool(own))
-    replace_report(target, report.files(command))
+    report.add(own or spec.Spec.model_validate(automatic.automatic_spec(source, report.warn)), own=bool(own))
+    build.replace_report(target, report.files(command))
     if target == folder / "report" and (cause := attach_report(folder)):
         _warn(f"MLflow did not get the report: {cause}")
     print(f"Report: {target / 'index.html'}\nFigures (PDF, PNG) and tables (LaTeX, CSV) lie beside it.")

@@ -45,22 +45,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _catch_up(destination: Destination) -> tuple[str, str]:
     """The experiment, and its view that has something to show. A running sweep does its own mirroring."""
-    from experiments.tracking.opening import exclusively, explained, open_mirror
-    from experiments.tracking.patience import Patience
+    from experiments.tracking.mirror import describe_error, mirror_lock, open_mirror
+    from experiments.tracking.timeouts import ProgressTimer
 
     try:
         with ExitStack() as stack:
             try:
-                stack.enter_context(exclusively(destination, 0))
+                stack.enter_context(mirror_lock(destination, 0))
                 finished = Layout(destination.folder).table.exists()
             except TimeoutError:
                 finished = False
-            mirror = open_mirror(destination, Patience())
+            mirror = open_mirror(destination, ProgressTimer())
             if finished:
                 print("Bringing MLflow up to date.", flush=True)
                 mirror.catch_up()
     except Exception as error:
-        raise StoreError(f"Cannot open the folder's MLflow: {explained(error, destination)}") from None
+        raise StoreError(f"Cannot open the folder's MLflow: {describe_error(error, destination)}") from None
     return mirror.experiment, "summaries" if finished else "convergence"
 
 

@@ -11,6 +11,7 @@ from thp.core.arrays import Complex, Real
 from thp.simulation import scorer
 
 ANGLES = np.linspace(-90, 90, 721)  # degrees from broadside
+SIZES = ("system.antennas", "system.users", "superframe.frames", "superframe.train")
 CHANNELS = {
     "geometric": channels.Geometric,
     "cdl": channels.Cdl,
@@ -38,19 +39,12 @@ def scoring_samples(record: Record, code: str | None) -> Complex:
     """(T, K, M), drawn again and checked against the result. `code` is the hash of `thp` that made it."""
     config, outcome = record.config, record.outcome
     assert outcome.design
-    keys = {
-        key.removeprefix("channel."): value for key, value in config.items() if key.startswith("channel.")
-    }
+    keys = {key.removeprefix("channel."): config[key] for key in config if key.startswith("channel.")}
     if (name := keys.pop("name", None)) not in CHANNELS:
         raise NoChannel(f"channel={name} is a plug-in, and the report runs no code of yours")
     try:
         channel = CHANNELS[name](**{key: value for key, value in keys.items() if value is not None})
-        asked = Sizes(
-            *(
-                config[key]
-                for key in ("system.antennas", "system.users", "superframe.frames", "superframe.train")
-            )
-        )
+        asked = Sizes(*(config[key] for key in SIZES))
         H = channel.draw(channel.survey(asked, True).sizes, record.seed).score
         H = np.ascontiguousarray(H, complex).reshape(-1, asked.users, asked.antennas)
     except (OSError, ValueError, TypeError) as error:
@@ -70,12 +64,8 @@ def _gain(record: Record, beams: Complex) -> Real:
     mirrored = config.get("channel.conjugate") and config.get("channel.name") != "file"
     row = Array(antennas // rows, 1, spacing, spacing).scaled(-1 if mirrored else 1)
     response = row.response(ANGLES, np.full_like(ANGLES, 90))
-    by_columns = config.get("channel.order") == "columns"
-    stacked = (
-        beams.reshape(-1, rows, beams.shape[1])
-        if by_columns
-        else beams.reshape(rows, -1, beams.shape[1]).swapaxes(0, 1)
-    )
-    across = stacked.reshape(antennas // rows, -1)
+    if config.get("channel.order") != "columns":
+        beams = beams.reshape(rows, -1, beams.shape[1]).swapaxes(0, 1)
+    across = beams.reshape(antennas // rows, -1)
     power = ((response @ (across @ across.conj().T)) * response.conj()).sum(1).real
     return 10 * np.log10(np.maximum(power / max(np.linalg.norm(beams) ** 2, np.finfo(float).tiny), 1e-12))

@@ -1,33 +1,33 @@
-"""Compare the methods at one place, on the same drops."""
+"""Compare the methods at one place on an axis, on the same drops."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from experiments.analysis import names
-from experiments.analysis.conditions import current
-from experiments.analysis.labels import Series
+from experiments.analysis.conditions import newest_comparable
+from experiments.analysis.labels import Labels, MethodSeries
 from experiments.analysis.layout import View
 from experiments.analysis.rows import Row, Settings, grouped
 from experiments.statistics import Interval, interval
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class TableEntry:
     """One line of a table: a series at one place."""
 
     place: Settings
     measure: str
-    series: Series
+    series: MethodSeries
     rows: list[Row]  # all of its drops, but for the outdated ones
     used: list[Row]  # those in the mean
     mean: Interval
     own_mean: Interval  # over all of its usable drops
     difference: Interval | None  # paired, this minus the reference
     outdated: int  # drops left out since they met other conditions than its newer ones
-    foreign: bool  # met other conditions than the place's newest result
-    apart: bool  # too few usable drops to be compared on the others' seeds
+    stale: bool  # met other conditions than the place's newest result
+    unpaired: bool  # too few usable drops to be compared on the others' seeds
     subset: bool  # scored on fewer frames than the others
     winner: bool
 
@@ -48,9 +48,9 @@ class Entry:
     @property
     def ranked(self) -> bool:
         """Whether its mean stands beside those of the others of its kind."""
-        return not (self.apart or self.foreign or self.violations)
+        return not (self.unpaired or self.stale or self.violations)
 
-    def beside(self, measure: str) -> Interval:
+    def mean_of(self, measure: str) -> Interval:
         """Another measure on the same drops."""
         return interval(row.measures[measure] for row in self.used)
 
@@ -63,31 +63,37 @@ class Entry:
         return self.counts["violations"]
 
 
+Summary = dict[str, TableEntry]  # one series at one point, by measure
+
+
 def paired(first: Mapping[int, float], second: Mapping[int, float], seeds: Iterable[int]) -> Interval:
     """The interval of first - second, over those of the seeds that both have."""
     return interval(first[seed] - second[seed] for seed in seeds if seed in first and seed in second)
 
 
-def compare(view: View, measure: str) -> list[Entry]:
+def compare(view: View, measure: str) -> list[TableEntry]:
     cells = view.cells.items()
     return [entry for place, cell in cells for entry in compare_at(place, cell, measure, view.reference)]
 
 
 def compare_at(
-    place: Settings, cell: Mapping[Series, list[Row]], measure: str, reference: Series | None = None
-) -> list[Entry]:
-    newest = set(current([row for rows in cell.values() for row in rows]))
-    foreign = [series for series, rows in cell.items() if newest.isdisjoint(rows)]
+    place: Settings,
+    cell: Mapping[MethodSeries, list[Row]],
+    measure: str,
+    reference: MethodSeries | None = None,
+) -> list[TableEntry]:
+    newest = set(newest_comparable([row for rows in cell.values() for row in rows]))
+    stale = [series for series, rows in cell.items() if newest.isdisjoint(rows)]
     drops = {
-        s: current(rows) if s in foreign else [row for row in rows if row in newest]
+        s: newest_comparable(rows) if s in stale else [row for row in rows if row in newest]
         for s, rows in cell.items()
     }
     values = {
         series: {row.seed: row.measures[measure] for row in rows if row.usable(measure)}
         for series, rows in drops.items()
     }
-    sound = [s for s, rows in drops.items() if s not in foreign and not any(row.violation for row in rows)]
-    compared, common = _common_seeds({s: values[s] for s in sound if 2 * len(values[s]) > len(drops[s])})
+    eligible = [s for s, rows in drops.items() if s not in stale and not any(row.violation for row in rows)]
+    compared, common = _common_seeds({s: values[s] for s in eligible if 2 * len(values[s]) > len(drops[s])})
     once = measure == "pretrain_seconds"  # every seed repeats one measurement, so it has no interval
     more = names.more_is_better(measure, next(iter(newest)))
     winners = [
@@ -102,10 +108,10 @@ def compare_at(
         mean, difference = interval(values[series][seed] for seed in seeds), None
         if once:
             mean = mean._replace(low=math.nan, high=math.nan)
-        elif reference and reference in cell and series != reference and not {series, reference} & {*foreign}:
+        elif reference and reference in cell and series != reference and not {series, reference} & {*stale}:
             difference = paired(values[series], values[reference], seeds)
         entries.append(
-            Entry(
+            TableEntry(
                 place,
                 measure,
                 series,
@@ -115,8 +121,8 @@ def compare_at(
                 own_mean=mean if len(seeds) == len(values[series]) else interval(values[series].values()),
                 difference=difference,
                 outdated=len(cell[series]) - len(rows),
-                foreign=series in foreign,
-                apart=bool(seeds) and series in sound and series not in compared,
+                stale=series in stale,
+                unpaired=bool(seeds) and series in eligible and series not in compared,
                 subset=any(0 < (row.scored_frames or 0) < most_frames for row in rows),
                 winner=series in winners,
             )
@@ -134,9 +140,9 @@ def _kind(rows: list[Row]) -> str:
     return hardware if hardware in ("per_frame", "digital") else "two_timescale"
 
 
-def _common_seeds(values: Mapping[Series, Mapping[int, float]]) -> tuple[list[Series], set[int]]:
+def _common_seeds(values: Mapping[MethodSeries, Mapping[int, float]]) -> tuple[list[MethodSeries], set[int]]:
     """The series that share seeds, and those seeds. One that would leave none is left out."""
-    compared: list[Series] = []
+    compared: list[MethodSeries] = []
     common: set[int] = set()
     for series in sorted(values, key=lambda series: -len(values[series])):
         shared = common.intersection(values[series]) if compared else set(values[series])
@@ -146,10 +152,35 @@ def _common_seeds(values: Mapping[Series, Mapping[int, float]]) -> tuple[list[Se
     return compared, common
 
 
-def _winner(rivals: Mapping[Series, Mapping[int, float]], seeds: set[int], more: bool) -> Series | None:
+def _winner(
+    rivals: Mapping[MethodSeries, Mapping[int, float]], seeds: set[int], more: bool
+) -> MethodSeries | None:
     """The best on average, if its paired interval against each rival excludes zero."""
     if len(rivals) < 2:
         return None
     best = (max if more else min)(rivals, key=lambda series: interval(rivals[series][s] for s in seeds).mean)
     leads = [paired(rivals[best], values, seeds) for series, values in rivals.items() if series != best]
     return best if all(lead.low > 0 if more else lead.high < 0 for lead in leads) else None
+
+
+def summaries(rows: Sequence[Row], labels: Labels, measures: Iterable[str]) -> list[Summary]:
+    """As the report's tables compare these rows of one point: each experiment by itself.
+
+    A series that stands in several tables is given as in the one that has the most of its drops.
+    """
+    experiments = sorted({name for row in rows for name in row.experiments})
+    tables = [[row for row in rows if name in row.experiments] for name in experiments]
+    tables += [] if all(row.experiments for row in rows) else [list(rows)]
+    best: dict[str, Summary] = {}
+    for table in tables:
+        cell = {labels.series(mine[0]): mine for mine in grouped(table, lambda row: row.setting).values()}
+        columns = {measure: compare_at((), cell, measure) for measure in ("objective", *measures)}
+        for entries in zip(*columns.values(), strict=True):
+            old = best.get(setting := entries[0].rows[0].setting)
+            if not old or _size(entries[0]) > _size(old["objective"]):
+                best[setting] = dict(zip(columns, entries, strict=True))
+    return list(best.values())
+
+
+def _size(entry: TableEntry) -> tuple[int, int]:
+    return len(entry.used), len(entry.rows)

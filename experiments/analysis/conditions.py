@@ -18,7 +18,7 @@ SELF_CONTAINED = {
 }
 
 
-class Origin(NamedTuple):
+class OldRowOrigin(NamedTuple):
     """Where some rows without a `conditions` hash came from."""
 
     point: str
@@ -28,24 +28,24 @@ class Origin(NamedTuple):
 
 
 @cache
-def stated(column: str) -> Conditions:
+def parse(column: str) -> Conditions:
     """From the column `conditions`: the hashes of the channel and scorer, the problem and the structure."""
     parts = column.split("-")
     return Conditions(*(frozenset([part]) for part in (parts if len(parts) == 3 else [column] * 3)))
 
 
-def proven(
-    origins: Iterable[Origin], configs: Mapping[str, Config], sweeps: Sweeps, catalogue: Catalogue
-) -> dict[Origin, Conditions]:
+def infer(
+    origins: Iterable[OldRowOrigin], configs: Mapping[str, Config], sweeps: Sweeps, catalogue: Catalogue
+) -> dict[OldRowOrigin, Conditions]:
     """The conditions of rows that state none. `configs` has the config of each point and each setting.
 
     Rows that name the same options and files met the same conditions if they share a sweep or a version,
     or if nothing but the code of `thp` went into them and that is the same.
     """
-    found: dict[Origin, Conditions] = {}
+    found: dict[OldRowOrigin, Conditions] = {}
     for mine in grouped(origins, lambda origin: sources(configs[origin.point])).values():
         proofs = {origin: _proofs(origin, configs[origin.point], sweeps) for origin in mine}
-        classes = _joined(proofs.values())
+        classes = _merge_overlapping(proofs.values())
         if len(classes) > 1 and _one_solver_class(mine, classes, configs, sweeps, catalogue):
             classes = [frozenset().union(*classes)]
         of_version = {proof: Conditions(one, one, one) for one in classes for proof in one}
@@ -62,7 +62,7 @@ def sources(config: Config, group: str | None = None) -> frozenset[tuple[str, st
     )
 
 
-def alike(first: Row, second: Row) -> bool:
+def comparable(first: Row, second: Row) -> bool:
     """Two points may differ on purpose in their problem or structure, but never in the channel's data."""
     if _channel(first) != _channel(second):
         return False
@@ -73,7 +73,7 @@ def alike(first: Row, second: Row) -> bool:
     )
 
 
-def current(rows: Sequence[Row]) -> list[Row]:
+def newest_comparable(rows: Sequence[Row]) -> list[Row]:
     """The rows that may be compared with the newest result, and with each other."""
     groups = grouped(rows, lambda row: (row.point, row.conditions))
     if len(groups) < 2:
@@ -81,15 +81,15 @@ def current(rows: Sequence[Row]) -> list[Row]:
     kept: dict[tuple, Row] = {}  # one for all the points that have the same sources and conditions
     accepted = set()
     for newest in sorted((max(group, key=_recency) for group in groups.values()), key=_recency, reverse=True):
-        if all(alike(newest, other) for other in kept.values()):
+        if all(comparable(newest, other) for other in kept.values()):
             kept[sources(of_point(newest.config)), newest.conditions] = newest
             accepted.add((newest.point, newest.conditions))
     return [row for row in rows if (row.point, row.conditions) in accepted]
 
 
 def up_to_date(rows: Sequence[Row]) -> list[Row]:
-    """The `current` rows of each channel. Any two of one channel may be paired, across points too."""
-    return [row for mine in grouped(rows, _channel).values() for row in current(mine)]
+    """The newest comparable rows of each channel. Any two of them may be paired, across points too."""
+    return [row for mine in grouped(rows, _channel).values() for row in newest_comparable(mine)]
 
 
 def _channel(row: Row) -> tuple[Any, Any]:
@@ -104,7 +104,7 @@ def _recency(row: Row) -> tuple[bool, float, str]:
     return row.status in ("ok", "infeasible"), row.finished, row.sweep
 
 
-def _proofs(origin: Origin, config: Config, sweeps: Sweeps) -> frozenset[str]:
+def _proofs(origin: OldRowOrigin, config: Config, sweeps: Sweeps) -> frozenset[str]:
     facts = sweeps.get(origin.sweep, {})
     command = str(facts.get("command"))
     redirected = "_target_" in command or (facts.get("experiments") and "-c" in command)  # -cd, --config-dir
@@ -112,7 +112,7 @@ def _proofs(origin: Origin, config: Config, sweeps: Sweeps) -> frozenset[str]:
     return frozenset(filter(None, [origin.version, origin.sweep, facts.get("code") if plain else None]))
 
 
-def _joined(sets: Iterable[frozenset[str]]) -> list[frozenset[str]]:
+def _merge_overlapping(sets: Iterable[frozenset[str]]) -> list[frozenset[str]]:
     """The sets, with any that overlap made one."""
     classes: list[frozenset[str]] = []
     for one in set(sets):
@@ -122,7 +122,7 @@ def _joined(sets: Iterable[frozenset[str]]) -> list[frozenset[str]]:
 
 
 def _one_solver_class(
-    origins: list[Origin],
+    origins: list[OldRowOrigin],
     classes: list[frozenset[str]],
     configs: Mapping[str, Config],
     sweeps: Sweeps,

@@ -10,12 +10,12 @@ from experiments.analysis.rows import Config, Row, Settings, group_of, pick
 
 
 @dataclass(frozen=True)
-class Series:
+class MethodSeries:
     """One curve: a method, with the settings that tell it from the folder's other curves."""
 
     method: str
     settings: Settings
-    departures: Settings  # the settings that are not the usual ones
+    unusual: Settings  # the settings that are not the usual ones
     label: str
 
 
@@ -44,26 +44,26 @@ class Labels:
         self._keys = {method: varying(mine) for method, mine in configs.items()}
         self._usual = {method: _usual(configs[method], keys) for method, keys in self._keys.items()}
 
-    def series(self, row: Row, curves: Sequence[str] = (), without: Sequence[str] = ()) -> Series:
+    def series(self, row: Row, curves: Sequence[str] = (), without: Sequence[str] = ()) -> MethodSeries:
         """`curves` are keys of the point that count as settings. The keys `without` never do."""
         settings = pick(row.config, [key for key in (*curves, *self._keys[row.method]) if key not in without])
         usual = dict.fromkeys(curves) | self._options | self._usual[row.method]
-        departures = tuple((key, value) for key, value in settings if (key, value) not in usual.items())
-        words = [names.phrase((item,)) or names.phrase(((item[0], "null"),)) for item in departures]
-        return Series(row.method, settings, departures, ", ".join([names.method_name(row.method), *words]))
+        unusual = tuple((key, value) for key, value in settings if (key, value) not in usual.items())
+        words = [names.phrase((item,)) or names.phrase(((item[0], "null"),)) for item in unusual]
+        return MethodSeries(row.method, settings, unusual, ", ".join([names.method_name(row.method), *words]))
 
 
-def in_order(series: Iterable[Series]) -> list[Series]:
+def in_order(series: Iterable[MethodSeries]) -> list[MethodSeries]:
     return sorted(
         series,
-        key=lambda one: (names.rank(one.method), list(dict(one.departures)), names.order(one.settings)),
+        key=lambda one: (names.rank(one.method), list(dict(one.unusual)), names.order(one.settings)),
     )
 
 
-def central(options: Sequence[Series]) -> Series:
+def most_typical(options: Sequence[MethodSeries]) -> MethodSeries:
     """The one whose settings are the most common: the centre, where keys were varied one at a time."""
     counts = Counter(item for series in options for item in series.settings)
-    return max(options, key=lambda one: (-len(one.departures), sum(counts[item] for item in one.settings)))
+    return max(options, key=lambda one: (-len(one.unusual), sum(counts[item] for item in one.settings)))
 
 
 def _usual(configs: Sequence[Config], keys: Iterable[str]) -> dict[str, Any]:

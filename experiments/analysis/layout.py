@@ -1,14 +1,17 @@
-"""Find the swept axes, and cut a set of rows into views: what one table or figure shows."""
+"""Divide the rows into a chapter for each experiment, and those into views: one table or figure each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from experiments.analysis import names
-from experiments.analysis.labels import Labels, Series, central, in_order, varying
+from experiments.analysis.labels import Labels, MethodSeries, in_order, most_typical, varying
 from experiments.analysis.rows import Row, Settings, group_of, grouped, of_point, pick
+from experiments.groups import POINT_SECTIONS
 
 Axis = tuple[str, ...]  # keys that move together
 LOOSE_POINTS = 8  # the most that one view shows of points which lie on no line
+OTHERS = "results"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +20,9 @@ class View:
 
     axis: Axis  # empty at one point
     facet: Settings  # the swept keys that this view holds fixed
-    cells: dict[Settings, dict[Series, list[Row]]]  # by place on the axis, in order
-    series: list[Series]  # in order
-    reference: Series  # what paired differences are taken from
+    cells: dict[Settings, dict[MethodSeries, list[Row]]]  # by place on the axis, in order
+    series: list[MethodSeries]  # in order
+    reference: MethodSeries  # what paired differences are taken from
 
     @property
     def rows(self) -> list[Row]:
@@ -74,7 +77,7 @@ def _cover(points: list[Settings], keys: list[str]) -> Iterator[tuple[Axis, list
 
 
 def _view(axis: Axis, facet: Settings, rows: list[Row], labels: Labels, curves: list[str]) -> View:
-    found: dict[Settings, dict[Series, list[Row]]] = {}
+    found: dict[Settings, dict[MethodSeries, list[Row]]] = {}
     for mine in grouped(rows, lambda row: (row.point, row.setting)).values():
         found.setdefault(pick(mine[0].config, axis), {})[labels.series(mine[0], curves)] = mine
     series = in_order({one for cell in found.values() for one in cell})
@@ -82,6 +85,51 @@ def _view(axis: Axis, facet: Settings, rows: list[Row], labels: Labels, curves: 
         place: {one: found[place][one] for one in series if one in found[place]}
         for place in sorted(found, key=names.place_order)
     }
-    return View(
-        axis, facet, cells, series, central([one for one in series if one.method == series[0].method])
+    reference = most_typical([one for one in series if one.method == series[0].method])
+    return View(axis, facet, cells, series, reference)
+
+
+@dataclass(frozen=True, eq=False)
+class Chapter:
+    name: str
+    experiment: str | None
+    title: str
+    measures: list[str]
+    views: list[View]
+
+
+def chapters(
+    rows: Sequence[Row], labels: Labels, blocks: Mapping[str, Any], warn: Callable[[str], None]
+) -> list[Chapter]:
+    found = []
+    for name in dict.fromkeys([*blocks, *sorted({name for row in rows for name in row.experiments})]):
+        if mine := [row for row in rows if name in row.experiments]:
+            title, series, measures = _read(name, blocks.get(name) or {}, warn)
+            found.append(Chapter(name, name, title, measures, list(views(mine, labels, series))))
+    if not all(row.experiments for row in rows):
+        # A plain sweep may share points with an experiment, so its lines are sought among all the rows.
+        others = [view for view in views(rows, labels) if not all(row.experiments for row in view.rows)]
+        found.append(Chapter(OTHERS, None, "Other results" if found else "Results", ["objective"], others))
+    return found
+
+
+def _read(name: str, block: Any, warn: Callable[[str], None]) -> tuple[str, list[str], list[str]]:
+    """The title, series and measures of a `report` block. A mistake in it costs a warning, not the report."""
+
+    def listed(key: str, allowed: Callable[[str], bool], choices: Sequence[str]) -> list[str]:
+        given = block.get(key) or []
+        items = [str(item) for item in (given if isinstance(given, list) else [given])]
+        for item in items:
+            if not allowed(item):
+                warn(f"Experiment {name}: report.{key} has {item!r}, ignored. Use {', '.join(choices)}.")
+        return list(dict.fromkeys(filter(allowed, items)))
+
+    if not isinstance(block, dict) or set(block) - {"title", "series", "measures"}:
+        warn(f"Experiment {name}: report takes only title, series and measures. The rest was ignored.")
+        block = block if isinstance(block, dict) else {}
+    series = listed(
+        "series", lambda key: group_of(key) in POINT_SECTIONS, [f"{group}.*" for group in POINT_SECTIONS]
     )
+    series = [key if "." in key else f"{key}.name" for key in series]
+    measures = listed("measures", names.MEASURES.__contains__, list(names.MEASURES))
+    return names.value_text(block.get("title") or name), series, measures or ["objective"]

@@ -13,10 +13,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from experiments.analysis.conditions import Origin, current, proven, stated
+from experiments.analysis import conditions
+from experiments.analysis.conditions import OldRowOrigin
 from experiments.analysis.labels import Labels
 from experiments.analysis.names import MEASURES
-from experiments.analysis.rows import POINT_GROUPS, Row, group_of
+from experiments.analysis.rows import Row, group_of
+from experiments.groups import POINT_SECTIONS
 from experiments.store import read_sweeps, read_table
 from experiments.store.catalogue import Catalogue
 from experiments.store.layout import DamagedFile, Layout
@@ -38,7 +40,7 @@ class Results:
         self._sizes: Counter[str] = Counter()  # rows, by point
         methods: dict[tuple[str, str], str] = {}
         self.config_keys: list[str] = []
-        origins: set[Origin] = set()
+        origins: set[OldRowOrigin] = set()
         for batch in self._batches():
             origins.update(_without_conditions(batch))
             index = batch.select(["point", "setting", "method"]).to_pydict()
@@ -48,15 +50,16 @@ class Results:
             configs = batch.select(self.config_keys)
             for (point, setting, method), place in places.items():
                 methods[point, setting] = method
-                self._note(point, setting, configs.slice(place, 1).to_pylist()[0])
+                self._split_config(point, setting, configs.slice(place, 1).to_pylist()[0])
         own = ((method, self._method_configs[setting]) for (_, setting), method in methods.items())
         self.labels = Labels(list(self.point_configs.values()), own)
-        self._proven = {}
+        self._inferred = {}
         if origins:
             catalogue = Catalogue()
             with suppress(DamagedFile):  # then fewer rows are proven alike
                 catalogue = Catalogue.read(Layout(folder).catalogue)
-            self._proven = proven(origins, self.point_configs | self._method_configs, self.sweeps, catalogue)
+            configs_by_hash = self.point_configs | self._method_configs
+            self._inferred = conditions.infer(origins, configs_by_hash, self.sweeps, catalogue)
 
     def points(self) -> Iterator[list[Row]]:
         """The rows of each point, as soon as all of them have been read."""
@@ -80,7 +83,7 @@ class Results:
     def outdated(self) -> set[str]:
         """The keys of the rows that may not be paired with their point's newest result."""
         points = self.points() if len(self.sweeps) != 1 else ()
-        return {row.key for rows in points for row in set(rows).difference(current(rows))}
+        return {row.key for rows in points for row in set(rows) - set(conditions.newest_comparable(rows))}
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         if self._table is not None:
@@ -89,20 +92,18 @@ class Results:
             with pq.ParquetFile(Layout(self.folder).table) as file:
                 yield from file.iter_batches(BATCH, use_threads=False)
 
-    def _note(self, point: str, setting: str, config: dict[str, Any]) -> None:
+    def _split_config(self, point: str, setting: str, config: dict[str, Any]) -> None:
         of_point, of_method = self.point_configs[point], self._method_configs[setting]
         for key, value in config.items():
             if value is not None:
-                (of_point if group_of(key) in POINT_GROUPS else of_method)[key] = frozen(value)
+                (of_point if group_of(key) in POINT_SECTIONS else of_method)[key] = hashable(value)
 
     def _row(self, stored: dict[str, Any], config: dict[str, Any]) -> Row:
         """A column that an older release did not write reads as null."""
-        column = stored.get("conditions")
+        column, origin = stored.get("conditions"), (stored[name] for name in OldRowOrigin._fields)
         return Row(
             **{name: stored.get(name) for name in PLAIN},  # type: ignore[arg-type]
-            conditions=stated(column)
-            if column
-            else self._proven[Origin(*map(stored.__getitem__, Origin._fields))],
+            conditions=conditions.parse(column) if column else self._inferred[OldRowOrigin(*origin)],
             inferred=not column,
             experiments=tuple(stored["experiments"] or ()),
             measures={name: math.nan if stored.get(name) is None else stored[name] for name in MEASURES},
@@ -110,17 +111,17 @@ class Results:
         )
 
 
-def _without_conditions(batch: pa.RecordBatch) -> Iterator[Origin]:
+def _without_conditions(batch: pa.RecordBatch) -> Iterator[OldRowOrigin]:
     if "conditions" in batch.column_names:
         batch = batch.filter(batch["conditions"].is_null())
-    return map(Origin, *batch.select(Origin._fields).to_pydict().values())
+    return map(OldRowOrigin, *batch.select(OldRowOrigin._fields).to_pydict().values())
 
 
-def frozen(value: Any) -> Any:
+def hashable(value: Any) -> Any:
     """A config value that can be hashed. In a column that holds lists, lists and numbers are JSON text."""
     if isinstance(value, str) and re.fullmatch(r"\[.*\]|-?\d+(\.\d+)?(e[-+]\d+)?", value):
         with suppress(ValueError):
             value = json.loads(value)
     if isinstance(value, dict):
-        return tuple((key, frozen(value[key])) for key in sorted(value))
-    return tuple(map(frozen, value)) if isinstance(value, list) else value
+        return tuple((key, hashable(value[key])) for key in sorted(value))
+    return tuple(map(hashable, value)) if isinstance(value, list) else value

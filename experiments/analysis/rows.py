@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-POINT_GROUPS = ("problem", "rf", "system", "superframe", "channel")
+from experiments.groups import POINT_SECTIONS
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -15,7 +15,7 @@ Settings = tuple[tuple[str, Any], ...]  # some dotted keys with their values
 
 
 class Conditions(NamedTuple):
-    """For each part of a simulation, the hashes that vouch for its content. A shared one proves it equal."""
+    """For each part of a simulation, the hashes that identify its content. A shared one proves it equal."""
 
     channel: frozenset[str]  # with the scorer
     problem: frozenset[str]
@@ -60,7 +60,7 @@ def group_of(key: str) -> str:
 
 
 def of_point(config: Config) -> Config:
-    return {key: value for key, value in config.items() if group_of(key) in POINT_GROUPS}
+    return {key: value for key, value in config.items() if group_of(key) in POINT_SECTIONS}
 
 
 def pick(config: Config, keys: Iterable[str]) -> Settings:

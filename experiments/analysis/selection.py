@@ -9,10 +9,11 @@ from dataclasses import replace
 from typing import Any
 
 from experiments.analysis import names
-from experiments.analysis.labels import Series, in_order, varying
+from experiments.analysis.labels import MethodSeries, in_order, varying
 from experiments.analysis.layout import Axis, View
-from experiments.analysis.results import Results, frozen
-from experiments.analysis.rows import POINT_GROUPS, Row, Settings, group_of, grouped, of_point, pick
+from experiments.analysis.results import Results, hashable
+from experiments.analysis.rows import Row, Settings, group_of, grouped, of_point, pick
+from experiments.groups import POINT_SECTIONS
 
 Filter = Mapping[str, Any]  # by column, a value or a list of those that will do
 Drops = list[Row]  # the rows of one point and setting
@@ -56,15 +57,11 @@ class Selector:
         sets = sorted((self._holding(column, values) for column, values in tests), key=len)
         found = sorted(sets[0].intersection(*sets[1:])) if sets else range(len(self._series))
         tests = [test for test in tests if test[0] in OF_ROW]
-        passed = (
-            [
-                row
-                for row in self._series[number]
-                if all(not wanted.isdisjoint(_values(row, column)) for column, wanted in tests)
-            ]
-            for number in found
-        )
-        return list(filter(None, passed))
+
+        def passes(row: Row) -> bool:
+            return all(not wanted.isdisjoint(_values(row, column)) for column, wanted in tests)
+
+        return [drops for number in found if (drops := list(filter(passes, self._series[number])))]
 
     def methods(self, where: Filter, axis: Axis) -> dict[str, Filter]:
         """Each method and setting that passes a filter, under its usual label."""
@@ -74,8 +71,8 @@ class Selector:
     def view(self, methods: Mapping[str, Filter], where: Filter, axis: Axis, reference: str | None) -> View:
         """Methods without rows are left out. The reference is the first, unless another is named."""
         named = {self.column(name) for own in methods.values() for name in own}
-        curves = [key for key in sorted(named) if group_of(key) in POINT_GROUPS and key not in axis]
-        found: dict[Series, dict[Settings, Drops]] = {}
+        curves = [key for key in sorted(named) if group_of(key) in POINT_SECTIONS and key not in axis]
+        found: dict[MethodSeries, dict[Settings, Drops]] = {}
         for label, own in methods.items():
             places = grouped(self.find(where, own), lambda drops: pick(drops[0].config, axis))
             for place, several in places.items():
@@ -89,16 +86,17 @@ class Selector:
             raise SelectionError("no result passes these filters together.")
         cells = _cells(found, axis)
         for place, cell in cells.items():
-            apart = [
-                key for key in varying(of_point(rows[0].config) for rows in cell.values()) if key not in named
-            ]
+            differing = varying(of_point(rows[0].config) for rows in cell.values())
+            apart = [key for key in differing if key not in named]
             if apart and "point" not in named:
                 raise SelectionError(
                     f"the methods{_at(place)} ran at different points, which differ in {', '.join(apart)}. "
                     "Fix that in `where`, or name it in the methods' filters if they are meant to differ."
                 )
         fixed = (
-            (self.column(name), frozen(value)) for name, value in where.items() if not isinstance(value, list)
+            (self.column(name), hashable(value))
+            for name, value in where.items()
+            if not isinstance(value, list)
         )
         facet = tuple((key, value) for key, value in fixed if "." in key)
         chosen = next((series for series in found if series.label == reference), next(iter(found)))
@@ -122,7 +120,7 @@ class Selector:
         """A column and its wanted values. A list stands for itself where the column holds just that list."""
         column = self.column(name)
         held = self._index(column)
-        several = isinstance(given, list) and given and frozen(given) not in held
+        several = isinstance(given, list) and given and hashable(given) not in held
         wanted = set()
         for value in given if several else [given]:
             if not (found := [one for one in _spellings(value) if one in held]):
@@ -132,21 +130,21 @@ class Selector:
         return column, wanted
 
 
-def filter_of(series: Series) -> Filter:
-    return {"method": series.method} | exactly(series.settings)
+def filter_of(series: MethodSeries) -> Filter:
+    return {"method": series.method} | exact_filter(series.settings)
 
 
-def exactly(settings: Settings) -> dict[str, Any]:
+def exact_filter(settings: Settings) -> dict[str, Any]:
     """The filter for just these values."""
-    return {key: [thawed(value)] if isinstance(value, tuple) else value for key, value in settings}
+    return {key: [_as_lists(value)] if isinstance(value, tuple) else value for key, value in settings}
 
 
-def thawed(value: Any) -> Any:
-    return list(map(thawed, value)) if isinstance(value, tuple) else value
+def _as_lists(value: Any) -> Any:
+    return list(map(_as_lists, value)) if isinstance(value, tuple) else value
 
 
-def passengers(view: View) -> list[str]:
-    """The keys that change along a curve besides its axis, and so share the credit for its shape."""
+def confounded_keys(view: View) -> list[str]:
+    """The keys that change along a curve besides its axis, and so may also cause its shape."""
     curves = (
         [cell[series][0].config for cell in view.cells.values() if series in cell] for series in view.series
     )
@@ -156,7 +154,7 @@ def passengers(view: View) -> list[str]:
 def _spellings(value: Any) -> list[Any]:
     """The forms in which a column may hold a value of a spec."""
     spellings: list[Any] = [value] if isinstance(value, str) else []
-    spellings += [frozen(value), json.dumps(value, default=str)]
+    spellings += [hashable(value), json.dumps(value, default=str)]
     with suppress(TypeError, ValueError):
         spellings.append(float(value))  # YAML reads 1e-3 as text
     return spellings
@@ -169,11 +167,11 @@ def _values(row: Row, column: str) -> tuple[Any, ...]:
 
 
 def _cells(
-    found: Mapping[Series, Mapping[Settings, Drops]], axis: Axis
-) -> dict[Settings, dict[Series, Drops]]:
+    found: Mapping[MethodSeries, Mapping[Settings, Drops]], axis: Axis
+) -> dict[Settings, dict[MethodSeries, Drops]]:
     """Along a setting of one method, a method that has no such setting stands at every place."""
     unset = pick({}, axis)
-    of_methods = not any(group_of(key) in POINT_GROUPS for key in axis)
+    of_methods = not any(group_of(key) in POINT_SECTIONS for key in axis)
     level = {series: mine[unset] for series, mine in found.items() if of_methods and list(mine) == [unset]}
     places = {place for series, mine in found.items() if series not in level for place in mine} or {unset}
     return {

@@ -27,7 +27,7 @@ class Case(NamedTuple):
 Cases = Mapping[Case, Real]  # per-drop figures
 
 
-class Rule(NamedTuple):
+class Bounds(NamedTuple):
     """The open range in which a claim puts its figure."""
 
     above: float = -math.inf
@@ -68,7 +68,7 @@ class Finding:
         return HOLDS if HOLDS in found else FAILS if found == {FAILS} else INCONCLUSIVE
 
 
-def finding(rule: Rule, cases: Cases) -> Finding:
+def finding(rule: Bounds, cases: Cases) -> Finding:
     found = {case: interval(drops[np.isfinite(drops)]) for case, drops in cases.items()}
     results = {case: rule.judge(found[case], len(drops)) for case, drops in cases.items()}
     measured = sorted((case for case in found if found[case].count), key=lambda case: found[case].mean)

@@ -10,9 +10,9 @@ import numpy as np
 from experiments.analysis.names import RECONSTRUCTED, method_name
 from experiments.analysis.rows import Row, of_point
 from experiments.paper.claims import CLAIMS, FINDINGS, SOLVERS, Claim
-from experiments.paper.evidence import Evidence, NoEvidence
+from experiments.paper.measures import ExperimentRows, MissingResults
 from experiments.paper.rules import LEAST_DROPS, Finding, finding, verdict
-from experiments.reporting.table import Cell, Line, Table
+from experiments.reporting.table import Cell, Line, ReportTable
 
 PROBLEMS = {"convergence": "power_min", "relaxation": "power_min", "power": "power_min", "fairness": "pfs"}
 RADIANS = {"channel.spread_deg": 360, "channel.sector_deg": 0}  # as in conf/experiment/radians.yaml
@@ -31,7 +31,7 @@ NOTE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
+class JudgedClaim:
     number: str
     claim: Claim
     verdict: str  # on the paper, or OWN
@@ -39,7 +39,7 @@ class Judged:
     consulted: list[Row]
 
 
-def judge(rows: Sequence[Row], folder: Path) -> Iterator[Judged]:
+def judge(rows: Sequence[Row], folder: Path) -> Iterator[JudgedClaim]:
     """The claims, and then our own findings, whose experiments the rows hold."""
     for prefix, claims in (("", CLAIMS), ("F", FINDINGS)):
         for number, claim in enumerate(claims, 1):
@@ -52,15 +52,19 @@ def judge(rows: Sequence[Row], folder: Path) -> Iterator[Judged]:
             if claim.angular and not own:
                 found[PAPER_RADIANS] = _find(claim, PAPER, _in_radians(rows, first), folder, consulted)
             overall = OWN if own else verdict([one for column, one in found.items() if column != OURS])
-            yield Judged(f"{prefix}{number}", claim, overall, found, consulted)
+            yield JudgedClaim(f"{prefix}{number}", claim, overall, found, consulted)
 
 
-def claims_table(name: str, rows: Sequence[Row], folder: Path) -> Table | None:
+def claims_table(name: str, rows: Sequence[Row], folder: Path) -> ReportTable | None:
     """None if the rows hold none of the paper's experiments."""
     lines = list(map(_line, judge(rows, folder)))
     header = ["Claim about SSCA-THP", "Figure and range", *COLUMNS.values()]
     align = "p" * len(header)
-    return Table(name, "The paper's claims, measured", header, align, lines, [("", NOTE)]) if lines else None
+    return (
+        ReportTable(name, "The paper's claims, measured", header, align, lines, [("", NOTE)])
+        if lines
+        else None
+    )
 
 
 def _of_experiment(rows: Sequence[Row], name: str) -> list[Row]:
@@ -81,15 +85,15 @@ def _in_radians(rows: Sequence[Row], first: Sequence[Row]) -> list[Row]:
 def _find(claim: Claim, solver: str, rows: list[Row], folder: Path, consulted: list[Row]) -> Finding:
     if not rows:
         return Finding({}, "needs experiment=radians")
-    evidence = Evidence(rows, folder, sorted({row.seed for row in rows}), consulted)
+    evidence = ExperimentRows(rows, folder, sorted({row.seed for row in rows}), consulted)
     try:
         with np.errstate(all="ignore"):
             return finding(claim.rule, claim.measure(evidence, solver))
-    except NoEvidence as lack:
+    except MissingResults as lack:
         return Finding({}, str(lack))
 
 
-def _line(judged: Judged) -> Line:
+def _line(judged: JudgedClaim) -> Line:
     claim = judged.claim
     data: dict[str, Any] = {"number": judged.number, "claim": claim.text}
     data |= {"experiments": " ".join(claim.experiments), "figure": claim.figure, "range": str(claim.rule)}

@@ -1,22 +1,23 @@
 """The spec that the product writes for itself: every row of a folder in some figure and table."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from experiments.analysis import names
-from experiments.analysis.comparison import Entry, compare
-from experiments.analysis.labels import Series, central
-from experiments.analysis.layout import View
-from experiments.analysis.outline import Chapter
+from experiments.analysis.comparison import TableEntry, compare
+from experiments.analysis.labels import MethodSeries, most_typical
+from experiments.analysis.layout import Chapter, View
 from experiments.analysis.rows import grouped
-from experiments.analysis.selection import exactly, filter_of
-from experiments.reporting.files import Names
-from experiments.reporting.source import Source
-from experiments.reporting.text import written
+from experiments.analysis.selection import exact_filter, filter_of
+from experiments.reporting.data import ReportData
+from experiments.reporting.text import join_text
 
 MOST_FIGURES = 200  # of one chapter; its tables have no limit
 MOST_CURVES = 10  # more are split into one figure a solver
 MOST_DOTS = 60
+LONGEST_NAME = 100  # bytes of a file name, before its endings
 SLIGHT = 1e-9  # a constraint that is never broken by more gets no panel
 SOLVERS = ("ssca", "ssca_paper")
 
@@ -24,30 +25,49 @@ Item = dict[str, Any]  # a figure or table, as it stands in the YAML file
 Items = Iterator[tuple[str, Item]]  # each with what its name ends in
 
 
-def automatic_spec(source: Source, warn: Callable[[str], None]) -> dict[str, Any]:
+class FileNames:
+    """File names that every system and LaTeX accept. Letters of any script stay."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def new(self, *words: str) -> str:
+        """A name made of the words, numbered if it is taken."""
+        text = re.sub(r"(?<==)-(?=\d)", "m", unicodedata.normalize("NFC", " ".join(words).lower()))
+        kept = "".join(
+            char if char == "_" or unicodedata.category(char)[0] in "LMN" else " " for char in text
+        )
+        base = name = "-".join(kept.split()).encode()[:LONGEST_NAME].decode(errors="ignore") or "results"
+        number = 1
+        while name.casefold() in self._taken:
+            number += 1
+            name = f"{base}-{number}"
+        self._taken.add(name.casefold())
+        return name
+
+
+def automatic_spec(source: ReportData, warn: Callable[[str], None]) -> dict[str, Any]:
     figures: dict[str, Item] = {}
     tables: dict[str, Item] = {}
-    taken = Names()
+    taken = FileNames()
     taken.new("claims")
     for chapter in source.chapters(warn):
         room = len(figures) + MOST_FIGURES
         for view in chapter.views:
             choice = {"section": chapter.title, **_choice(source, chapter, view)}
             for measure in chapter.measures:
-                name = taken.new(
-                    chapter.name, "" if measure == chapter.measures[0] else measure, *_words(view)
-                )
+                later_measure = "" if measure == chapter.measures[0] else measure
+                name = taken.new(chapter.name, later_measure, *_words(view))
                 entries = compare(view, measure)
                 for ending, table in _tables(source, view, measure, entries):
                     tables[taken.new(name, ending) if ending else name] = table | choice
                 for ending, figure in _figures(source, view, measure, entries) if len(figures) < room else ():
                     where = choice["where"] | figure.get("where", {})
-                    figures[taken.new(name, ending) if ending else name] = (
-                        figure | choice | figure | {"where": where}
-                    )
+                    file_name = taken.new(name, ending) if ending else name
+                    figures[file_name] = figure | choice | figure | {"where": where}
         if len(figures) >= room:
             warn(f"Only the first {MOST_FIGURES} figures of {chapter.name} were drawn. The tables hold all.")
-    return _hoisted([*tables.values(), *figures.values()]) | {"figures": figures, "tables": tables}
+    return _move_shared_to_top([*tables.values(), *figures.values()]) | {"figures": figures, "tables": tables}
 
 
 def _words(view: View) -> list[str]:
@@ -57,14 +77,14 @@ def _words(view: View) -> list[str]:
     return axis + [f"{key}={names.value_text(value)}".removeprefix("name=") for key, value in facet]
 
 
-def _label(series: Series) -> str:
-    return str(written(series.label))
+def _label(series: MethodSeries) -> str:
+    return str(join_text(series.label))
 
 
-def _choice(source: Source, chapter: Chapter, view: View) -> Item:
+def _choice(source: ReportData, chapter: Chapter, view: View) -> Item:
     """The filters that select just this view's rows."""
     methods = {_label(series): dict(filter_of(series)) for series in view.series}
-    where = ({"experiments": chapter.experiment} if chapter.experiment else {}) | exactly(view.facet)
+    where = ({"experiments": chapter.experiment} if chapter.experiment else {}) | exact_filter(view.facet)
     rows = view.rows
     narrower = {
         "objective_label": rows[0].objective_label,
@@ -82,7 +102,7 @@ def _choice(source: Source, chapter: Chapter, view: View) -> Item:
     return {"where": where, "methods": methods, "reference": _label(view.reference)}
 
 
-def _hoisted(items: list[Item]) -> Item:
+def _move_shared_to_top(items: list[Item]) -> Item:
     """Moves the methods to the top of the spec, where one edit renames them all. Gives that top."""
     methods = items[0]["methods"]
     top = {"methods": methods, "reference": items[0]["reference"]}
@@ -97,13 +117,13 @@ def _hoisted(items: list[Item]) -> Item:
     return top
 
 
-def _tables(source: Source, view: View, measure: str, entries: list[Entry]) -> Items:
+def _tables(source: ReportData, view: View, measure: str, entries: list[TableEntry]) -> Items:
     table = {"columns": _keys(view), "value": measure}
     yield "", table
     if measure == "seconds" and view.numeric and all(place[0][1] for place in view.cells):
         yield "exponents", {"kind": "exponents", **table}
-    histories = (source.histories.get(row.key) for entry in entries for row in entry.used)
-    if measure == "objective" and any(history and history.before_closing for history in histories):
+    used = (row for entry in entries for row in entry.used)
+    if measure == "objective" and any(row.key in source.before_closing for row in used):
         yield "closing", {"kind": "closing", "columns": _keys(view)}
 
 
@@ -111,31 +131,28 @@ def _keys(view: View) -> str | list[str]:
     return view.axis[0] if len(view.axis) == 1 else list(view.axis)
 
 
-def _figures(source: Source, view: View, measure: str, entries: list[Entry]) -> Items:
-    def hiding(shown: Sequence[Entry]) -> Item:
+def _figures(source: ReportData, view: View, measure: str, entries: list[TableEntry]) -> Items:
+    def showing_only(shown: Sequence[TableEntry]) -> Item:
         kept = {entry.series for entry in shown}
-        return {
-            "x": _keys(view),
-            "y": measure,
-            "hide": [_label(one) for one in view.series if one not in kept],
-        }
+        hidden = [_label(one) for one in view.series if one not in kept]
+        return {"x": _keys(view), "y": measure, "hide": hidden}
 
     kinds = {entry.kind for entry in entries if entry.series == view.reference}
-    for ending, portion in _portions(view, entries):
+    for ending, portion in _split_entries(view, entries):
         if any(entry.used for entry in portion):
-            yield ending, {"kind": "curve", **hiding(portion)}
+            yield ending, {"kind": "curve", **showing_only(portion)}
         # Drops differ far more than methods do, so only paired differences tell close methods apart.
         rivals = [e for e in portion if e.difference and e.difference.count and e.kind in kinds]
         if rivals and measure != "seconds":
             rivals += [entry for entry in entries if entry.series == view.reference]
-            yield f"{ending}-difference".lstrip("-"), {"kind": "difference", **hiding(rivals)}
+            yield f"{ending}-difference".lstrip("-"), {"kind": "difference", **showing_only(rivals)}
     if not view.axis:
         yield from _settings(view, measure, entries)
         if measure == "objective":
-            yield from _courses(source, entries)
+            yield from _point_figures(source, entries)
 
 
-def _portions(view: View, entries: list[Entry]) -> Iterator[tuple[str, list[Entry]]]:
+def _split_entries(view: View, entries: list[TableEntry]) -> Iterator[tuple[str, list[TableEntry]]]:
     if not view.numeric:
         size = max(1, MOST_DOTS // len(view.cells))
         for start in range(0, len(view.series), size):
@@ -148,31 +165,25 @@ def _portions(view: View, entries: list[Entry]) -> Iterator[tuple[str, list[Entr
         yield "", entries
 
 
-def _settings(view: View, measure: str, entries: list[Entry]) -> Items:
+def _settings(view: View, measure: str, entries: list[TableEntry]) -> Items:
     """The measure against each numeric setting of the methods, with their other settings at the centre."""
     methods = grouped((entry.series for entry in entries if entry.used), lambda series: series.method)
     for key in sorted({key for series in view.series for key, _ in series.settings}):
         lines = {}
         for method, mine in methods.items():
-            rest = tuple(item for item in central(mine).settings if item[0] != key)
+            rest = tuple(item for item in most_typical(mine).settings if item[0] != key)
             values = [dict(one.settings).get(key) for one in mine if set(rest) <= set(one.settings)]
             if len(numbers := list(filter(names.is_number, values))) > 1:
                 some = {} if len(numbers) == len(values) else {key: numbers}
-                held = [item for item in central(mine).departures if item[0] != key]
+                held = [item for item in most_typical(mine).unusual if item[0] != key]
                 label = ", ".join(filter(None, [names.method_name(method), names.phrase(tuple(held))]))
-                lines[str(written(label))] = {"method": method} | exactly(rest) | some
+                lines[str(join_text(label))] = {"method": method} | exact_filter(rest) | some
         if lines:
-            figure = {
-                "kind": "curve",
-                "x": key,
-                "y": measure,
-                "methods": lines,
-                "reference": next(iter(lines)),
-            }
-            yield key, figure
+            choice = {"methods": lines, "reference": next(iter(lines))}
+            yield key, {"kind": "curve", "x": key, "y": measure, **choice}
 
 
-def _courses(source: Source, entries: list[Entry]) -> Items:
+def _point_figures(source: ReportData, entries: list[TableEntry]) -> Items:
     """The figures that need more than the row: each for the methods that have what it shows."""
     records = source.records(row for entry in entries for row in entry.rows)
 

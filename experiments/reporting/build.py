@@ -1,89 +1,90 @@
-"""Make the files of a report from a spec. Nothing is written until all of them are ready."""
+"""Make the files of a report from a spec, and write them once all of them are ready."""
 
+import os
+import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from importlib.metadata import version
+from pathlib import Path
 
 import matplotlib.style
 
-from experiments.analysis import remarks
+from experiments.analysis import caveats
 from experiments.analysis.rows import Row
 from experiments.analysis.selection import SelectionError
-from experiments.reporting import blocks, figures, latex, spec, tables
-from experiments.reporting.macros import macros
-from experiments.reporting.page import Section, page
-from experiments.reporting.scene import Scene, Stage
-from experiments.reporting.source import Source
-from experiments.reporting.specfile import SpecError
+from experiments.reporting import figures, latex, spec, tables
+from experiments.reporting.data import ReportData, SelectedResults, SpecResolver
+from experiments.reporting.page import PageSection, render_page
+from experiments.reporting.spec import SpecError
 from experiments.reporting.styles import PARAMETERS
-from experiments.reporting.table import Table, to_csv
+from experiments.reporting.table import ReportTable, to_csv
+
+MANIFEST = ".written"
 
 
 class Report:
-    """`tell` hears all that the page warns of."""
+    """Collects figures and tables. Each warning goes to the page, and once to `print_warning`."""
 
-    def __init__(self, source: Source, tell: Callable[[str], None]) -> None:
-        self._source, self._tell = source, tell
+    def __init__(self, source: ReportData, print_warning: Callable[[str], None]) -> None:
+        self._source, self._print_warning = source, print_warning
         self._warnings: dict[str, None] = {}
-        self._sections: dict[str, Section] = defaultdict(Section)
+        self._sections: dict[str, PageSection] = defaultdict(PageSection)
 
     def warn(self, message: str) -> None:
         if message not in self._warnings:
             self._warnings[message] = None
-            self._tell(message)
+            self._print_warning(message)
 
-    def add_table(self, section: str, table: Table) -> None:
+    def add_table(self, section: str, table: ReportTable) -> None:
         self._sections[section].tables.append(table)
 
     def add(self, asked: spec.Spec, own: bool) -> None:
         """The user is told where their `own` spec does not get what it asks for."""
-        stage = Stage(self._source, asked)
+        resolver = SpecResolver(self._source, asked)
 
-        def scene(key: str, choice: spec.Panel | spec.Table, axis: list[str], section: str) -> Scene:
+        def select(
+            key: str, choice: spec.PanelSpec | spec.TableSpec, axis: list[str], section: str
+        ) -> SelectedResults:
             def warn(text: str) -> None:
                 if own:
                     self.warn(f"{key}: {text}")
 
-            found = stage.scene(choice, axis, choice.kind == "difference", warn)
+            found = resolver.select(choice, axis, choice.kind == "difference", warn)
             self._sections[section].rows.update(dict.fromkeys(found.view.rows))
             return found
 
         for name, table in asked.tables.items():
-            with _naming(key := f"tables.{name}"):
+            with _errors_named(key := f"tables.{name}"):
                 section = table.section or "Results"
-                made = tables.build(name, table, found := scene(key, table, table.columns, section))
+                made = tables.build(name, table, found := select(key, table, table.columns, section))
             self.add_table(section, made)
-            if not table.width and blocks.width_of(made) == "page":
+            if not table.width and latex.width_of(made) == "page":
                 found.warn("it needs two IEEE columns, so it is a table*. `width: column` would split it.")
         with matplotlib.style.context(["default", PARAMETERS]):  # whatever the user's matplotlibrc says
             for name, figure in asked.figures.items():
-                with _naming(key := f"figures.{name}"):
+                with _errors_named(key := f"figures.{name}"):
                     section = figure.section or "Results"
-                    scenes = [scene(key, panel, panel.x, section) for panel in figure.each_panel()]
-                    sheet, caption = figures.draw(figure, scenes, self.warn)
-                self._sections[section].pictures.append(figures.picture(name, sheet, caption, figure.width))
-        for caution in remarks.cautions(self._rows(), stage.compared, self._source.sweeps):
+                    selections = [select(key, panel, panel.x, section) for panel in figure.each_panel()]
+                    drawing, caption = figures.draw(figure, selections, self.warn)
+                self._sections[section].figures.append(figures.render(name, drawing, caption, figure.width))
+        for caution in caveats.report_warnings(self._rows(), resolver.compared, self._source.sweeps):
             self.warn(caution)
 
     def files(self, command: str) -> dict[str, str | bytes]:
-        """By their paths in the report's folder. `command` is what the page names as its maker."""
+        """By their paths in the report's folder. `command` is what the page says that it was made by."""
         files: dict[str, str | bytes] = {}
         every = [table for section in self._sections.values() for table in section.tables]
         for table in every:
             files[f"tables/{table.name}.tex"] = latex.to_latex(table)
             files[f"tables/{table.name}.csv"] = to_csv(table.detail or table)
-        for picture in (one for section in self._sections.values() for one in section.pictures):
-            files |= {f"figures/{picture.name}.pdf": picture.pdf, f"figures/{picture.name}.png": picture.png}
-        tools = ", ".join(f"{name} {version(name)}" for name in ("ssca-thp", "matplotlib", "scipy"))
-        maker = f"This page was made by: {command} ({tools})"
-        return files | {
-            "tables.tex": latex.document(every),
-            "macros.tex": macros(every),
-            "index.html": page(
-                self._sections, self._rows(), self._source.sweeps, list(self._warnings), maker
-            ),
-        }
+        for rendered in (one for section in self._sections.values() for one in section.figures):
+            files |= {
+                f"figures/{rendered.name}.pdf": rendered.pdf,
+                f"figures/{rendered.name}.png": rendered.png,
+            }
+        files["tables.tex"], files["macros.tex"] = latex.document(every), latex.macros(every)
+        content = {"sections": self._sections, "sweeps": self._source.sweeps, "warnings": self._warnings}
+        return files | {"index.html": render_page(self._rows(), command=command, **content)}
 
     def _rows(self) -> list[Row]:
         shown = {row for section in self._sections.values() for row in section.rows}
@@ -91,8 +92,26 @@ class Report:
 
 
 @contextmanager
-def _naming(key: str) -> Iterator[None]:
+def _errors_named(key: str) -> Iterator[None]:
     try:
         yield
     except (SpecError, SelectionError) as error:
         raise SpecError(f"{key}: {error}") from None
+
+
+def replace_report(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """`files` has the content of each path under the folder."""
+    for part in ("figures", "tables"):
+        (folder / part).mkdir(parents=True, exist_ok=True)
+    manifest = folder / MANIFEST
+    earlier = set(manifest.read_text("utf-8", "replace").splitlines()) if manifest.exists() else set()
+    for path in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
+        name = unicodedata.normalize(
+            "NFC", os.fsencode(path.relative_to(folder).as_posix()).decode(errors="replace")
+        )
+        if name in earlier and name not in files:
+            path.unlink()
+    for name, content in files.items():
+        path = folder / os.fsdecode(name.encode())  # in UTF-8, even under an ASCII locale
+        path.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+    manifest.write_text("".join(f"{unicodedata.normalize('NFC', name)}\n" for name in files), "utf-8")

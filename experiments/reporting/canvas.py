@@ -9,12 +9,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter
 
-from experiments.analysis import names
-from experiments.analysis.comparison import Entry
-from experiments.reporting.fonts import Fonts
-from experiments.reporting.scene import Scene, one_of
-from experiments.reporting.spec import Panel
-from experiments.reporting.specfile import SpecError
+from experiments.analysis import caveats, names
+from experiments.analysis.comparison import TableEntry
+from experiments.reporting.data import SelectedResults, check_choice
+from experiments.reporting.spec import PanelSpec, SpecError
+from experiments.reporting.styles import Fonts
+from experiments.reporting.text import join_text
 from experiments.statistics import Interval
 from thp.core.arrays import Real
 
@@ -23,7 +23,7 @@ MOST_MARKED = 24  # places on an axis that all get a marker
 MARKERS = 8  # on a curve of many points
 
 
-class Words(NamedTuple):
+class PanelText(NamedTuple):
     """What a panel says of itself, unless the spec says otherwise."""
 
     x_label: str
@@ -32,18 +32,18 @@ class Words(NamedTuple):
 
 
 class Canvas:
-    def __init__(self, axes: Axes, panel: Panel, scene: Scene, fonts: Fonts) -> None:
-        self.axes, self.panel, self.scene, self.fonts = axes, panel, scene, fonts
+    def __init__(self, axes: Axes, panel: PanelSpec, selected: SelectedResults, fonts: Fonts) -> None:
+        self.axes, self.panel, self.selected, self.fonts = axes, panel, selected, fonts
         self.legend: dict[str, Artist] = {}
         self.height: float | None = None  # inches, where the content decides it
         self.intervals = panel.intervals or ("none" if panel.kind == "cdf" else "bands")
         self.least = [math.inf, math.inf]  # of the x and y values that were drawn
 
-    def entries(self, measure: str) -> list[Entry]:
+    def entries(self, measure: str) -> list[TableEntry]:
         """Those that the panel does not hide."""
-        labels = [series.label for series in self.scene.view.series]
-        hidden = [one_of(label, labels, "one of this figure's methods") for label in self.panel.hide]
-        return [entry for entry in self.scene.entries(measure) if entry.series.label not in hidden]
+        labels = [series.label for series in self.selected.view.series]
+        hidden = [check_choice(label, labels, "one of this figure's methods") for label in self.panel.hide]
+        return [entry for entry in self.selected.entries(measure) if entry.series.label not in hidden]
 
     def curve(
         self, x: Sequence[float], found: Sequence[Interval], label: str | None = None, **style: Any
@@ -54,34 +54,33 @@ class Canvas:
         mean, low, high, _ = np.array(found, dtype=float)[order].T
         marked = np.ones(len(along), bool)
         if len(along) > (MOST_MARKED if self.panel.x else 1.5 * MARKERS):
-            marked, style = self._some(along), style | {"markersize": 0.75 * style["markersize"]}
+            marked, style = self._marked_points(along), style | {"markersize": 0.75 * style["markersize"]}
         (line,) = self.axes.plot(along, mean, markevery=marked.tolist(), **style)
         if label is not None:
             self.legend[label] = line
-        self.note(along, mean)
+        self.track_minimum(along, mean)
         known = np.pad(np.isfinite(low), 1)
         barred = known[1:-1] & (marked if self.intervals == "bars" else ~known[:-2] & ~known[2:])
         if self.intervals == "bands":
             step = "post" if style.get("drawstyle") == "steps-post" else None
             self.axes.fill_between(along, low, high, color=style["color"], linewidth=0, step=step, gid="band")  # type: ignore[arg-type]
         if self.intervals != "none":
-            self.whiskers(along[barred], mean[barred], (high - mean)[barred], style["color"])
+            self.error_bars(along[barred], mean[barred], (high - mean)[barred], style["color"])
 
-    def _some(self, x: Real) -> np.ndarray:
+    def _marked_points(self, x: Real) -> np.ndarray:
         """Which points of a dense curve get a marker: evenly spaced, and shifted from curve to curve."""
         position = np.log(x) if self.panel.x_log and x[0] > 0 else x
         shares = (np.arange(MARKERS) + (0.3 + 0.38 * len(self.legend)) % 1) / MARKERS
         return np.isin(np.arange(len(x)), np.searchsorted(position, position[0] + shares * np.ptp(position)))
 
-    def whiskers(self, x: Any, mean: Any, half_width: Any, colour: str) -> None:
+    def error_bars(self, x: Any, mean: Any, half_width: Any, colour: str) -> None:
         self.axes.errorbar(
             x, mean, half_width, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5, capthick=0.6
         )
 
-    def note(self, x: Any, y: Any) -> None:
-        self.least = [
-            np.fmin.reduce(np.append(values, least)) for values, least in zip((x, y), self.least, strict=True)
-        ]
+    def track_minimum(self, x: Any, y: Any) -> None:
+        for axis, values in enumerate((x, y)):
+            self.least[axis] = np.fmin.reduce(np.append(values, self.least[axis]))
 
     def number_axis(self, values: Sequence[float], log: bool) -> None:
         """An x axis with a tick at each value. By default it is logarithmic where they span a decade."""
@@ -99,16 +98,18 @@ class Canvas:
                 last = position
         self.axes.set_xticks(ticks, [Formatter.fix_minus(names.value_text(value)) for value in ticks])
 
-    def require(self, entries: Sequence[Entry], drawn: Sequence[Entry], what: str, hint: str = "") -> None:
+    def require(
+        self, entries: Sequence[TableEntry], drawn: Sequence[TableEntry], what: str, hint: str = ""
+    ) -> None:
         """A panel needs something to show, and says which of its methods it lacks."""
         if not drawn:
             raise SpecError(f"none of its methods has {what}.{hint}")
         labels = {entry.series.label for entry in drawn}
-        if lacking := dict.fromkeys(
-            entry.series.label for entry in entries if entry.series.label not in labels
-        ):
-            self.scene.warn(f"left out, without {what}: {'; '.join(lacking)}.{hint}")
+        if lacking := dict.fromkeys(one.series.label for one in entries if one.series.label not in labels):
+            self.selected.warn(f"left out, without {what}: {'; '.join(lacking)}.{hint}")
 
-    @property
-    def about_intervals(self) -> str:
-        return "Means." if self.intervals == "none" else "Means with 95% intervals."
+    def caption(self, subject: str, label: str = "", paired: bool = False) -> str:
+        """`label` names the measure, whose unit may need a note."""
+        means = "Means." if self.intervals == "none" else "Means with 95% intervals."
+        note = f"Paired by drop. {means}" if paired else means + caveats.unit_note(label)
+        return join_text(self.selected.caption(subject), ". ", note)

@@ -12,21 +12,24 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.legend_handler import HandlerTuple
 
-from experiments.reporting import comparisons, profiles, spec
-from experiments.reporting.canvas import Canvas, Words
-from experiments.reporting.fonts import Fonts
-from experiments.reporting.scene import Scene
-from experiments.reporting.specfile import SpecError
-from experiments.reporting.styles import POINTS, WIDTHS
-from experiments.reporting.text import written
+from experiments.reporting import axis_figures, point_figures, spec
+from experiments.reporting.canvas import Canvas, PanelText
+from experiments.reporting.data import SelectedResults
+from experiments.reporting.spec import SpecError
+from experiments.reporting.styles import POINTS, WIDTHS, Fonts
+from experiments.reporting.text import join_text
 
-ALONG_AN_AXIS = {"curve": comparisons.curve, "difference": comparisons.difference, "bars": comparisons.bars}
+ALONG_AN_AXIS = {
+    "curve": axis_figures.curve,
+    "difference": axis_figures.difference,
+    "bars": axis_figures.bars,
+}
 AT_A_POINT = {
-    "cdf": profiles.cdf,
-    "trace": profiles.trace,
-    "checkpoints": profiles.checkpoints,
-    "timeline": profiles.timeline,
-    "beams": profiles.beams,
+    "cdf": point_figures.cdf,
+    "trace": point_figures.trace,
+    "checkpoints": point_figures.checkpoints,
+    "timeline": point_figures.timeline,
+    "beams": point_figures.beams,
 }
 HEIGHT, STACKED_HEIGHT = 2.2, 1.6  # inches, of a row of panels
 CHARACTERS_AN_INCH = 17  # of a label along the y axis
@@ -34,47 +37,50 @@ TEX_POINT = 1 / 72.27  # inches
 
 
 @dataclass(frozen=True)
-class Picture:
+class RenderedFigure:
     name: str
     caption: str
     png: bytes
     pdf: bytes
 
 
-def draw(figure: spec.Figure, scenes: list[Scene], warn: Callable[[str], None]) -> tuple[Figure, str]:
-    """The figure of a scene for each panel, and its caption."""
+def draw(
+    figure: spec.FigureSpec, selections: list[SelectedResults], warn: Callable[[str], None]
+) -> tuple[Figure, str]:
+    """The figure and its caption. `selections` has the results of each panel."""
     panels, fonts = figure.each_panel(), Fonts(warn)
     across = min(figure.across or len(panels), len(panels))
     down = math.ceil(len(panels) / across)
-    sheet = Figure(figsize=(WIDTHS[figure.width], HEIGHT), layout="constrained")
+    drawing = Figure(figsize=(WIDTHS[figure.width], HEIGHT), layout="constrained")
     canvases, captions = [], []
-    for number, (panel, scene) in enumerate(zip(panels, scenes, strict=True), 1):
-        canvas = Canvas(sheet.add_subplot(down, across, number), panel, scene, fonts)
+    for number, (panel, selected) in enumerate(zip(panels, selections, strict=True), 1):
+        canvas = Canvas(drawing.add_subplot(down, across, number), panel, selected, fonts)
         if panel.x and panel.kind in AT_A_POINT:
             raise SpecError(
                 f"a {panel.kind} figure shows one point, so it takes no x. Choose the point in `where`."
             )
         words = (ALONG_AN_AXIS | AT_A_POINT)[panel.kind](canvas)
         canvas.height = figure.height or canvas.height or (STACKED_HEIGHT if down > 1 else HEIGHT)
-        _dress(canvas, words)
+        _apply_axis_options(canvas, words)
         canvases.append(canvas)
         captions.append(words.caption)
-    sheet.set_figheight(down * max(canvas.height or 0 for canvas in canvases))
-    _legend(sheet, figure, canvases, fonts)
-    fonts.apply(sheet)
-    return sheet, figure.caption or written(*(part for one in dict.fromkeys(captions) for part in (" ", one)))
+    drawing.set_figheight(down * max(canvas.height or 0 for canvas in canvases))
+    _legend(drawing, figure, canvases, fonts)
+    fonts.apply(drawing)
+    parts = (part for caption in dict.fromkeys(captions) for part in (" ", caption))
+    return drawing, figure.caption or join_text(*parts)
 
 
-def picture(name: str, sheet: Figure, caption: str, width: str) -> Picture:
+def render(name: str, drawing: Figure, caption: str, width: str) -> RenderedFigure:
     pdf, png = io.BytesIO(), io.BytesIO()
-    sheet.savefig(png, format="png")
-    sheet.set_layout_engine("none")  # keeps the layout just found
-    sheet.set_figwidth(math.floor(POINTS[width] * TEX_POINT * 1000) / 1000)  # so that it fits unscaled
-    sheet.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Picture(name, caption, png.getvalue(), pdf.getvalue())
+    drawing.savefig(png, format="png")
+    drawing.set_layout_engine("none")  # keeps the layout just found
+    drawing.set_figwidth(math.floor(POINTS[width] * TEX_POINT * 1000) / 1000)  # so that it fits unscaled
+    drawing.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return RenderedFigure(name, caption, png.getvalue(), pdf.getvalue())
 
 
-def _dress(canvas: Canvas, words: Words) -> None:
+def _apply_axis_options(canvas: Canvas, words: PanelText) -> None:
     """The spec's labels, scales and ranges, over the panel's own."""
     axes, panel, text = canvas.axes, canvas.panel, canvas.fonts.text
     y_label = text(words.y_label if panel.y_label is None else panel.y_label)
@@ -112,7 +118,7 @@ def _minor_tick(labelled: str, value: float, _: int) -> str:
     return f"{value:g}" if f"{value:e}"[0] in labelled else ""
 
 
-def _legend(sheet: Figure, figure: spec.Figure, canvases: list[Canvas], fonts: Fonts) -> None:
+def _legend(drawing: Figure, figure: spec.FigureSpec, canvases: list[Canvas], fonts: Fonts) -> None:
     """Outside the panels, it takes as many columns as fit, and the figure grows to hold it."""
     kinds: dict[str, dict[type, Artist]] = {}  # a method that is a curve here and a bar there shows both
     for canvas in canvases:
@@ -133,15 +139,15 @@ def _legend(sheet: Figure, figure: spec.Figure, canvases: list[Canvas], fonts: F
         if any(len(one) > 1 for one in handles.values()):
             shared |= {"handler_map": {tuple: HandlerTuple(ndivide=None)}, "handlelength": 4}
         if outside:
-            box = sheet.legend(**shared)
+            box = drawing.legend(**shared)
         else:
-            box = sheet.axes[0].legend(**shared, frameon=True, edgecolor="none", framealpha=0.85)
+            box = drawing.axes[0].legend(**shared, frameon=True, edgecolor="none", framealpha=0.85)
         for text, label in zip(box.get_texts(), handles, strict=True):
             text.set_text(fonts.text(label))  # given at once, a label that starts with _ would be dropped
-        fonts.apply(sheet)
-        width, height = (dots / sheet.dpi for dots in box.get_window_extent().size)
-        if width < sheet.get_figwidth() - 0.05 or columns in (1, figure.legend_columns):
+        fonts.apply(drawing)
+        width, height = (dots / drawing.dpi for dots in box.get_window_extent().size)
+        if width < drawing.get_figwidth() - 0.05 or columns in (1, figure.legend_columns):
             break
         box.remove()
     if outside:
-        sheet.set_figheight(sheet.get_figheight() + height + 0.05)
+        drawing.set_figheight(drawing.get_figheight() + height + 0.05)

@@ -1,14 +1,20 @@
-"""What a report holds. The automatic report is a spec too, so docs/report.md describes both."""
+"""A spec says what a report holds. These are its keys and its YAML file, as docs/spec.md describes them."""
 
+import difflib
+import json
 import re
 import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import pydantic
+import yaml
 from matplotlib.colors import is_color_like
 from matplotlib.markers import MarkerStyle
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from experiments.reporting.text import Written, pieces
+from experiments.reporting.text import MathText, split_math
 
 LONGEST_NAME = 150  # bytes of a file name, before its ending
 Corner = Literal[
@@ -22,11 +28,26 @@ Corner = Literal[
     "upper center",
     "lower center",
 ]
+MOST_MISTAKES = 5
+HEADING = """\
+# A report's spec: edit it, then give it to the report command with --spec. Each key is in docs/report.md.
+# A figure's kind is curve, difference, bars, cdf, trace, checkpoints, timeline or beams.
+"""
+HINTS = {
+    "escape": "Put a label that has a backslash in single quotes.",
+    r"'\t'": "Indent with spaces, not tabs.",
+    "'`'": "Remove the ``` lines.",
+}
+SHAPES = {
+    "too_short": "must not be empty",
+    "dict_type": "must hold `key: value` pairs",
+    "model_type": "must hold `key: value` pairs",
+}
 
 
-def _label(text: str) -> Written:
-    formulae = "".join(piece for piece, mathematics in pieces(Written(text)) if mathematics)
-    if any(unicodedata.category(sign) in ("Cc", "Zl", "Zp") for sign in formulae):
+def _label(text: str) -> MathText:
+    formulae = "".join(piece for piece, mathematics in split_math(MathText(text)) if mathematics)
+    if any(unicodedata.category(char) in ("Cc", "Zl", "Zp") for char in formulae):
         raise ValueError(
             r"has a backslash between double quotes, which YAML takes for an escape. Write '$\beta$'"
         )
@@ -34,11 +55,11 @@ def _label(text: str) -> Written:
         raise ValueError("has unmatched braces in its mathematics")
     if re.search(r"(?<!\\)[%#]", formulae):
         raise ValueError(r"has a bare % or # in its mathematics. Write \% there, or \$ for a dollar")
-    return Written(text)
+    return MathText(text)
 
 
 def _name(name: str) -> str:
-    allowed = all(unicodedata.category(sign)[0] in "LMN" or sign in "_-." for sign in name)
+    allowed = all(unicodedata.category(char)[0] in "LMN" or char in "_-." for char in name)
     if not allowed or name[:1] in ("", ".") or len(name.encode()) > LONGEST_NAME:
         raise ValueError(
             f"becomes a file name, so it takes up to {LONGEST_NAME} bytes of letters, digits, _, - and ."
@@ -67,6 +88,7 @@ def _limits(limits: list[float | None]) -> list[float | None]:
 Label = Annotated[str, AfterValidator(_label)]
 Name = Annotated[str, AfterValidator(_name)]
 Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [] if value is None else [value])
+OffIsNone = BeforeValidator(lambda one: one or "none")  # YAML reads `no` and `off` as false
 Keys = Annotated[list[str], Listed]
 Limits = Annotated[list[float | None], AfterValidator(_limits)]
 Width = Annotated[
@@ -75,22 +97,22 @@ Width = Annotated[
 ]
 
 
-class Part(BaseModel):
+class SpecModel(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
 
 
-class Style(Part):
+class StyleSpec(SpecModel):
     color: Annotated[str | None, AfterValidator(_colour)] = None
     marker: Annotated[str, AfterValidator(_marker)] | None = None
     line: Literal["solid", "dashed", "dotted", "dashdot", "none"] | None = None
     fill: Literal["full", "none", "left", "right", "top", "bottom"] | None = None
 
 
-class Method(Part):
+class MethodSpec(SpecModel):
     """Each key but `style` is a column to filter by."""
 
     model_config = ConfigDict(extra="allow")
-    style: Style = Style()
+    style: StyleSpec = StyleSpec()
 
     @model_validator(mode="before")
     @classmethod
@@ -107,15 +129,15 @@ def _from_list(given: Any) -> Any:
     return dict.fromkeys(map(str, given)) if isinstance(given, list) else given
 
 
-class Choice(Part):
+class SelectionSpec(SpecModel):
     """The rows that a figure or table compares."""
 
-    methods: Annotated[dict[Label, Method | None], BeforeValidator(_from_list)] = {}
+    methods: Annotated[dict[Label, MethodSpec | None], BeforeValidator(_from_list)] = {}
     reference: str | None = None
     where: dict[str, Any] = {}
 
 
-class Panel(Choice):
+class PanelSpec(SelectionSpec):
     kind: Literal["curve", "difference", "bars", "cdf", "trace", "checkpoints", "timeline", "beams"] = "curve"
     x: Keys = []
     y: str | None = None
@@ -127,36 +149,32 @@ class Panel(Choice):
     y_range: Limits | None = None
     x_log: bool | None = None  # None leaves it to the data
     y_log: bool | None = None
-    intervals: Annotated[
-        Literal["bands", "bars", "none"] | None, BeforeValidator(lambda one: one or "none")
-    ] = None
+    intervals: Annotated[Literal["bands", "bars", "none"] | None, OffIsNone] = None
     average: int | None = Field(default=None, ge=1)  # frames in each point of a timeline
 
 
-class Figure(Panel):
+class FigureSpec(PanelSpec):
     """Its own keys are those of each panel that does not set them."""
 
-    panels: list[Panel] = Field(default=[], max_length=12)
+    panels: list[PanelSpec] = Field(default=[], max_length=12)
     across: int | None = Field(default=None, ge=1)  # panels in a row
     width: Width = "column"
     height: float | None = Field(default=None, ge=0.5, le=12)  # inches, of a row of panels
-    legend: Annotated[
-        Literal["below", "above", "none", Corner], BeforeValidator(lambda one: one or "none")
-    ] = "below"
+    legend: Annotated[Literal["below", "above", "none", Corner], OffIsNone] = "below"
     legend_columns: int | None = Field(default=None, ge=1)
     caption: Label | None = None
     section: str | None = None  # of the page
 
-    def each_panel(self) -> list[Panel]:
-        shared = {key: getattr(self, key) for key in Panel.model_fields}
+    def each_panel(self) -> list[PanelSpec]:
+        shared = {key: getattr(self, key) for key in PanelSpec.model_fields}
         panels = []
-        for one in self.panels or [Panel()]:
+        for one in self.panels or [PanelSpec()]:
             own = {key: getattr(one, key) for key in one.model_fields_set}
             panels.append(one.model_copy(update=shared | own | {"where": self.where | one.where}))
         return panels
 
 
-class Table(Choice):
+class TableSpec(SelectionSpec):
     kind: Literal["means", "difference", "closing", "exponents"] = "means"
     columns: Keys = []
     value: Annotated[list[str], Listed, Field(min_length=1)] = ["objective"]
@@ -174,9 +192,9 @@ class Table(Choice):
         return self
 
 
-class Spec(Choice):
-    figures: dict[Name, Figure] = {}
-    tables: dict[Name, Table] = {}
+class Spec(SelectionSpec):
+    figures: dict[Name, FigureSpec] = {}
+    tables: dict[Name, TableSpec] = {}
 
     @model_validator(mode="after")
     def _distinct_files(self) -> Self:
@@ -186,3 +204,77 @@ class Spec(Choice):
             if len({unicodedata.normalize("NFC", name).casefold() for name in names}) < len(names):
                 raise ValueError("has names that differ only in case, which some file systems take for one")
         return self
+
+
+class SpecError(Exception):
+    """A mistake in a spec. The message names its key."""
+
+
+class _Loader(yaml.SafeLoader):
+    """Keys stay as they were typed, even `No` and `1.10`, and none may stand twice."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.tag != "tag:yaml.org,2002:merge":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(None, None, f"{key.value} stands twice", key.start_mark)
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True  # each figure can be edited by itself
+
+
+def read_spec(path: Path) -> Spec:
+    try:
+        stored = path.read_bytes()
+        text = stored.decode(json.detect_encoding(stored))  # UTF-8 or UTF-16, with or without a mark
+        content = yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)  # as pasted from a web page
+    except OSError as error:
+        raise SpecError(f"cannot be read: {error.strerror}.") from None
+    except (UnicodeError, yaml.reader.ReaderError):
+        raise SpecError("is not UTF-8 text. Save it as UTF-8.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        hint = "".join(f" {hint}" for char, hint in HINTS.items() if char in str(error.problem))
+        raise SpecError(f"{line}{error.problem}.{hint}") from None
+    except RecursionError:
+        raise SpecError("is nested too deeply.") from None
+    try:
+        return Spec.model_validate({} if content is None else content)
+    except pydantic.ValidationError as error:
+        raise SpecError("\n".join(map(_mistake, error.errors()[:MOST_MISTAKES]))) from None
+
+
+def spec_text(content: Mapping[str, Any]) -> str:
+    return HEADING + yaml.dump(
+        content, None, _Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+
+
+def _mistake(error: Mapping[str, Any]) -> str:
+    steps = [str(step) for step in error["loc"] if step != "[key]"]
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    text = SHAPES.get(error["type"], message)
+    if error["type"] == "extra_forbidden":
+        known = list(_part(steps[:-1]).model_fields)
+        close = difflib.get_close_matches(steps[-1], known, 1)
+        text = f"is not a key here. {f'Did you mean {close[0]}?' if close else 'Use ' + ', '.join(known)}"
+    key = ".".join(step if step.isprintable() else repr(step) for step in steps)
+    return f"{key} {text}".strip() + "." * (text[-1] not in "?.")
+
+
+def _part(steps: list[str]) -> type[SpecModel]:
+    """The kind of part that these keys lead to."""
+    if not steps:
+        return Spec
+    if steps[-1] == "style" and len(steps) > 2:
+        return StyleSpec
+    return PanelSpec if len(steps) > 2 else FigureSpec if steps[0] == "figures" else TableSpec

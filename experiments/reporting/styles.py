@@ -1,11 +1,22 @@
-"""The look of figures. A method's style follows from its name, and tells it from the others in greyscale."""
+"""The look of figures: sizes, fonts, and a style for each method that tells it apart in greyscale too."""
 
+import re
+import unicodedata
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
+
 from experiments.fingerprint import digest
-from experiments.reporting.spec import Method
+from experiments.reporting.spec import MethodSpec, SpecError
+from experiments.reporting.text import split_math
 
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as IEEE asks of images
 POINTS = {"column": 252, "page": 516}  # IEEEtran's own, which are a little less
@@ -51,16 +62,16 @@ BUILT_IN = {
     "digital_rzf": ("#000000", "*", DOTTED),
     "digital_wmmse": ("#777777", "1", DOTTED),
 }
-SIZES = {"o": 5.2, "+": 6, "*": 5, "x": 4.4, "D": 2.8} | dict.fromkeys(
-    "1234", 6
-)  # markers that coincide all show
+# Sizes differ so that markers that coincide all show.
+SIZES = {"o": 5.2, "+": 6, "*": 5, "x": 4.4, "D": 2.8} | dict.fromkeys("1234", 6)
 SPARE_COLOURS = ("#b22222", "#332288", "#117733", "#aa4499", "#2a8c7e", "#8c564b", "#e07b00")
 SPARE_MARKERS = ("P", "<", ">", "p", (4, 1, 0), (4, 1, 45), (3, 1, 0), (3, 1, 180))  # tuples are stars
 FILLS = ("none", "left", "bottom", "right", "top")
 PROPERTIES = {"color": "color", "marker": "marker", "line": "linestyle", "fill": "fillstyle"}
+USUAL: list[str] = PARAMETERS["font.family"]
 
 
-def of_method(name: str) -> dict[str, Any]:
+def default_style(name: str) -> dict[str, Any]:
     """Matplotlib's line properties. Those of a plug-in come from a hash, so no other method changes them."""
     number = zlib.crc32(name.encode())
     spare = SPARE_COLOURS[number % 7], SPARE_MARKERS[number // 7 % 8], ("-", *DASHES[:4])[number // 56 % 5]
@@ -68,14 +79,14 @@ def of_method(name: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "linestyle": dashes, "fillstyle": "full"}
 
 
-def assigned(methods: Mapping[str, tuple[str, Method]]) -> dict[str, dict[str, Any]]:
+def assign_styles(methods: Mapping[str, tuple[str, MethodSpec]]) -> dict[str, dict[str, Any]]:
     """By label, from each one's method name and its entry in the spec.
 
     A method's further settings, and a plug-in that would pass for another, change dashes and marker fill.
     """
     styles: dict[str, dict[str, Any]] = {}
     for label, (name, method) in methods.items():
-        style = of_method(name)
+        style = default_style(name)
         taken = [other for other in styles.values() if other["marker"] == style["marker"]]
         if any(other["linestyle"] == style["linestyle"] for other in taken):
             turn = int(digest(repr(sorted(method.filter.items()))), 16)
@@ -85,3 +96,71 @@ def assigned(methods: Mapping[str, tuple[str, Method]]) -> dict[str, dict[str, A
         style |= {PROPERTIES[key]: value for key, value in method.style if value is not None}
         styles[label] = style | {"markersize": SIZES.get(style["marker"], 3.4 if name in BUILT_IN else 4.4)}
     return styles
+
+
+class Fonts:
+    """A character that no installed font has is drawn as its code point, and `warn` is told."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+
+    def text(self, label: str) -> str:
+        parts = [
+            _formula(piece)
+            if mathematics
+            else "".join(map(_drawable, unicodedata.normalize("NFC", piece))).replace("$", r"\$")
+            for piece, mathematics in split_math(label)
+        ]
+        if any(_drawable(char) != char for char in label):
+            self._warn(
+                f"No installed font has every character of {str(label)!r}, so figures show code points. "
+                "Install one that has (fonts-wqy-microhei for Chinese), or choose another label in a spec."
+            )
+        return "".join(parts)
+
+    def apply(self, figure: Figure) -> None:
+        for text in figure.findobj(Text):
+            families = dict.fromkeys(filter(None, map(_family, text.get_text())))
+            if others := [family for family in families if family != USUAL[0]]:
+                # Around mathematics, Matplotlib takes all the text from the first font.
+                text.set_fontfamily([*others[::-1], *USUAL] if "$" in text.get_text() else [*USUAL, *others])
+
+
+def _formula(source: str) -> str:
+    try:
+        MathTextParser("path").parse(f"${source}$")
+    except ValueError as error:
+        last_line = str(error).strip().splitlines()[-1]
+        cause = last_line.partition("Exception: ")[2].partition("(at char")[0].strip()
+        raise SpecError(f"Matplotlib cannot draw ${source}$. {cause}".strip()) from None
+    return f"${source}$"
+
+
+def _drawable(char: str) -> str:
+    return char if char == "\n" or _family(char) else f"[U+{ord(char):04X}]"
+
+
+@cache
+def _family(char: str) -> str | None:
+    """The first font that has a character. Matplotlib's own list misses fonts installed after it was made."""
+    for family in USUAL:
+        if font_manager.get_font(font_manager.findfont(family)).get_char_index(ord(char)):
+            return family
+    for path in _installed() if unicodedata.category(char) != "Cc" else ():
+        with suppress(OSError, RuntimeError, NotImplementedError):  # an unreadable or bitmap font
+            font = FT2Font(path)
+            if font.get_char_index(ord(char)) and "Last Resort" not in font.family_name:
+                font_manager.fontManager.addfont(path)
+                return font.family_name
+    return None
+
+
+@cache
+def _installed() -> list[str]:
+    """Upright fonts of normal weight first, and TrueType before the rest, which PDF readers complain of."""
+
+    def rank(path: str) -> tuple[bool, bool, str]:
+        styled = re.search("bold|italic|oblique|light|thin|black", path, re.IGNORECASE)
+        return bool(styled), bool(re.search(r"opentype|\.otf|CJK", path)), path
+
+    return sorted(font_manager.findSystemFonts(), key=rank)

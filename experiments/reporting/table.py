@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,14 +22,14 @@ class Cell:
 @dataclass(frozen=True, eq=False)
 class Line:
     cells: list[Cell]
-    data: dict[str, Any]  # the CSV's line
-    rows: list[Row]  # the results behind it
-    used: list[Row]  # those that entered its figures
+    data: dict[str, Any] = field(default_factory=dict)  # the CSV's line
+    rows: Sequence[Row] = ()  # the results behind it
+    used: Sequence[Row] = ()  # those that entered its figures
     starts_group: bool = False
     measure: str = "objective"  # the figure that the page lists for each row
 
 
-class Number(NamedTuple):
+class MacroValue(NamedTuple):
     """One macro of a table."""
 
     method: str
@@ -38,7 +39,7 @@ class Number(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ReportTable:
     name: str
     caption: str
     header: list[str]
@@ -48,8 +49,8 @@ class Table:
     spanner: str = ""  # a heading over all columns but the first
     width: str | None = None  # "column" or "page"; None for the least that fits
     wrapped: int = 0  # points to which the first column's text is wrapped, or 0
-    numbers: list[Number] = field(default_factory=list)
-    detail: "Table | None" = None  # the same with a line for each method and place
+    numbers: list[MacroValue] = field(default_factory=list)
+    detail: "ReportTable | None" = None  # the same with a line for each method and place
 
 
 def interval_data(prefix: str, found: Interval | None) -> dict[str, Any]:
@@ -67,16 +68,15 @@ def interval_data(prefix: str, found: Interval | None) -> dict[str, Any]:
     return {prefix + name: value for name, value in columns.items()}
 
 
-def to_csv(table: Table) -> str:
+def to_csv(table: ReportTable) -> str:
     out = io.StringIO()
     columns = list(dict.fromkeys(name for line in table.lines for name in line.data))
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_field(line.data.get(name)) for name in columns] for line in table.lines)
     text = out.getvalue()
-    return (
-        text if text.isascii() else "\N{BYTE ORDER MARK}" + text
-    )  # without it, Excel takes UTF-8 for its own code page
+    # Without the mark, Excel takes UTF-8 for its own code page.
+    return text if text.isascii() else "\N{BYTE ORDER MARK}" + text
 
 
 def _field(value: Any) -> str:

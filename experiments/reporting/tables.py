@@ -6,29 +6,28 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from experiments.analysis import names, remarks
-from experiments.analysis.closing import closing_step
-from experiments.analysis.comparison import Entry
-from experiments.analysis.exponents import LARGEST, exponents
+from experiments.analysis import caveats, names
+from experiments.analysis.comparison import TableEntry
+from experiments.analysis.curves import LARGEST, closing_step, exponents
 from experiments.analysis.rounding import common_places, plus_minus, rounded
 from experiments.analysis.rows import Row, grouped
 from experiments.reporting import spec
-from experiments.reporting.scene import Scene, axis_label
-from experiments.reporting.specfile import SpecError
-from experiments.reporting.table import Cell, Line, Number, Table, interval_data
-from experiments.reporting.text import plain, written
+from experiments.reporting.data import SelectedResults, axis_label
+from experiments.reporting.spec import SpecError
+from experiments.reporting.table import Cell, Line, MacroValue, ReportTable, interval_data
+from experiments.reporting.text import join_text, plain_text
 from experiments.statistics import Interval, interval
 
 STATUSES = ("ok", "failed", "infeasible", "skipped", "violations", "outdated")
 SIGNED = ("difference", "change")
-MOST_SETBACKS = 8  # spelt out under a wide table
+MOST_EXCLUSIONS = 8  # spelt out under a wide table
 
 
 @dataclass(frozen=True, eq=False)
-class Item:
+class TableItem:
     """The figures of one method at one place."""
 
-    entry: Entry
+    entry: TableEntry
     figures: dict[str, Interval | None]  # by the name of their macro
     drops: str
     marks: str
@@ -37,72 +36,70 @@ class Item:
 
 
 @dataclass(frozen=True, eq=False)
-class Content:
-    items: list[Item]
+class TableContent:
+    items: list[TableItem]
     headings: dict[str, str]  # of the figures that a long table shows
     shown: str  # the figure that a wide table shows
     subject: str
     notes: list[tuple[str, str]]
 
 
-def build(name: str, asked: spec.Table, scene: Scene) -> Table:
+def build(name: str, asked: spec.TableSpec, selected: SelectedResults) -> ReportTable:
     """The table for LaTeX. Its `detail` has a line for each method and place, for the page and the CSV."""
-    content = {"closing": _closing, "exponents": _exponents}.get(asked.kind, _comparison)(asked, scene)
-    caption = asked.caption or scene.caption(content.subject)
-    along = bool(scene.view.axis) and asked.kind != "exponents"
-    detail = _long(name, caption, content, asked, scene, along)
-    table = _wide(detail, content, asked, scene) if along or len(asked.value) > 1 else detail
+    content = {"closing": _closing, "exponents": _exponents}.get(asked.kind, _comparison)(asked, selected)
+    caption = asked.caption or selected.caption(content.subject)
+    along = bool(selected.view.axis) and asked.kind != "exponents"
+    detail = _long(name, caption, content, asked, selected, along)
+    table = _wide(detail, content, asked, selected) if along or len(asked.value) > 1 else detail
     return replace(table, width=asked.width, detail=detail)
 
 
-def _comparison(asked: spec.Table, scene: Scene) -> Content:
-    view, reference = scene.view, scene.view.reference.label
-    entries = [entry for measure in asked.value for entry in scene.entries(measure)]
-    mixed = remarks.mixed_methods(view.rows, scene.source.sweeps)
+def _comparison(asked: spec.TableSpec, selected: SelectedResults) -> TableContent:
+    view, reference = selected.view, selected.view.reference.label
+    entries = [entry for measure in asked.value for entry in selected.entries(measure)]
+    mixed = caveats.mixed_methods(view.rows, selected.source.sweeps)
     targets = asked.value == ["objective"] and any(row.measures["shortfall"] > 0 for row in view.rows)
     items = []
     for entry in entries:
         figures = {"mean": entry.mean, "difference": entry.difference}
-        figures |= {"shortfall": entry.beside("shortfall")} if targets else {}
+        figures |= {"shortfall": entry.mean_of("shortfall")} if targets else {}
         data = {
-            **_identity(scene, entry),
-            "measure": scene.measure_label(entry.measure),
+            **_identity(selected, entry),
+            "measure": selected.measure_label(entry.measure),
             **interval_data("", entry.mean),
-            "difference_from": plain(reference),
+            "difference_from": plain_text(reference),
             **interval_data("difference_", entry.difference),
             "winner": entry.winner,
             **{status: entry.counts[status] for status in STATUSES},
             "warnings": len(entry.warnings),
-            "pretrain_seconds": remarks.pretraining(entry),
+            "pretrain_seconds": caveats.pretraining(entry),
             "own_mean": entry.own_mean.mean,
             **(interval_data("shortfall_", figures["shortfall"]) if targets else {}),
-            "notes": remarks.notes(entry, mixed),
+            "notes": caveats.notes(entry, mixed),
             **_source(entry.rows, entry.used),
         }
-        items.append(
-            Item(entry, figures, remarks.drops(entry), remarks.marks(entry, mixed), entry.used, data)
-        )
-    label = scene.measure_label(asked.value[0]) if len(asked.value) == 1 else "Mean"
-    headings = {"mean": label, "difference": written("Minus ", reference)} | (
-        {"shortfall": "Shortfall"} if targets else {}
-    )
-    summary = f"{_about(asked)}, over the drops that the methods share.{remarks.unit_note(label)}"
+        drops, marks = caveats.format_drops(entry), caveats.marks(entry, mixed)
+        items.append(TableItem(entry, figures, drops, marks, entry.used, data))
+    label = selected.measure_label(asked.value[0]) if len(asked.value) == 1 else "Mean"
+    headings = {"mean": label, "difference": join_text("Minus ", reference)}
+    headings |= {"shortfall": "Shortfall"} if targets else {}
+    summary = f"{_about(asked)}, over the drops that the methods share.{caveats.unit_note(label)}"
     if asked.kind == "difference" or not (view.axis or len(asked.value) > 1):
         summary += " Differences are paired by drop."
     if any(entry.winner for entry in entries):
         summary += " Bold: ahead of each rival, drop by drop, at the 95% level."
     subject = label if len(asked.value) == 1 else "The methods compared"
     if asked.kind == "difference":
-        subject = written(subject, " minus that of " if len(asked.value) == 1 else " with ", reference)
+        subject = join_text(subject, " minus that of " if len(asked.value) == 1 else " with ", reference)
     shown = "difference" if asked.kind == "difference" else "mean"
-    return Content(items, headings, shown, subject, [("", summary), *remarks.mark_notes(entries, mixed)])
+    return TableContent(items, headings, shown, subject, [("", summary), *caveats.mark_notes(entries, mixed)])
 
 
-def _closing(asked: spec.Table, scene: Scene) -> Content:
+def _closing(asked: spec.TableSpec, selected: SelectedResults) -> TableContent:
     """The online methods' figures before and after the closing step, on the comparison's drops."""
     if asked.value != ["objective"]:
         raise SpecError("the closing step is shown for the objective alone. Leave out `value`.")
-    steps = {entry: closing_step(entry, scene.source.histories) for entry in scene.entries("objective")}
+    steps = {one: closing_step(one, selected.source.before_closing) for one in selected.entries("objective")}
     steps = {entry: step for entry, step in steps.items() if step[0]}
     if not steps:
         raise SpecError("none of its methods is an online one, so none has a closing step.")
@@ -113,47 +110,53 @@ def _closing(asked: spec.Table, scene: Scene) -> Content:
     items = []
     for entry, (rows, found) in steps.items():
         figures: dict[str, Interval | None] = {name: found[name] for name in headings}
-        data = _identity(scene, entry) | _intervals(figures) | _source(entry.rows, rows)
-        items.append(Item(entry, figures, str(len(rows)), "x" if entry.violations else "", rows, data))
-    label = scene.measure_label("objective")
+        data = _identity(selected, entry) | _intervals(figures) | _source(entry.rows, rows)
+        items.append(TableItem(entry, figures, str(len(rows)), "x" if entry.violations else "", rows, data))
+    label = selected.measure_label("objective")
     summary = (
         "The buildable design on held-out frames, after the last training frame and after the closing step. "
-        f"{_about(asked)}.{remarks.unit_note(label)}"
+        f"{_about(asked)}.{caveats.unit_note(label)}"
     )
-    notes = [("", summary), *(note for note in remarks.mark_notes(list(steps), ()) if note[0] == "x")]
-    return Content(items, headings, "change", f"{label}: change in the closing step", notes)
+    notes = [("", summary), *(note for note in caveats.mark_notes(list(steps), ()) if note[0] == "x")]
+    return TableContent(items, headings, "change", f"{label}: change in the closing step", notes)
 
 
-def _exponents(asked: spec.Table, scene: Scene) -> Content:
-    if not scene.view.numeric or any(place[0][1] is None for place in scene.view.cells):
+def _exponents(asked: spec.TableSpec, selected: SelectedResults) -> TableContent:
+    if not selected.view.numeric or any(place[0][1] is None for place in selected.view.cells):
         raise SpecError("exponents need `columns` to be a size, such as system.antennas.")
     items = []
-    for mine in grouped(scene.entries("seconds"), lambda entry: entry.series).values():
+    for mine in grouped(selected.entries("seconds"), lambda entry: entry.series).values():
         rows = [row for entry in mine for row in entry.rows]
-        slopes = exponents(rows, scene.view.axis[0])
+        slopes = exponents(rows, selected.view.axis[0])
         figures: dict[str, Interval | None] = {
             "exponent": interval(slopes.values()),
-            "largest_exponent": interval(exponents(rows, scene.view.axis[0], LARGEST).values()),
+            "largest_exponent": interval(exponents(rows, selected.view.axis[0], LARGEST).values()),
         }
-        data = {"method": rows[0].method, "label": plain(mine[0].series.label), **_intervals(figures)}
+        data = {"method": rows[0].method, "label": plain_text(mine[0].series.label), **_intervals(figures)}
         whole = replace(mine[0], place=(), rows=rows)
-        items.append(
-            Item(whole, figures, str(len(slopes)), "", [row for row in rows if row.seed in slopes], data)
-        )
+        used = [row for row in rows if row.seed in slopes]
+        items.append(TableItem(whole, figures, str(len(slopes)), "", used, data))
     headings = {"exponent": "All sizes", "largest_exponent": f"Largest {LARGEST} sizes"}
     note = f"The slope of log time on log size, fitted to each drop. {_about(asked)}."
-    return Content(items, headings, "exponent", "Fitted exponent of time", [("", note)])
+    return TableContent(items, headings, "exponent", "Fitted exponent of time", [("", note)])
 
 
-def _about(asked: spec.Table) -> str:
+def _about(asked: spec.TableSpec) -> str:
     return "Means ± half their 95% intervals" if asked.intervals else "Means"
 
 
-def _long(name: str, caption: str, content: Content, asked: spec.Table, scene: Scene, along: bool) -> Table:
+def _long(
+    name: str,
+    caption: str,
+    content: TableContent,
+    asked: spec.TableSpec,
+    selected: SelectedResults,
+    along: bool,
+) -> ReportTable:
     """A line for each item, under the place or the measure that it belongs to."""
     lines: list[Line] = []
-    numbers: list[Number] = []
-    columns = _columns(content, asked, scene)
+    numbers: list[MacroValue] = []
+    columns = _columns(content, asked, selected)
     for heading, items in columns.items():
         places = {figure: _decimals(asked, items, figure) for figure in content.headings}
         for item in items:
@@ -161,35 +164,28 @@ def _long(name: str, caption: str, content: Content, asked: spec.Table, scene: S
             cells = [Cell(heading if item is items[0] else "")] * (along or len(columns) > 1)
             cells.append(Cell(item.entry.series.label, item.marks))
             cells += [_cell(item, figure, places[figure], asked) for figure in content.headings]
-            lines.append(
-                Line(
-                    [*cells, Cell(item.drops)],
-                    item.data,
-                    item.entry.rows,
-                    item.used,
-                    first,
-                    item.entry.measure,
-                )
-            )
+            cells.append(Cell(item.drops))
+            lines.append(Line(cells, item.data, item.entry.rows, item.used, first, item.entry.measure))
             column = heading if along else item.entry.measure
-            numbers += [Number(item.entry.series.label, column, *one) for one in _numbers(item, places)]
-    leading = (
-        [asked.columns_label or axis_label(scene.view.axis)] if along else ["Measure"] * (len(columns) > 1)
-    )
+            numbers += [MacroValue(item.entry.series.label, column, *one) for one in _numbers(item, places)]
+    first_heading = (asked.columns_label or axis_label(selected.view.axis)) if along else "Measure"
+    leading = [first_heading] if along or len(columns) > 1 else []
     header = [*leading, "Method", *content.headings.values(), "Drops"]
     align = "l" * (len(leading) + 1) + "r" * (len(content.headings) + 1)
-    return Table(name, caption, header, align, lines, content.notes, numbers=numbers)
+    return ReportTable(name, caption, header, align, lines, content.notes, numbers=numbers)
 
 
-def _wide(detail: Table, content: Content, asked: spec.Table, scene: Scene) -> Table:
+def _wide(
+    detail: ReportTable, content: TableContent, asked: spec.TableSpec, selected: SelectedResults
+) -> ReportTable:
     """A line a method, and a column a place or measure. A mark that holds throughout stands by the name."""
-    columns = _columns(content, asked, scene)
+    columns = _columns(content, asked, selected)
     places = {heading: _decimals(asked, items, content.shown) for heading, items in columns.items()}
     headings = {item: heading for heading, items in columns.items() for item in items}
     methods = grouped(content.items, lambda item: item.entry.series)
     lines = []
-    for series in scene.view.series:
-        if series not in methods or (content.shown == "difference" and series == scene.view.reference):
+    for series in selected.view.series:
+        if series not in methods or (content.shown == "difference" and series == selected.view.reference):
             continue
         mine = {headings[item]: item for item in methods[series]}
         marked = [item for item in mine.values() if item.used] or list(mine.values())
@@ -199,17 +195,14 @@ def _wide(detail: Table, content: Content, asked: spec.Table, scene: Scene) -> T
             item = mine.get(heading)
             cell = _cell(item, content.shown, places[heading], asked) if item else Cell(plus_minus(None))
             cells.append(replace(cell, marks="".join(sorted(set(item.marks) - always))) if item else cell)
-        lines.append(Line(cells, {}, [], []))
+        lines.append(Line(cells))
     counts = [
-        max((len(item.used) for item in items if item.entry.ranked), default=0) for items in columns.values()
+        max((len(one.used) for one in mine if one.entry.ranked), default=0) for mine in columns.values()
     ]
     (_, summary), *notes = content.notes
     if len(set(counts)) > 1:
-        lines.append(
-            Line(
-                [Cell("Drops"), *(Cell(str(count or plus_minus(None))) for count in counts)], {}, [], [], True
-            )
-        )
+        cells = [Cell(str(count or plus_minus(None))) for count in counts]
+        lines.append(Line([Cell("Drops"), *cells], starts_group=True))
     elif counts[0]:
         summary += f" {counts[0]} drop{'s' * (counts[0] > 1)}."
     return replace(
@@ -217,15 +210,17 @@ def _wide(detail: Table, content: Content, asked: spec.Table, scene: Scene) -> T
         header=["Method", *columns],
         align="l" + "r" * len(columns),
         lines=lines,
-        notes=[("", summary), *_setbacks(methods.values()), *notes],
-        spanner=detail.header[0] if scene.view.axis else "",
+        notes=[("", summary), *_exclusions(methods.values()), *notes],
+        spanner=detail.header[0] if selected.view.axis else "",
     )
 
 
-def _columns(content: Content, asked: spec.Table, scene: Scene) -> dict[str, list[Item]]:
+def _columns(
+    content: TableContent, asked: spec.TableSpec, selected: SelectedResults
+) -> dict[str, list[TableItem]]:
     """The items by the heading of their place or measure."""
     if len(asked.value) > 1:
-        return grouped(content.items, lambda item: scene.measure_label(item.entry.measure))
+        return grouped(content.items, lambda item: selected.measure_label(item.entry.measure))
     places = grouped(content.items, lambda item: item.entry.place)
     texts = {place: names.place_text(place) for place in places}
     counts = Counter(texts.values())
@@ -234,11 +229,11 @@ def _columns(content: Content, asked: spec.Table, scene: Scene) -> dict[str, lis
     }
 
 
-def _decimals(asked: spec.Table, items: list[Item], figure: str) -> int:
+def _decimals(asked: spec.TableSpec, items: list[TableItem], figure: str) -> int:
     return common_places(item.figures[figure] for item in items) if asked.digits is None else asked.digits
 
 
-def _cell(item: Item, figure: str, places: int, asked: spec.Table) -> Cell:
+def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> Cell:
     found, mean = item.figures[figure], item.entry.mean
     if found and not asked.intervals:
         found = found._replace(low=math.nan)
@@ -252,7 +247,7 @@ def _cell(item: Item, figure: str, places: int, asked: spec.Table) -> Cell:
     )
 
 
-def _numbers(item: Item, places: dict[str, int]) -> Iterable[tuple[str, str]]:
+def _numbers(item: TableItem, places: dict[str, int]) -> Iterable[tuple[str, str]]:
     """Each macro's name and digits. A lead is the reference's, so it is minus the difference."""
     for figure, found in item.figures.items():
         if found and found.count:
@@ -265,23 +260,23 @@ def _numbers(item: Item, places: dict[str, int]) -> Iterable[tuple[str, str]]:
     yield "drops", str(len(item.used))
 
 
-def _setbacks(methods: Iterable[list[Item]]) -> list[tuple[str, str]]:
+def _exclusions(methods: Iterable[list[TableItem]]) -> list[tuple[str, str]]:
     """The drops that each method lost, over the whole table."""
     parts = []
     for items in methods:
-        if causes := remarks.setbacks(item.entry for item in items):
-            parts.append(written(items[0].entry.series.label, f": {remarks.counted(causes)}"))
-    listed = [word for part in parts[:MOST_SETBACKS] for word in ("; ", part)][1:]
-    more = "; and more" * (len(parts) > MOST_SETBACKS)
-    return [("", written("Drops left out of ", *listed, more, "."))] if parts else []
+        if causes := caveats.count_exclusions(item.entry for item in items):
+            parts.append(join_text(items[0].entry.series.label, f": {caveats.format_counts(causes)}"))
+    listed = [word for part in parts[:MOST_EXCLUSIONS] for word in ("; ", part)][1:]
+    more = "; and more" * (len(parts) > MOST_EXCLUSIONS)
+    return [("", join_text("Drops left out of ", *listed, more, "."))] if parts else []
 
 
-def _identity(scene: Scene, entry: Entry) -> dict[str, Any]:
-    view, config = scene.view, entry.rows[0].config
+def _identity(selected: SelectedResults, entry: TableEntry) -> dict[str, Any]:
+    view, config = selected.view, entry.rows[0].config
     facet = (key for key, value in view.facet if value is not None)
     keys = (*facet, *view.axis, *(key for series in view.series for key, _ in series.settings))
     settings = {key: names.value_text(config[key]) if key in config else None for key in keys}
-    return settings | {"method": entry.rows[0].method, "label": plain(entry.series.label)}
+    return settings | {"method": entry.rows[0].method, "label": plain_text(entry.series.label)}
 
 
 def _intervals(figures: dict[str, Interval | None]) -> dict[str, Any]:

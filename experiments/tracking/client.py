@@ -11,65 +11,64 @@ from mlflow import MlflowClient, entities
 from mlflow.entities import LifecycleStage, Metric, Param, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
+from experiments.tracking.backend import CONTENT, FOLDER, IDENTITY, MlflowExperiment, Run, StoredRun
+from experiments.tracking.database import artifacts_beside
 from experiments.tracking.destination import Destination
-from experiments.tracking.ownership import NAME, Ownership, held_run, tags_for
-from experiments.tracking.patience import Patience
-from experiments.tracking.retries import persist
-from experiments.tracking.run import CONTENT, FOLDER, IDENTITY, Experiment, Held, Run
-from experiments.tracking.schema import artifacts_beside
+from experiments.tracking.runs import NAME, OwnedKeys, parse_stored_run, tags_for
+from experiments.tracking.timeouts import ProgressTimer, call_with_retries
 
 PAGE = 100  # runs in one search
 IN_FLIGHT = 4  # runs written at once to a server, which hides some of its distance
 
 
-class Client:
+class ClientBackend:
     """A Backend. A run is complete once it is no longer "running", and one that is not gets completed."""
 
-    def __init__(self, destination: Destination, experiment: Experiment, patience: Patience) -> None:
+    def __init__(self, destination: Destination, experiment: MlflowExperiment, timer: ProgressTimer) -> None:
         self.batch = IN_FLIGHT if destination.served else 1
-        self._patience = patience
-        with patience.call():
+        self._timer = timer
+        with timer.call():
             self._client = MlflowClient(destination.uri)
             self._enter_workspace(destination)
             self.experiment = self._find(experiment) or self._create(experiment, destination)
 
-    def held(self) -> Iterator[tuple[str, Held]]:
+    def stored(self) -> Iterator[tuple[str, StoredRun]]:
         kept: dict[str, str] = {}
-        twins, token = [], None
+        duplicates, token = [], None
         while True:
-            with self._patience.call():
-                page = self._ask("search_runs", [self.experiment], max_results=PAGE, page_token=token)
+            with self._timer.call():
+                page = self._call("search_runs", [self.experiment], max_results=PAGE, page_token=token)
             for run in page:
                 info, tags = run.info, run.data.tags
                 if (identity := tags.get(IDENTITY)) in kept:  # left by a mirror that was cut short
-                    twins.append((run, kept[identity]))
+                    duplicates.append((run, kept[identity]))
                 elif identity:
                     kept[identity], complete = info.run_id, info.status != "RUNNING"
-                    yield identity, held_run(info.run_id, tags.get(CONTENT), info.run_name, complete)
+                    yield identity, parse_stored_run(info.run_id, tags.get(CONTENT), info.run_name, complete)
             if not (token := page.token):
                 break
-        for twin, run_id in twins:
-            with self._patience.call():
-                self._retire(twin, run_id)
+        for duplicate, run_id in duplicates:
+            with self._timer.call():
+                self._hand_over_and_delete(duplicate, run_id)
 
-    def write(self, runs: Sequence[tuple[Run, Held | None]]) -> list[str]:
-        return _together(self._write, runs)
+    def write(self, runs: Sequence[tuple[Run, StoredRun | None]]) -> list[str]:
+        return _in_threads(self._write, runs)
 
-    def rename(self, namings: Sequence[tuple[str, dict[str, str]]]) -> None:
-        _together(lambda run_id, tags: self._ask("log_batch", run_id, tags=_run_tags(tags)), namings)
+    def rename(self, new_names: Sequence[tuple[str, dict[str, str]]]) -> None:
+        _in_threads(lambda run_id, tags: self._call("log_batch", run_id, tags=_run_tags(tags)), new_names)
 
     def experiment_tags(self) -> dict[str, str]:
-        return dict(self._ask("get_experiment", self.experiment).tags)
+        return dict(self._call("get_experiment", self.experiment).tags)
 
     def tag_experiment(self, tags: Mapping[str, str]) -> None:
         for key, value in tags.items():
-            self._ask("set_experiment_tag", self.experiment, key, value)
+            self._call("set_experiment_tag", self.experiment, key, value)
 
-    def _ask(self, method: str, *arguments: Any, **options: Any) -> Any:
+    def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
         """Call a method of the client that does no harm if it goes through twice."""
         if method == "log_batch":
             options["synchronous"] = True
-        return persist(partial(getattr(self._client, method), *arguments, **options), self._patience)
+        return call_with_retries(partial(getattr(self._client, method), *arguments, **options), self._timer)
 
     def _enter_workspace(self, destination: Destination) -> None:
         """A server checks that the workspace exists, but a database would take any name."""
@@ -81,43 +80,44 @@ class Client:
                     raise
                 self._client.create_workspace(destination.workspace, None, _artifacts(destination))
 
-    def _find(self, experiment: Experiment) -> str | None:
+    def _find(self, experiment: MlflowExperiment) -> str | None:
         query = f"tags.`{FOLDER}` = '{experiment.tag}'"
-        for found in self._ask("search_experiments", ViewType.ALL, filter_string=query):
+        for found in self._call("search_experiments", ViewType.ALL, filter_string=query):
             if experiment.owns(found.name, found.tags):
                 self.experiment = found.experiment_id
                 if found.lifecycle_stage == LifecycleStage.DELETED:
-                    self._ask("restore_experiment", found.experiment_id)
-                self.tag_experiment(dict(experiment.place.items() - found.tags.items()))
+                    self._call("restore_experiment", found.experiment_id)
+                self.tag_experiment(dict(experiment.location.items() - found.tags.items()))
                 return self.experiment
         return None
 
-    def _create(self, experiment: Experiment, destination: Destination) -> str:
+    def _create(self, experiment: MlflowExperiment, destination: Destination) -> str:
         name, copies = experiment.name, 1
-        while self._ask("get_experiment_by_name", name):
+        while self._call("get_experiment_by_name", name):
             copies += 1
             name = f"{experiment.name}-{copies}"
         artifacts = None if destination.workspace else _artifacts(destination)  # a workspace has its own
-        return self._ask("create_experiment", name, artifacts, {FOLDER: experiment.tag} | experiment.place)
+        tags = {FOLDER: experiment.tag} | experiment.location
+        return self._call("create_experiment", name, artifacts, tags)
 
-    def _write(self, run: Run, held: Held | None) -> str:
-        old = self._ask("get_run", held.run_id) if held else None
+    def _write(self, run: Run, stored: StoredRun | None) -> str:
+        old = self._call("get_run", stored.run_id) if stored else None
         if old and _extends(run, old):
-            run_id, tags = old.info.run_id, tags_for(run, held)
-            self._ask("update_run", run_id, "RUNNING")
-            for key in filter(Ownership(old.data.tags).tag, old.data.tags.keys() - tags):
-                self._ask("delete_tag", run_id, key)
+            run_id, tags = old.info.run_id, tags_for(run, stored)
+            self._call("update_run", run_id, "RUNNING")
+            for key in filter(OwnedKeys(old.data.tags).tag, old.data.tags.keys() - tags):
+                self._call("delete_tag", run_id, key)
         else:
             run_id, tags = self._start(run, old), {}
             if old:
-                self._retire(old, run_id, run.upload)
+                self._hand_over_and_delete(old, run_id, run.upload)
         # Logging the same entry again changes nothing.
         metrics = [Metric(point.key, point.value, point.timestamp, point.step) for point in run.points]
         params = [Param(*param) for param in run.params.items()]
-        self._ask("log_batch", run_id, metrics, params, _run_tags(tags))
+        self._call("log_batch", run_id, metrics, params, _run_tags(tags))
         if run.upload:
             self._upload(run_id, run.upload)
-        self._ask("set_terminated", run_id, run.status, run.ended)
+        self._call("set_terminated", run_id, run.status, run.ended)
         return run_id
 
     def _start(self, run: Run, old: entities.Run | None) -> str:
@@ -132,36 +132,36 @@ class Client:
             tried = True
             return self._client.create_run(self.experiment, run.started, tags_for(run, None)).info.run_id
 
-        return persist(request, self._patience)
+        return call_with_retries(request, self._timer)
 
-    def _retire(self, old: entities.Run, heir: str, replaced: Path | None = None) -> None:
-        """Delete a run, once `heir` has all that a user added to it. `replaced` has newer artifacts."""
-        run_id, data, own = old.info.run_id, old.data, Ownership(old.data.tags)
+    def _hand_over_and_delete(self, old: entities.Run, successor: str, replaced: Path | None = None) -> None:
+        """Delete a run, once `successor` has all that a user added to it. `replaced` has newer artifacts."""
+        run_id, data, own = old.info.run_id, old.data, OwnedKeys(old.data.tags)
         tags = {key: value for key, value in data.tags.items() if not own.tag(key)}
-        if held_run(run_id, data.tags.get(CONTENT), old.info.run_name, True).name:
+        if parse_stored_run(run_id, data.tags.get(CONTENT), old.info.run_name, True).name:
             tags.pop(NAME, None)
         params = [Param(key, value) for key, value in data.params.items() if not own.param(key)]
         added = [key for key in data.metrics if not own.metric(key)]
-        metrics = [point for key in added for point in self._ask("get_metric_history", run_id, key)]
-        self._ask("log_batch", heir, metrics, params, _run_tags(tags))
+        metrics = [point for key in added for point in self._call("get_metric_history", run_id, key)]
+        self._call("log_batch", successor, metrics, params, _run_tags(tags))
         with tempfile.TemporaryDirectory(prefix="thp-artifacts-") as folder:
-            for artifact in self._ask("list_artifacts", run_id):
+            for artifact in self._call("list_artifacts", run_id):
                 if not (replaced and (replaced / artifact.path).exists()):
-                    self._ask("download_artifacts", run_id, artifact.path, folder)
-            self._upload(heir, Path(folder))
-        self._ask("set_terminated", run_id, "KILLED")
-        self._ask("delete_run", run_id)
+                    self._call("download_artifacts", run_id, artifact.path, folder)
+            self._upload(successor, Path(folder))
+        self._call("set_terminated", run_id, "KILLED")
+        self._call("delete_run", run_id)
 
     def _upload(self, run_id: str, source: Path) -> None:
         for path in sorted(source.rglob("*")):
             if path.is_file():
                 folder = path.parent.relative_to(source)
-                self._ask("log_artifact", run_id, str(path), folder.as_posix() if folder.parts else None)
+                self._call("log_artifact", run_id, str(path), folder.as_posix() if folder.parts else None)
 
 
 def _extends(run: Run, old: entities.Run) -> bool:
     """Whether the run only adds to the old one. MLflow lets no parameter or metric be taken back."""
-    data, own = old.data, Ownership(old.data.tags)
+    data, own = old.data, OwnedKeys(old.data.tags)
     if data.tags.get(CONTENT, "").partition(" ")[0] == run.content:
         return True
     values = {key: point.value for key, point in run.latest.items()}
@@ -181,6 +181,6 @@ def _run_tags(tags: Mapping[str, str]) -> list[RunTag]:
     return [RunTag(*tag) for tag in tags.items()]
 
 
-def _together(function: Callable[..., Any], items: Sequence[tuple]) -> list[Any]:
+def _in_threads(function: Callable[..., Any], items: Sequence[tuple]) -> list[Any]:
     with ThreadPoolExecutor(len(items)) as threads:
         return list(threads.map(lambda item: function(*item), items))

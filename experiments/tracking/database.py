@@ -7,23 +7,28 @@ small part of what MLflow's client takes. MLflow makes the schema, and the tests
 import getpass
 import shutil
 import sqlite3
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from experiments.tracking.ownership import NAME, Ownership, held_run, tags_for
-from experiments.tracking.run import CONTENT, FOLDER, IDENTITY, Experiment, Held, Run
-from experiments.tracking.schema import artifacts_beside, connect, transaction
+from experiments.tracking.backend import CONTENT, FOLDER, IDENTITY, MlflowExperiment, Run, StoredRun
+from experiments.tracking.destination import sqlite_uri
+from experiments.tracking.runs import NAME, OwnedKeys, parse_stored_run, tags_for
+
+LOCK_SECONDS = 8.0
+TESTED_REVISIONS = ("f4a9b2c7d1e6",)  # of the schema, which is private to MLflow: that of 3.18
+CACHE_KIB = 65_536
 
 
-class Database:
+class SqliteBackend:
     """A Backend."""
 
     batch = 256
 
-    def __init__(self, path: Path, experiment: Experiment) -> None:
+    def __init__(self, path: Path, experiment: MlflowExperiment) -> None:
         self._path = path
         self._artifacts = artifacts_beside(path)
         self._root = self._artifacts.as_uri()
@@ -35,7 +40,7 @@ class Database:
             self._restore(database)
             self._relocate(database)
 
-    def held(self) -> Iterator[tuple[str, Held]]:
+    def stored(self) -> Iterator[tuple[str, StoredRun]]:
         """A deleted run counts as incomplete, so that it comes back with what a user had added."""
         with closing(connect(self._path)) as database:
             rows = database.execute(
@@ -45,15 +50,15 @@ class Database:
                 WHERE experiment_id = ? ORDER BY lifecycle_stage = 'active'""",
                 (IDENTITY, CONTENT, self.experiment),
             )
-            yield from {identity: held_run(*held) for identity, *held in rows}.items()
+            yield from {identity: parse_stored_run(*stored) for identity, *stored in rows}.items()
 
-    def write(self, runs: Sequence[tuple[Run, Held | None]]) -> list[str]:
+    def write(self, runs: Sequence[tuple[Run, StoredRun | None]]) -> list[str]:
         with transaction(self._path) as database:
-            return [self._write(database, run, held) for run, held in runs]
+            return [self._write(database, run, stored) for run, stored in runs]
 
-    def rename(self, namings: Sequence[tuple[str, dict[str, str]]]) -> None:
+    def rename(self, new_names: Sequence[tuple[str, dict[str, str]]]) -> None:
         with transaction(self._path) as database:
-            for run_id, tags in namings:
+            for run_id, tags in new_names:
                 _set_tags(database, run_id, tags)
 
     def experiment_tags(self) -> dict[str, str]:
@@ -65,9 +70,9 @@ class Database:
         with transaction(self._path) as database:
             _tag_experiment(database, self.experiment, tags)
 
-    def _write(self, database: sqlite3.Connection, run: Run, held: Held | None) -> str:
+    def _write(self, database: sqlite3.Connection, run: Run, stored: StoredRun | None) -> str:
         """A run keeps its id, and all that a user gave it."""
-        run_id = held.run_id if held else self._new_id(database, run)
+        run_id = stored.run_id if stored else self._new_id(database, run)
         database.execute(
             """INSERT INTO runs (run_uuid, name, user_id, status, start_time, end_time, artifact_uri,
             experiment_id, lifecycle_stage, source_type, source_name, entry_point_name, source_version)
@@ -79,9 +84,9 @@ class Database:
                 *(f"{self._root}/{run_id}/artifacts", self.experiment),
             ),
         )
-        if held:
+        if stored:
             _clear(database, run_id)
-        _set_tags(database, run_id, tags_for(run, held))
+        _set_tags(database, run_id, tags_for(run, stored))
         database.executemany(
             "INSERT OR REPLACE INTO params (key, value, run_uuid) VALUES (?, ?, ?)",
             [(*param, run_id) for param in run.params.items()],
@@ -108,12 +113,12 @@ class Database:
                 return short
         return uuid.uuid5(uuid.NAMESPACE_OID, f"{self.experiment}/{run.identity}").hex
 
-    def _find(self, database: sqlite3.Connection, experiment: Experiment) -> int | None:
+    def _find(self, database: sqlite3.Connection, experiment: MlflowExperiment) -> int | None:
         query = """SELECT experiment_id FROM experiment_tags JOIN experiments USING (experiment_id)
             WHERE key = ? AND value = ? AND workspace = 'default'"""
         return next((found for (found,) in database.execute(query, (FOLDER, experiment.tag))), None)
 
-    def _create(self, database: sqlite3.Connection, experiment: Experiment) -> int:
+    def _create(self, database: sqlite3.Connection, experiment: MlflowExperiment) -> int:
         taken = {name for (name,) in database.execute("SELECT name FROM experiments")}
         name, now = experiment.name, int(1000 * time.time())
         while name in taken:
@@ -150,7 +155,7 @@ class Database:
 
 def _clear(database: sqlite3.Connection, run_id: str) -> None:
     """Remove what the mirror put on a run."""
-    own = Ownership(dict(database.execute("SELECT key, value FROM tags WHERE run_uuid = ?", (run_id,))))
+    own = OwnedKeys(dict(database.execute("SELECT key, value FROM tags WHERE run_uuid = ?", (run_id,))))
     tables = {"metrics": own.metric, "latest_metrics": own.metric, "params": own.param, "tags": own.tag}
     for table, is_own in tables.items():
         keys = database.execute(f"SELECT DISTINCT key FROM {table} WHERE run_uuid = ?", (run_id,)).fetchall()
@@ -181,3 +186,85 @@ def _copy(source: Path, artifacts: Path) -> None:
             shutil.copytree(entry, artifacts / entry.name, ignore_dangling_symlinks=True)
         elif entry.is_file():
             shutil.copyfile(entry, artifacts / entry.name)
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """A connection on which transactions are begun by hand."""
+    return sqlite3.connect(path, timeout=LOCK_SECONDS, isolation_level=None)
+
+
+@contextmanager
+def transaction(path: Path) -> Iterator[sqlite3.Connection]:
+    with closing(connect(path)) as database, database:
+        database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
+        database.execute("BEGIN IMMEDIATE")
+        yield database
+
+
+def artifacts_beside(path: Path) -> Path:
+    return path.parent / "mlartifacts"
+
+
+def is_tested(path: Path) -> bool:
+    """Whether the file has a revision of the schema that this package may write SQL to."""
+    with closing(connect(path)) as database:
+        if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'").fetchone():
+            return False
+        revisions = [found for (found,) in database.execute("SELECT version_num FROM alembic_version")]
+    return len(revisions) == 1 and revisions[0] in TESTED_REVISIONS
+
+
+def detach_reports(path: Path) -> None:
+    """Give a folder of its own to each run whose artifacts are a `report` folder, as release 0.1 had it.
+
+    `mlflow gc` removes a deleted run's artifact folder with all that is in it, and the client cannot move it.
+    A run that carried the report loses its content tag, so that it gets a copy.
+    """
+    at_risk = f"""artifact_uri GLOB 'file:*/report'
+        AND EXISTS (SELECT 1 FROM tags WHERE tags.run_uuid = runs.run_uuid AND key = '{IDENTITY}')"""
+    with closing(connect(path)) as database:
+        if not database.execute(f"SELECT 1 FROM runs WHERE {at_risk}").fetchone():
+            return
+    with transaction(path) as database:
+        database.execute(
+            f"""DELETE FROM tags WHERE key = '{CONTENT}'
+            AND run_uuid IN (SELECT run_uuid FROM runs WHERE name = 'report' AND {at_risk})"""
+        )
+        database.execute(
+            f"""UPDATE runs SET artifact_uri =
+            substr(artifact_uri, 1, length(artifact_uri) - length('report'))
+            || 'mlartifacts/' || run_uuid || '/artifacts' WHERE {at_risk}"""
+        )
+
+
+def prepare(path: Path, replace_damaged: bool) -> None:
+    """See that `path` is an MLflow database."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with closing(connect(path)) as database:
+            if _has_tables(database):
+                return
+    except sqlite3.DatabaseError as error:
+        if not replace_damaged or error.sqlite_errorname not in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
+            raise
+        path.replace(path.with_name(f"{path.name}.damaged"))
+    statements = _new_database(artifacts_beside(path))
+    with transaction(path) as database:
+        if not _has_tables(database):
+            for statement in statements:
+                database.execute(statement)
+
+
+def _has_tables(database: sqlite3.Connection) -> bool:
+    return database.execute("SELECT 1 FROM sqlite_master WHERE name = 'runs'").fetchone() is not None
+
+
+def _new_database(artifacts: Path) -> list[str]:
+    """The SQL of an empty database, as the installed MLflow makes it."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    with tempfile.TemporaryDirectory(prefix="thp-mlflow-") as folder:
+        path = Path(folder, "new.db")
+        SqlAlchemyStore(sqlite_uri(path), artifacts.as_uri()).engine.dispose()
+        with closing(connect(path)) as database:
+            return [line for line in database.iterdump() if line not in ("BEGIN TRANSACTION;", "COMMIT;")]

@@ -1,6 +1,7 @@
-"""Where a folder's runs go, and how a user opens them."""
+"""Where a folder's runs go, how a user opens them, and how to print that address without its secrets."""
 
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -11,13 +12,12 @@ from typing import Self
 from urllib.parse import unquote
 
 from experiments.tracking import views
-from experiments.tracking.credentials import redact
 
 DATABASE = "mlflow.db"
 SQLITE = "sqlite:///"
 NO_TELEMETRY = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
 CLIENT = {
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # see retries.py
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # see timeouts.py
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # which costs a request for each run
 }
@@ -26,6 +26,13 @@ PORT = 5000
 # Each worker, and each runner of MLflow's background jobs, is a process that imports all of MLflow.
 LIGHT_SERVER = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
 NO_CATALOGUE = {"MLFLOW_MODEL_CATALOG_URI": ""}  # or some of its pages make the server fetch one
+HIDDEN = "***"
+# Up to the last @, since people do not escape the @ and / in their passwords. A third / starts a path.
+USER = re.compile(r"(?<=://)(?!/)\S*(?=@)")
+QUERY = re.compile(
+    r"(?P<name>[?&;][\w.-]*(?:pass|pwd|token|secret|(?<![a-z])key|apikey|sig|auth|odbc_connect)[\w.-]*=)(?P<value>[^&\s'\"]+)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -98,3 +105,18 @@ def _thp() -> list[str]:
     if not script.exists():
         return [sys.executable, "-m", "experiments"]
     return ["thp" if shutil.which("thp") == str(script) else str(script)]
+
+
+def redact(text: str) -> str:
+    """The text without the user, password or token of any URI in it."""
+    return QUERY.sub(rf"\g<name>{HIDDEN}", USER.sub(HIDDEN, text)) if "://" in text else text
+
+
+def redact_error(message: str, uri: str) -> str:
+    """A library's message without the secrets of `uri`, which it may quote in pieces or decoded."""
+    secrets = [*USER.findall(uri), *(match["value"] for match in QUERY.finditer(uri))]
+    pieces = {piece for secret in secrets for piece in re.split(r"[:/@?#]", secret) if piece}
+    message = redact(message)
+    for piece in sorted(pieces | set(map(unquote, pieces)), key=len, reverse=True):
+        message = re.sub(rf"(?<![^\W_]){re.escape(piece)}(?![^\W_])", HIDDEN, message)
+    return message

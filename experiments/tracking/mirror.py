@@ -1,7 +1,10 @@
-"""Making an MLflow experiment match a results folder. Any step can be cut short and done again."""
+"""Make an MLflow experiment match a results folder. Any step can be cut short and done again."""
 
+import socket
+import sqlite3
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -13,19 +16,20 @@ from experiments.fingerprint import digest, file_hash
 from experiments.record import Record
 from experiments.store import read_part, read_records, read_sweeps
 from experiments.store.layout import Layout
-from experiments.tracking import names, simulations, views
-from experiments.tracking.ownership import naming
-from experiments.tracking.patience import Patience
-from experiments.tracking.run import Backend, Held, Run
-from experiments.tracking.summaries import Summaries
+from experiments.store.locking import Lock
+from experiments.tracking import database, names, runs, views
+from experiments.tracking.backend import INODE, PATH, Backend, MlflowExperiment, Run, StoredRun
+from experiments.tracking.destination import DATABASE, Destination, redact_error
+from experiments.tracking.timeouts import MirrorStopped, ProgressTimer
 
 T = TypeVar("T")
 
 REPORT = "report"  # the folder, and the run that carries it
 SIMULATIONS_AT_ONCE = 2000  # each such group is one pass over the store
+LONGEST_CAUSE = 2000
 
 
-class Simulation(NamedTuple):
+class SimulationIndex(NamedTuple):
     point: str
     seed: int
     results: list[tuple[str, float]]  # the key of each, and when it finished
@@ -33,99 +37,100 @@ class Simulation(NamedTuple):
 
 
 class Mirror:
-    def __init__(self, folder: Path, backend: Backend, patience: Patience) -> None:
+    def __init__(self, folder: Path, backend: Backend, timer: ProgressTimer) -> None:
         self._folder = folder
         self._backend = backend
-        self._patience = patience
+        self._timer = timer
         self.experiment = backend.experiment
-        self._held = dict(backend.held())
+        self._stored = dict(backend.stored())
         self._sweeps = read_sweeps(folder)
         self._traces: set[str] = set()
         self._tag(views.summaries({}) | views.convergence([]), replace=False)
 
-    def follow(self, part: str, planned: int, interrupted: Callable[[], bool]) -> None:
+    def add_part(self, part: str, planned: int, interrupted: Callable[[], bool]) -> None:
         """Add the new simulations in a part, of a sweep of so many. `catch_up` sees to all the rest."""
         groups: dict[str, list[Record]] = defaultdict(list)
         for record in read_part(self._folder, part):
-            groups[simulations.identity(record.point, record.seed)].append(record)
-        points = simulations.trace_points(max(planned, len(self._held)))
-        runs = [
-            simulations.simulation_run(records, names.title(records[0].config), self._sweeps, points)
+            groups[runs.identity(record.point, record.seed)].append(record)
+        points = runs.trace_points(max(planned, len(self._stored)))
+        new_runs = [
+            runs.simulation_run(records, names.title(records[0].config), self._sweeps, points)
             for identity, records in groups.items()
-            if identity not in self._held
+            if identity not in self._stored
         ]
-        self._write(run for run in runs if not interrupted())
-        if new := {trace for run in runs for trace in simulations.traces_of(run)} - self._traces:
+        self._write(run for run in new_runs if not interrupted())
+        if new := {trace for run in new_runs for trace in runs.traces_of(run)} - self._traces:
             self._traces |= new
             self._tag(views.convergence(self._traces))
 
     def catch_up(self) -> None:
         """Give every series, report and simulation its run, in that order, as results.parquet has them."""
         results = Results(self._folder, published=True)
-        summaries = Summaries(results)
+        summaries = runs.SummaryRuns(results)
         self._write(summaries.runs())
         self.attach_report()
         swept = results.labels.swept
         titles = {point: names.title(config, swept) for point, config in results.point_configs.items()}
         table, outdated = Layout(self._folder).table, results.outdated()
-        count, samples = 0, dict[frozenset, Simulation]()
+        count, samples = 0, dict[frozenset, SimulationIndex]()
         for simulation in _simulations(table, outdated):
             samples.setdefault(simulation.methods, simulation)
             count += 1
-        runs = self._runs(list(samples.values()), titles, simulations.MOST_POINTS)
-        traces = {trace for run in runs for trace in simulations.traces_of(run)}
+        new_runs = self._runs(list(samples.values()), titles, runs.MOST_POINTS)
+        traces = {trace for run in new_runs for trace in runs.traces_of(run)}
         self._tag(views.summaries(summaries.axes) | views.convergence(traces))
         for group in _batched(_simulations(table, outdated), SIMULATIONS_AT_ONCE):
-            self._update(group, titles, simulations.trace_points(count))
+            self._update(group, titles, runs.trace_points(count))
 
     def attach_report(self) -> None:
         self._write(_report_runs(self._folder / REPORT))
 
-    def _update(self, group: list[Simulation], titles: dict[str, names.Title], points: int) -> None:
+    def _update(self, group: list[SimulationIndex], titles: dict[str, names.RunTitle], points: int) -> None:
         stale, renamed = [], []
         for simulation in group:
-            held = self._held.get(simulations.identity(simulation.point, simulation.seed))
-            content = simulations.content(simulation.results)
-            if held is None or held.content != content:
+            stored = self._stored.get(runs.identity(simulation.point, simulation.seed))
+            content = runs.content(simulation.results)
+            if stored is None or stored.content != content:
                 stale.append(simulation)
-            elif held.name not in (None, name := titles[simulation.point].simulation(simulation.seed)):
-                renamed.append((held.run_id, naming(content, name)))
+            elif stored.name not in (None, name := titles[simulation.point].simulation(simulation.seed)):
+                renamed.append((stored.run_id, runs.name_tags(content, name)))
         self._write(self._runs(stale, titles, points))
         for batch in _batched(renamed, self._backend.batch):
-            with self._patience.call():
+            with self._timer.call():
                 self._backend.rename(batch)
 
-    def _runs(self, group: list[Simulation], titles: dict[str, names.Title], points: int) -> Iterator[Run]:
-        sizes = {simulations.identity(one.point, one.seed): len(one.results) for one in group}
+    def _runs(
+        self, group: list[SimulationIndex], titles: dict[str, names.RunTitle], points: int
+    ) -> Iterator[Run]:
+        sizes = {runs.identity(one.point, one.seed): len(one.results) for one in group}
         stored = read_records(self._folder, (key for one in group for key, _ in one.results))
-        for records in _assembled(stored, sizes):
-            yield simulations.simulation_run(records, titles[records[0].point], self._sweeps, points)
+        for records in _group_by_simulation(stored, sizes):
+            yield runs.simulation_run(records, titles[records[0].point], self._sweeps, points)
 
-    def _write(self, runs: Iterable[Run]) -> None:
+    def _write(self, new_runs: Iterable[Run]) -> None:
         """Write those that MLflow lacks, or has in another form."""
-        changes = ((run, self._held.get(run.identity)) for run in runs)
+        changes = ((run, self._stored.get(run.identity)) for run in new_runs)
         due = (
-            (run, held)
-            for run, held in changes
-            if held is None or held.content != run.content or held.name not in (None, run.name)
+            (run, stored)
+            for run, stored in changes
+            if stored is None or stored.content != run.content or stored.name not in (None, run.name)
         )
         for batch in _batched(due, self._backend.batch):
-            with self._patience.call():
+            with self._timer.call():
                 ids = self._backend.write(batch)
-            for (run, held), run_id in zip(batch, ids, strict=True):
-                self._held[run.identity] = Held(
-                    run_id, run.content, None if held and not held.name else run.name
-                )
+            for (run, stored), run_id in zip(batch, ids, strict=True):
+                name = None if stored and not stored.name else run.name
+                self._stored[run.identity] = StoredRun(run_id, run.content, name)
 
     def _tag(self, wanted: dict[str, str], replace: bool = True) -> None:
-        with self._patience.call():
-            held = self._backend.experiment_tags()
-            changes = views.changes(wanted, held)
-            if changes := {key: value for key, value in changes.items() if replace or key not in held}:
+        with self._timer.call():
+            stored = self._backend.experiment_tags()
+            changes = views.changes(wanted, stored)
+            if changes := {key: value for key, value in changes.items() if replace or key not in stored}:
                 self._backend.tag_experiment(changes)
 
 
-def _simulations(table: Path, outdated: set[str]) -> Iterator[Simulation]:
+def _simulations(table: Path, outdated: set[str]) -> Iterator[SimulationIndex]:
     """A run sets its methods side by side, so an outdated result is left out where there is a newer one."""
     with pq.ParquetFile(table) as file:
         index = file.read(["point", "seed", "key", "finished", "setting", "status"], use_threads=False)
@@ -134,14 +139,14 @@ def _simulations(table: Path, outdated: set[str]) -> Iterator[Simulation]:
     for (point, seed), group in groupby(rows, lambda row: row[:2]):
         every = list(group)
         own = [row for row in every if row[2] not in outdated] or every
-        yield Simulation(point, seed, [row[2:4] for row in own], frozenset(row[4:] for row in own))
+        yield SimulationIndex(point, seed, [row[2:4] for row in own], frozenset(row[4:] for row in own))
 
 
-def _assembled(records: Iterable[Record], sizes: dict[str, int]) -> Iterator[list[Record]]:
+def _group_by_simulation(records: Iterable[Record], sizes: dict[str, int]) -> Iterator[list[Record]]:
     """The records of each simulation, as soon as all of them have come."""
     gathered: dict[str, list[Record]] = defaultdict(list)
     for record in records:
-        identity = simulations.identity(record.point, record.seed)
+        identity = runs.identity(record.point, record.seed)
         gathered[identity].append(record)
         if len(gathered[identity]) == sizes[identity]:
             yield gathered.pop(identity)
@@ -160,3 +165,66 @@ def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
     iterator = iter(items)
     while batch := list(islice(iterator, size)):
         yield batch
+
+
+@contextmanager
+def mirror_lock(destination: Destination, seconds: float) -> Iterator[None]:
+    """Be the folder's only mirror. Raises TimeoutError if another goes on for more than so many seconds."""
+    with Lock(Layout(destination.folder).store / "tracking.lock", seconds) as lock:
+        try:
+            yield
+        except sqlite3.OperationalError:
+            if lock.leased and destination.embedded:
+                raise MirrorStopped(
+                    "SQLite needs file locks, which this file system lacks. Set tracking.uri to a server, "
+                    "or to sqlite:////a/local/disk/mlflow.db"
+                ) from None
+            raise
+
+
+def describe_error(error: BaseException, destination: Destination) -> str:
+    """The error's message, or the system's beneath it, which says "Connection refused" in two words."""
+    inner = None if isinstance(error, MirrorStopped) else error
+    while inner := inner and (inner.__cause__ or inner.__context__):
+        if isinstance(inner, OSError):
+            error = inner
+    message = " ".join(str(error).split()) or type(error).__name__
+    return redact_error(message, destination.uri)[:LONGEST_CAUSE]
+
+
+def attach_report(folder: Path) -> str | None:
+    """Copy the report into the folder's own MLflow, if it has one. Gives the cause if that fails."""
+    destination = Destination.own(folder)
+    try:
+        if (path := folder / DATABASE).exists() and database.is_tested(path) and not destination.workspace:
+            open_mirror(destination, ProgressTimer()).attach_report()
+    except (OSError, sqlite3.Error) as error:
+        return describe_error(error, destination)
+    return None
+
+
+def open_mirror(destination: Destination, timer: ProgressTimer) -> Mirror:
+    folder, experiment = destination.folder, _experiment(destination)
+    if path := destination.database:
+        database.prepare(path, replace_damaged=destination.embedded)
+        if database.is_tested(path):
+            database.detach_reports(path)
+            if destination.embedded and not destination.workspace:
+                return Mirror(folder, database.SqliteBackend(path, experiment), timer)
+    from experiments.tracking.client import ClientBackend  # slow, since it imports MLflow
+
+    return Mirror(folder, ClientBackend(destination, experiment, timer), timer)
+
+
+def _experiment(destination: Destination) -> MlflowExperiment:
+    """In a shared store, folders of one name differ by their first sweep's id, and copies by their place."""
+    folder = destination.folder
+    name = folder.name[:200] or "results"
+    if destination.embedded:
+        return MlflowExperiment("embedded", name, {})
+    first = next(iter(read_sweeps(folder)), "")
+    location = {
+        PATH: digest(socket.gethostname(), str(folder)),
+        INODE: str(Layout(folder).store.stat().st_ino),
+    }
+    return MlflowExperiment(first, f"{name}-{first.rpartition('-')[2]}", location)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from experiments.analysis.labels import Series
+from experiments.analysis.labels import MethodSeries
 from experiments.analysis.rows import Config, Settings, pick
+from experiments.groups import POINT_GROUPS
 from experiments.record import Record
 
 LONGEST_KEY = 200  # MLflow takes 250 characters
@@ -42,18 +43,18 @@ def params(config: Config) -> dict[str, str]:
 
 def common_tags(config: Config) -> dict[str, str]:
     """Short names to filter by, since the UI wants dotted ones in backquotes."""
-    return {group: text(config.get(f"{group}.name")) for group in ("problem", "rf", "channel")}
+    return {group: text(config.get(f"{group}.name")) for group in POINT_GROUPS}
 
 
 def labels(records: Sequence[Record]) -> list[str]:
     """The prefix of each record's metrics: its method, with the settings that tell it from its namesakes."""
     found = []
     for record in records:
-        namesakes = [other for other in records if other.method == record.method and other is not record]
+        same_method = [other for other in records if other.method == record.method and other is not record]
         differing = [
             name
             for name, value in record.config.items()
-            if namesakes and any(other.config.get(name) != value for other in namesakes)
+            if same_method and any(other.config.get(name) != value for other in same_method)
         ]
         words = [f"{name.rpartition('.')[2]} {text(record.config[name])}" for name in differing]
         found.append(key(" ".join([record.method, *words])))
@@ -63,7 +64,7 @@ def labels(records: Sequence[Record]) -> list[str]:
     ]
 
 
-class Title(NamedTuple):
+class RunTitle(NamedTuple):
     """A point in a run's name. What most often differs stands first, since the UI cuts names short."""
 
     axes: str
@@ -72,15 +73,15 @@ class Title(NamedTuple):
     def simulation(self, seed: int) -> str:
         return f"{self.axes} seed {seed} ({self.subject})"
 
-    def summary(self, series: Series) -> str:
+    def summary(self, series: MethodSeries) -> str:
         return f"{_words(series.settings, series.method)} {self.axes} ({self.subject})"
 
 
-def title(config: Config, swept: Sequence[str] = ()) -> Title:
+def title(config: Config, swept: Sequence[str] = ()) -> RunTitle:
     """A point by its problem, structure and users, and by any other key that the folder varies."""
     keys = ["system.users", *(name for name in swept if name not in ALWAYS_NAMED)]
     subject = f"{text(config.get('problem.name'))} {text(config.get('rf.name'))}"
-    return Title(_words(pick(config, keys)), subject[:LONGEST_PART])
+    return RunTitle(_words(pick(config, keys)), subject[:LONGEST_PART])
 
 
 def _words(settings: Settings, *start: str) -> str:

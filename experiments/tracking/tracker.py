@@ -1,4 +1,8 @@
-"""The driver's end of tracking. It never waits for MLflow while a sweep runs, and it raises nothing."""
+"""The driver's end of tracking. It never waits for MLflow while a sweep runs, and it raises nothing.
+
+The driver writes one line of JSON to the mirror's input, and then single bytes. The end of that input means
+"stop". The mirror writes the experiment's id to its output, or the cause if its exit status is not 0.
+"""
 
 import json
 import os
@@ -10,11 +14,12 @@ from pathlib import Path
 from typing import Self
 
 from experiments.store import list_parts
-from experiments.tracking.credentials import redact
-from experiments.tracking.destination import CLIENT, NO_TELEMETRY, Destination
-from experiments.tracking.protocol import FINISH, NEWS, STOP_SECONDS
+from experiments.tracking.destination import CLIENT, NO_TELEMETRY, Destination, redact
 
-LAST_CHANCE_SECONDS = 2.0  # to catch up after an interruption
+NEW_RESULTS = b"n"  # there are new results
+FINISH = b"f"  # results.parquet is final: catch up, then exit
+STOP_SECONDS = 4.0  # for ending the run in hand, once told to stop
+GRACE_SECONDS = 2.0  # to catch up after an interruption
 
 
 def mirror_environment(inherited: Mapping[str, str]) -> dict[str, str]:
@@ -44,7 +49,7 @@ class Tracker:
     def __enter__(self) -> Self:
         folder, uri = self._destination.folder, self._destination.uri
         after = max(list_parts(folder), default="")
-        orders = {"folder": str(folder), "uri": uri, "after": after, "simulations": self._simulations}
+        arguments = {"folder": str(folder), "uri": uri, "after": after, "simulations": self._simulations}
         self._mirror = subprocess.Popen(
             [sys.executable, "-P", "-m", "experiments.tracking.process"],
             stdin=subprocess.PIPE,
@@ -54,23 +59,23 @@ class Tracker:
             env=mirror_environment(os.environ) | self._destination.variables,
             start_new_session=True,  # Ctrl-C must not reach it in the middle of a run
         )
-        self._tell(json.dumps(orders).encode() + b"\n")  # not as arguments, which any user can list
+        self._send(json.dumps(arguments).encode() + b"\n")  # not as arguments, which any user can list
         assert self._mirror.stdin is not None
         os.set_blocking(self._mirror.stdin.fileno(), False)
         return self
 
     def notify(self) -> None:
         """Say that new results are in the store."""
-        self._tell(NEWS)
+        self._send(NEW_RESULTS)
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         mirror = self._mirror
         assert mirror.stdin is not None and mirror.stdout is not None
         try:
             os.set_blocking(mirror.stdin.fileno(), True)
-            self._tell(FINISH)
+            self._send(FINISH)
             with suppress(subprocess.TimeoutExpired):
-                mirror.wait(LAST_CHANCE_SECONDS if error else None)  # the mirror limits its own patience
+                mirror.wait(GRACE_SECONDS if error else None)  # the mirror limits its own waiting
         finally:
             mirror.stdin.close()  # which stops it, as it would if this process were killed
             with suppress(subprocess.TimeoutExpired):
@@ -83,7 +88,7 @@ class Tracker:
             else:
                 self.ui_link = self._destination.link(message)
 
-    def _tell(self, message: bytes) -> None:
+    def _send(self, message: bytes) -> None:
         assert self._mirror.stdin is not None
         with suppress(OSError):  # a mirror that has died is reported on exit
             self._mirror.stdin.write(message)

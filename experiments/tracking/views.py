@@ -16,7 +16,7 @@ NAME_COLUMN = "attributes.`Run Name`"
 FIGURES = ("objective", "objective_low", "objective_high", "sum_rate", "power_db", "seconds", "drops_ok")
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255", "#999933")
 MOST_CHARTS = 24  # a tag's length is limited
-WELCOME = {
+EXPERIMENT_TAGS = {
     "mlflow.experimentKind": "custom_model_development",
     "mlflow.note.content": "The runs are under Model training (top left), with saved Views (top right).",
 }
@@ -35,12 +35,12 @@ def page(experiment: str, view: str, workspace: str | None) -> str:
     return f"#/experiments/{experiment}/runs?{urlencode(query)}"
 
 
-def changes(wanted: Mapping[str, str], held: Mapping[str, str]) -> dict[str, str]:
+def changes(wanted: Mapping[str, str], stored: Mapping[str, str]) -> dict[str, str]:
     """The experiment's tags to set: those that are missing, and views that no user has saved over."""
     return {
         key: value
-        for key, value in (WELCOME | dict(wanted)).items()
-        if key not in held or (key.startswith(VIEW) and held[key] != value and _untouched(held[key]))
+        for key, value in (EXPERIMENT_TAGS | dict(wanted)).items()
+        if key not in stored or (key.startswith(VIEW) and stored[key] != value and _untouched(stored[key]))
     }
 
 

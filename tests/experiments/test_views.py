@@ -17,8 +17,8 @@ from experiments.reporting import automatic
 from experiments.running.summary import Overview
 from experiments.store.writer import Writer
 from experiments.tracking.destination import Destination, sqlite_uri
-from experiments.tracking.opening import open_mirror
-from experiments.tracking.patience import Patience
+from experiments.tracking.mirror import open_mirror
+from experiments.tracking.timeouts import ProgressTimer
 from thp.simulation.outcome import Outcome, Performance
 
 SWEEP = ["system.users=2,4", "solver.tau=0.5,2", "baseline=[saa,jsdm,slnr_max]", "seeds=6"]
@@ -79,7 +79,7 @@ def test_the_three_views_agree(tmp_path, monkeypatch):
     table, *_, notes = Overview(plan, tmp_path).paragraphs()
     printed = {tuple(cells[:2]): cells for cells in (re.split("  +", one) for one in table.splitlines()[2:])}
 
-    open_mirror(Destination.choose(tmp_path, None), Patience()).catch_up()
+    open_mirror(Destination.choose(tmp_path, None), ProgressTimer()).catch_up()
     from mlflow import MlflowClient
 
     client = MlflowClient(sqlite_uri(tmp_path / "mlflow.db"))

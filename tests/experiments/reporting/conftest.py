@@ -112,9 +112,9 @@ def sheets(monkeypatch):
 
     def keep(name, sheet, caption, width):
         kept[name] = sheet
-        return drawing.Picture(name, caption, b"", b"")
+        return drawing.RenderedFigure(name, caption, b"", b"")
 
-    monkeypatch.setattr(drawing, "picture", keep)
+    monkeypatch.setattr(drawing, "render", keep)
     return kept
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from experiments.paper.claims import CLAIMS, FINDINGS
 from experiments.paper.measures import unsettled
-from experiments.paper.rules import DEPENDS, Case, Rule, finding, verdict
+from experiments.paper.rules import DEPENDS, Bounds, Case, finding, verdict
 from experiments.paper.verdicts import RADIANS
 from thp.design import Trace
 
@@ -14,13 +14,13 @@ DROPS = np.linspace(30, 50, 12)
 @pytest.mark.parametrize(
     ("rule", "means", "expected"),
     [
-        (Rule(above=0), [1, 0.07], "holds"),
-        (Rule(above=0), [1, 0.06], "inconclusive"),
-        (Rule(above=0), [1, 0, -0.07], "does not hold"),
-        (Rule(-1, 1), [0.9, -0.9], "holds"),
-        (Rule(-1, 1), [1.0], "inconclusive"),
-        (Rule(-1, 1), [1.1], "does not hold"),
-        (Rule(below=2), [3], "does not hold"),
+        (Bounds(above=0), [1, 0.07], "holds"),
+        (Bounds(above=0), [1, 0.06], "inconclusive"),
+        (Bounds(above=0), [1, 0, -0.07], "does not hold"),
+        (Bounds(-1, 1), [0.9, -0.9], "holds"),
+        (Bounds(-1, 1), [1.0], "inconclusive"),
+        (Bounds(-1, 1), [1.1], "does not hold"),
+        (Bounds(below=2), [3], "does not hold"),
     ],
 )
 def test_findings(rule, means, expected):
@@ -29,7 +29,7 @@ def test_findings(rule, means, expected):
 
 @pytest.mark.parametrize("drops", [5 + NOISE[:9], np.r_[5 + NOISE, np.full(12, np.nan)], np.full(12, np.nan)])
 def test_few_usable_drops_decide_nothing(drops):
-    assert finding(Rule(above=0), {Case(): drops}).result == "inconclusive"
+    assert finding(Bounds(above=0), {Case(): drops}).result == "inconclusive"
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_few_usable_drops_decide_nothing(drops):
 def test_verdicts_on_the_paper(degrees, radians, expected):
     def found(leads):
         cases = {Case(str(n), n == 0): lead + NOISE for n, lead in enumerate(leads) if lead is not None}
-        return finding(Rule(above=0), cases)
+        return finding(Bounds(above=0), cases)
 
     assert verdict([found(degrees), found(radians)]) == expected
 

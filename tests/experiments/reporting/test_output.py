@@ -11,7 +11,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.image import imread
 
 from experiments.report import main
-from experiments.reporting import fonts
+from experiments.reporting import styles
 from experiments.store import read_table
 
 AWKWARD = ["_my_50%&#{x}", "=1+1", "[a]*$b$^~\\end", "<script>é\N{GREEK SMALL LETTER TAU}波"]
@@ -128,13 +128,13 @@ def test_names_of_any_script_survive_in_files_and_for_excel(folder):
 
 def test_a_character_is_drawn_from_any_font_that_has_it_or_else_as_its_code_point(drawn, monkeypatch, capsys):
     spare = Path(matplotlib.get_data_path(), "fonts/ttf/STIXNonUni.ttf")
-    monkeypatch.setattr(fonts, "_installed", list)
-    private = next(chr(code) for code in FT2Font(str(spare)).get_charmap() if not fonts._family(chr(code)))
-    monkeypatch.setattr(fonts, "_installed", lambda: [str(spare)])
-    fonts._family.cache_clear()
+    monkeypatch.setattr(styles, "_installed", list)
+    private = next(chr(code) for code in FT2Font(str(spare)).get_charmap() if not styles._family(chr(code)))
+    monkeypatch.setattr(styles, "_installed", lambda: [str(spare)])
+    styles._family.cache_clear()
     folder = drawn().add("é", [1.0, 2.0]).add("波", [1.0, 2.0]).store()
     with warnings.catch_warnings(action="error"):  # Matplotlib warns of each box that it draws
         folder.spec(f"figures: {{f: {{x_label: '{private} $K$', title: '{private}'}}}}")
-    fonts._family.cache_clear()
+    styles._family.cache_clear()
     told = capsys.readouterr().err
     assert "No installed font has every character of '波'" in told and told.count("No installed") == 1

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import thp
-from experiments.analysis import beams, courses
+from experiments.analysis import beams, curves
 from thp.channels.array import Array
 from thp.design import Design
 
@@ -19,20 +19,20 @@ def means(curve):
 
 
 def test_a_solve_that_stopped_keeps_its_last_value():
-    curve = courses.trace([np.array([1.0, 2.0]), np.array([3.0, 4.0, 6.0, 8.0])])
+    curve = curves.trace([np.array([1.0, 2.0]), np.array([3.0, 4.0, 6.0, 8.0])])
     assert (curve.x, means(curve)) == ([1, 2, 3, 4], [2, 3, 4, 5])
 
 
 def test_a_timeline_never_averages_across_the_end_of_training():
     rates = np.array([1.0, 1, 1, 1, 1, 9, 9, np.nan, 7, 7])
-    curve = courses.timeline([rates, rates + 2], train=5, block=3)
+    curve = curves.timeline([rates, rates + 2], train=5, block=3)
     assert (curve.x, means(curve)) == ([2, 4.5, 6.5, 9.5], [2, 2, 10, 8])
     assert curve.y[0][1:3] == pytest.approx(stats.ttest_1samp([1, 3], 0).confidence_interval())
 
 
 def test_the_cdf_is_that_of_all_users():
     drops = list(np.random.default_rng(0).exponential(size=(300, 4)))
-    curve = courses.cdf(drops)
+    curve = curves.cdf(drops)
     assert means(curve) == pytest.approx([0, *stats.ecdf(np.ravel(drops)).cdf.evaluate(curve.x[1:])])
     assert (curve.x[0], curve.x[-1]) == (np.min(drops), np.max(drops))
 

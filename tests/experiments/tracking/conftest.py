@@ -17,6 +17,7 @@ from experiments.fingerprint import digest
 from experiments.record import Record
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
+from experiments.tracking.database import prepare
 from experiments.tracking.destination import (
     CLIENT,
     LIGHT_SERVER,
@@ -25,9 +26,8 @@ from experiments.tracking.destination import (
     Destination,
     sqlite_uri,
 )
-from experiments.tracking.opening import open_mirror
-from experiments.tracking.patience import Patience
-from experiments.tracking.schema import prepare
+from experiments.tracking.mirror import open_mirror
+from experiments.tracking.timeouts import ProgressTimer
 from thp.design import Design, Trace
 from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
@@ -184,7 +184,7 @@ def mirrored(request, folder, blank, view):
     shutil.copy(blank, folder.path)
 
     def catch_up():
-        open_mirror(Destination.choose(folder.path, uri), Patience()).catch_up()
+        open_mirror(Destination.choose(folder.path, uri), ProgressTimer()).catch_up()
         return view(folder, uri)
 
     return catch_up

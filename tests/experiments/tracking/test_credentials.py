@@ -1,7 +1,7 @@
 import pytest
 
 from experiments.tracking import Tracker, redact
-from experiments.tracking.credentials import redact_error
+from experiments.tracking.destination import redact_error
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from experiments.tracking import simulations
+from experiments.tracking import runs as run_builder
 from experiments.tracking.destination import Destination
-from experiments.tracking.opening import open_mirror
-from experiments.tracking.ownership import Ownership
-from experiments.tracking.patience import Patience
-from experiments.tracking.simulations import thinned
+from experiments.tracking.mirror import open_mirror
+from experiments.tracking.runs import OwnedKeys, thin_trace
+from experiments.tracking.timeouts import ProgressTimer
 from thp.design import Design, Trace
 from thp.simulation.outcome import Outcome, Performance
 
@@ -103,13 +102,13 @@ def test_the_report_is_attached(folder, mirrored, tmp_path):
 
 def test_a_run_cut_short_on_a_server_is_completed_and_its_twin_dropped(folder, server, view):
     destination = Destination.choose(folder.add(range(2)).path, server.uri)
-    open_mirror(destination, Patience()).catch_up()
+    open_mirror(destination, ProgressTimer()).catch_up()
     mlflow = view(folder, server.uri)
     whole = mlflow.runs("simulation")
     mlflow.client.delete_run(whole[f"K=4 seed 0 {POINT}"].info.run_id)
     for run in whole.values():
         mlflow.client.create_run(run.info.experiment_id, run.info.start_time, run.data.tags)
-    open_mirror(destination, Patience()).catch_up()
+    open_mirror(destination, ProgressTimer()).catch_up()
     runs = mlflow.runs("simulation")
     assert {name: run.data.metrics for name, run in runs.items()} == {
         name: run.data.metrics for name, run in whole.items()
@@ -119,16 +118,16 @@ def test_a_run_cut_short_on_a_server_is_completed_and_its_twin_dropped(folder, s
 
 @pytest.mark.parametrize("length", [0, 1, 2, 39, 40, 41, 200, 100_000])
 def test_thinning_keeps_the_ends_and_repeats_no_frame(length):
-    frames = [frame for frame, _ in thinned(np.zeros(length))]
+    frames = [frame for frame, _ in thin_trace(np.zeros(length))]
     assert frames == sorted(set(frames)) and len(frames) == min(length, 40)
     assert not length or (frames[0], frames[-1]) == (1, length)
 
 
 def test_a_large_folder_gets_its_summaries_first_and_thinner_traces(folder, blank, view, monkeypatch):
     shutil.copy(blank, folder.path)
-    monkeypatch.setattr(simulations, "POINTS_IN_ALL", 30)
+    monkeypatch.setattr(run_builder, "POINTS_IN_ALL", 30)
     folder.add(range(6), ["ssca"], result=made_up())
-    open_mirror(Destination.choose(folder.path, None), Patience()).catch_up()
+    open_mirror(Destination.choose(folder.path, None), ProgressTimer()).catch_up()
     mlflow = view(folder)
     for run in mlflow.runs("simulation").values():
         assert [step for step, _ in mlflow.history(run, "ssca/trace_objective")] == [1, 14, 52, 114, 200]
@@ -136,7 +135,7 @@ def test_a_large_folder_gets_its_summaries_first_and_thinner_traces(folder, blan
         assert (run.data.metrics["ssca/sum_rate"], run.data.metrics["ssca/iterations"]) == (3, 17)
         assert (run.data.tags["ssca/warning"], run.data.tags["ssca/stop_reason"]) == ("wasteful", "converged")
     for run in mlflow.client.search_runs(mlflow.experiments):  # or a later sweep would leave a stale value
-        data, own = run.data, Ownership(run.data.tags)
+        data, own = run.data, OwnedKeys(run.data.tags)
         assert all(map(own.metric, data.metrics)) and all(map(own.param, data.params))
         assert {key for key in data.tags if not own.tag(key)} <= {"mlflow.runName", "mlflow.runColor"}
     with closing(sqlite3.connect(folder.path / "mlflow.db")) as tables:
@@ -155,7 +154,7 @@ def test_the_saved_views_follow_the_sweep(folder, blank, view):
         folder.add([0], ["mine"], config={"problem.power_db": power, "rf.name": rf}, result=made_up())
         folder.add([0], ["untraced"], config={"problem.power_db": power}, result=Outcome("skipped"))
     folder.add([0], ["mine"], config={"problem.name": "pfs", "problem.weights": 2000 * [1]}, result=made_up())
-    open_mirror(Destination.choose(folder.path, None), Patience()).catch_up()
+    open_mirror(Destination.choose(folder.path, None), ProgressTimer()).catch_up()
     mlflow = view(folder)
     tags = mlflow.client.get_experiment(mlflow.experiments[0]).tags
 

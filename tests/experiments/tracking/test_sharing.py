@@ -11,17 +11,18 @@ import time
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from experiments.tracking import retries
+from experiments.tracking import timeouts
 from experiments.tracking.destination import Destination, sqlite_uri
-from experiments.tracking.opening import attach_report, exclusively, explained, open_mirror
-from experiments.tracking.patience import Patience, Stopped
+from experiments.tracking.mirror import attach_report, describe_error, mirror_lock, open_mirror
+from experiments.tracking.timeouts import MirrorStopped, ProgressTimer
 
 
 def catch_up(folder, uri=None):
-    open_mirror(Destination.choose(folder.path, uri), Patience()).catch_up()
+    open_mirror(Destination.choose(folder.path, uri), ProgressTimer()).catch_up()
 
 
 def test_what_a_user_added_outlasts_new_results_and_new_names(folder, mirrored, tmp_path):
@@ -131,8 +132,8 @@ def test_runs_go_to_the_workspace_that_is_set(folder, blank, view, tmp_path, mon
 def test_the_advice_for_a_file_uri_is_whole(folder, tmp_path):
     destination = Destination.choose(folder.path, (tmp_path / "mlruns").as_uri())
     with pytest.raises(Exception, match="filesystem") as refusal:
-        open_mirror(destination, Patience())
-    assert "MLFLOW_ALLOW_FILE_STORE=true` to opt out of this exception" in explained(
+        open_mirror(destination, ProgressTimer())
+    assert "MLFLOW_ALLOW_FILE_STORE=true` to opt out of this exception" in describe_error(
         refusal.value, destination
     )
 
@@ -143,8 +144,8 @@ def test_a_database_that_fails_for_want_of_locks_says_so(folder, monkeypatch):
 
     monkeypatch.setattr(fcntl, "flock", refuse)
     with (
-        pytest.raises(Stopped, match="SQLite needs file locks"),
-        exclusively(Destination.own(folder.path), 0),
+        pytest.raises(MirrorStopped, match="SQLite needs file locks"),
+        mirror_lock(Destination.own(folder.path), 0),
     ):
         raise sqlite3.OperationalError("disk I/O error")
 
@@ -183,7 +184,7 @@ def test_a_busy_server_is_given_the_time_it_asks_for_and_gets_each_run_once(
     folder, proxy, server, view, monkeypatch
 ):
     pauses = []
-    monkeypatch.setattr(retries, "time", type("Clock", (), {"sleep": staticmethod(pauses.append)}))
+    monkeypatch.setattr(timeouts, "time", SimpleNamespace(sleep=pauses.append, monotonic=time.monotonic))
     proxy.faults |= {
         "experiments/search": [(429, None)] * 3,
         "runs/create": [(502, None), (429, "40")],
@@ -201,5 +202,5 @@ def test_a_busy_server_is_given_the_time_it_asks_for_and_gets_each_run_once(
     }
     tomorrow = time.strftime("%a, %d %b %Y %H:%M:%S GMT", time.gmtime(time.time() + 86_400))
     proxy.faults["experiments/search"] = [(429, tomorrow)]
-    with pytest.raises(Stopped, match=r"busy \(HTTP 429\)"):
+    with pytest.raises(MirrorStopped, match=r"busy \(HTTP 429\)"):
         catch_up(folder, proxy.uri)

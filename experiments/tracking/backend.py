@@ -12,7 +12,7 @@ IDENTITY = "thp.identity"  # what a run stands for
 CONTENT = "thp.content"  # the hash of what it was made from, and that of the name it was given
 
 
-class Point(NamedTuple):
+class MetricPoint(NamedTuple):
     """One value of a metric."""
 
     key: str
@@ -31,16 +31,16 @@ class Run:
     status: str = "FINISHED"
     params: dict[str, str] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
-    points: list[Point] = field(default_factory=list)  # each metric's in the order of their steps
+    points: list[MetricPoint] = field(default_factory=list)  # each metric's in the order of their steps
     upload: Path | None = None  # a folder of artifacts
 
     @property
-    def latest(self) -> dict[str, Point]:
+    def latest(self) -> dict[str, MetricPoint]:
         """The last value of each metric."""
         return {point.key: point for point in self.points}
 
 
-class Held(NamedTuple):
+class StoredRun(NamedTuple):
     """A run that MLflow has."""
 
     run_id: str
@@ -48,17 +48,18 @@ class Held(NamedTuple):
     name: str | None  # None if a user has renamed it
 
 
-class Experiment(NamedTuple):
+class MlflowExperiment(NamedTuple):
     """The experiment of a results folder, which is found by its tag and so may be renamed."""
 
     tag: str
     name: str
-    place: dict[str, str]  # tags. A moved folder keeps its inode, a restored one its path, and a copy neither
+    # Tags. A moved folder keeps its inode, a restored one its path, and a copy neither.
+    location: dict[str, str]
 
     def owns(self, name: str, tags: Mapping[str, str]) -> bool:
         """Whether an experiment with this folder's tag is its own, and not that of a copy or the original."""
         if PATH in tags:
-            return any(tags.get(key) == value for key, value in self.place.items())
+            return any(tags.get(key) == value for key, value in self.location.items())
         ending = self.name.rpartition("-")[2]
         return name == self.name or not name.endswith(f"-{ending}")  # unless named after another folder
 
@@ -69,14 +70,14 @@ class Backend(Protocol):
     experiment: str  # its id
     batch: int  # how many runs to write at once
 
-    def held(self) -> Iterator[tuple[str, Held]]:
+    def stored(self) -> Iterator[tuple[str, StoredRun]]:
         """Its runs, with their identities. There is one for each identity."""
 
-    def write(self, runs: Sequence[tuple[Run, Held | None]]) -> list[str]:
-        """Make each run stand in place of the one held, and give their ids."""
+    def write(self, runs: Sequence[tuple[Run, StoredRun | None]]) -> list[str]:
+        """Make each run stand in place of the stored one, and give their ids."""
 
-    def rename(self, namings: Sequence[tuple[str, dict[str, str]]]) -> None:
-        """Give runs, by their ids, the tags of `ownership.naming`."""
+    def rename(self, new_names: Sequence[tuple[str, dict[str, str]]]) -> None:
+        """Give runs, by their ids, the tags of `runs.name_tags`."""
 
     def experiment_tags(self) -> dict[str, str]: ...
 

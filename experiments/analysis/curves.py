@@ -1,19 +1,24 @@
-"""Curves made of what the store keeps beside a row: traces, checkpoints, timelines and users' rates.
+"""What a single mean does not show: traces, timelines, distributions, the closing step and growth of time.
 
 Each is worked out drop by drop and then averaged, since only the drops are independent.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from experiments.analysis.comparison import TableEntry
+from experiments.analysis.rows import Row, grouped
 from experiments.statistics import Interval, interval
+from experiments.store import read_records
 from thp.core.arrays import Real
-from thp.simulation.outcome import Checkpoint
+from thp.simulation.outcome import Checkpoint, Performance
 
 MOST_POINTS = 400  # of a curve
 TIMELINE_BLOCKS = 100
+LARGEST = 3  # how many of the largest sizes give the second exponent
 
 
 class Curve(NamedTuple):
@@ -59,3 +64,36 @@ def cdf(drops: Sequence[Real]) -> Curve:
 
 def _averaged(x: Sequence[float] | Real, drops: Sequence[Real]) -> Curve:
     return Curve([float(value) for value in x], [interval(column) for column in np.transpose(drops).tolist()])
+
+
+def exponents(rows: Sequence[Row], key: str, largest: int = 0) -> dict[int, float]:
+    """For each seed, the slope of log time on log size, over all sizes or the largest so many."""
+    timed = [row for row in rows if row.usable("seconds") and row.measures["seconds"] > 0 < row.config[key]]
+    sizes = sorted({row.config[key] for row in timed})[-largest:]
+    slopes = {}
+    for seed, mine in grouped(timed, lambda row: row.seed).items():
+        seconds = {row.config[key]: row.measures["seconds"] for row in mine}
+        if len(sizes) > 1 and set(sizes) <= set(seconds):
+            slopes[seed] = float(np.polyfit(np.log(sizes), np.log([seconds[size] for size in sizes]), 1)[0])
+    return slopes
+
+
+def read_before_closing(folder: Path, rows: Iterable[Row]) -> dict[str, Performance]:
+    """By a row's key, the figures of an online method after its last training frame."""
+    keys = [row.key for row in rows if row.hardware in ("structure", "unconstrained")]
+    points = ((one.key, point) for one in read_records(folder, keys) for point in one.outcome.checkpoints)
+    return {key: point.figures for key, point in points if not point.closed}
+
+
+def closing_step(
+    entry: TableEntry, by_key: Mapping[str, Performance]
+) -> tuple[list[Row], dict[str, Interval]]:
+    """Those of an entry's drops that had a closing step, and their figures before and after it."""
+    before = {row: by_key[row.key] for row in entry.used if row.key in by_key}
+    return list(before), {
+        "before": interval(figures.objective for figures in before.values()),
+        "after": interval(row.measures["objective"] for row in before),
+        "change": interval(row.measures["objective"] - before[row].objective for row in before),
+        "shortfall_before": interval(figures.shortfall for figures in before.values()),
+        "shortfall_after": interval(row.measures["shortfall"] for row in before),
+    }

@@ -1,0 +1,178 @@
+"""What a reader must know before trusting a figure: the marks on methods, and the notes under a table."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from experiments.analysis import names
+from experiments.analysis.comparison import TableEntry
+from experiments.analysis.conditions import Sweeps, sources
+from experiments.analysis.rounding import plus_minus
+from experiments.analysis.rows import Row, grouped
+from experiments.statistics import interval
+
+MOST_WARNINGS = 20  # kinds of warning that are spelt out
+
+MARKS = {
+    "c": "Not shown to share the newest results' channel data, problem code and scorer: "
+    "neither paired nor ranked. Sweep all the methods again.",
+    "d": "Fully digital: a reference, not ranked.",
+    "f": "Adapts to each frame's full channel: ranked only against others that do.",
+    "m": "Mixes versions of the code or input data.",
+    "o": "Too few usable drops to compare on the others' seeds: the mean is over its own, and not ranked.",
+    "p": "Trained beforehand on other drops. Its time leaves that out",
+    "r": "A reconstruction of the published method.",
+    "s": "Scored on a subset of the scoring frames",
+    "u": "F is not phase-only.",
+    "w": "Has results with a warning",
+    "x": "Breaks its power or hardware limits on some drops, which are left out: not ranked",
+}
+HARDWARE_MARKS = {"digital": "d", "per_frame": "f", "unconstrained": "u"}
+
+
+def mixed_methods(rows: Sequence[Row], sweeps: Sweeps) -> list[str]:
+    """The methods whose rows come from more than one version."""
+    mixed = []
+    for method, mine in grouped(rows, lambda row: row.method).items():
+        # Where the conditions are inferred, the version covered all of thp, so any other code is a mix.
+        codes = {sweeps.get(row.sweep, {}).get("code") if row.inferred else "" for row in mine} - {None}
+        firsts = {(row.point, row.setting, row.version): row for row in mine}.values()
+        by_source = grouped(firsts, lambda row: sources(row.config))
+        if len(codes) > 1 or any(len({row.version for row in group}) > 1 for group in by_source.values()):
+            mixed.append(method)
+    return sorted(mixed, key=names.rank)
+
+
+def marks(entry: TableEntry, mixed: Sequence[str]) -> str:
+    applies = {
+        "c": entry.stale,
+        "m": entry.series.method in mixed,
+        "o": entry.unpaired,
+        "p": math.isfinite(pretraining(entry)),
+        "r": entry.series.method in names.RECONSTRUCTED and bool(entry.used),
+        "s": entry.subset,
+        "w": bool(entry.warnings),
+        "x": entry.violations > 0,
+    }
+    letters = [letter for letter in applies if applies[letter]]
+    return "".join(sorted([*letters, *HARDWARE_MARKS.get(entry.hardware or "", "")]))
+
+
+def mark_notes(entries: Sequence[TableEntry], mixed: Sequence[str]) -> list[tuple[str, str]]:
+    """The meaning of each mark that the entries carry."""
+    frames = {row.scored_frames for entry in entries if entry.subset for row in entry.rows}
+    broken = (row.violation for entry in entries for row in entry.rows if row.violation)
+    warnings = (warning for entry in entries for warning in entry.warnings)
+    times = sorted(filter(math.isfinite, map(pretraining, entries))) or [math.nan]
+    spans = dict.fromkeys(plus_minus(interval([time])) for time in (times[0], times[-1]))
+    details = {
+        "p": f" ({' to '.join(spans)} s).",
+        "w": f" (for example: {first_line(next(warnings, ''))}).",
+        "s": f" ({', '.join(map(str, sorted(filter(None, frames))))}).",
+        "x": f" ({first_line(next(broken, ''))}).",
+    }
+    letters = sorted({letter for entry in entries for letter in marks(entry, mixed)})
+    return [(letter, MARKS[letter] + details.get(letter, "")) for letter in letters]
+
+
+def pretraining(entry: TableEntry) -> float:
+    """The seconds that the point's one pretraining took, or NaN."""
+    return next(filter(math.isfinite, (row.measures["pretrain_seconds"] for row in entry.rows)), math.nan)
+
+
+def notes(entry: TableEntry, mixed: Sequence[str]) -> str:
+    """An entry's marks in words."""
+    return " ".join(note for _, note in mark_notes([entry], mixed))
+
+
+def exclusion_reason(row: Row, measure: str | None = None) -> str | None:
+    """Why a row is in no mean, or not in that of a measure."""
+    if row.violation or row.status != "ok":
+        return "over the limits" if row.violation else row.status
+    return "without a finite value" if measure and not math.isfinite(row.measures[measure]) else None
+
+
+def format_counts(causes: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {cause}" for cause, count in sorted(causes.items()))
+
+
+def count_exclusions(entries: Iterable[TableEntry]) -> Counter[str]:
+    """The drops that are in no mean, by cause. One that stands in several entries counts once."""
+    listed = list(entries)
+    causes = {row: exclusion_reason(row, entry.measure) for entry in listed for row in entry.rows}
+    outdated = {entry.rows[0]: entry.outdated for entry in listed}
+    return Counter(filter(None, causes.values())) + Counter(outdated=sum(outdated.values()))
+
+
+def reasons_by_method(rows: Iterable[Row]) -> dict[tuple[str, str], Counter[str]]:
+    """For each method and cause of exclusion, how often each reason was given."""
+    groups = grouped(filter(exclusion_reason, rows), lambda row: (row.method, str(exclusion_reason(row))))
+    return {
+        key: Counter(first_line(row.violation or row.reason) for row in groups[key])
+        for key in sorted(groups, key=lambda key: (names.rank(key[0]), key[1]))
+    }
+
+
+def format_drops(entry: TableEntry) -> str:
+    """Such as "47 of 50 (2 failed)"."""
+    lost = format_counts(count_exclusions([entry]))
+    if not entry.used:
+        return lost
+    share = str(len(entry.used)) + (f" of {len(entry.rows)}" if len(entry.used) < len(entry.rows) else "")
+    return f"{share} ({lost})" if lost else share
+
+
+class WarningCounts:
+    """The warnings on rows, counted by method. Those that differ only in their figures are of one kind."""
+
+    def __init__(self, rows: Iterable[Row] = ()) -> None:
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._first: dict[tuple[str, str], Row] = {}
+        self.add(rows)
+
+    def add(self, rows: Iterable[Row]) -> None:
+        for row in rows:
+            if row.warning:
+                kind = row.method, re.sub(r"[-+]?[\d.]+(e[-+]?\d+)?", "", row.warning)
+                self._counts[kind] += 1
+                self._first.setdefault(kind, row)
+
+    def sentences(self) -> list[str]:
+        found = [
+            f"{count:,} result(s) of {names.method_name(kind[0])} may be wrong. "
+            f"For seed {self._first[kind].seed}: {self._first[kind].warning}"
+            for kind, count in self._counts.most_common(MOST_WARNINGS)
+        ]
+        if len(self._counts) > MOST_WARNINGS:
+            found.append("There are more warnings, in the column `warning` of results.parquet.")
+        return found
+
+
+def report_warnings(rows: Sequence[Row], entries: Sequence[TableEntry], sweeps: Sweeps) -> list[str]:
+    """What a reader of these rows and their comparisons must be told first."""
+    found = []
+    if mixed := mixed_methods(rows, sweeps):
+        found.append(
+            f"This report mixes versions of {', '.join(mixed)}: the code or input data changed between "
+            "sweeps. Run the earlier sweeps again to bring their rows up to date."
+        )
+    if stale := sorted({entry.series.method for entry in entries if entry.stale or entry.outdated}):
+        found.append(
+            f"Results of {', '.join(stale)} may come from other channel data, problem code or scorer than "
+            "the newest ones. They are neither paired nor ranked. Sweep them again."
+        )
+    if failed := sum(row.status == "failed" for row in rows):
+        found.append(f"{failed} of the results failed. Run the sweep again to retry them.")
+    if broken := sorted({row.method for row in rows if row.violation}):
+        found.append(f"Designs of {', '.join(broken)} break a power or hardware limit, and are not ranked.")
+    return found + WarningCounts(rows).sentences()
+
+
+def first_line(reason: str | None) -> str:
+    """A reason without its traceback."""
+    return (reason or "").partition("\n")[0][:200].rstrip(".")
+
+
+def unit_note(label: str) -> str:
+    return " Power is averaged in dB, not in watts." if "(dB)" in label and "ower" in label else ""

@@ -1,0 +1,156 @@
+"""The data of a report: a results folder, and the part of it that a spec selects for one panel or table."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from experiments.analysis import names
+from experiments.analysis.comparison import TableEntry, compare
+from experiments.analysis.curves import read_before_closing
+from experiments.analysis.labels import MethodSeries
+from experiments.analysis.layout import Axis, Chapter, View, chapters
+from experiments.analysis.results import Results
+from experiments.analysis.rows import Row
+from experiments.analysis.selection import SelectionError, Selector, confounded_keys
+from experiments.record import Record
+from experiments.reporting.spec import MethodSpec, SelectionSpec, Spec, SpecError
+from experiments.reporting.styles import assign_styles
+from experiments.reporting.text import MathText, join_text, plain_text
+from experiments.store import StoreError, read_experiments, read_records
+from thp.simulation.outcome import Performance
+
+AS_REFERENCE = "one of the methods, so it cannot be the reference"
+
+
+class ReportData:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._results = Results(folder)
+        self.rows, self.sweeps = self._results.rows(), self._results.sweeps
+        if not self.rows:
+            raise StoreError(f"{folder} holds no results yet. Run a sweep with this `out` first.")
+        self.selector = Selector(self._results, self.rows)
+        self._records: dict[str, Record] = {}
+
+    def chapters(self, warn: Callable[[str], None]) -> list[Chapter]:
+        return chapters(self.rows, self._results.labels, read_experiments(self.folder), warn)
+
+    @cached_property
+    def before_closing(self) -> dict[str, Performance]:
+        return read_before_closing(self.folder, self.rows)
+
+    def records(self, rows: Iterable[Row]) -> dict[str, Record]:
+        keys = [row.key for row in rows]
+        if lacking := set(keys).difference(self._records):
+            self._records |= {record.key: record for record in read_records(self.folder, lacking)}
+        return {key: self._records[key] for key in keys}
+
+
+@dataclass(frozen=True, eq=False)
+class SelectedResults:
+    source: ReportData
+    view: View
+    styles: dict[MethodSeries, dict[str, Any]]
+    numbers: dict[str, int]  # each label's place among the spec's methods
+    warn: Callable[[str], None]  # of something that the spec asks for and does not get
+    compared: list[TableEntry]  # grows with each comparison, for the report's warnings
+
+    def entries(self, measure: str) -> list[TableEntry]:
+        entries = compare(self.view, check_choice(measure, names.MEASURES, "a numeric column"))
+        objectives = {(row.objective_label, row.maximise) for row in self.view.rows}
+        if measure == "objective" and len(objectives) > 1:
+            raise SpecError("mixes different objectives. Choose one problem, or a column such as sum_rate.")
+        self.compared.extend(entries)
+        return entries
+
+    def measure_label(self, measure: str) -> str:
+        return names.measure_name(measure, self.view.rows[0])
+
+    def caption(self, subject: str) -> MathText:
+        """Such as "Sum rate by users K, at rf.bits=3"."""
+        axis = re.sub(r"^[A-Z](?=[a-z])", lambda first: first[0].lower(), axis_label(self.view.axis))
+        facet = tuple(item for item in self.view.facet if item[1] is not None)
+        along = MathText(f" by {axis}" if self.view.axis else "")
+        return join_text(subject, along, f", at {names.overrides(facet)}" if facet else "")
+
+
+class SpecResolver:
+    """Applies the filters and styles of one spec to a folder."""
+
+    def __init__(self, source: ReportData, spec: Spec) -> None:
+        self._source, self._spec = source, spec
+        self.compared: list[TableEntry] = []
+        self._methods = self._defined(spec, {})
+        self._styles = self._styled(self._methods)
+        if spec.reference and spec.methods:
+            check_choice(spec.reference, spec.methods, AS_REFERENCE)
+
+    def select(
+        self, choice: SelectionSpec, keys: list[str], paired: bool, warn: Callable[[str], None]
+    ) -> SelectedResults:
+        """`paired` is for a figure or table of differences, which needs its reference."""
+        selector, where = self._source.selector, self._spec.where | choice.where
+        axis = selector.axis(keys)
+        methods = self._defined(choice, self._methods) or self._methods
+        if not methods:
+            filters = selector.methods(where, axis)
+            methods = {join_text(label): MethodSpec(**own) for label, own in filters.items()}
+        reference = choice.reference or self._spec.reference
+        if reference and reference not in methods and (paired or choice.reference):
+            known = check_choice(reference, [*methods, *self._methods], AS_REFERENCE)
+            methods = {MathText(known): self._methods[known], **methods}
+        view = selector.view({label: one.filter for label, one in methods.items()}, where, axis, reference)
+        if paired and reference and view.reference.label != reference:
+            raise SpecError(f"the reference, {reference}, has no result here.")
+        if absent := [label for label in methods if label not in {one.label for one in view.series}]:
+            warn(f"no result of {'; '.join(map(plain_text, absent))} passes its filters.")
+        if len(axis) == 1 and (others := confounded_keys(view)):
+            warn(f"{', '.join(others)} also changes along {axis[0]}.")
+        shared = all(self._methods.get(label) is one for label, one in methods.items())
+        styles = self._styles if shared else self._styled(methods)
+        numbers = {label: number for number, label in enumerate(styles)}
+        own = {series: styles[series.label] for series in view.series}
+        return SelectedResults(self._source, view, own, numbers, warn, self.compared)
+
+    def _defined(self, choice: SelectionSpec, known: dict[str, MethodSpec]) -> dict[str, MethodSpec]:
+        """A label without a filter is one of the spec's methods, or else the name of a method."""
+        if known:
+            return {
+                label: one or known[check_choice(label, known, "one of the methods")]
+                for label, one in choice.methods.items()
+            }
+        return {
+            label: one or MethodSpec.model_validate(plain_text(label))
+            for label, one in choice.methods.items()
+        }
+
+    def _styled(self, methods: dict[str, MethodSpec]) -> dict[str, dict[str, Any]]:
+        owners = {}
+        for label, method in methods.items():
+            try:
+                found = self._source.selector.find(method.filter)
+            except SelectionError as error:
+                raise SpecError(f"methods.{label}: {error}") from None
+            if not found:
+                raise SpecError(f"methods.{label}: no result has all of these values together.")
+            owners[label] = found[0][0].method, method
+        return assign_styles(owners)
+
+
+def check_choice(name: str, known: Iterable[str], what: str) -> str:
+    choices = list(known)
+    if name not in choices:
+        close = difflib.get_close_matches(name, choices, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"Use {'; '.join(choices)}."
+        raise SpecError(f"{name} is not {what}. {hint}")
+    return name
+
+
+def axis_label(axis: Axis) -> MathText:
+    """With the paper's symbol in italics."""
+    name = names.axis_name(axis)
+    return MathText(re.sub(r" ([KMS])$", r" $\1$", name)) if name in names.AXES.values() else join_text(name)

@@ -1,0 +1,148 @@
+"""The figures of one point that need more than its rows: traces, timelines, users' rates and beams."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from experiments.analysis import beams as patterns
+from experiments.analysis import curves, names
+from experiments.analysis.beams import ANGLES
+from experiments.analysis.comparison import TableEntry
+from experiments.record import Record
+from experiments.reporting.canvas import Canvas, PanelText
+from experiments.reporting.data import check_choice
+from experiments.reporting.spec import SpecError
+from experiments.reporting.text import join_text
+from experiments.statistics import interval
+from thp.simulation.outcome import Outcome, Performance
+
+CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
+BEAM_RANGE = 30  # dB below the highest peak
+RULE: dict[str, Any] = {"color": "0.4", "linewidth": 0.5}
+
+
+def trace(canvas: Canvas) -> PanelText:
+    """Over every drop that has a design, infeasible ones included."""
+    field = check_choice(canvas.panel.y or "objective", ("objective", "constraint"), "in a trace")
+
+    def read(outcome: Outcome) -> Any:
+        found = getattr(outcome.design.trace, field) if outcome.design and outcome.design.trace else ()
+        return found if len(found) else None
+
+    for entry, drops in _read_drops(canvas, read, "a trace", every=True).items():
+        _draw(canvas, entry, curves.trace(drops))
+    label = "Worst constraint" if field == "constraint" else canvas.selected.measure_label(field)
+    return PanelText("Iteration", label, canvas.caption("The methods' own estimates by iteration", label))
+
+
+def checkpoints(canvas: Canvas) -> PanelText:
+    figure = check_choice(canvas.panel.y or "objective", Performance.__dataclass_fields__, "in a checkpoint")
+    found = _read_drops(canvas, lambda outcome: outcome.checkpoints or None, "checkpoints", every=True)
+    last = max(drop[-1].frame for drops in found.values() for drop in drops)
+    closing = last * (1 + 2 * CLOSING_GAP)
+    for entry, drops in found.items():
+        during, closed = curves.checkpoints(drops, figure)
+        _draw(canvas, entry, during)
+        canvas.curve([closing], [closed], **canvas.selected.styles[entry.series])
+    canvas.axes.axvline(last * (1 + CLOSING_GAP), **RULE)
+    ticks = sorted({round(last * share / 4) for share in range(5)})
+    canvas.axes.set_xticks([*ticks, closing], [*map(str, ticks), "closed"])
+    subject = "The buildable design on held-out frames, while training and after the closing step"
+    label = canvas.selected.measure_label(figure)
+    return PanelText("Frames seen", label, canvas.caption(subject, label))
+
+
+def timeline(canvas: Canvas) -> PanelText:
+    check_choice(canvas.panel.y or "sum_rate", ["sum_rate"], "in a timeline")
+    hint = " Results from before timelines were stored get one when they are swept again."
+    found = _read_drops(canvas, lambda outcome: outcome.timeline, "a timeline", hint=hint)
+    for entry, drops in found.items():
+        train = entry.rows[0].config["superframe.train"]
+        _draw(canvas, entry, curves.timeline(drops, train, canvas.panel.average))
+        canvas.axes.axvline(train + 0.5, **RULE, zorder=1)
+    canvas.axes.set_xlim(left=0)
+    subject = "The sum rate delivered over the super-frame, with a line where training ends"
+    return PanelText("Frame", "Delivered sum rate (bit/s/Hz)", canvas.caption(subject))
+
+
+def cdf(canvas: Canvas) -> PanelText:
+    """Of the users' mean rates in all drops, or of a column over the drops."""
+    y = canvas.panel.y or "user_rates"
+    check_choice(y, ["user_rates", *names.MEASURES], "user_rates or a numeric column")
+    if y == "user_rates":
+        found = _read_drops(canvas, lambda outcome: outcome.user_rates, "users' rates")
+        label = "User's rate (bit/s/Hz)"
+    else:
+        entries, label = canvas.entries(y), canvas.selected.measure_label(y)
+        found = {one: [np.array([row.measures[y]]) for row in one.used] for one in entries if one.used}
+        canvas.require(entries, list(found), f"a usable {y}")
+    cdfs = {entry: curves.cdf(drops) for entry, drops in found.items()}
+    for entry, curve in cdfs.items():
+        _draw(canvas, entry, curve, drawstyle="steps-post")
+    first_step = min(curve.y[1].mean for curve in cdfs.values())
+    canvas.axes.set_ylim(0.8 * first_step if canvas.panel.y_log else 0, 1)
+    subject = canvas.selected.caption(join_text(label, ": distribution over the drops"))
+    return PanelText(label, "CDF", join_text(subject, "."))
+
+
+def beams(canvas: Canvas) -> PanelText:
+    """For one drop: the lowest seed on which the most methods have a design."""
+    check_choice(canvas.panel.y or "gain", ["gain"], "in a beam pattern")
+    selected, entries = canvas.selected, canvas.entries("sum_rate")
+    records = selected.source.records(row for entry in entries for row in entry.rows)
+    current = ((entry, records[row.key]) for entry in entries if not entry.stale for row in entry.rows)
+    designs = [(entry, record) for entry, record in current if record.outcome.design]
+    seeds = [record.seed for _, record in designs]
+    seed = max(sorted(set(seeds)), key=seeds.count, default=None)
+    shown = {entry: record for entry, record in designs if record.seed == seed}
+    canvas.require(entries, list(shown), "an RF precoder for this channel")
+    first = next(iter(shown.values()))
+    if any(_channel_settings(record) != _channel_settings(first) for record in shown.values()):
+        raise SpecError("its methods ran on different channels or sizes, so they have no users in common.")
+    gains = [patterns.pattern(record) for record in shown.values()]
+    for entry, gain in zip(shown, gains, strict=True):
+        _draw(canvas, entry, curves.Curve(ANGLES.tolist(), [interval([y]) for y in gain]), linewidth=0.7)
+    subject = f"The gain of the RF beams for seed {seed}"
+    try:
+        code = selected.source.sweeps.get(first.sweep, {}).get("code")
+        users = patterns.angular_powers(first, patterns.scoring_samples(first, code))
+    except patterns.NoChannel as error:
+        selected.warn(f"drawn without the users: {error}.")
+    else:
+        for power in users:
+            shape = canvas.axes.fill_between(ANGLES, -200, power, color="0.8", linewidth=0, zorder=0.4)
+            canvas.axes.plot(ANGLES, power, color="0.62", linewidth=0.3, zorder=0.45)
+        canvas.legend["Users' angular power"] = shape
+        gains += list(users)
+        subject += ", over each user's own angular power"
+    top = float(np.max(gains)) + 1
+    canvas.axes.set(xlim=(-90, 90), ylim=(top - BEAM_RANGE, top))
+    if not canvas.panel.x_range:
+        canvas.axes.set_xticks(range(-90, 91, 30))
+    return PanelText("Angle from broadside (degrees)", "Gain (dB)", join_text(selected.caption(subject), "."))
+
+
+def _channel_settings(record: Record) -> dict[str, Any]:
+    keys = ("channel.", "system.antennas", "system.users")
+    return {key: value for key, value in record.config.items() if key.startswith(keys)}
+
+
+def _read_drops(
+    canvas: Canvas, read: Callable[[Outcome], Any], what: str, every: bool = False, hint: str = ""
+) -> dict[TableEntry, list[Any]]:
+    """What `read` finds in each method's compared drops, or in `every` drop."""
+    entries = canvas.entries("objective" if every else "sum_rate")
+    records = canvas.selected.source.records(row for entry in entries for row in entry.rows)
+    found = {}
+    for entry in entries:
+        values = [read(records[row.key].outcome) for row in (entry.rows if every else entry.used)]
+        if drops := [value for value in values if value is not None]:
+            found[entry] = drops
+    canvas.require(entries, list(found), what, hint)
+    return found
+
+
+def _draw(canvas: Canvas, entry: TableEntry, curve: curves.Curve, **style: Any) -> None:
+    label = join_text(entry.series.label, "" if entry.ranked else " (not ranked)")
+    canvas.curve(*curve, label, **canvas.selected.styles[entry.series] | style)

@@ -1,0 +1,255 @@
+"""The MLflow runs: one for each simulation (a point and a seed), and a summary of each method at a point.
+
+The mirror must know each key that it puts on a run, since it may change no key that a user added.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from experiments.analysis import caveats
+from experiments.analysis.comparison import Summary, summaries
+from experiments.analysis.names import MEASURES, is_number
+from experiments.analysis.results import Results
+from experiments.analysis.rows import Config, pick
+from experiments.fingerprint import digest
+from experiments.groups import POINT_GROUPS, SECTIONS
+from experiments.record import Record
+from experiments.tracking import names
+from experiments.tracking.backend import CONTENT, IDENTITY, MetricPoint, Run, StoredRun
+from experiments.tracking.views import COLOUR, Axes, colour_tag
+from thp.core.arrays import Real
+from thp.simulation.outcome import Outcome
+
+MOST_POINTS, FEWEST_POINTS = 40, 4  # of one trace
+POINTS_IN_ALL = 40_000  # of one trace, over all the simulations of a folder
+TRACES = ("trace_objective", "trace_constraint", "held_out_objective", "held_out_shortfall")
+METRICS = {*MEASURES, *TRACES}
+NOTES = ("status", "reason", "violation", "warning", "stop_reason")  # fields of an outcome that become tags
+PROVENANCE = ("mlflow.source.name", "mlflow.source.git.commit", "channel_note")
+NAME = "mlflow.runName"
+TAGS = {IDENTITY, CONTENT, "kind", *POINT_GROUPS}
+TAGS_BY_KIND = {
+    "simulation": {"methods", *PROVENANCE},
+    "summary": {"method", "label", "experiments", "notes", "warning"},
+}
+CONFIG_KEY = re.compile(rf"({'|'.join(SECTIONS)})\..+|seed|method")
+SUMMARY_METRIC = re.compile(
+    rf"({'|'.join(MEASURES)})(_low|_high)?"
+    "|drops(_(used|ok|infeasible|skipped|failed|violations|warnings|outdated))?"
+)
+# The names of runs whose content tag holds no hash of their name.
+USUAL_NAME = re.compile(r"(\S+ (\S+=\S+ )*K=\d+( \S+=\S+)*|K=\d+( \S+=\S+)* seed \d+) \(\S+ \S+\)|report")
+
+
+def identity(point: str, seed: int) -> str:
+    return f"{point}/{seed}"
+
+
+def content(results: Iterable[tuple[str, float]]) -> str:
+    """The hash of a simulation's results, each given by its key and the time at which it finished."""
+    return digest(sorted(results))
+
+
+def trace_points(simulations: int) -> int:
+    """How many points a trace keeps in a folder of so many simulations."""
+    return max(FEWEST_POINTS, min(MOST_POINTS, POINTS_IN_ALL // max(simulations, 1)))
+
+
+def traces_of(run: Run) -> set[str]:
+    """The metrics of a run that are worth a chart: its traces, but not those that stay at 0."""
+    return {point.key for point in run.points if point.value and point.key.rpartition("/")[2] in TRACES}
+
+
+def simulation_run(
+    records: Sequence[Record], title: names.RunTitle, sweeps: Mapping[str, Mapping[str, Any]], points: int
+) -> Run:
+    """The run for the records of one point and seed. `sweeps` has their provenance, and a trace `points`."""
+    records = sorted(records, key=lambda record: (record.method, record.setting))
+    labelled = dict(zip(names.labels(records), records, strict=True))
+    last = max(records, key=lambda record: record.finished)
+    seconds = sum(record.outcome.seconds or 0 for record in records)
+    return Run(
+        identity=identity(last.point, last.seed),
+        content=content((record.key, record.finished) for record in records),
+        name=title.simulation(last.seed),
+        started=int(1000 * (last.finished - seconds)),
+        ended=int(1000 * last.finished),
+        status="FAILED" if any(record.outcome.status == "failed" for record in records) else "FINISHED",
+        params=_params(labelled) | {"seed": str(last.seed)},
+        tags=_tags(labelled) | _provenance(last, sweeps.get(last.sweep, {})),
+        points=[
+            MetricPoint(f"{label}/{metric}", float(value), int(step), int(1000 * record.finished))
+            for label, record in labelled.items()
+            for metric, step, value in _metrics(record.outcome, points)
+            if value is not None and math.isfinite(value)
+        ],
+    )
+
+
+def _params(labelled: Mapping[str, Record]) -> dict[str, str]:
+    """The config. A key on which the methods differ is given for each, behind its label."""
+    own = {label: names.params(record.config) for label, record in labelled.items()}
+    last = {name: value for config in own.values() for name, value in config.items()}
+    differing = {name for config in own.values() for name, _ in config.items() - last.items()}
+    return {
+        f"{label[:100]}/{name[-140:]}" if name in differing else name: value
+        for label, config in own.items()
+        for name, value in config.items()
+    }
+
+
+def _tags(labelled: Mapping[str, Record]) -> dict[str, str]:
+    records = list(labelled.values())
+    tags = names.common_tags(records[0].config)
+    tags |= {"kind": "simulation", "methods": " ".join(dict.fromkeys(record.method for record in records))}
+    for label, record in labelled.items():
+        notes = {name: getattr(record.outcome, name) for name in NOTES}
+        tags |= {f"{label}/{name}": names.text(note) for name, note in notes.items() if note}
+    return tags
+
+
+def _provenance(record: Record, sweep: Mapping[str, Any]) -> dict[str, str]:
+    values = sweep.get("command"), sweep.get("commit"), record.channel_note
+    return {name: names.text(value) for name, value in zip(PROVENANCE, values, strict=True) if value}
+
+
+def _metrics(outcome: Outcome, points: int) -> Iterator[tuple[str, int, float | None]]:
+    """Each metric's name, step and value."""
+    for name in MEASURES:
+        yield name, 0, getattr(outcome, name, getattr(outcome.figures, name, None))
+    if outcome.design and (trace := outcome.design.trace):
+        for name, values in (("trace_objective", trace.objective), ("trace_constraint", trace.constraint)):
+            yield from ((name, *entry) for entry in thin_trace(values, points))
+    for name in ("objective", "shortfall"):
+        values = np.array([getattr(checkpoint.figures, name) for checkpoint in outcome.checkpoints])
+        for number, value in thin_trace(values, points):
+            checkpoint = outcome.checkpoints[number - 1]  # the closing step counts as one frame more
+            yield f"held_out_{name}", checkpoint.frame + checkpoint.closed, value
+
+
+def thin_trace(trace: Real, points: int = MOST_POINTS) -> list[tuple[int, float]]:
+    """Frames (from 1) and values: the first, the last, and more of the early ones, where most happens."""
+    if points < MOST_POINTS and (trace == trace[:1]).all():
+        points = 2  # which say all there is to say
+    return [(index + 1, trace[index]) for index in _kept(len(trace), min(len(trace), points))]
+
+
+@lru_cache(maxsize=256)
+def _kept(length: int, count: int) -> list[int]:
+    spare = np.linspace(0, 1, count) ** 2 * (length - count)
+    return (np.arange(count) + spare.round().astype(int)).tolist()
+
+
+class SummaryRuns:
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._values: dict[str, dict[str, set[Any]]] = defaultdict(lambda: defaultdict(set))
+
+    def runs(self) -> Iterator[Run]:
+        results = self._results
+        colours: dict[str, int] = {}
+        for rows in results.points():
+            title = names.title(rows[0].config, results.labels.swept)
+            mixed = caveats.mixed_methods(rows, results.sweeps)
+            for summary in summaries(rows, results.labels, MEASURES):
+                series, config = summary["objective"].series, summary["objective"].rows[0].config
+                varied = dict(pick(config, results.labels.swept) + series.settings)
+                for key, value in varied.items():
+                    self._values[names.text(config.get("problem.name"))][names.key(key)].add(value)
+                colour = colours.setdefault(series.label, len(colours))
+                yield _summary_run(summary, title.summary(series), colour, mixed, varied)
+
+    @property
+    def axes(self) -> dict[str, Axes]:
+        """For each problem, the keys that vary among the runs so far."""
+        return {
+            problem: {key: all(map(is_number, own - {None})) for key, own in values.items() if len(own) > 1}
+            for problem, values in self._values.items()
+        }
+
+
+def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], varied: Config) -> Run:
+    entry = summary["objective"]
+    first = entry.rows[0]
+    metrics: dict[str, float] = {"drops": len(entry.rows), "drops_used": len(entry.used), "drops_ok": 0}
+    metrics |= {f"drops_{kind}": count for kind, count in entry.counts.items()}
+    metrics |= {"drops_warnings": len(entry.warnings)} if entry.warnings else {}
+    for measure, one in summary.items():
+        metrics |= {measure: one.mean.mean, f"{measure}_low": one.mean.low, f"{measure}_high": one.mean.high}
+    metrics |= {names.key(key): value for key, value in varied.items() if is_number(value)}
+    metrics = {metric: float(value) for metric, value in metrics.items() if math.isfinite(value)}
+    params = names.params(first.config) | {"method": first.method}
+    texts = {
+        "label": entry.series.label,
+        "experiments": " ".join(first.experiments),
+        "warning": next(iter(entry.warnings), None),
+        "notes": caveats.notes(entry, mixed),
+    }
+    tags = names.common_tags(first.config) | {"kind": "summary", "method": first.method} | colour_tag(colour)
+    tags |= {tag: names.text(text) for tag, text in texts.items() if text}
+    # After its simulations, so that the UI lists it above them.
+    ended = int(1000 * max(row.finished for row in entry.rows)) + 1
+    return Run(
+        identity=f"{first.point}/{first.setting}",
+        content=digest(metrics, params, tags),
+        name=name,
+        started=ended,
+        ended=ended,
+        params=params,
+        tags=tags,
+        points=[MetricPoint(metric, value, 0, ended) for metric, value in metrics.items()],
+    )
+
+
+class OwnedKeys:
+    """Which keys of a stored run are the mirror's, judged from the run's tags."""
+
+    def __init__(self, tags: Mapping[str, str]) -> None:
+        self._kind = tags.get("kind", "")
+        self._methods = {names.key(word) for word in tags.get("methods", "").split()}
+
+    def metric(self, key: str) -> bool:
+        if self._kind == "summary":
+            return bool(SUMMARY_METRIC.fullmatch(key) or CONFIG_KEY.fullmatch(key))
+        return self._of_method(key) in METRICS
+
+    def param(self, key: str) -> bool:
+        return bool(CONFIG_KEY.fullmatch(self._of_method(key) or key))
+
+    def tag(self, key: str) -> bool:
+        own = TAGS | TAGS_BY_KIND.get(self._kind, set())
+        return key in own or self._of_method(key) in NOTES
+
+    def _of_method(self, key: str) -> str | None:
+        """What follows the label, in a key that starts with the label of one of the run's methods."""
+        label, _, rest = key.partition("/")
+        return rest if label.partition(" ")[0] in self._methods else None
+
+
+def parse_stored_run(run_id: str, content_tag: str | None, name: str, complete: bool) -> StoredRun:
+    """A run in MLflow, from the value of its content tag and its name."""
+    content, _, name_hash = (content_tag or "").partition(" ")
+    own = name_hash == _hash(name) if name_hash else USUAL_NAME.fullmatch(name)
+    return StoredRun(run_id, content if complete else None, name if own else None)
+
+
+def name_tags(content: str, name: str) -> dict[str, str]:
+    """The tags that name a run, and let a later sweep see whether a user has renamed it."""
+    return {NAME: name, CONTENT: f"{content} {_hash(name)}"}
+
+
+def tags_for(run: Run, stored: StoredRun | None) -> dict[str, str]:
+    """The tags to set. A name that a user chose stays, and so does the colour, which the UI can change."""
+    tags = run.tags | {IDENTITY: run.identity} | name_tags(run.content, run.name)
+    kept = () if stored is None else (COLOUR,) if stored.name else (COLOUR, NAME)
+    return {key: value for key, value in tags.items() if key not in kept}
+
+
+def _hash(name: str) -> str:
+    return digest(name)[:6]
