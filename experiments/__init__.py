@@ -1,6 +1,45 @@
-"""The platform: sweep, report and export."""
+"""The platform: sweep, report and export. Importing it loads none of Hydra, Ray and MLflow."""
 
-from experiments.api import run
-from experiments.planning.errors import ConfigError
+import os
+import sys
+import warnings
+from typing import TYPE_CHECKING
+
+from experiments.errors import ConfigError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 __all__ = ["ConfigError", "run"]
+
+
+def run(*overrides: str) -> "pa.Table":
+    """Sweep as `python -m experiments.sweep` does with these words, and return the folder's `read_table`.
+
+    A mistake in them raises a ConfigError. Results that failed are rows with that `status`, and a warning
+    counts them. Plug-ins that were edited since the last call are imported again.
+    """
+    thp_was_loaded = "thp" in sys.modules
+    import pyarrow as pa
+
+    from experiments.running import command, session
+    from experiments.running.signals import Signals
+    from experiments.running.terminal import Terminal
+    from experiments.store import read_table
+    from experiments.store.layout import Layout
+    from experiments.sweep import argument_parser
+
+    def refuse(message: str) -> None:
+        raise ConfigError(f"{message}. Give each word of the command line as a string of its own.")
+
+    for word in overrides:
+        if not isinstance(word, str | os.PathLike):
+            refuse(f"experiments.run takes strings such as 'seeds=5', not {word!r}")
+    words, parser = [os.fspath(word) for word in overrides], argument_parser()
+    parser.error = refuse  # type: ignore[assignment,method-assign]  # argparse would end the process
+    arguments = parser.parse_intermixed_args(words)
+    with session.guard_caller(thp_was_loaded), Signals() as signals:
+        out, lacking = command.perform(parser, arguments, words, Terminal(), signals)
+    if lacking:
+        warnings.warn(command.failures(lacking), stacklevel=2)
+    return read_table(out) if out and Layout(out).format.exists() else pa.table({})

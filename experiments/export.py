@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from experiments.errors import ExportError
 from experiments.exchange.designs import export
-from experiments.exchange.files import ExportError
 from experiments.invocation import program
 from experiments.store import StoreError
 

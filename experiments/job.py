@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from thp.channels.base import Channel, Sizes
-from thp.simulation import Learned, Timing
+from thp.simulation import Learned, Scenario, Timing
 from thp.simulation.outcome import Outcome
 
 Answer = Outcome | Learned  # for one method of a job
@@ -44,3 +44,7 @@ class Job:
     tag: Any = None  # the planner's own; the pool hands it back and never sends it to a worker
     timing: Timing = field(default_factory=Timing)
     pretraining: bool = False  # run the methods' `pretrain` in place of the seed
+
+    def scenario(self) -> Scenario:
+        problem, rf = self.problem.build(), self.rf.build()
+        return Scenario(problem, rf, self.channel, self.sizes, self.chains, self.timing)

@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given.rows < 1 or not 0 <= given.tolerance < math.inf:
         parser.error("--rows must be at least 1, and --tolerance a number from 0")
 
-    from experiments.planning.errors import ConfigError  # these are slow, so not before --help
+    from experiments.errors import ConfigError  # these are slow, so not before --help
     from experiments.store import StoreError
     from experiments.verifying.command import verify
 

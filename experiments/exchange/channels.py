@@ -9,33 +9,28 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from experiments.exchange.choices import chosen
-from experiments.exchange.files import MOST_BYTES, ExportError, Fields, check_suffix, write
-from experiments.planning.components import Components
-from experiments.planning.configs import Config
-from experiments.planning.errors import ConfigError
+from experiments.errors import ConfigError, ExportError
+from experiments.exchange.choices import select_rows
+from experiments.exchange.files import MOST_BYTES, Fields, check_suffix, write
+from experiments.groups import POINT_SECTIONS
 from experiments.planning.library import Library
-from experiments.planning.points import Point, Points
+from experiments.planning.points import Point, PointBuilder
 from experiments.record import Record
 from experiments.store import read_records, read_table
 from thp.baselines.imported import identity
-from thp.simulation import Scenario, scorer
+from thp.simulation import scorer
 from thp.simulation.scenario import SuperFrame, samples
-
-PARTS = ("problem", "rf", "channel")
-SECTIONS = (*PARTS, "system", "superframe")
 
 
 def export_channels(folder: Path, choices: Sequence[str], target: Path, config_dirs: list[Path]) -> str:
     """Write one entry for each chosen point and seed, and say what was written."""
     check_suffix(target)
     table = read_table(folder)
-    keys = _witnesses(table, chosen(table, choices))
+    keys = _latest_keys(table, select_rows(table, choices))
     records = {record.key: record for record in read_records(folder, keys)}
     try:
-        library = Library(config_dirs)
-        maker = Points(Components(library), library)
-        places = [(records[key], maker.get(_config(records[key], library))) for key in keys]
+        points = PointBuilder(Library(config_dirs))
+        places = [(records[key], points.from_row(records[key].config)) for key in keys]
     except ConfigError as error:
         raise ExportError(
             f"The channels cannot be drawn again: {error}\n"
@@ -51,13 +46,12 @@ def export_channels(folder: Path, choices: Sequence[str], target: Path, config_d
             f"These channels take {size / 2**30:.1f} GiB, and a file holds 2. Choose fewer, such as seed=0,1."
         )
     write(target, "channels", [_fields(record, point) for record, point in possible])
-    remark = f" Left out, as their points are impossible: {len(places) - len(possible)}." * (
-        possible != places
-    )
+    left_out = len(places) - len(possible)
+    remark = f" Left out, as their points are impossible: {left_out}." if left_out else ""
     return f"Wrote {len(possible)} channel{'s' * (len(possible) > 1)} to {target}.{remark}"
 
 
-def _witnesses(table: pa.Table, wanted: pa.Table) -> list[str]:
+def _latest_keys(table: pa.Table, wanted: pa.Table) -> list[str]:
     """For each wanted point and seed, the key of its latest result, preferring those that have a design."""
     places = dict.fromkeys(zip(wanted["point"].to_pylist(), wanted["seed"].to_pylist(), strict=True), "")
     rows = table.select(["key", "point", "seed", "hardware", "finished"]).to_pylist()
@@ -69,17 +63,7 @@ def _witnesses(table: pa.Table, wanted: pa.Table) -> list[str]:
 
 def _settings(record: Record) -> dict[str, Any]:
     """The point's keys, without the method's."""
-    return {key: value for key, value in record.config.items() if key.partition(".")[0] in SECTIONS}
-
-
-def _config(record: Record, library: Library) -> Config:
-    tree = {section: dict(library.base[section]) for section in SECTIONS if section not in PARTS}
-    tree |= {part: dict(library.option(part, record.config[f"{part}.name"])) for part in PARTS}
-    for key, value in _settings(record).items():
-        section, _, name = key.partition(".")
-        if value is not None or name in tree[section]:
-            tree[section][name] = value
-    return Config(tree, {"system.users"})
+    return {key: value for key, value in record.config.items() if key.partition(".")[0] in POINT_SECTIONS}
 
 
 def _bytes(point: Point) -> int:
@@ -87,7 +71,7 @@ def _bytes(point: Point) -> int:
     return 16 * survey.subcarriers * survey.sizes.frames * survey.sizes.users * survey.sizes.antennas
 
 
-def _confirm(record: Record, frames: SuperFrame, point: Point) -> None:
+def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
     """Refuse frames on which a stored design does not get its stored rate."""
     outcome = record.outcome
     if outcome.design is None or outcome.figures is None:
@@ -105,15 +89,11 @@ def _confirm(record: Record, frames: SuperFrame, point: Point) -> None:
 
 
 def _fields(record: Record, point: Point) -> Fields:
-    source = point.source
-    scenario = Scenario(
-        point.problem.instance, point.rf.instance, source.channel, source.survey.sizes, point.chains
-    )
     try:
-        frames = SuperFrame(scenario, record.seed)
+        frames = SuperFrame(point.job(record.seed).scenario(), record.seed)
     except ValueError as error:
         raise ExportError(f"Seed {record.seed} of {point.channel_name} cannot be drawn: {error}") from None
-    _confirm(record, frames, point)
+    _check_frames(record, frames, point)
     train, score = (H if H.shape[1] > 1 else H[:, 0] for H in (frames.observed, frames.score))
     return {
         "id": identity(samples(frames.observed), frames.task),

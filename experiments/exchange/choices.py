@@ -7,19 +7,19 @@ from typing import Any
 
 import pyarrow as pa
 
-from experiments.exchange.files import ExportError
+from experiments.errors import ExportError
 
 VALUES_SHOWN = 12
 
 
-def chosen(table: pa.Table, choices: Sequence[str]) -> pa.Table:
+def select_rows(table: pa.Table, choices: Sequence[str]) -> pa.Table:
     """The rows that match every `column=value,value`."""
     for choice in choices:
-        table = _narrowed(table, choice)
+        table = _filter_rows(table, choice)
     return table
 
 
-def _narrowed(table: pa.Table, choice: str) -> pa.Table:
+def _filter_rows(table: pa.Table, choice: str) -> pa.Table:
     """The rows that match `column=value,value`."""
     name, equals, given = choice.partition("=")
     if not equals:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.exchange.choices import chosen
-from experiments.exchange.files import MOST_BYTES, ExportError, Fields, check_suffix, size_of, write
+from experiments.errors import ExportError
+from experiments.exchange.choices import select_rows
+from experiments.exchange.files import MOST_BYTES, Fields, check_suffix, size_of, write
 from experiments.record import Record
 from experiments.store import read_records, read_table
 
@@ -16,15 +17,14 @@ from experiments.store import read_records, read_table
 def export(folder: Path, choices: Sequence[str], target: Path) -> str:
     """Write the chosen designs in the order of results.parquet, and say what was written."""
     check_suffix(target)
-    keys = chosen(read_table(folder), choices)["key"].to_pylist()
+    keys = select_rows(read_table(folder), choices)["key"].to_pylist()
     found: dict[str, Fields] = {}
     without: Counter[str] = Counter()
     size = 0
     for record in read_records(folder, keys):
         if record.outcome.design is None:
-            without[
-                record.method if record.outcome.figures else f"{record.method} ({record.outcome.status})"
-            ] += 1
+            label = record.method if record.outcome.figures else f"{record.method} ({record.outcome.status})"
+            without[label] += 1
             continue
         found[record.key] = _fields(record)
         size += size_of(found[record.key])

@@ -6,15 +6,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.io import savemat
 
+from experiments.errors import ExportError
 from experiments.store.layout import atomically
 
 MOST_BYTES = 2**31  # MATLAB reads no larger variable from a .mat file of this version
 
 Fields = dict[str, Any]
-
-
-class ExportError(Exception):
-    """The message is for the user."""
 
 
 def check_suffix(target: Path) -> None:

@@ -6,41 +6,63 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from experiments.fingerprint import digest
+from experiments.errors import ConfigError, suggestion
+from experiments.fingerprint import digest, file_hash
+from experiments.groups import POINT_GROUPS, SECTIONS
 from experiments.job import Recipe
 from experiments.planning import plugins
-from experiments.planning.errors import ConfigError, suggestion
-from experiments.planning.inputs import Inputs
+from experiments.planning.dependencies import code_of
 from experiments.planning.library import Library, Tree
-from experiments.planning.reach import code_of
-from thp.channels.base import Channel
+from experiments.store import StoreError
 from thp.io import codebook_file
-from thp.method import Method, Reference
-from thp.problems.base import Problem
-from thp.rf.base import Structure
 
 SIMULATOR, CODEBOOK_READER = "thp.simulation.simulate", "thp.io.codebook_file.read"
-METHODS = (Method, Reference)
-BASES = {
-    "problem": (Problem,),
-    "rf": (Structure,),
-    "channel": (Channel,),
-    "solver": METHODS,
-    "baseline": METHODS,
-}
+
+
+class FileHashes:
+    """The hashes of files whose content is part of a sweep's keys."""
+
+    def __init__(self) -> None:
+        self._seen: dict[Path, tuple[tuple[int, int] | None, str]] = {}
+
+    def hash(self, path: Path) -> str:
+        if path not in self._seen:
+            self._seen[path] = _stamp(path), file_hash(path)
+        return self._seen[path][1]
+
+    def check_unchanged(self) -> None:
+        """Refuse to go on once a file differs from what the keys say, as results would be misfiled."""
+        for path, (stamp, content) in self._seen.items():
+            if (now := _stamp(path)) != stamp:
+                if now is None or file_hash(path) != content:
+                    raise StoreError(f"{path} changed during the sweep. Run the same command again.")
+                self._seen[path] = now, content
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_ctime_ns
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Component:
+    group: str  # "method" for a solver or a baseline
     name: str
     config: dict[str, Any]  # dotted keys; None where one does not apply
     identity: str  # hash of the name and the keys that apply
     version: str  # hash of the code and input files behind it
     recipe: Recipe
     instance: Any
+    inputs: list[Path]  # the files in `version`
+
+    def explain(self, error: BaseException) -> ConfigError:
+        return _config_error(error, f"{self.group}={self.name}", self.group, list(self.recipe.arguments))
 
 
-class Components:
+class ComponentBuilder:
     """Builds each distinct section once, and notes what the sweep depends on."""
 
     def __init__(self, library: Library) -> None:
@@ -50,8 +72,8 @@ class Components:
         self._classes: dict[str, tuple[list[str], bool]] = {}
         self._fresh: set[str] = set()  # the modules that are known to be as on disk
         self._versions: dict[str, str] = {}
-        self.inputs = Inputs()  # data files
-        self.sources = Inputs()  # the modules behind the versions, ours and the user's
+        self.inputs = FileHashes()  # data files
+        self.sources = FileHashes()  # the modules behind the versions, ours and the user's
         self.code: set[Path] = set()  # what workers need of the plug-ins
         self.warnings: list[str] = []
         self.applied: set[str] = set()  # the dotted keys that some constructor took
@@ -82,26 +104,28 @@ class Components:
         try:
             recipe = Recipe(target, _with_codebook(arguments) if group == "rf" else arguments)
             instance = recipe.build()
-            if not isinstance(instance, BASES[group]):
-                bases = " or ".join(f"{base.__module__}.{base.__name__}" for base in BASES[group])
+            if not issubclass(type(instance), SECTIONS[group].bases):
+                bases = " or ".join(f"{base.__module__}.{base.__name__}" for base in SECTIONS[group].bases)
                 raise ConfigError(f"{group}={name}: {target} must be a subclass of {bases}.")
-            files = instance.inputs() if group == "channel" else _named_files(arguments)
+            files = list(instance.inputs()) if group == "channel" else _named_files(arguments)
             contents: list[Any] = [self.inputs.hash(file) for file in files]
-            if BASES[group] is METHODS and (named := tuple(map(Path, instance.inputs()))):
+            if group not in POINT_GROUPS and (named := tuple(map(Path, instance.inputs()))):
                 recipe = replace(recipe, inputs=named)
                 contents += sorted((file.name, self.inputs.hash(file)) for file in named)
         except ConfigError:
             raise
         except Exception as error:
-            raise refusal(error, f"{group}={name}", typed, list(keys)) from None
+            raise _config_error(error, f"{group}={name}", typed, list(keys)) from None
         prefix = f"baseline.{name}" if kind == "baseline" else kind
         config = {f"{prefix}.{key}": arguments.get(key) for key in keys}
-        if BASES[group] is not METHODS:
+        if group in POINT_GROUPS:
             config = {f"{group}.name": name} | config
         identity = digest(name, {key: value for key, value in arguments.items() if value is not None})
         # The names count here since a null argument and an absent one have the same identity.
         version = digest(target, code, contents, sorted(arguments))
-        return Component(name, config, identity, version, recipe, instance)
+        inputs = list(dict.fromkeys([*files, *recipe.inputs]))
+        role = group if group in POINT_GROUPS else "method"
+        return Component(role, name, config, identity, version, recipe, instance, inputs)
 
     def _version(self, target: str) -> str:
         if target not in self._versions:
@@ -135,10 +159,10 @@ class Components:
         return {key: value for key, value in keys.items() if key in names}
 
 
-def refusal(error: Exception, choice: str, section: str, keys: list[str]) -> ConfigError:
+def _config_error(error: BaseException, choice: str, section: str, keys: list[str]) -> ConfigError:
     """An exception from a component, with the whole key if the message starts with an argument's name."""
     if not isinstance(error, ValueError | OSError):
-        return ConfigError(f"{choice}: {plugins.described(error)}")
+        return ConfigError(f"{choice}: {plugins.describe_exception(error)}")
     first_word = str(error).partition(" ")[0].rstrip(":,").partition("=")[0]
     return ConfigError(f"{section}.{error}" if first_word in keys else f"{choice}: {error}")
 
@@ -151,10 +175,10 @@ def _with_codebook(arguments: Tree) -> Tree:
 
 def _named_files(arguments: Tree) -> list[Path]:
     """Arguments that name a file, such as a codebook or a plug-in's trained weights."""
-    values = [v for key in sorted(arguments) for v in _as_list(arguments[key]) if isinstance(v, str)]
+    values = [v for key in sorted(arguments) for v in as_list(arguments[key]) if isinstance(v, str)]
     paths = [Path(os.path.expanduser(value)) for value in values]  # noqa: PTH111
     return [path for path in paths if (path.suffix or len(path.parts) > 1) and os.path.isfile(path)]  # noqa: PTH113
 
 
-def _as_list(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]

@@ -4,19 +4,27 @@ Hydra takes a tenth of a second to compose, so it composes the options, and valu
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-from experiments.planning.errors import ConfigError, suggestion
-from experiments.planning.grids import Combination, listed
-from experiments.planning.interpolation import Actual, resolved
-from experiments.planning.library import GROUPS, Library, Tree
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from experiments.errors import ConfigError, suggestion
+from experiments.groups import GROUPS, LIST_GROUPS
+from experiments.planning.grids import Combination, names_in
+from experiments.planning.library import Library, Tree
 from thp.core.validation import MAX_USERS
 
 PER_USER = ("problem.weights", "problem.target_rate")
 INDEX = re.compile(r"[0-9]{1,9}")
+
+ActualSizes = Mapping[tuple[str, str], int]  # by section and key, the sizes that differ from those asked for
+HYDRA_KEY = re.compile(r"(?<!\\)\$\{\s*hydra[:.]\s*([\w.]*)\s*\}")
+HYDRA_SECTION = "_hydra_"  # the section that holds what Hydra's launcher would know, while resolving
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Config:
 
 
 def configure(
-    combination: Combination, library: Library, resolve: bool = True, actual: Actual | None = None
+    combination: Combination, library: Library, resolve: bool = True, actual: ActualSizes | None = None
 ) -> Config:
     """`actual` has the sizes that the channel delivers in place of those asked for."""
     choices: dict[str, Any] = dict(library.defaults)
@@ -36,31 +44,33 @@ def configure(
         if override.key in GROUPS and not isinstance(value, dict):
             choices[override.key] = value
         else:
-            assignments += [(key, item, override.adds) for key, item in flattened({override.key: value})]
+            assignments += [(key, item, override.adds) for key, item in flatten({override.key: value})]
     tree = {group: _section(group, choice, library) for group, choice in choices.items()} | library.base
     per_user = [key for key, *_ in assignments if key.rpartition(".")[0] in PER_USER]
     users = _users(combination, per_user, library, actual or {}) if per_user else 0
     for key, value, adds in assignments:
-        tree = _assigned(_spread(tree, key, users) if key in per_user else tree, key, value, adds, library)
+        tree = _assign(
+            _expand_per_user(tree, key, users) if key in per_user else tree, key, value, adds, library
+        )
     text = repr(tree)
     for key, _, adds in assignments:
         if adds and key.partition(".")[0] not in GROUPS and "${" + key not in text:
-            _require_known(key, library)
+            _check_known(key, library)
     if resolve and "${" in text:
-        tree = resolved(tree, actual or {})
+        tree = _interpolate(tree, actual or {})
     return Config(tree, {key for key, *_ in assignments}, "${" in text or bool(per_user))
 
 
-def flattened(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each dotted key with its value."""
     for key, value in tree.items():
         if isinstance(value, dict):
-            yield from flattened(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
 
-def _users(combination: Combination, entries: list[str], library: Library, actual: Actual) -> int:
+def _users(combination: Combination, entries: list[str], library: Library, actual: ActualSizes) -> int:
     others = [(override, value) for override, value in combination if override.key not in entries]
     if len(others) == len(combination):
         raise ConfigError(f"Write {entries[0]}=... as an override of its own, not inside braces.")
@@ -68,7 +78,7 @@ def _users(combination: Combination, entries: list[str], library: Library, actua
     return actual.get(("system", "users"), asked if isinstance(asked, int) else 1)
 
 
-def _spread(tree: Tree, key: str, users: int) -> Tree:
+def _expand_per_user(tree: Tree, key: str, users: int) -> Tree:
     """One number for all users becomes one a user, so that `key` can name an entry."""
     group, name, entry = key.split(".")
     if not isinstance(value := tree[group].get(name), int | float) or not INDEX.fullmatch(entry):
@@ -78,8 +88,8 @@ def _spread(tree: Tree, key: str, users: int) -> Tree:
 
 
 def _section(group: str, choice: Any, library: Library) -> Tree:
-    if group == "baseline":
-        return {name: library.option(group, name) for name in listed(choice) if name != "none"}
+    if group in LIST_GROUPS:
+        return {name: library.option(group, name) for name in names_in(choice) if name != "none"}
     if isinstance(choice, list) or choice is None:
         raise ConfigError(
             f"{group} takes one of {', '.join(library.names(group))}. To run several, write -m {group}=a,b."
@@ -87,10 +97,10 @@ def _section(group: str, choice: Any, library: Library) -> Tree:
     return library.option(group, str(choice))
 
 
-def _assigned(tree: Tree, key: str, value: Any, adds: bool, library: Library) -> Tree:
+def _assign(tree: Tree, key: str, value: Any, adds: bool, library: Library) -> Tree:
     """The tree with one value changed. A key that only other options have is left out."""
     path = key.split(".")
-    if path[0] in GROUPS and path[-1] == "name" and len(path) == 2 + (path[0] == "baseline"):
+    if path[0] in GROUPS and path[-1] == "name" and len(path) == 2 + (path[0] in LIST_GROUPS):
         raise ConfigError(f"{key} is the name of the option's file. To choose one, write {path[0]}={value}.")
     node: Any = tree
     for depth, step in enumerate(path):
@@ -105,14 +115,14 @@ def _assigned(tree: Tree, key: str, value: Any, adds: bool, library: Library) ->
                 raise ConfigError(f"Unknown key {key}: {'.'.join(path[:depth])} takes a value, not keys.")
             break
         if step not in node:
-            if adds and not (path[0] == "baseline" and depth == 1):
+            if adds and not (path[0] in LIST_GROUPS and depth == 1):
                 break
-            if not (adds and step in library.names("baseline")):
-                _require_known(key, library)
+            if not (adds and step in library.names(path[0])):
+                _check_known(key, library)
             return tree
         node = node[step]
     else:
-        if isinstance(node, dict) and len(path) <= 1 + (path[0] == "baseline"):
+        if isinstance(node, dict) and len(path) <= 1 + (path[0] in LIST_GROUPS):
             raise ConfigError(f"{key} is a section. Set its keys: {', '.join(f'{key}.{k}' for k in node)}.")
     return _with(tree, path, value)
 
@@ -127,13 +137,13 @@ def _with(tree: Any, path: list[str], value: Any) -> Any:
 
 
 @cache
-def _require_known(key: str, library: Library) -> None:
-    known = {name for name, _ in flattened(library.base)} | set(GROUPS)
+def _check_known(key: str, library: Library) -> None:
+    known = {name for name, _ in flatten(library.base)} | set(GROUPS)
     first = key.partition(".")[0]
     for group in GROUPS:
         for name in _candidates(group, key, library) if group == first else [library.defaults[group]]:
-            prefix = f"baseline.{name}." if group == "baseline" else f"{group}."
-            known |= {dotted for dotted, _ in flattened(library.option(group, name), prefix)}
+            prefix = f"{group}.{name}." if group in LIST_GROUPS else f"{group}."
+            known |= {dotted for dotted, _ in flatten(library.option(group, name), prefix)}
             if key in known:
                 return
     same_ending = sorted(name for name in known if name.endswith(f".{key.rpartition('.')[2]}"))
@@ -147,7 +157,56 @@ def _require_known(key: str, library: Library) -> None:
 
 def _candidates(group: str, key: str, library: Library) -> list[str]:
     """The options that might have a key."""
-    if group != "baseline":
+    if group not in LIST_GROUPS:
         return library.names(group)
-    names = [*library.names("baseline"), *library.names("solver")]
-    return [name for name in names if name != "none" and key.startswith(f"baseline.{name}.")]
+    names = library.names(group) + (library.names("solver") if group == "baseline" else [])
+    return [name for name in names if name != "none" and key.startswith(f"{group}.{name}.")]
+
+
+def _interpolate(tree: Tree, actual: ActualSizes) -> Tree:
+    """Resolve each `${...}`. A size keeps its asked value, but all that refer to it see the actual one."""
+    result = _resolve_tree(_with_sizes(tree, actual))
+    for section, key in actual:
+        others = {place: size for place, size in actual.items() if place != (section, key)}
+        asked = tree[section][key]
+        result[section][key] = (
+            _resolve_tree(_with_sizes(tree, others))[section][key] if "${" in str(asked) else asked
+        )
+    return result
+
+
+def _with_sizes(tree: Tree, sizes: ActualSizes) -> Tree:
+    for (section, key), size in sizes.items():
+        tree = tree | {section: tree[section] | {key: size}}
+    return tree
+
+
+def _resolve_tree(tree: Tree) -> Tree:
+    facts = {f"runtime.choices.{group}": tree[group]["name"] for group in GROUPS if group not in LIST_GROUPS}
+    facts["runtime.cwd"] = str(Path.cwd())
+    section = {name.replace(".", "_"): text.replace("${", r"\${") for name, text in facts.items()}
+    try:
+        config = OmegaConf.create(_replace_hydra_keys(tree, facts) | {HYDRA_SECTION: section})
+        result: Any = OmegaConf.to_container(config, resolve=True)
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+    del result[HYDRA_SECTION]
+    return result
+
+
+def _replace_hydra_keys(node: Any, facts: Mapping[str, str]) -> Any:
+    """Hydra's own resolver works only in an application that Hydra launches."""
+
+    def reference(match: re.Match[str]) -> str:
+        if match[1] not in facts:
+            raise ConfigError(
+                f"{match[0]} has no value here, since Hydra launches nothing. There are "
+                "${hydra:runtime.cwd}, ${hydra:runtime.choices.GROUP}, and ${out} for the results folder."
+            )
+        return f"${{{HYDRA_SECTION}.{match[1].replace('.', '_')}}}"
+
+    if isinstance(node, dict):
+        return {key: _replace_hydra_keys(value, facts) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_replace_hydra_keys(value, facts) for value in node]
+    return HYDRA_KEY.sub(reference, node) if isinstance(node, str) else node

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from experiments.planning.errors import ConfigError, suggestion
+from experiments.errors import ConfigError, suggestion
 from experiments.planning.library import Library, Tree
-from experiments.planning.limits import MAX_COMBINATIONS
-from experiments.planning.overrides import Override, parse
+from experiments.planning.overrides import MAX_COMBINATIONS, Override, parse
 
 EXPERIMENT_KEYS = ("seeds", "grids", "report", "include")
 RUN_KEYS = ("out", "precision", "ray", "tracking")  # one value for the whole sweep
@@ -43,15 +42,19 @@ class Grid:
 
 
 @dataclass
-class Request:
+class SweepRequest:
     """All that the command line asks for."""
 
     overrides: list[Override]  # its own
     grids: list[Grid] = field(default_factory=list)
     reports: dict[str, Tree] = field(default_factory=dict)  # each experiment's `report` block
 
+    @property
+    def size(self) -> int:
+        return sum(grid.size for grid in self.grids)
 
-def read_request(texts: list[str], multirun: bool, library: Library) -> Request:
+
+def read_request(texts: list[str], multirun: bool, library: Library) -> SweepRequest:
     overrides = _last_of_each([parse(text, library) for text in texts])
     for override in overrides:
         if override.swept and _is_run_key(override):
@@ -64,9 +67,9 @@ def read_request(texts: list[str], multirun: bool, library: Library) -> Request:
                 f"{override.key} has several values. Add -m to sweep over them, "
                 f"or write {override.key}=[a,b] for a list."
             )
-    request = Request([override for override in overrides if override.key != "experiment"])
+    request = SweepRequest([override for override in overrides if override.key != "experiment"])
     for value in (value for o in overrides if o.key == "experiment" for value in o.values):
-        for name in listed(value):
+        for name in names_in(value):
             _add_experiment(name, request, library)
     if not request.reports:
         request.grids.append(Grid(request.overrides))
@@ -78,21 +81,20 @@ def read_request(texts: list[str], multirun: bool, library: Library) -> Request:
             raise ConfigError(
                 f"{override.key} takes one value for the whole sweep, so cannot depend on {key}."
             )
-    size = sum(grid.size for grid in request.grids)
-    if size > MAX_COMBINATIONS:
+    if request.size > MAX_COMBINATIONS:
         raise ConfigError(
-            f"The grid over {', '.join(swept)} has {size:,} combinations, "
+            f"The grid over {', '.join(swept)} has {request.size:,} combinations, "
             f"past the limit of {MAX_COMBINATIONS:,}. Split it into several sweeps."
         )
     return request
 
 
-def listed(value: Any) -> list[str]:
+def names_in(value: Any) -> list[str]:
     """The names in a value that is one name, a list of them or null."""
     return [str(name) for name in (value if isinstance(value, list) else [value]) if name is not None]
 
 
-def _add_experiment(name: str, request: Request, library: Library) -> None:
+def _add_experiment(name: str, request: SweepRequest, library: Library) -> None:
     if name in request.reports:
         return
     file = library.file("experiment", name)
@@ -118,7 +120,7 @@ def _add_experiment(name: str, request: Request, library: Library) -> None:
         except ConfigError as error:
             raise ConfigError(f"{file}: {error}\nIn YAML, quote an override that holds a comma.") from None
         request.grids.append(Grid(_last_of_each([*seeds, *own, *request.overrides]), name))
-    for included in listed(content.get("include")):
+    for included in names_in(content.get("include")):
         _add_experiment(included, request, library)
 
 

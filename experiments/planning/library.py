@@ -12,11 +12,11 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from experiments.planning.errors import ConfigError, suggestion
+from experiments.errors import ConfigError, suggestion
+from experiments.groups import GROUPS, LIST_GROUPS
 
 PACKAGE = Path(__file__).resolve().parents[1]
 BUILT_IN = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # wheel, checkout
-GROUPS = ("problem", "rf", "channel", "solver", "baseline")
 UNREADABLE = (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError)
 # A user's file may have the name of any other built-in option, and wins: a new one must break no folder.
 RESERVED = {
@@ -64,7 +64,11 @@ class Library:
                 f"The options are {', '.join(names)}.\n"
                 f"For your own, write FOLDER/{group}/{name}.yaml and add --config-dir FOLDER."
             )
-        if len(found) > 1 and name not in RESERVED[group].split() and found[0].is_relative_to(BUILT_IN):
+        if (
+            len(found) > 1
+            and name not in RESERVED.get(group, "").split()
+            and found[0].is_relative_to(BUILT_IN)
+        ):
             del found[0]
         if len(found) > 1:
             raise ConfigError(f"{group}={name} is defined by both {found[0]} and {found[1]}. Rename yours.")
@@ -83,7 +87,7 @@ class Library:
 
     def common_keys(self, group: str) -> set[str]:
         """The keys that an option of the group may have without using them."""
-        return set() if group == "baseline" else set(self._composed[group])
+        return set() if group in LIST_GROUPS else set(self._composed[group])
 
     def read(self, file: Path) -> Tree:
         try:
@@ -99,7 +103,7 @@ class Library:
         if group == "baseline" and self.group_of(name) == "solver":
             return self.option("solver", name)
         file = self.file(group, name)
-        if group != "baseline" and name == self.defaults[group]:
+        if group not in LIST_GROUPS and name == self.defaults[group]:
             return dict(self._composed[group])
         try:
             config = self._compose_with(group, file)
@@ -108,7 +112,7 @@ class Library:
         option = config.pop(group, {})
         if config != {key: value for key, value in self._composed.items() if key != group}:
             raise ConfigError(f"{file} sets keys outside `{group}`. Remove its `# @package` line.")
-        if group == "baseline" and "_target_" not in option and len(option) == 1:
+        if group in LIST_GROUPS and "_target_" not in option and len(option) == 1:
             (option,) = option.values()  # the file starts with `# @package baseline.<name>`
         if not isinstance(option, dict) or not isinstance(option.get("_target_"), str):
             raise ConfigError(f"{file} must name its class, in a line such as `_target_: my_module.MyClass`.")
@@ -118,9 +122,8 @@ class Library:
         built_in = BUILT_IN / group / file.name
         if file == built_in or not built_in.exists():
             return self._compose([f"{group}={_quoted(file.stem)}"])
-        with (
-            TemporaryDirectory() as folder
-        ):  # Hydra would find the built-in first, so a copy has another name
+        # Hydra would find the built-in first, so a copy has another name.
+        with TemporaryDirectory() as folder:
             Path(folder, group).mkdir()
             Path(folder, group, "_own_.yaml").write_bytes(file.read_bytes())
             return self._compose([f"{group}=_own_"], Path(folder))

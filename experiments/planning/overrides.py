@@ -8,10 +8,11 @@ from hydra.core.override_parser import types
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from experiments.planning.errors import ConfigError
-from experiments.planning.library import GROUPS, Library
-from experiments.planning.limits import MAX_COMBINATIONS
+from experiments.errors import ConfigError
+from experiments.groups import GROUPS
+from experiments.planning.library import Library
 
+MAX_COMBINATIONS = 1_000_000  # of the swept values, before those that coincide are merged
 TEXT_KEYS = ("out", "channel.path", "rf.codebook", "tracking.uri", "ray.address")
 KEY = re.compile(r"(?P<prefix>\+{0,2}|~)(?P<key>[\w.\-/@]+)(=(?P<value>.*))?", re.DOTALL)
 BARE = re.compile(r"[A-Za-z_/][\w./-]*", re.ASCII)  # text that needs no quotes
@@ -52,7 +53,7 @@ def parse(text: str, library: Library) -> Override:
         ) from None
 
 
-def written(override: Override, value: Any) -> str:
+def format_override(override: Override, value: Any) -> str:
     """The text that `parse` reads as this one value of the override."""
     return f"{'+' * override.adds}{override.key}={_text(value)}"
 

@@ -1,22 +1,86 @@
 """The plan: every distinct point, with its methods and their seeds. Jobs are made from it one at a time."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from experiments.errors import ConfigError
 from experiments.job import Job
-from experiments.planning.components import Component
-from experiments.planning.errors import ConfigError
+from experiments.planning.components import Component, FileHashes
 from experiments.planning.grids import Grid
-from experiments.planning.inputs import Inputs
 from experiments.planning.library import Tree
 from experiments.planning.points import Point
-from experiments.planning.seeds import Seeds, union
-from experiments.store.catalogue import Membership, Series, joined
+from experiments.store.catalogue import Membership, Series, merge_memberships
+from thp.core import validation
+from thp.simulation import open_seeds
 
-Finished = Mapping[Series, Container[int]]
+Seeds = Collection[int]  # rising, and quick to search
+MAX_SIMULATIONS = 10_000_000  # points times seeds
+SPELLING = "seeds=20 runs 0 to 19, seeds=[3,7] just those two, and seeds=range(5,10) runs 5 to 9."
+
+StoredSeeds = Mapping[Series, Container[int]]
+
+
+def read_seeds(value: Any) -> Seeds:
+    """A count, or a list."""
+    try:
+        if not isinstance(value, list):
+            return range(validation.whole("seeds", value, most=MAX_SIMULATIONS))
+        if not value:
+            raise ValueError("seeds is an empty list")
+        return ordered(validation.whole("seeds", seed, 0, MAX_SIMULATIONS - 1) for seed in value)
+    except ValueError as error:
+        raise ConfigError(f"{error}. {SPELLING}") from None
+
+
+def ordered(seeds: Iterable[int]) -> Seeds:
+    rising = sorted(set(seeds))
+    if rising and rising[-1] - rising[0] + 1 == len(rising):
+        return range(rising[0], rising[-1] + 1)
+    return dict.fromkeys(rising).keys()
+
+
+def union(first: Seeds, second: Seeds) -> Seeds:
+    if first is second or not second:
+        return first
+    if isinstance(first, range) and isinstance(second, range) and first.start == second.start:
+        return max(first, second, key=len)
+    return ordered([*first, *second]) if first else second
+
+
+def below(seeds: Seeds, stop: int) -> Seeds:
+    if isinstance(seeds, range):
+        return range(seeds.start, min(seeds.stop, stop))
+    return ordered(seed for seed in seeds if seed < stop)
+
+
+def end(seeds: Seeds) -> int:
+    """One past the last."""
+    return seeds.stop if isinstance(seeds, range) else max(seeds) + 1
+
+
+def available(seeds: Seeds, point: Point, strict: bool, pretrained: str | None = None) -> Seeds:
+    """Those of the seeds that the channel holds. With `strict`, it must hold them all.
+
+    `pretrained` names a method for whose pretraining the channel keeps some back.
+    """
+    survey = point.source.survey
+    if survey.seeds is None:
+        return seeds
+    stop = open_seeds(survey.seeds) if pretrained else survey.seeds
+    if len(kept := below(seeds, stop)) == len(seeds):
+        return seeds
+    if point.source.obstacle or (kept and not strict):
+        return kept or seeds
+    asked = f"seeds={len(seeds)}" if seeds == range(len(seeds)) else f"Seed {end(seeds) - 1} in `seeds`"
+    reserved = f" Those from seed {stop} on are kept to pretrain {pretrained}." if pretrained else ""
+    raise ConfigError(
+        f"{asked}: {point.channel_name} has too few frames. It holds {survey.seeds} "
+        f"super-frame(s) of {survey.sizes.frames} frames, and data is never repeated.{reserved}\n"
+        "Leave `seeds` unset, or lower superframe.frames and superframe.train."
+    )
 
 
 class Demand(NamedTuple):
@@ -27,7 +91,7 @@ class Demand(NamedTuple):
     experiments: Membership
 
 
-class Origin(NamedTuple):
+class GridPosition(NamedTuple):
     """The combination that first asked for a method at a point."""
 
     grid: Grid
@@ -43,19 +107,19 @@ class PlannedPoint:
     point: Point
     obstacle: str | None
     demands: list[Demand] = field(default_factory=list)
-    origins: list[Origin] = field(default_factory=list)  # one a demand
+    origins: list[GridPosition] = field(default_factory=list)  # one a demand
 
     @property
     def seeds(self) -> Seeds:
         return reduce(union, [demand.seeds for demand in self.demands] or [range(0)])
 
-    def origin(self, method: Component) -> Origin:
+    def origin(self, method: Component) -> GridPosition:
         return self.origins[[demand.method for demand in self.demands].index(method)]
 
     def series(self, method: Component) -> Series:
         return Series(self.identity, method.identity)
 
-    def add(self, point: Point, new: Demand, origin: Origin) -> None:
+    def add(self, point: Point, new: Demand, origin: GridPosition) -> None:
         """Merge a demand with any that it coincides with."""
         for place, old in enumerate(self.demands):
             if old.method.identity == new.method.identity:
@@ -64,7 +128,7 @@ class PlannedPoint:
                         f"Two configs of {new.method.name} differ only in a `_target_`, so their results "
                         "could not be told apart. Give each class a YAML file and a name of its own."
                     )
-                experiments = joined(old.experiments, new.experiments)
+                experiments = merge_memberships(old.experiments, new.experiments)
                 self.demands[place] = Demand(old.method, union(old.seeds, new.seeds), experiments)
                 return
         self.demands.append(new)
@@ -79,17 +143,14 @@ class Work(NamedTuple):
     methods: tuple[Component, ...]
 
     def job(self) -> Job:
-        point, recipes = self.planned.point, tuple(method.recipe for method in self.methods)
-        channel, sizes = point.source.channel, point.source.survey.sizes
-        problem, rf = point.problem.recipe, point.rf.recipe
-        return Job(problem, rf, channel, sizes, point.chains, self.seed, recipes, self, point.timing)
+        return self.planned.point.job(self.seed, self.methods, tag=self)
 
 
 @dataclass(frozen=True)
 class Plan:
     points: list[PlannedPoint]
-    inputs: Inputs  # data files
-    sources: Inputs  # the modules behind the versions, ours and the user's
+    inputs: FileHashes  # data files
+    sources: FileHashes  # the modules behind the versions, ours and the user's
     code: list[Path]  # plug-ins' files and folders
     notes: list[str]  # how the input files were understood
     warnings: list[str]
@@ -102,7 +163,7 @@ class Plan:
             for demand in planned.demands:
                 yield planned.series(demand.method), planned.point.version(demand.method), demand.experiments
 
-    def missing(self, finished: Finished, possible: bool) -> Iterator[Work]:
+    def missing(self, finished: StoredSeeds, possible: bool) -> Iterator[Work]:
         """What has no result yet, at the possible points or at the impossible ones."""
         for planned in self.points:
             if (planned.obstacle is None) == possible:

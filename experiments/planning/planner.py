@@ -1,33 +1,45 @@
 """Expands the grids into a plan, checking all that can be checked before a simulation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from itertools import islice, product
 from typing import Any
 
-from experiments.planning import census
-from experiments.planning.components import Components
+from experiments.errors import ConfigError
+from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.planning.configs import Config
-from experiments.planning.errors import ConfigError
-from experiments.planning.grids import Combination, Grid, Request
-from experiments.planning.library import GROUPS, Library
-from experiments.planning.limits import MAX_SIMULATIONS
-from experiments.planning.plan import Demand, Origin, Plan, PlannedPoint
-from experiments.planning.points import TIMING_NEEDS, Point, Points
-from experiments.planning.seeds import Seeds, available, end, read_seeds
+from experiments.planning.grids import Combination, Grid, SweepRequest
+from experiments.planning.library import Library
+from experiments.planning.overrides import Override
+from experiments.planning.plan import (
+    MAX_SIMULATIONS,
+    Demand,
+    GridPosition,
+    Plan,
+    PlannedPoint,
+    Seeds,
+    available,
+    end,
+    read_seeds,
+)
+from experiments.planning.points import TIMING_NEEDS, Point, PointBuilder
 from thp.simulation import pretrains
 
 LARGE = 5_000  # combinations: checking more takes seconds
 FAINT = 0.1  # a beamformed SNR below this leaves all the users together under 0.14 bit/s/Hz
 
+Probe = Callable[[Combination], tuple[str, int]]  # a point's identity, and how many seeds it gets
+MOST_CHOICES = 100  # combinations of a point's options that are counted, to estimate a grid's size
 
-def make_plan(request: Request, library: Library, tell: Callable[[str], None] | None = None) -> Plan:
+
+def make_plan(request: SweepRequest, library: Library, tell: Callable[[str], None] | None = None) -> Plan:
     """`tell` hears that a large grid will take a while."""
     planner = _Planner(request, library)
     for grid in request.grids:
         if grid.size > LARGE:
-            _check_count(census.simulations(grid, planner.probe))
-    if tell and (size := sum(grid.size for grid in request.grids)) > LARGE:
-        tell(f"Checking {size:,} combinations.")
+            _check_count(_estimate_simulations(grid, planner.probe))
+    if tell and request.size > LARGE:
+        tell(f"Checking {request.size:,} combinations.")
     for grid in request.grids:
         for index, combination in enumerate(grid.combinations()):
             planner.add(grid, index, combination)
@@ -35,38 +47,37 @@ def make_plan(request: Request, library: Library, tell: Callable[[str], None] | 
 
 
 class _Planner:
-    def __init__(self, request: Request, library: Library) -> None:
+    def __init__(self, request: SweepRequest, library: Library) -> None:
         self._library = library
         self._typed = [override.key for override in request.overrides]
-        self._components = Components(library)
-        self._points = Points(self._components, library)
-        self._first = self._points.configured(request.grids[0].combination(0)).tree
+        self._points = PointBuilder(library)
+        self._first = self._points.resolve_config(request.grids[0].combination(0)).tree
         self._planned: dict[str, PlannedPoint] = {}
         self._warnings: dict[str, str] = {}  # by topic, so that a grid does not repeat them
         self._simulations = 0
         self._asked: tuple[Any, Seeds] | None = None  # the last value of `seeds`, which may be a long list
 
     def probe(self, combination: Combination) -> tuple[str, int]:
-        point = self._points.get(config := self._points.configured(combination))
+        point = self._points.get(config := self._points.resolve_config(combination))
         return point.identity, len(self._seeds(config, point))
 
     def add(self, grid: Grid, index: int, combination: Combination) -> None:
-        point = self._points.get(config := self._points.configured(combination))
+        point = self._points.get(config := self._points.resolve_config(combination))
         if (identity := point.identity) not in self._planned:
             self._planned[identity] = PlannedPoint(identity, point, point.obstacle())
-            self._warnings = _doubts(point, config) | self._warnings
+            self._warnings = _channel_warnings(point, config) | self._warnings
         here = self._planned[identity]
         before = len(here.seeds)
         for baseline, section in [(None, config.tree["solver"]), *config.tree["baseline"].items()]:
-            method = self._components.get("baseline" if baseline else "solver", section, baseline)
+            method = self._points.components.get("baseline" if baseline else "solver", section, baseline)
             seeds = self._seeds(config, point, method.name if pretrains(method.instance) else None)
             experiments = ((grid.experiment, end(seeds)),) if grid.experiment else ()
-            here.add(point, Demand(method, seeds, experiments), Origin(grid, index, baseline))
+            here.add(point, Demand(method, seeds, experiments), GridPosition(grid, index, baseline))
         self._simulations += len(here.seeds) - before
         _check_count(self._simulations)
 
     def plan(self) -> Plan:
-        points, components = list(self._planned.values()), self._components
+        points, components = list(self._planned.values()), self._points.components
         if all(obstacles := [point.obstacle for point in points]):
             raise ConfigError(obstacles[0] if len(points) == 1 else f"No point is possible: {obstacles[0]}")
         notes = {point.point.source.survey.description: None for point in points}
@@ -108,7 +119,7 @@ def _check_count(simulations: int) -> None:
         )
 
 
-def _doubts(point: Point, config: Config) -> dict[str, str]:
+def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
     doubts = {warning: warning for warning in point.source.survey.warnings}
     survey, name = point.source.survey, point.channel_name
     antennas = survey.sizes.antennas
@@ -140,3 +151,35 @@ def _unused(typed: list[str], applied: set[str]) -> list[str]:
             "channel.path is set, but the channel reads no file. Add channel=file or channel=paths."
         )
     return [f"{key} applies to nothing in this sweep, and is ignored." for key in unused]
+
+
+def _estimate_simulations(grid: Grid, probe: Probe) -> int:
+    """Count from a few of a grid's configs, since making all of a million takes minutes.
+
+    A key counts only with the options for which it changes the point: a method's key never does.
+    """
+    axes = [(override, _distinct(override.values)) for override in grid.overrides]
+    options = [values if _is_choice(override) else values[:1] for override, values in axes]
+    counts: dict[str, int] = {}
+    for first in islice(product(*options), MOST_CHOICES):
+        combination = list(zip(grid.overrides, first, strict=True))
+        identity, seeds = probe(combination)
+        points = 1
+        for place, (override, values) in enumerate(axes):
+            if len(values) > 1 and not _is_choice(override):
+                before, after = combination[:place], combination[place + 1 :]
+                found = [probe([*before, (override, value), *after]) for value in values[1:][-2:]]
+                if len({identity, *(other for other, _ in found)}) > len(found):
+                    points *= len(values)
+                    seeds = min(seeds, *(count for _, count in found))
+        counts[identity] = points * seeds
+    return sum(counts.values())
+
+
+def _is_choice(override: Override) -> bool:
+    """Whether it chooses an option of the point, which decides what other keys apply."""
+    return override.key in POINT_GROUPS and not isinstance(override.values[0], dict)
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list({value if isinstance(value, Hashable) else repr(value): value for value in values}.values())

@@ -10,8 +10,8 @@ from typing import Any
 
 import psutil
 
-from experiments.planning.errors import ConfigError
-from experiments.planning.reach import code_of, is_ours, is_users
+from experiments.errors import ConfigError
+from experiments.planning.dependencies import code_of, is_ours, is_users
 
 CLOCK_SECONDS = 2.0  # how far a process's start time may be off
 
@@ -40,7 +40,7 @@ def load(target: str, folders: list[Path], fresh: set[str] | None = None) -> Any
                 f"_target_: {target}: there is no module {error.name}. Put {top}.py beside "
                 "the YAML file, in the --config-dir folder or in the working folder."
             ) from None
-        raise ConfigError(f"_target_: {target} cannot be imported. {described(error)}") from None
+        raise ConfigError(f"_target_: {target} cannot be imported. {describe_exception(error)}") from None
     finally:
         sys.dont_write_bytecode = not writes_bytecode
     if not callable(getattr(module, name, None)):
@@ -63,9 +63,7 @@ def _refresh(target: str, fresh: set[str]) -> None:
     if all(_is_older(module, files[name], started) for name, module in loaded.items()):
         return
     for name, stale in loaded.items():
-        if (
-            files[name].suffix == ".py" and name != "__main__"
-        ):  # a compiled extension cannot be imported twice
+        if files[name].suffix == ".py" and name != "__main__":  # an extension cannot be imported twice
             del sys.modules[name]
             with suppress(OSError, TypeError, AttributeError):
                 Path(stale.__cached__).unlink()  # it passes for fresh after an edit within the same second
@@ -79,7 +77,7 @@ def _is_older(module: ModuleType, file: Path, time: float) -> bool:
     return origin.absolute() == file.absolute() and file.stat().st_ctime < time
 
 
-def described(error: BaseException) -> str:
+def describe_exception(error: BaseException) -> str:
     """An exception in a user's code, with the place where it was raised."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(Path(frame.filename))]
     place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""

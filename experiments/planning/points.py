@@ -1,27 +1,30 @@
 """A point: a problem, structure, system and channel, at the sizes that the channel really delivers."""
 
 import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+from experiments.errors import ConfigError, as_config_error
 from experiments.fingerprint import digest
-from experiments.planning.components import Component, Components, refusal
-from experiments.planning.configs import Config, configure
-from experiments.planning.errors import ConfigError
+from experiments.groups import GROUPS, POINT_GROUPS, POINT_SECTIONS
+from experiments.job import Job
+from experiments.planning.components import Component, ComponentBuilder
+from experiments.planning.configs import ActualSizes, Config, configure
 from experiments.planning.grids import Combination
-from experiments.planning.interpolation import Actual
 from experiments.planning.library import Library, Tree
 from thp.channels.base import Channel, Sizes, Survey
 from thp.core import validation
 from thp.simulation import Timing
 
 SIZE_SECTIONS = {"antennas": "system", "users": "system", "frames": "superframe", "train": "superframe"}
+HASHED_SIZES = ("antennas", "users", "frames", "train")  # always; a newer size only if not at its default
 TIMING_NEEDS = {"window": "refresh", "slots": "symbols"}
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Source:
+class SurveyedChannel:
     """A channel, surveyed for the sizes asked."""
 
     channel: Channel
@@ -34,16 +37,21 @@ class Point:
     problem: Component
     rf: Component
     channel: Component
-    source: Source
+    source: SurveyedChannel
     chains: int
     timing: Timing
     simulator: str  # the version of the super-frame and the scorer
 
     @property
+    def components(self) -> list[Component]:
+        return [getattr(self, group) for group in POINT_GROUPS]
+
+    @property
     def identity(self) -> str:
         parts = (self.problem.identity, self.rf.identity, self.channel.identity)
         timing = {key: value for key, value in vars(self.timing).items() if value is not None}
-        return digest(*parts, vars(self.source.survey.sizes) | timing, self.chains)
+        sizes = {key: getattr(self.source.survey.sizes, key) for key in HASHED_SIZES}
+        return digest(*parts, sizes | timing, self.chains)
 
     @property
     def channel_name(self) -> str:
@@ -70,6 +78,11 @@ class Point:
         """The hash of the code and data behind a method's results here."""
         return digest(self.conditions, method.version)
 
+    def job(self, seed: int, methods: Sequence[Component] = (), tag: Any = None) -> Job:
+        parts = self.problem.recipe, self.rf.recipe, self.source.channel
+        recipes = tuple(method.recipe for method in methods)
+        return Job(*parts, self.source.survey.sizes, self.chains, seed, recipes, tag, self.timing)
+
     def obstacle(self) -> str | None:
         """Why this is an impossible corner of the grid, or None."""
         sizes = self.source.survey.sizes
@@ -80,23 +93,23 @@ class Point:
         if sizes.users > self.chains:
             return f"system.users (K={sizes.users}) must not exceed system.chains (S={self.chains})"
         array = self.source.channel.rows, self.source.channel.by_columns
-        return _objection(self.problem, "problem", "check", sizes.users) or _objection(
-            self.rf, "rf", "sized", sizes.antennas, self.chains, *array
+        return _reason_to_refuse(self.problem, "check", sizes.users) or _reason_to_refuse(
+            self.rf, "sized", sizes.antennas, self.chains, *array
         )
 
 
-class Points:
+class PointBuilder:
     """Makes points from configs, surveying each channel once for each size."""
 
-    def __init__(self, components: Components, library: Library) -> None:
-        self._components = components
+    def __init__(self, library: Library) -> None:
+        self.components = ComponentBuilder(library)
         self._library = library
-        self._sources: dict[tuple[Component, Sizes, bool], Source] = {}
+        self._sources: dict[tuple[Component, Sizes, bool], SurveyedChannel] = {}
 
-    def configured(self, combination: Combination) -> Config:
+    def resolve_config(self, combination: Combination) -> Config:
         """The config in which each value that depends on a size has seen the actual one."""
         config = configure(combination, self._library)
-        seen: Actual = {}
+        seen: ActualSizes = {}
         for _ in range(len(SIZE_SECTIONS) + 1):
             if not config.dependent:
                 return config
@@ -110,34 +123,51 @@ class Points:
         raise ConfigError(f"The channel decides {keys}, and an interpolation changes that. Write numbers.")
 
     def get(self, config: Config) -> Point:
-        tree, components = config.tree, self._components
-        try:
+        tree, components = config.tree, self.components
+        with as_config_error():
             chains = validation.whole("system.chains", tree["system"]["chains"], most=validation.MAX_ANTENNAS)
-        except ValueError as error:
-            raise ConfigError(str(error)) from None
         problem, rf = components.get("problem", tree["problem"]), components.get("rf", tree["rf"])
         return Point(problem, rf, *self._survey(config), chains, _timing(tree), components.simulator)
 
-    def _survey(self, config: Config) -> tuple[Component, Source]:
-        asked, channel = _asked(config.tree), self._components.get("channel", config.tree["channel"])
+    def from_row(self, config: Mapping[str, Any]) -> Point:
+        """The point of a stored row's dotted keys. A key that is newer than the row has its default.
+
+        A group's class is the one that its option names today, unless `config` has a `group._target_`.
+        """
+        tree, library = {}, self._library
+        for name in POINT_SECTIONS:
+            stored = section_of(config, name)
+            if name not in GROUPS:
+                stored = library.base[name] | stored
+            elif "_target_" not in stored:
+                stored = library.option(name, stored.get("name", library.defaults[name])) | stored
+            tree[name] = stored
+        return self.get(Config(tree, {"system.users"}))
+
+    def _survey(self, config: Config) -> tuple[Component, SurveyedChannel]:
+        asked, channel = _asked(config.tree), self.components.get("channel", config.tree["channel"])
         question = (channel, asked, "system.users" in config.given)
         if question not in self._sources:
-            self._sources[question] = _source(*question)
+            self._sources[question] = _survey_channel(*question)
             _check_limits(self._sources[question].survey)
         return channel, self._sources[question]
 
 
+def section_of(config: Mapping[str, Any], section: str) -> Tree:
+    """The dotted keys that start with a section's name, without it."""
+    prefix = f"{section}."
+    return {key.removeprefix(prefix): value for key, value in config.items() if key.startswith(prefix)}
+
+
 def _asked(tree: Tree) -> Sizes:
     system, superframe = tree["system"], tree["superframe"]
-    try:
+    with as_config_error():
         return Sizes(
             antennas=validation.whole("system.antennas", system["antennas"], most=validation.MAX_ANTENNAS),
             users=validation.whole("system.users", system["users"], most=validation.MAX_USERS),
             frames=validation.whole("superframe.frames", superframe["frames"], 2, validation.MAX_FRAMES),
             train=validation.whole("superframe.train", superframe["train"], most=validation.MAX_FRAMES),
         )
-    except ValueError as error:
-        raise ConfigError(str(error)) from None
 
 
 def _timing(tree: Tree) -> Timing:
@@ -152,7 +182,7 @@ def _timing(tree: Tree) -> Timing:
     return replace(timing, **idle)
 
 
-def _source(component: Component, asked: Sizes, users_given: bool) -> Source:
+def _survey_channel(component: Component, asked: Sizes, users_given: bool) -> SurveyedChannel:
     """An error that goes away at a smaller size marks a corner. Any other is a fault of the input."""
     obstacle = None
     if asked.train >= asked.frames:
@@ -162,29 +192,26 @@ def _source(component: Component, asked: Sizes, users_given: bool) -> Source:
         try:
             survey = component.instance.survey(replace(asked, **change), users_given)
         except Exception as error:
-            keys = list(component.recipe.arguments)
-            obstacle = obstacle or str(refusal(error, f"channel={component.name}", "channel", keys))
+            obstacle = obstacle or str(component.explain(error))
         else:
             sizes = replace(survey.sizes, **{name: getattr(asked, name) for name in change})
-            return Source(copy.copy(component.instance), replace(survey, sizes=sizes), obstacle)
+            return SurveyedChannel(copy.copy(component.instance), replace(survey, sizes=sizes), obstacle)
     raise ConfigError(obstacle)
 
 
 def _check_limits(survey: Survey) -> None:
     sizes = survey.sizes
     name = "A super-frame (superframe.frames x channel.subcarriers x system.users x system.antennas)"
-    try:
+    with as_config_error():
         validation.sizes(name, sizes.frames, survey.subcarriers, sizes.users, sizes.antennas)
-    except ValueError as error:
-        raise ConfigError(str(error)) from None
 
 
 @lru_cache(maxsize=256)
-def _objection(component: Component, group: str, check: str, *sizes: int) -> str | None:
+def _reason_to_refuse(component: Component, check: str, *sizes: int) -> str | None:
     try:
         getattr(component.instance, check)(*sizes)
     except Exception as error:
-        mistake = refusal(error, f"{group}={component.name}", group, list(component.recipe.arguments))
+        mistake = component.explain(error)
         if not isinstance(error, ValueError):
             raise mistake from None
         return str(mistake)

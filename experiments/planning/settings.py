@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from experiments.planning.errors import ConfigError
+from experiments.errors import ConfigError, as_config_error
 from experiments.planning.library import Tree
 from thp.core import validation
 
@@ -30,24 +30,21 @@ def read_settings(tree: Tree) -> Settings:
         raise ConfigError(f"tracking.enabled must be true or false, not {tracking['enabled']!r}")
     if tree["out"] in (None, ""):
         raise ConfigError("out must name a folder, as in out=runs/mine")
-    try:
+    precision, actors, timeout = tree["precision"], ray["actors"], ray["timeout"]
+    with as_config_error():
         return Settings(
-            out=_lasting(Path(os.path.expanduser(str(tree["out"])))),  # noqa: PTH111
-            precision=None
-            if tree["precision"] is None
-            else validation.positive("precision", tree["precision"]),
+            out=_outside_job_folder(Path(os.path.expanduser(str(tree["out"])))),  # noqa: PTH111
+            precision=None if precision is None else validation.positive("precision", precision),
             address=_text(ray["address"]),
-            actors=None if ray["actors"] is None else validation.whole("ray.actors", ray["actors"], 0),
-            timeout=None if ray["timeout"] is None else validation.positive("ray.timeout", ray["timeout"]),
+            actors=None if actors is None else validation.whole("ray.actors", actors, 0),
+            timeout=None if timeout is None else validation.positive("ray.timeout", timeout),
             retries=validation.whole("ray.retries", ray["retries"], least=0),
             tracking=tracking["enabled"],
             uri=_text(tracking["uri"]),
         )
-    except ValueError as error:
-        raise ConfigError(str(error)) from None
 
 
-def _lasting(out: Path) -> Path:
+def _outside_job_folder(out: Path) -> Path:
     """Ray deletes a job's working folder, so there a relative `out` starts from the home folder."""
     return Path.home() / out if JOB_FOLDER in Path.cwd().parts else out
 

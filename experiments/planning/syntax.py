@@ -21,7 +21,7 @@ DOCSTRING_READERS = {"__doc__", "getdoc"}
 NOT_CODE = {"ctx", "kind", "type_comment", "type_ignores"}  # fields of the syntax tree
 
 
-class Name(NamedTuple):
+class ImportedName(NamedTuple):
     """A module, and the attributes taken from it in turn."""
 
     module: str
@@ -29,10 +29,12 @@ class Name(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Syntax:
+class ParsedSource:
     hash: str
-    imports: tuple[Name, ...] = ()  # inside functions too
-    bindings: dict[str, set[Name]] = field(default_factory=dict)  # what each imported name may stand for
+    imports: tuple[ImportedName, ...] = ()  # inside functions too
+    bindings: dict[str, set[ImportedName]] = field(
+        default_factory=dict
+    )  # what each imported name may stand for
     stars: tuple[str, ...] = ()  # the modules of `from module import *`
     uses: frozenset[tuple[str, ...]] = frozenset()  # each `a.b.c` that may start with an imported name
     loads: bool = False  # whether it may load code by a name that is known only when it runs
@@ -40,12 +42,12 @@ class Syntax:
 
 
 @lru_cache(maxsize=1024)
-def read(source: bytes, package: str, without_exports: bool = False) -> Syntax:
+def read(source: bytes, package: str, without_exports: bool = False) -> ParsedSource:
     """`without_exports` keeps what an `__init__` passes on by `__all__` out of `hash` and `imports`."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
-        bindings: dict[str, set[Name]] = defaultdict(set)
+        bindings: dict[str, set[ImportedName]] = defaultdict(set)
         for bound, meaning, _ in _imports(list(ast.walk(tree)), package):
             bindings[bound].add(meaning)
         stars = tuple(sorted(name.module for name in bindings.pop("*", ())))
@@ -55,10 +57,10 @@ def read(source: bytes, package: str, without_exports: bool = False) -> Syntax:
         identifiers = {getattr(node, key, None) for node in nodes for key in ("id", "attr", "name")}
         text = _text(tree, docstrings=not identifiers.isdisjoint(DOCSTRING_READERS))
     except (SyntaxError, ValueError, RecursionError):  # a compiled extension, or a module that will fail
-        return Syntax(hashlib.sha256(source).hexdigest())
+        return ParsedSource(hashlib.sha256(source).hexdigest())
     chains = set(_chains(nodes))
     strings = (node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
-    return Syntax(
+    return ParsedSource(
         hash=hashlib.sha256(text.encode()).hexdigest(),
         imports=tuple(imported for *_, imported in _imports(nodes, package)),
         bindings=dict(bindings),
@@ -70,17 +72,25 @@ def read(source: bytes, package: str, without_exports: bool = False) -> Syntax:
     )
 
 
-def _imports(nodes: list[ast.AST], package: str) -> Iterator[tuple[str, Name, Name]]:
+def _imports(nodes: list[ast.AST], package: str) -> Iterator[tuple[str, ImportedName, ImportedName]]:
     """For each import: the name that it binds, what that stands for, and what is imported."""
     for node in nodes:
         if isinstance(node, ast.Import):
             for alias in node.names:
                 top = alias.name.partition(".")[0]
-                yield alias.asname or top, Name(alias.name if alias.asname else top), Name(alias.name)
+                yield (
+                    alias.asname or top,
+                    ImportedName(alias.name if alias.asname else top),
+                    ImportedName(alias.name),
+                )
         elif isinstance(node, ast.ImportFrom) and node.level <= len(package.split(".")) * bool(package):
             parent = resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
-                yield alias.asname or alias.name, Name(parent, (alias.name,)), Name(parent, (alias.name,))
+                yield (
+                    alias.asname or alias.name,
+                    ImportedName(parent, (alias.name,)),
+                    ImportedName(parent, (alias.name,)),
+                )
 
 
 def _chains(nodes: list[ast.AST]) -> Iterator[tuple[str, ...]]:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from experiments.errors import PoolError
 from experiments.pool import environment, internals
-from experiments.pool.errors import PoolError
-from experiments.pool.reaper import reaper
+from experiments.pool.cleanup import clean_up_after
 
 CONNECT_SECONDS = 5.0
 PAUSE_SECONDS = 0.5  # between two probes
@@ -29,12 +29,12 @@ def embedded(cores: int) -> Iterator[None]:
     """A Ray of this process's own, which ends with it."""
     with ExitStack() as stack:
         home = Path(tempfile.mkdtemp(prefix="thp-ray-"))
-        marks = stack.enter_context(reaper(home))
+        marks = stack.enter_context(clean_up_after(home))
         variables = environment.embedded(home)
         rays_alone = marks | {"HOME": variables.pop("HOME")}
-        stack.enter_context(environment.applied(variables))
-        with environment.applied(rays_alone):
-            stack.enter_context(internals.guarded())
+        stack.enter_context(environment.set_variables(variables))
+        with environment.set_variables(rays_alone):
+            stack.enter_context(internals.check_network_safety())
             session = _session(
                 "Ray did not start",
                 address="local",
@@ -59,7 +59,7 @@ def attached(address: str) -> Iterator[None]:
     if address != "auto" and (cause := unreachable(address)):
         raise PoolError(f"Cannot reach a Ray cluster at {address}: {cause}. {ADVICE}")
     failure = f"Cannot attach to a Ray cluster (address {address})"
-    with environment.applied(environment.DRIVER | environment.IMPATIENT):
+    with environment.set_variables(environment.DRIVER | environment.SHORT_TIMEOUTS):
         if internals.lacks_local_node():  # Ray would wait a minute for one
             raise PoolError(
                 f"{failure}: no Ray node runs on this machine. Run the sweep on one of the cluster's "
@@ -100,7 +100,7 @@ def _probe(host: str, port: int) -> str | None:
 def _session(failure: str, **options: Any) -> Iterator[None]:
     import ray  # only now: it reads the environment as it is imported
 
-    internals.silence_deaths()
+    internals.silence_lost_actors()
     try:
         try:
             with _own_sigterm_handler():

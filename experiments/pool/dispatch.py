@@ -1,73 +1,64 @@
 """The driver's loop: batches out, outcomes in, and lost work taken back."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import ray
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
-from experiments.pool.actor import Actor
-from experiments.pool.backlog import Backlog, Finished, Piece
-from experiments.pool.crew import Crew
+from experiments.pool.actors import Actor, ActorPool
+from experiments.pool.backlog import Backlog, Finished, JobPart
 from experiments.pool.output import Printed
-from experiments.pool.shipping import Inputs
+from experiments.pool.shipping import InputBundler
 
 POLL_SECONDS = 0.5
 GRACE_SECONDS = 120.0  # for compiling and fetching files, which a worker's own time limit leaves out
 
 
+@dataclass
 class Dispatcher:
-    """Runs a backlog on a crew. `inputs` is None where the actors read the driver's own files."""
+    """Runs a backlog on the actors."""
 
-    def __init__(
-        self,
-        backlog: Backlog,
-        crew: Crew,
-        inputs: Inputs | None,
-        timeout: float | None,
-        printed: list[Printed],
-        last: bool,
-    ) -> None:
-        """`printed` gains what actors send of their output. They stay unless this is the `last` work."""
-        self._backlog = backlog
-        self._crew = crew
-        self._inputs = inputs
-        self._timeout = timeout
-        self._printed = printed
-        self._last = last
+    backlog: Backlog
+    pool: ActorPool
+    inputs: InputBundler | None  # None where the actors read the driver's own files
+    timeout: float | None
+    printed: list[Printed]  # it gains what the actors send of their output
+    last: bool  # whether no work follows, so that idle actors may end
 
     def run(self) -> Iterator[Finished]:
         """Yield the simulations that have finished, or nothing, at least every POLL_SECONDS."""
         self._hand_out()  # to any actors that were kept
         self._resize()
-        while self._backlog.waiting or any(actor.calls for actor in self._crew.actors):
+        while self.backlog.waiting or any(actor.calls for actor in self.pool.actors):
             try:
                 self._listen()
                 self._hand_out()  # before yielding, so that the actors work while the caller stores
                 self._resize()
             except Exception:
-                yield self._backlog.collect()
+                yield self.backlog.collect()
                 raise
-            yield self._backlog.collect()
+            yield self.backlog.collect()
 
     def _resize(self) -> None:
-        kept = 0 if self._last else sum(not actor.calls for actor in self._crew.ready)
-        self._crew.resize(max(self._backlog.waiting, kept))
+        kept = 0 if self.last else sum(not actor.calls for actor in self.pool.ready)
+        self.pool.resize(max(self.backlog.waiting, kept))
 
     def _hand_out(self) -> None:
-        ready, size = self._crew.ready, len(self._crew.actors)
+        ready, size = self.pool.ready, len(self.pool.actors)
         for actor in ready:
             if not actor.calls:
-                self._send(actor, self._backlog.take(size))
+                self._send(actor, self.backlog.take(size))
         for actor in ready:
-            if len(actor.calls) == 1 and not actor.calls[0].batch[0].suspect:
-                self._send(actor, self._backlog.take_ahead(size))
+            if len(actor.calls) == 1 and not actor.calls[0].batch[0].isolated:
+                self._send(actor, self.backlog.take_ahead(size))
 
-    def _send(self, actor: Actor, batch: list[Piece]) -> None:
+    def _send(self, actor: Actor, batch: list[JobPart]) -> None:
         if batch:
-            actor.send(batch, self._inputs)
+            actor.send(batch, self.inputs)
 
     def _listen(self) -> None:
-        awaited = {actor.awaited: actor for actor in self._crew.actors if actor.awaited is not None}
+        awaited = {actor.awaited: actor for actor in self.pool.actors if actor.awaited is not None}
         if not awaited:
             return
         ray.wait(list(awaited), timeout=POLL_SECONDS)
@@ -76,7 +67,7 @@ class Dispatcher:
             if actor.calls:
                 self._receive(actor)
             else:
-                self._crew.admit(actor)
+                self.pool.check_startup(actor)
         for actor in map(awaited.__getitem__, silent):
             if actor.calls and self._overdue(actor, GRACE_SECONDS):  # frozen, so its own limit cannot act
                 self._lose(actor, None)
@@ -87,11 +78,11 @@ class Dispatcher:
         except RayError as error:
             self._lose(actor, error)
             return
-        self._printed += printed
-        self._backlog.complete(batch, outcomes, seconds)
+        self.printed += printed
+        self.backlog.complete(batch, outcomes, seconds)
 
     def _overdue(self, actor: Actor, grace: float) -> bool:
-        return self._timeout is not None and actor.seconds > self._timeout + grace
+        return self.timeout is not None and actor.seconds > self.timeout + grace
 
     def _lose(self, actor: Actor, error: RayError | None) -> None:
         if isinstance(error, RayTaskError):
@@ -99,8 +90,8 @@ class Dispatcher:
         elif isinstance(error, OutOfMemoryError):
             cause = "Its node ran out of memory: try a smaller ray.actors"
         elif self._overdue(actor, 0):
-            cause = f"It ran past the time limit, ray.timeout={self._timeout:g} s"
+            cause = f"It ran past the time limit, ray.timeout={self.timeout:g} s"
         else:
             cause = "Its actor died: a crash or exit in the method, too little memory, or a lost node"
-        self._backlog.lose([call.batch for call in actor.calls], cause)
-        self._crew.dismiss(actor)
+        self.backlog.lose([call.batch for call in actor.calls], cause)
+        self.pool.remove(actor)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from experiments.pool.errors import PoolError
+from experiments.errors import PoolError
 
 ONE_THREAD = dict.fromkeys(
     [
@@ -30,7 +30,7 @@ DRIVER = {
 }
 
 # For an attached driver: something that listens but is not Ray would hold it for minutes.
-IMPATIENT = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_s": "5"}
+SHORT_TIMEOUTS = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_s": "5"}
 
 TOKEN = secrets.token_hex(32)  # one a process, since Ray keeps the first that it reads
 BOOTSTRAP = "ray_bootstrap_config.yaml"
@@ -71,7 +71,7 @@ def _temporary_folder() -> dict[str, str]:
 
 
 @contextmanager
-def applied(variables: Mapping[str, str]) -> Iterator[None]:
+def set_variables(variables: Mapping[str, str]) -> Iterator[None]:
     """Set variables of this process for a while."""
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)

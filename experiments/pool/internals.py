@@ -10,43 +10,45 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
 
+from experiments.errors import PoolError
 from experiments.pool.environment import BOOTSTRAP
-from experiments.pool.errors import PoolError
 
 TESTED = "2.61"
 
 
 @contextmanager
-def guarded() -> Iterator[None]:
+def check_network_safety() -> Iterator[None]:
     """Confirm, before an embedded Ray starts in its environment, that it will contact nothing outside."""
     import ray
 
     with ExitStack() as stack:
         # The variable that keeps Ray on loopback is too late for a caller that has imported it already.
-        if constants := _holder("ray._private.ray_constants", name := "ENABLE_RAY_CLUSTER"):
+        if constants := _module_with("ray._private.ray_constants", name := "ENABLE_RAY_CLUSTER"):
             stack.callback(setattr, constants, name, getattr(constants, name))
             setattr(constants, name, False)
         if not ray.is_initialized() and not ipaddress.ip_address(ray.util.get_node_ip_address()).is_loopback:
-            raise _unguarded("it would listen on the network, not only on 127.0.0.1")
+            raise _unsafe_start("it would listen on the network, not only on 127.0.0.1")
         sources = Path(ray.__file__).with_name("dashboard").rglob("*usage*.py")
         if not any(BOOTSTRAP.encode() in source.read_bytes() for source in sources):
-            raise _unguarded(f"it no longer reads {BOOTSTRAP}, which keeps it from cloud metadata services")
+            raise _unsafe_start(
+                f"it no longer reads {BOOTSTRAP}, which keeps it from cloud metadata services"
+            )
         yield
 
 
 def lacks_local_node() -> bool:
     """Whether it is certain that no Ray node runs on this machine."""
-    services = _holder("ray._private.services", "find_node_ids")
+    services = _module_with("ray._private.services", "find_node_ids")
     return services is not None and not services.find_node_ids()
 
 
-def silence_deaths() -> None:
+def silence_lost_actors() -> None:
     """Ray prints each actor's death, whatever log_to_driver says. The pool reports those itself."""
-    if worker := _holder("ray._private.worker", name := "_worker_logs_enabled"):
+    if worker := _module_with("ray._private.worker", name := "_worker_logs_enabled"):
         setattr(worker, name, False)
 
 
-def _holder(module: str, name: str) -> ModuleType | None:
+def _module_with(module: str, name: str) -> ModuleType | None:
     """The module, if this release of Ray has it and the name in it."""
     try:
         found = importlib.import_module(module)
@@ -55,7 +57,7 @@ def _holder(module: str, name: str) -> ModuleType | None:
     return found if hasattr(found, name) else None
 
 
-def _unguarded(cause: str) -> PoolError:
+def _unsafe_start(cause: str) -> PoolError:
     import ray
 
     return PoolError(

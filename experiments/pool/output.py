@@ -20,7 +20,7 @@ class Printed(NamedTuple):
     text: str  # whole lines, without the last line break
 
 
-class Capture:
+class OutputCapture:
     """The actor's end. `folder` is the driver's, and is used by its owner's actors that can reach it."""
 
     def __init__(self, folder: Path | None) -> None:
@@ -61,7 +61,7 @@ class Capture:
         return printed
 
 
-class Follower:
+class OutputReader:
     """The driver's end."""
 
     def __init__(self, folder: Path) -> None:

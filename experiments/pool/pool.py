@@ -1,24 +1,33 @@
-"""The pool, as a sweep uses it."""
+"""The pool, as a sweep uses it: on Ray, or in this process."""
 
+import copy
 import os
 import sys
+from bdb import BdbQuit
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Self
 
+import joblib
+from threadpoolctl import ThreadpoolController
+
+from experiments.errors import PoolError
 from experiments.job import Job
-from experiments.pool import connection
+from experiments.pool import connection, environment, simulation
 from experiments.pool.backlog import Backlog, Finished
-from experiments.pool.cores import usable_cores
 from experiments.pool.environment import ONE_THREAD
-from experiments.pool.errors import PoolError
-from experiments.pool.output import Follower, Printed
+from experiments.pool.output import OutputReader, Printed
+from thp.simulation.outcome import Outcome
 
 if TYPE_CHECKING:
-    from experiments.pool.crew import Crew
-    from experiments.pool.shipping import Inputs
+    from experiments.pool.actors import ActorPool
+    from experiments.pool.shipping import InputBundler
+
+# For libraries and programs that a method starts later. Numba refuses a change once it is loaded.
+LATER_LIBRARIES = {name: value for name, value in environment.ONE_THREAD.items() if "NUMBA" not in name}
 
 
 class Pool:
@@ -43,15 +52,15 @@ class Pool:
         self.address = None if address in ("", "local") else address
         self.warnings: list[str] = []  # for the user; grows while `run` runs
         self.printed: list[Printed] = []  # likewise, by the methods
-        self._actors = actors or (None if self.address else usable_cores())
+        self._actors = actors or (None if self.address else joblib.cpu_count())  # Ray's ignores affinity
         self._timeout = timeout
         self._retries = retries
         self._code = tuple(Path(source).absolute() for source in code)
         self._stack = ExitStack()
-        self._crew: Crew | None = None
-        self._inputs: Inputs | None = None
+        self._actor_pool: ActorPool | None = None
+        self._inputs: InputBundler | None = None
         self._output: Path | None = None
-        self._follower: Follower | None = None
+        self._reader: OutputReader | None = None
 
     def __enter__(self) -> Self:
         if "ray" in sys.modules and sys.modules["ray"].is_initialized():
@@ -73,31 +82,33 @@ class Pool:
         """
         from experiments.pool.dispatch import Dispatcher  # it imports Ray, which must see our environment
 
-        crew = self._crew = self._crew or self._new_crew()
+        actor_pool = self._actor_pool = self._actor_pool or self._new_actor_pool()
         backlog = Backlog(jobs, total, self._retries)
-        for finished in Dispatcher(backlog, crew, self._inputs, self._timeout, self.printed, last).run():
-            self.printed += self._follower.collect() if self._follower else ()
+        for finished in Dispatcher(
+            backlog, actor_pool, self._inputs, self._timeout, self.printed, last
+        ).run():
+            self.printed += self._reader.collect() if self._reader else ()
             yield finished
-        self.printed += self._follower.collect(last=True) if self._follower else ()
+        self.printed += self._reader.collect(last=True) if self._reader else ()
         if last:
-            crew.disband()
-            self._crew = None
+            actor_pool.kill_all()
+            self._actor_pool = None
 
-    def _new_crew(self) -> "Crew":
-        from experiments.pool.crew import Crew
-        from experiments.pool.shipping import Inputs, modules, pack
-        from experiments.pool.worker import Briefing
+    def _new_actor_pool(self) -> "ActorPool":
+        from experiments.pool.actors import ActorPool
+        from experiments.pool.shipping import InputBundler, modules, pack
+        from experiments.pool.worker import WorkerSetup
 
         if self._output is None:
             self._output = self._stack.enter_context(_output_folder())
-            self._follower = Follower(self._output) if self._output else None
+            self._reader = OutputReader(self._output) if self._output else None
         if self.address:
-            parcel, self._inputs = pack(modules(self._code)) if self._code else None, Inputs()
-            briefing, variables = Briefing(self._code, parcel, (), self._timeout, self._output), ONE_THREAD
+            bundle, self._inputs = pack(modules(self._code)) if self._code else None, InputBundler()
+            setup, variables = WorkerSetup(self._code, bundle, (), self._timeout, self._output), ONE_THREAD
         else:
-            briefing = Briefing(self._code, None, tuple(sys.path), self._timeout, self._output)
+            setup = WorkerSetup(self._code, None, tuple(sys.path), self._timeout, self._output)
             variables = ONE_THREAD | {"HOME": str(Path.home())}
-        return Crew(briefing, variables, self._actors, self.warnings.append)
+        return ActorPool(setup, variables, self._actors, self.warnings.append)
 
 
 @contextmanager
@@ -112,3 +123,37 @@ def _output_folder() -> Iterator[Path | None]:
         return
     with TemporaryDirectory(prefix="thp-output-", dir=session, ignore_cleanup_errors=True) as folder:
         yield Path(folder)
+
+
+class InProcessPool:
+    """The pool of `ray.actors=0`: no Ray, time limit or second try, so that debuggers see the methods."""
+
+    def __init__(self, code: Iterable[Path] = ()) -> None:
+        self.warnings: list[str] = []
+        self.printed: list[Printed] = []  # stays empty: methods print for themselves
+        self._code = tuple(code)
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._plugins = simulation.PluginHashes(self._code)
+        self._stack.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
+        sys.dont_write_bytecode = True  # as on an actor
+        self._stack.enter_context(environment.set_variables(LATER_LIBRARIES))
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def run(self, jobs: Iterable[Job], total: int, last: bool = True) -> Iterator[Finished]:
+        """As `Pool.run`."""
+        libraries = ThreadpoolController()
+        yield []
+        for job in jobs:
+            with libraries.limit(limits=1):  # more threads would add in another order than an actor does
+                outcomes = simulation.run(replace(job, channel=copy.deepcopy(job.channel)))
+            reasons = (outcome.reason or "" for outcome in outcomes if isinstance(outcome, Outcome))
+            if any(reason.startswith(f"{BdbQuit.__name__}:") for reason in reasons):
+                raise KeyboardInterrupt  # `quit` in the debugger
+            if source := self._plugins.edited():
+                raise PoolError(f"{source} changed during the sweep. Run the same command again.")
+            yield [(job, outcomes)]

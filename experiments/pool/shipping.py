@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import ray
 
+from experiments.errors import PoolError
 from experiments.job import Job, Recipe
-from experiments.pool.errors import PoolError
 from experiments.store.layout import Layout
 from experiments.store.locking import Lock
 
 CHUNK = 32 * 2**20  # bytes, so that no process holds a large file whole
-FETCH_SECONDS = 86_400.0  # that an actor waits for another to fetch a parcel
+FETCH_SECONDS = 86_400.0  # that an actor waits for another to fetch a bundle
 
 
 @dataclass(frozen=True)
-class Parcel:
+class FileBundle:
     """Files in Ray's object store, by their paths within one folder."""
 
     digest: str  # of the names and the content
@@ -41,8 +41,8 @@ class Parcel:
         return whole
 
 
-def pack(files: dict[Path, Path]) -> Parcel:
-    """Put files, given by their names in the parcel, into the object store."""
+def pack(files: dict[Path, Path]) -> FileBundle:
+    """Put files, given by their names in the bundle, into the object store."""
     digest = hashlib.sha256()
     packed: dict[Path, list[ray.ObjectRef]] = {}
     for name, path in sorted(files.items()):
@@ -55,34 +55,34 @@ def pack(files: dict[Path, Path]) -> Parcel:
                     packed[name].append(ray.put(chunk))
         except OSError as error:
             raise PoolError(f"Cannot read {path} to send it to the cluster: {error.strerror}.") from error
-    return Parcel(digest.hexdigest()[:32], packed)
+    return FileBundle(digest.hexdigest()[:32], packed)
 
 
-Group = tuple[Path, ...]  # files that travel together, and keep their places beside each other
+FileGroup = tuple[Path, ...]  # files that travel together, and keep their places beside each other
 
 
-class Shipment(NamedTuple):
-    parcel: Parcel
-    names: dict[Path, Path]  # each file's, in the parcel
+class BundledFiles(NamedTuple):
+    bundle: FileBundle
+    names: dict[Path, Path]  # each file's, in the bundle
 
 
-class Inputs:
+class InputBundler:
     """The input files that have been packed so far. Each group is packed once, when a job first needs it."""
 
     def __init__(self) -> None:
-        self._parcels: dict[Group, Shipment] = {}
+        self._bundles: dict[FileGroup, BundledFiles] = {}
         self._built: dict[str, Any] = {}
 
-    def prepare(self, jobs: list[Job]) -> tuple[list[Job], dict[Group, Shipment]]:
-        """The jobs with their methods built here, where the files are, and the parcels that they need."""
+    def prepare(self, jobs: list[Job]) -> tuple[list[Job], dict[FileGroup, BundledFiles]]:
+        """The jobs with their methods built here, where the files are, and the bundles that they need."""
         channels = {id(job.channel): job.channel for job in jobs}.values()
         recipes = [recipe for job in jobs for recipe in job.methods]
         groups = {tuple(channel.inputs()) for channel in channels} | {recipe.inputs for recipe in recipes}
         groups = (groups | {(recipe.learned,) for recipe in recipes if recipe.learned}) - {()}
-        for group in groups - self._parcels.keys():
-            self._parcels[group] = _shipment(group)
+        for group in groups - self._bundles.keys():
+            self._bundles[group] = _bundle_files(group)
         jobs = [replace(job, methods=tuple(map(self._with_instance, job.methods))) for job in jobs]
-        return jobs, {group: self._parcels[group] for group in groups}
+        return jobs, {group: self._bundles[group] for group in groups}
 
     def _with_instance(self, recipe: Recipe) -> Recipe:
         if not recipe.inputs:
@@ -92,11 +92,11 @@ class Inputs:
         return replace(recipe, built=self._built[key])
 
 
-def relocated(jobs: list[Job], parcels: dict[Group, Shipment]) -> list[Job]:
+def relocate_jobs(jobs: list[Job], bundles: dict[FileGroup, BundledFiles]) -> list[Job]:
     """The jobs, reading this node's copies of their files."""
     copies = {}
-    for group, (parcel, names) in parcels.items():
-        folder = parcel.unpack()
+    for group, (bundle, names) in bundles.items():
+        folder = bundle.unpack()
         copies[group] = {path: folder / name for path, name in names.items()}
 
     def moved(recipe: Recipe) -> Recipe:
@@ -112,11 +112,11 @@ def relocated(jobs: list[Job], parcels: dict[Group, Shipment]) -> list[Job]:
     return [replace(j, channel=channels[id(j.channel)], methods=tuple(map(moved, j.methods))) for j in jobs]
 
 
-def _shipment(group: Group) -> Shipment:
+def _bundle_files(group: FileGroup) -> BundledFiles:
     places = [Path(os.path.normpath(path.absolute())) for path in group]
     shared = os.path.commonpath([place.parent for place in places])
     names = {path: place.relative_to(shared) for path, place in zip(group, places, strict=True)}
-    return Shipment(pack({name: path for path, name in names.items()}), names)
+    return BundledFiles(pack({name: path for path, name in names.items()}), names)
 
 
 def modules(code: Iterable[Path]) -> dict[Path, Path]:

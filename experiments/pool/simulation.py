@@ -7,8 +7,10 @@ from pathlib import Path
 
 from experiments.fingerprint import source_hash
 from experiments.job import Answer, Job
-from experiments.store import learned
-from thp.simulation import Scenario, pretrain, simulate
+from experiments.store.attachments import (
+    read_learned,
+)
+from thp.simulation import pretrain, simulate
 from thp.simulation.outcome import Outcome
 
 
@@ -18,15 +20,13 @@ def run(job: Job) -> list[Answer]:
     answers: dict[int, Answer] = {}
     for position, recipe in enumerate(job.methods):
         try:
-            stored = learned.read(recipe.learned) if recipe.learned else None
+            stored = read_learned(recipe.learned) if recipe.learned else None
             methods[position] = recipe.build()
             known.append(stored)
         except Exception as error:
             answers[position] = _failure(error)
     try:
-        scenario = Scenario(
-            job.problem.build(), job.rf.build(), job.channel, job.sizes, job.chains, job.timing
-        )
+        scenario = job.scenario()
         if job.pretraining:
             answers |= {position: pretrain(scenario, method) for position, method in methods.items()}
         else:
@@ -40,7 +40,7 @@ def _failure(error: Exception) -> Outcome:
     return Outcome("failed", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
 
 
-class Plugins:
+class PluginHashes:
     """Plug-ins are imported when first needed, and may have been edited since they were hashed."""
 
     def __init__(self, code: Iterable[Path]) -> None:

@@ -1,33 +1,37 @@
-"""What runs inside an actor."""
+"""What runs inside an actor, and its time limit."""
 
+import faulthandler
 import importlib
 import os
 import pickle
 import sys
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from experiments.fingerprint import code_hash, source_hash
 from experiments.job import Job
 from experiments.pool import simulation
-from experiments.pool.output import Capture
-from experiments.pool.shipping import Group, Parcel, Shipment, relocated
-from experiments.pool.watchdog import time_limit
+from experiments.pool.output import OutputCapture
+from experiments.pool.shipping import BundledFiles, FileBundle, FileGroup, relocate_jobs
 
 ANSWER_SECONDS = 1.0  # a batch that proves longer than this is cut short, and the rest handed back
 
+STANDARD_ERROR = 2
+
 
 @dataclass(frozen=True)
-class Briefing:
+class WorkerSetup:
     """What a new worker is told."""
 
     code: tuple[Path, ...]  # plug-ins, as top-level modules and packages
-    parcel: Parcel | None  # their files, on a cluster
+    bundle: FileBundle | None  # their files, on a cluster
     search_path: tuple[str, ...]  # the driver's sys.path, on its own machine
     timeout: float | None
     output: Path | None  # the folder in which the driver follows what is printed
@@ -46,29 +50,29 @@ def versions(code: Iterable[Path]) -> dict[str, str]:
 class Worker:
     """Simulates batches of jobs. Arguments and answers travel as pickles, so arrays arrive writable."""
 
-    def __init__(self, briefing: Briefing) -> None:
-        self._timeout = briefing.timeout
-        self._capture = Capture(briefing.output)
-        code = briefing.code
-        if briefing.parcel is not None:
-            folder = briefing.parcel.unpack()
+    def __init__(self, setup: WorkerSetup) -> None:
+        self._timeout = setup.timeout
+        self._capture = OutputCapture(setup.output)
+        code = setup.code
+        if setup.bundle is not None:
+            folder = setup.bundle.unpack()
             sys.path.insert(0, str(folder))
             code = tuple(folder / source.name for source in code)
         else:
-            sys.path[:0] = briefing.search_path
+            sys.path[:0] = setup.search_path
             sys.path += [str(source.parent) for source in code]
         sys.dont_write_bytecode = True  # a plug-in edited within the same second would keep its old bytecode
         if "RAY_DEBUG" not in os.environ:  # Ray's own debugger would wait for a client, unseen
             sys.breakpointhook = _no_breakpoint
-        self._plugins = simulation.Plugins(code)
+        self._plugins = simulation.PluginHashes(code)
         self.versions = versions(code)
         threadpool_limits(1)  # in case a library was loaded before the variables were set
 
-    def run(self, request: bytes, parcels: dict[Group, Shipment]) -> bytes:
+    def run(self, request: bytes, bundles: dict[FileGroup, BundledFiles]) -> bytes:
         """The answers to the first jobs of a batch, at least one, their seconds, and what they printed."""
         jobs: list[Job] = pickle.loads(request)
-        if parcels:
-            jobs = relocated(jobs, parcels)
+        if bundles:
+            jobs = relocate_jobs(jobs, bundles)
         start = time.monotonic()
         outcomes = []
         with self._capture.running():
@@ -84,3 +88,48 @@ class Worker:
 
 def _no_breakpoint(*_: object, **__: object) -> None:
     warnings.warn("breakpoint() is passed over on an actor: add ray.actors=0 to stop here", stacklevel=2)
+
+
+class _Countdown(event.Listener):
+    """Ends the process when its time is up, and stands still while Numba compiles.
+
+    faulthandler's timer needs no interpreter lock, so it also ends a kernel that never returns.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self._left = seconds
+        self._since = 0.0
+        self._depth = 0
+
+    def run(self) -> None:
+        self._since = time.monotonic()
+        faulthandler.dump_traceback_later(max(self._left, 1e-3), exit=True, file=STANDARD_ERROR)
+
+    def pause(self) -> None:
+        faulthandler.cancel_dump_traceback_later()
+        self._left -= time.monotonic() - self._since
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._depth:
+            self.pause()
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.run()
+
+
+@contextmanager
+def time_limit(seconds: float | None) -> Iterator[None]:
+    """End this process if the block takes longer, compilation left out."""
+    if seconds is None:
+        yield
+        return
+    countdown = _Countdown(min(seconds, 1e9))  # the timer overflows on far more
+    countdown.run()
+    try:
+        with event.install_listener("numba:compiler_lock", countdown):
+            yield
+    finally:
+        countdown.pause()

@@ -5,30 +5,27 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from experiments.planning import showing
-from experiments.planning.errors import ConfigError
+from experiments.errors import ConfigError, PoolError
 from experiments.planning.grids import read_request
 from experiments.planning.library import Library
 from experiments.planning.plan import Plan
 from experiments.planning.planner import make_plan
 from experiments.planning.settings import Settings, read_settings
-from experiments.pool import PoolError
 from experiments.running.driver import Driver
-from experiments.running.preview import points_table
-from experiments.running.provenance import provenance
+from experiments.running.preview import first_config, options_and_keys, points_table
+from experiments.running.provenance import keep_sources, provenance
 from experiments.running.signals import Signals
-from experiments.running.sources import keep_sources
 from experiments.running.summary import Overview
 from experiments.running.terminal import Terminal
 from experiments.store import StoreError
-from experiments.store.progress import finished
+from experiments.store.reader import stored_seeds
 from experiments.store.writer import Writer
 from experiments.tracking import Tracker, redact
 
 INCOMPLETE, MISTAKE = 1, 2  # exit statuses
 
 
-class Ending(NamedTuple):
+class SweepResult(NamedTuple):
     out: Path | None = None  # None where only help or a config was shown
     lacking: int = 0  # results that failed
 
@@ -49,40 +46,36 @@ def execute(parser: ArgumentParser, arguments: Namespace, argv: list[str], signa
 
 def perform(
     parser: ArgumentParser, arguments: Namespace, argv: list[str], terminal: Terminal, signals: Signals
-) -> Ending:
+) -> SweepResult:
     library = Library(arguments.config_dir)
     if arguments.help:
-        print(parser.format_help(), showing.options_and_keys(library), sep="\n")
-        return Ending()
+        print(parser.format_help(), options_and_keys(library), sep="\n")
+        return SweepResult()
     if not arguments.cfg and (arguments.resolve or arguments.package):
         raise ConfigError("--resolve and --package go with --cfg job.")
     request = read_request(arguments.overrides, arguments.multirun, library)
     if arguments.cfg:
-        print(redact(showing.first_config(request, library, arguments.resolve, arguments.package)), end="")
-        return Ending()
+        print(redact(first_config(request, library, arguments.resolve, arguments.package)), end="")
+        return SweepResult()
     plan = make_plan(request, library, terminal.tell)
     settings = read_settings(plan.first)
-    _introduce(plan, terminal)
+    for note in plan.notes:
+        terminal.say(f"Channel: {note}")
+    for warning in plan.warnings:
+        terminal.warn(warning)
     if arguments.dry_run:
         _preview(plan, settings, terminal)
-        return Ending(settings.out)
+        return SweepResult(settings.out)
     origin = provenance([parser.prog, *argv], request.reports)
-    return Ending(settings.out, _sweep(plan, settings, origin, terminal, signals))
+    return SweepResult(settings.out, _sweep(plan, settings, origin, terminal, signals))
 
 
 def failures(count: int) -> str:
     return f"{count:,} result(s) failed. Running the same command tries them again."
 
 
-def _introduce(plan: Plan, terminal: Terminal) -> None:
-    for note in plan.notes:
-        terminal.say(f"Channel: {note}")
-    for warning in plan.warnings:
-        terminal.warn(warning)
-
-
 def _preview(plan: Plan, settings: Settings, terminal: Terminal) -> None:
-    done = finished(settings.out, {series: version for series, version, _ in plan.asked()})
+    done = stored_seeds(settings.out, {series: version for series, version, _ in plan.asked()})
     terminal.say(points_table(plan, done) + "\n")
     terminal.outline(plan, sum(1 for _ in plan.missing(done, possible=True)), settings.out)
     if settings.precision:
@@ -101,8 +94,7 @@ def _sweep(plan: Plan, settings: Settings, origin: dict, terminal: Terminal, sig
             terminal.say(f"Watch:   {tracker.ui_command}")
         plan = Driver(plan, settings, writer, sweep, tracker, terminal, signals).run()
         summary = Overview(plan, settings.out)
-        terminal.summary(summary)
-        terminal.results(settings.out)
+        terminal.summary(summary, settings.out)
         with terminal.waiting("Bringing MLflow up to date. Ctrl-C loses nothing" if tracker else ""):
             stack.close()
     signals.check()

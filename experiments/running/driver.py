@@ -1,22 +1,26 @@
 """The driver's loop: hands the missing work to the pool, and stores what comes back."""
 
+import os
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
+import joblib
+
 from experiments.fingerprint import digest
 from experiments.job import Job
-from experiments.planning.plan import Finished, Plan, Work
+from experiments.planning.plan import Plan, StoredSeeds, Work
 from experiments.planning.settings import Settings
+from experiments.pool.backlog import Finished
+from experiments.pool.pool import InProcessPool, Pool
 from experiments.record import Record
-from experiments.running import repeat
-from experiments.running.precision import Rounds
+from experiments.running.precision import PrecisionRounds
 from experiments.running.pretraining import Pretraining, with_pretraining
 from experiments.running.signals import Signals
-from experiments.running.terminal import Terminal
-from experiments.running.workers import Workers
+from experiments.running.terminal import ProgressBar, Terminal, repeat_command
 from experiments.store import StoreError
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
@@ -29,56 +33,54 @@ WAIT_SHARE = 0.01  # of the time run so far: the most that kill -9 can cost
 MOST_SECONDS = 10.0
 
 
+@dataclass
 class Driver:
-    def __init__(
-        self,
-        plan: Plan,
-        settings: Settings,
-        writer: Writer,
-        sweep: str,
-        tracker: Tracker | None,
-        terminal: Terminal,
-        signals: Signals,
-    ) -> None:
-        self._plan = plan
-        self._settings = settings
-        self._writer = writer
-        self._sweep = sweep
-        self._tracker = tracker
-        self._terminal = terminal
-        self._pretraining = Pretraining(settings.out, writer)
-        self._workers = Workers(plan, settings, terminal, signals)
+    """Runs one sweep. Its one pool starts when it is first needed, and serves every round."""
+
+    plan: Plan
+    settings: Settings
+    writer: Writer
+    sweep: str
+    tracker: Tracker | None
+    terminal: Terminal
+    signals: Signals
+
+    def __post_init__(self) -> None:
+        self._pretraining = Pretraining(self.settings.out, self.writer)
+        self._pool: Pool | InProcessPool | None = None
+        self._stack = ExitStack()
         self._told: set[Series] = set()  # those with a failure
         self._waiting: list[Record] = []
         self._started = self._stored = time.monotonic()
 
     def run(self) -> Plan:
         """Gives the part of the plan that was needed. However it ends, what has finished is published."""
-        rounds, out = Rounds(self._plan, self._settings.precision), self._settings.out
+        rounds, out = PrecisionRounds(self.plan, self.settings.precision), self.settings.out
         try:
-            finished = self._writer.finished()
+            finished = self.writer.finished()
             for work in rounds.latest.missing(finished, possible=False):
                 self._keep(work, [Outcome("skipped", work.planned.obstacle)] * len(work.methods))
             to_run = _count(rounds.latest.missing(finished, possible=True))
-            self._terminal.outline(rounds.latest, to_run, out)
-            with self._workers:
+            self.terminal.outline(rounds.latest, to_run, out)
+            with self._stack:
                 self._round(rounds.latest, finished, to_run)
                 while rounds.advance(out):
                     if to_run := _count(rounds.latest.missing(finished, possible=True)):
-                        self._terminal.round(rounds.latest, to_run)
+                        where = f"{len(rounds.latest.points):,} point(s)"
+                        self.terminal.say(f"Not yet precise enough at {where}: {to_run:,} more to run.")
                         self._round(rounds.latest, finished, to_run)
         except BaseException:
-            for step in (self._store, self._writer.publish):
+            for step in (self._store, self.writer.publish):
                 with suppress(StoreError):  # the first error is the one to tell
                     step()
             raise
-        self._terminal.precision(self._settings.precision, rounds.unmet)
+        self.terminal.precision(self.settings.precision, rounds.unmet)
         return rounds.so_far
 
-    def _round(self, plan: Plan, finished: Finished, to_run: int) -> None:
-        taught = with_pretraining(plan)
-        self._pretrain(self._pretraining.jobs(taught.missing(finished, possible=True)))
-        for work in taught.missing(finished, possible=True):
+    def _round(self, plan: Plan, finished: StoredSeeds, to_run: int) -> None:
+        pretrained = with_pretraining(plan)
+        self._pretrain(self._pretraining.jobs(pretrained.missing(finished, possible=True)))
+        for work in pretrained.missing(finished, possible=True):
             if failures := self._pretraining.failures(work):
                 self._keep(work._replace(methods=tuple(failures)), list(failures.values()), once=True)
                 to_run -= len(failures) == len(work.methods)
@@ -87,16 +89,16 @@ class Driver:
                 filter(None, map(self._pretraining.job, plan.missing(finished, possible=True))), to_run
             )
         self._store()
-        self._writer.publish()
+        self.writer.publish()
 
     def _pretrain(self, jobs: list[Job]) -> None:
-        for batch in self._workers.run("Pretraining", jobs, len(jobs), last=False) if jobs else ():
+        for batch in self._run_jobs("Pretraining", jobs, len(jobs), last=False) if jobs else ():
             for job, (answer,) in batch:
-                self._plan.inputs.check_unchanged()
+                self.plan.inputs.check_unchanged()
                 self._pretraining.keep(job.tag, answer)
 
     def _simulate(self, jobs: Iterable[Job], total: int) -> None:
-        for batch in self._workers.run("Simulating", jobs, total, last=self._settings.precision is None):
+        for batch in self._run_jobs("Simulating", jobs, total, last=self.settings.precision is None):
             for job, outcomes in batch:
                 self._keep(job.tag, cast(list[Outcome], outcomes))
             now = time.monotonic()
@@ -120,7 +122,7 @@ class Driver:
                 objective_label=str(problem.label),
                 maximise=bool(problem.maximise),
                 channel_note=point.source.survey.description,
-                sweep=self._sweep,
+                sweep=self.sweep,
                 finished=time.time(),
                 outcome=outcome,
                 conditions=point.conditions,
@@ -128,20 +130,61 @@ class Driver:
             self._waiting.append(record)
             if outcome.status == "failed" and not (once and series in self._told):
                 self._told.add(series)
-                self._terminal.failure(
-                    record, partial(repeat.command, self._plan, work, method, self._settings.out)
+                self.terminal.failure(
+                    record, partial(repeat_command, self.plan, work, method, self.settings.out)
                 )
         if len(self._waiting) >= MOST_RECORDS:
             self._store()
 
     def _store(self) -> None:
         if self._waiting:
-            self._plan.inputs.check_unchanged()
-            self._writer.add(self._waiting)
+            self.plan.inputs.check_unchanged()
+            self.writer.add(self._waiting)
             self._waiting = []
             self._stored = time.monotonic()
-            if self._tracker:
-                self._tracker.notify()
+            if self.tracker:
+                self.tracker.notify()
+
+    def _run_jobs(self, title: str, jobs: Iterable[Job], total: int, last: bool) -> Iterator[Finished]:
+        """As `Pool.run`, under a progress bar with this title."""
+        fresh = self._pool is None
+        pool = self._pool = self._pool or self._new_pool()
+        with ExitStack() as shown:
+            self._stack.callback(shown.close)  # in case the caller fails while this waits for it
+            progress = shown.enter_context(ProgressBar(self.terminal, title, total, isinstance(pool, Pool)))
+            if fresh:
+                self._stack.enter_context(pool)
+            for turn, batch in enumerate(pool.run(jobs, total, last)):
+                self.signals.check()
+                if fresh and turn == 0:  # from now on the pool holds its workers to the code that it found
+                    self.plan.sources.check_unchanged()
+                self._relay(pool)
+                yield batch
+                progress.advance(len(batch))
+            self._relay(pool)
+
+    def _new_pool(self) -> Pool | InProcessPool:
+        settings, code = self.settings, self.plan.code
+        if settings.actors == 0:
+            return InProcessPool(code)
+        pool = Pool(settings.address, settings.actors, settings.timeout, settings.retries, code)
+        if not pool.address:
+            asked = f"; ray.actors={settings.actors}" if settings.actors else ""
+            self.terminal.say(f"Cores: {_describe_cores()}{asked}.")
+        return pool
+
+    def _relay(self, pool: Pool | InProcessPool) -> None:
+        while pool.printed:
+            self.terminal.relay(pool.printed.pop(0))
+        while pool.warnings:
+            self.terminal.warn(pool.warnings.pop(0))
+
+
+def _describe_cores() -> str:
+    usable, present = joblib.cpu_count(), os.cpu_count()
+    if usable == present:
+        return f"{usable}, all that this machine has"
+    return f"{usable} of this machine's {present}, limited by the CPU affinity or a container's quota"
 
 
 def _count(works: Iterable[Work]) -> int:

@@ -13,8 +13,7 @@ from experiments.analysis.comparison import compare_at
 from experiments.analysis.labels import Labels
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Row, grouped
-from experiments.planning.plan import Plan, PlannedPoint
-from experiments.planning.seeds import ordered
+from experiments.planning.plan import Plan, PlannedPoint, ordered
 from experiments.statistics import Interval
 
 FIRST_ROUND = 15  # drops: fewer would too often look narrow by chance
@@ -42,7 +41,7 @@ def intervals(rows: Sequence[Row], labels: Labels) -> list[Interval]:
     return [entry.difference for entry in entries if entry.difference]
 
 
-class Rounds:
+class PrecisionRounds:
     """Without a precision there is one round, of the whole plan."""
 
     def __init__(self, plan: Plan, precision: float | None) -> None:
@@ -72,10 +71,8 @@ class Rounds:
                 found = intervals([r for r in stored if r.seed in seeds.get(r.setting, ())], results.labels)
                 wanted = min(drops_wanted(drops, found, self._precision), len(planned.seeds))
                 if wanted > drops:
-                    self._drops[planned.identity], added[planned.identity] = (
-                        wanted,
-                        _cut(planned, drops, wanted),
-                    )
+                    self._drops[planned.identity] = wanted
+                    added[planned.identity] = _cut(planned, drops, wanted)
                 elif wide := [each.half_width for each in found if not each.half_width <= self._precision]:
                     self.unmet.append(max(math.inf if math.isnan(width) else width for width in wide))
         self.latest = replace(self._plan, points=[added[point] for point in whole if point in added])

@@ -7,7 +7,10 @@ from pathlib import Path
 from experiments.job import Answer, Job
 from experiments.planning.components import Component
 from experiments.planning.plan import Plan, PlannedPoint, Work
-from experiments.store import learned
+from experiments.store.attachments import (
+    learned_path,
+    pack_learned,
+)
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
 from thp.simulation import pretrains
@@ -45,7 +48,7 @@ class Pretraining:
                 answer, reason=f"{first} (in pretrain)\n{rest}".strip()
             )
         else:
-            self._writer.add_learned(self._path(work.planned, method), answer)
+            self._writer.keep(self._path(work.planned, method), pack_learned(answer))
 
     def failures(self, work: Work) -> dict[Component, Outcome]:
         """The methods of this work that have nothing to go on."""
@@ -67,4 +70,4 @@ class Pretraining:
         return replace(job, methods=tuple(recipes))
 
     def _path(self, planned: PlannedPoint, method: Component) -> Path:
-        return learned.path_of(self._folder, planned.series(method), planned.point.version(method))
+        return learned_path(self._folder, planned.series(method), planned.point.version(method))

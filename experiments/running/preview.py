@@ -1,23 +1,33 @@
-"""What --dry-run prints. It takes no lock and writes nothing."""
+"""What --dry-run, --help and --cfg job print. They take no lock and write nothing."""
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import yaml
 
 from experiments.analysis.names import value_text
-from experiments.planning.plan import Finished, Plan
+from experiments.errors import ConfigError
+from experiments.groups import GROUPS, POINT_GROUPS
+from experiments.planning.configs import configure
+from experiments.planning.grids import SweepRequest
+from experiments.planning.library import BUILT_IN, Library
+from experiments.planning.plan import Plan, StoredSeeds
+from experiments.planning.points import PointBuilder
 from experiments.running.summary import column
 
 MOST_POINTS = 100
 
 
-def points_table(plan: Plan, finished: Finished) -> str:
+def points_table(plan: Plan, finished: StoredSeeds) -> str:
     """Each point with the keys that vary, its methods, and its simulations."""
     shown = plan.points[:MOST_POINTS]
     to_run = Counter(work.planned for work in plan.missing(finished, possible=True))
     configs = [planned.point.config for planned in shown]
     keys = dict.fromkeys(key for config in configs for key in config)
     cells = {key: [value_text(c[key]) if c.get(key) is not None else "-" for c in configs] for key in keys}
-    varying = [key for key in keys if len(set(cells[key])) > 1] or ["problem.name", "rf.name", "channel.name"]
+    varying = [key for key in keys if len(set(cells[key])) > 1] or [f"{g}.name" for g in POINT_GROUPS]
     columns = [column(key.removesuffix(".name"), cells[key], "<") for key in varying]
     methods = [Counter(demand.method.name for demand in planned.demands) for planned in shown]
     columns.append(column("methods", [", ".join(_counted(names)) for names in methods], "<"))
@@ -34,3 +44,40 @@ def points_table(plan: Plan, finished: Finished) -> str:
 
 def _counted(names: Counter[str]) -> Iterator[str]:
     return (name if count == 1 else f"{name} ({count} settings)" for name, count in names.items())
+
+
+def options_and_keys(library: Library) -> str:
+    options = [f"  {group}: {', '.join(library.names(group))}" for group in (*GROUPS, "experiment")]
+    sections = {
+        "keys": BUILT_IN / "config.yaml",
+        "keys under channel": BUILT_IN / "channel" / "shared" / "keys.yaml",
+        "keys under solver": library.file("solver", library.defaults["solver"]),
+    }
+    texts = ["\n".join(["groups (choose with group=option):", *options])]
+    for title, file in sections.items():
+        lines = file.read_text(encoding="utf-8").splitlines()
+        texts.append("\n".join([f"{title}:", *(f"  {line}".rstrip() for line in lines)]))
+    return "\n\n".join(texts)
+
+
+def first_config(request: SweepRequest, library: Library, resolve: bool, package: str | None) -> str:
+    """The config of the first combination as YAML, under comments that list the grids."""
+    combination = request.grids[0].combination(0)
+    config = configure(combination, library, resolve)
+    if resolve and config.dependent:
+        with suppress(ConfigError):  # a config that cannot run can still be shown
+            config = PointBuilder(library).resolve_config(combination)
+    node: Any = config.tree | {"experiment": list(request.reports) or None}
+    for step in package.split(".") if package else ():
+        if not isinstance(node, dict) or step not in node:
+            raise ConfigError(f"--package {package}: the config has no such section.")
+        node = node[step]
+    comments = []
+    if request.size > 1:
+        comments.append(f"# The first of {request.size:,} combinations. The values swept:\n")
+        for grid in request.grids:
+            swept = " x ".join(f"{len(o.values)} of {o.key}" for o in grid.overrides if o.swept)
+            comments.append(
+                f"#   {f'{grid.experiment}: ' if grid.experiment else ''}{swept or 'one point'}\n"
+            )
+    return "".join(comments) + yaml.safe_dump(node, sort_keys=False, allow_unicode=True)

@@ -1,6 +1,7 @@
-"""What made a sweep's results: the command, the commit and the versions."""
+"""What made a sweep's results: the command, the commit, the versions, and each class with its source."""
 
 import json
+import os
 import platform
 import shlex
 import subprocess
@@ -12,10 +13,20 @@ from typing import Any
 
 import thp
 from experiments.fingerprint import code_hash
+from experiments.planning.components import Component, as_list
+from experiments.planning.dependencies import code_of, is_ours
+from experiments.planning.plan import Plan
+from experiments.store import StoreError
+from experiments.store.attachments import source_name
+from experiments.store.layout import Layout
+from experiments.store.writer import Writer
 from experiments.tracking import redact
 
 DISTRIBUTION = "ssca-thp"
 LIBRARIES = ("numpy", "scipy", "numba", "ray", "hydra-core", "mlflow", "pyarrow", "h5py")
+
+MATLAB = "matlab"  # the folder of a function's files, within its source
+LARGEST_FILE = 16 * 2**20  # bytes, of one that such a function names
 
 
 def provenance(command: list[str], reports: dict[str, Any]) -> dict[str, Any]:
@@ -52,3 +63,60 @@ def _git(root: Path, *arguments: str) -> str:
     command = ["git", "--no-optional-locks", *arguments]
     done = subprocess.run(command, cwd=root, capture_output=True, check=True, timeout=10)
     return done.stdout.decode(errors="replace").strip()
+
+
+def keep_sources(plan: Plan, writer: Writer, out: Path) -> dict[str, Any]:
+    """Store the plug-ins' sources. Gives the entries for the sweep's provenance that lead to them."""
+    classes: dict[tuple, dict[str, Any]] = {}
+    used = (c for at in plan.points for c in (*at.point.components, *(d.method for d in at.demands)))
+    for component in dict.fromkeys(used):
+        if (key := (component.group, component.name, component.version, *_texts(component))) not in classes:
+            try:
+                files, paths = _source(component)
+            except OSError as error:
+                raise StoreError(f"Cannot keep the source of {component.name}: {error}") from None
+            source = source_name(files) if files else None
+            for name, content in files.items():
+                writer.keep(Layout(out).sources / str(source) / name, content)
+            classes[key] = {
+                "group": component.group,
+                "name": component.name,
+                "target": component.recipe.target,
+                "source": source,
+                "paths": paths,
+                "inputs": [plan.inputs.hash(file) for file in component.inputs],
+            }
+    facts: dict[str, Any] = {"classes": list(classes.values())}
+    if any(not Path(path).is_absolute() for entry in classes.values() for path in entry["paths"]):
+        facts["directory"] = os.path.relpath(Path.cwd(), out.resolve())  # where those paths start
+    return facts
+
+
+def _texts(component: Component) -> list[str]:
+    return [text for value in component.config.values() for text in as_list(value) if isinstance(text, str)]
+
+
+def _paths(component: Component) -> list[str]:
+    """The arguments that name a file or folder."""
+    typed = {
+        text for key, text in component.config.items() if key.endswith(".path") and isinstance(text, str)
+    }
+    likely = (text for text in _texts(component) if text in typed or "." in text or os.sep in text)
+    return [text for text in likely if os.path.exists(os.path.expanduser(text))]  # noqa: PTH110, PTH111
+
+
+def _source(component: Component) -> tuple[dict[str, bytes], dict[str, str | None]]:
+    """Its files by their relative paths, and for each argument that names a file, that of its copy if any."""
+    files: dict[str, Path] = {}
+    for module, file in code_of(component.recipe.target).modules.items():
+        if not is_ours(module):
+            packages = module.split(".")[: None if file.stem == "__init__" else -1]
+            files["/".join([*packages, file.name])] = file
+    inputs = [file.absolute() for file in component.recipe.inputs]
+    if any(file.suffix == ".m" for file in inputs):
+        root = os.path.commonpath([file.parent for file in inputs])
+        small = (file for file in inputs if file.stat().st_size <= LARGEST_FILE)
+        files |= {f"{MATLAB}/{file.relative_to(root).as_posix()}": file for file in small}
+    copies = {file: name for name, file in files.items()}
+    paths = {text: copies.get(Path(text).expanduser().absolute()) for text in _paths(component)}
+    return {name: file.read_bytes() for name, file in files.items()}, paths

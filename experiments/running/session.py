@@ -9,9 +9,9 @@ from pathlib import Path
 import psutil
 from hydra.core.global_hydra import GlobalHydra
 
+from experiments.errors import ConfigError
 from experiments.fingerprint import code_hash
-from experiments.planning import reach, syntax
-from experiments.planning.errors import ConfigError
+from experiments.planning import dependencies, syntax
 from experiments.planning.plugins import CLOCK_SECONDS
 
 _sources: dict[Path, bytes] = {}  # our own modules, as this process imported them
@@ -19,7 +19,7 @@ _imported: float | None = None  # it has no code from before this time
 
 
 @contextmanager
-def borrowed(thp_was_loaded: bool) -> Iterator[None]:
+def guard_caller(thp_was_loaded: bool) -> Iterator[None]:
     """Leaves `sys.path` and any Hydra application of the caller's as they were."""
     global _imported
     _imported = _imported or (
@@ -27,7 +27,7 @@ def borrowed(thp_was_loaded: bool) -> Iterator[None]:
     )
     _check_own_code(_imported)
     code_hash.cache_clear()
-    reach.own_code.cache_clear()
+    dependencies.own_code.cache_clear()
     path, hydra = list(sys.path), GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:
@@ -40,15 +40,13 @@ def borrowed(thp_was_loaded: bool) -> Iterator[None]:
 def _check_own_code(imported: float) -> None:
     """Results of the code in memory must not be filed under the code on disk."""
     for name, module in list(sys.modules.items()):
-        if not reach.is_ours(name) or not (file := Path(module.__file__ or "")).is_file():
+        if not dependencies.is_ours(name) or not (file := Path(module.__file__ or "")).is_file():
             continue
         source = file.read_bytes()
         if (old := _sources.get(file)) is not None:
             changed = old != source and syntax.read(old, "").hash != syntax.read(source, "").hash
-        else:
-            changed = (
-                imported < file.stat().st_mtime <= time.time()
-            )  # a later time is another machine's clock
+        else:  # a time after now is another machine's clock
+            changed = imported < file.stat().st_mtime <= time.time()
         if changed:
             raise ConfigError(f"{file} has changed since Python started. Restart Python, or the kernel.")
         _sources.setdefault(file, source)

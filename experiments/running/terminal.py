@@ -2,60 +2,63 @@
 
 import io
 import math
+import shlex
+import shutil
 import sys
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from datetime import timedelta
 from pathlib import Path
-from typing import TextIO
+from typing import Self, TextIO
 
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from experiments.analysis.names import value_text
-from experiments.planning.plan import Plan
+from experiments.planning.components import Component
+from experiments.planning.grids import RUN_KEYS
+from experiments.planning.overrides import Override, format_override
+from experiments.planning.plan import Plan, Work
 from experiments.pool.output import Printed
 from experiments.record import Record
-from experiments.running.progress import ProgressBar
-from experiments.running.repeat import python_command
 from experiments.running.summary import Overview
 from experiments.store.layout import Layout
 from experiments.tracking import redact
 
 MOST_FAILURES = 20  # told as they happen; past that, only those with a new cause are
 
+LOG_SECONDS = 15.0  # between lines, at least
+LOG_GROWTH = 0.25  # of the time so far, so that a long sweep's log stays short
+STARTING = "starting (a first run compiles)"
+
 
 class Terminal:
     def __init__(self) -> None:
-        self._out, self._err = _console(sys.stdout), _console(sys.stderr)
+        self.stdout, self.stderr = _console(sys.stdout), _console(sys.stderr)
         self._failures = 0
         self._causes: set[tuple[str, str]] = set()
 
     def say(self, text: str) -> None:
-        self._out.print(redact(text))
-
-    def results(self, out: Path) -> None:
-        self.say(f"Results: {Layout(out).table}")
-        self.say(f"Report:  {python_command('experiments.report', str(out))}")
+        self.stdout.print(redact(text))
 
     def mlflow(self, command: str, link: str | None) -> None:
         """Neither holds credentials. For a server that is already running, `command` is only its address."""
         if link:
             command = link if link.startswith(command) else f"{command}\n         then open {link}"
-        self._out.print(f"MLflow:  {command}")
+        self.stdout.print(f"MLflow:  {command}")
 
     def tell(self, text: str) -> None:
-        self._err.print(redact(text))
+        self.stderr.print(redact(text))
 
     def warn(self, text: str) -> None:
-        self._err.print(f"Warning: {redact(text)}", style="yellow")
+        self.stderr.print(f"Warning: {redact(text)}", style="yellow")
 
     def error(self, text: str) -> None:
-        self._err.print(f"Error: {redact(text)}", style="red")
+        self.stderr.print(f"Error: {redact(text)}", style="red")
 
     def waiting(self, text: str) -> AbstractContextManager:
-        return self._err.status(text) if text and self._err.is_interactive else nullcontext()
-
-    def progress(self, title: str, total: int, live: bool) -> ProgressBar:
-        return ProgressBar(self._err, title, total, live)
+        return self.stderr.status(text) if text and self.stderr.is_interactive else nullcontext()
 
     def outline(self, plan: Plan, to_run: int, out: Path) -> None:
         simulations = sum(len(point.seeds) for point in plan.points)
@@ -67,9 +70,6 @@ class Terminal:
             f"{out}: {simulations:,} simulation(s) at {len(plan.points):,} point(s); {', '.join(parts)}."
         )
 
-    def round(self, plan: Plan, to_run: int) -> None:
-        self.say(f"Not yet precise enough at {len(plan.points):,} point(s): {to_run:,} more to run.")
-
     def precision(self, precision: float | None, unmet: list[float]) -> None:
         if unmet:
             widest = f"a half-width is {max(unmet):.3g}" if max(unmet) < math.inf else "some have no interval"
@@ -80,7 +80,7 @@ class Terminal:
 
     def relay(self, printed: Printed) -> None:
         """What a method printed on an actor."""
-        (self._out if printed.stream == 1 else self._err).print(redact(printed.text))
+        (self.stdout if printed.stream == 1 else self.stderr).print(redact(printed.text))
 
     def failure(self, record: Record, command: Callable[[], str]) -> None:
         """The parameters, the error and the command that repeats it, with its traceback the first time."""
@@ -93,18 +93,19 @@ class Terminal:
                 f"{k}={value_text(value)}" for k, value in record.config.items() if value is not None
             )
             self.error(f"{record.method} failed for seed {record.seed}: {message}\n  at {config}")
-            self._err.print(f"  Repeat it with: {redact(command())}")
+            self.stderr.print(f"  Repeat it with: {redact(command())}")
         elif self._failures == MOST_FAILURES + 1:
             self.warn("Further failures of these kinds are only recorded, in the column `reason`.")
         if new:
             self._causes.add(cause)
             if trace:
-                self._err.print(redact(trace.rstrip()), style="dim")
+                self.stderr.print(redact(trace.rstrip()), style="dim")
 
-    def summary(self, overview: Overview) -> None:
+    def summary(self, overview: Overview, out: Path) -> None:
         for paragraph in overview.paragraphs():
             self.say(f"\n{paragraph}")
-        self.say("")
+        self.say(f"\nResults: {Layout(out).table}")
+        self.say(f"Report:  {python_command('experiments.report', str(out))}")
 
 
 def _console(stream: TextIO) -> Console:
@@ -120,3 +121,82 @@ def _console(stream: TextIO) -> Console:
         force_jupyter=False,  # a notebook gets the lines of a log, though it claims to be a terminal
         force_interactive=None if stream.isatty() else False,
     )
+
+
+def repeat_command(plan: Plan, work: Work, method: Component, out: Path) -> str:
+    """The command that runs one method again, at one point and seed, and without Ray.
+
+    It keeps the folder, so that the solver's stored result and any pretraining are not computed again.
+    """
+    origin = work.planned.origin(method)
+    own = {
+        "baseline": origin.baseline or "none",
+        "seeds": [work.seed],
+        "ray.actors": 0,
+        "tracking.enabled": False,  # its address may hold a password, and the next sweep catches it up
+        "out": str(out),
+    }
+    words = [word for folder in plan.folders for word in ("--config-dir", str(folder))]
+    for override, value in origin.grid.combination(origin.index):
+        replaced = override.key in own and not isinstance(value, dict)
+        if not replaced and override.key.partition(".")[0] not in RUN_KEYS:
+            words.append(format_override(override, value))
+    words += [format_override(Override(key, [value]), value) for key, value in own.items()]
+    return python_command("experiments.sweep", *words)
+
+
+def python_command(module: str, *words: str) -> str:
+    """Quoted for a POSIX shell."""
+    python = "python" if shutil.which("python") == sys.executable else sys.executable
+    return shlex.join([python, "-m", module, *words])
+
+
+class ProgressBar:
+    """The progress bar, or the lines that stand for it in a log file."""
+
+    def __init__(self, terminal: Terminal, title: str, total: int, live: bool) -> None:
+        """A `live` bar takes over the terminal, which a debugger in this process could then not use."""
+        self._console = console = terminal.stderr
+        self._live = live and console.is_interactive
+        self._title = title
+        self._total = total
+        self._done = 0
+        self._started = self._logged = time.monotonic()
+        self._first: tuple[float, int] | None = None  # the first results: start-up and compiling come before
+        columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+        self._bar = Progress(title, *columns, console=console, refresh_per_second=2)
+        self._task = self._bar.add_task(STARTING, total=total)
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._live:
+            self._bar.stop()
+
+    def advance(self, count: int) -> None:
+        now = time.monotonic()
+        self._done += count
+        if count and not self._first:
+            self._first = now, self._done
+        left = self._time_left(now)
+        self._bar.update(self._task, completed=self._done, description=left)
+        due = now - self._logged >= max(LOG_SECONDS, LOG_GROWTH * (now - self._started))
+        if not self._live and (due or (count and self._done in (count, self._total))):
+            self._logged = now
+            elapsed = _clock(now - self._started)
+            self._console.print(f"{self._title} {self._done}/{self._total}, {elapsed} so far, {left}")
+
+    def _time_left(self, now: float) -> str:
+        if not self._first:
+            return STARTING
+        (since, before), to_do = self._first, self._total - self._done
+        if to_do and self._done == before:
+            return "estimating the time left"
+        return f"{_clock(to_do * (now - since) / max(1, self._done - before))} left"
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from experiments.store import parquet
-from experiments.store.layout import atomically
+from experiments.store.layout import atomically, read_parquet
 
 CHUNK = 1024
 SCHEMA = pa.schema(
@@ -32,7 +31,7 @@ class Series(NamedTuple):
 Membership = tuple[tuple[str, int], ...]  # each experiment, with the number of seeds that it asks for
 
 
-class Entry(NamedTuple):
+class CatalogueEntry(NamedTuple):
     versions: tuple[str, ...] = ()  # in the order of their last use, so undoing an edit undoes its results
     experiments: Membership = ()
 
@@ -41,13 +40,13 @@ class Catalogue:
     """An entry for each series, in the order in which they were first asked for."""
 
     def __init__(self) -> None:
-        self.entries: dict[Series, Entry] = {}
-        self._shared: dict[Entry, Entry] = {}  # most entries are alike
+        self.entries: dict[Series, CatalogueEntry] = {}
+        self._shared: dict[CatalogueEntry, CatalogueEntry] = {}  # most entries are alike
 
     @classmethod
     def read(cls, path: Path) -> "Catalogue":
         try:
-            return parquet.read(path, cls._from_file)
+            return read_parquet(path, cls._from_file)
         except FileNotFoundError:
             return cls()
 
@@ -56,14 +55,14 @@ class Catalogue:
         catalogue = cls()
         for batch in file.iter_batches(CHUNK, use_threads=False):
             for row in batch.to_pylist():
-                entry = Entry(tuple(row["versions"]), tuple(row["experiments"]))
+                entry = CatalogueEntry(tuple(row["versions"]), tuple(row["experiments"]))
                 catalogue._set(Series(row["point"], row["setting"]), entry)
         return catalogue
 
     def ask(self, series: Series, version: str, experiments: Membership) -> None:
-        old = self.entries.get(series, Entry())
+        old = self.entries.get(series, CatalogueEntry())
         versions = (*(other for other in old.versions if other != version), version)
-        self._set(series, Entry(versions, joined(old.experiments, experiments)))
+        self._set(series, CatalogueEntry(versions, merge_memberships(old.experiments, experiments)))
 
     def write(self, path: Path) -> None:
         rows = (series._asdict() | entry._asdict() for series, entry in self.entries.items())
@@ -71,10 +70,10 @@ class Catalogue:
             while chunk := list(islice(rows, CHUNK)):
                 writer.write_table(pa.Table.from_pylist(chunk, SCHEMA))
 
-    def _set(self, series: Series, entry: Entry) -> None:
+    def _set(self, series: Series, entry: CatalogueEntry) -> None:
         self.entries[series] = self._shared.setdefault(entry, entry)
 
 
-def joined(first: Membership, second: Iterable[tuple[str, int]]) -> Membership:
+def merge_memberships(first: Membership, second: Iterable[tuple[str, int]]) -> Membership:
     """The experiments of both, each with the most seeds that either gives it."""
     return tuple(dict(sorted([*first, *second])).items())

@@ -1,15 +1,22 @@
-"""Where things lie in a results folder, its format version, and atomic writes."""
+"""Where things lie in a results folder, its format version, and safe reading and writing of its files."""
 
 import errno
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 FORMAT = 1
 UNFINISHED = ".unfinished"  # suffix of a file that is still being written
+
+T = TypeVar("T")
+
+PARQUET_FAILURES = (OSError, ValueError, pa.ArrowException)
 
 
 class StoreError(Exception):
@@ -42,11 +49,11 @@ class Layout:
 
     def part_files(self) -> list[Path]:
         """Oldest first."""
-        return listed(self.parts, "[0-9]*-*.parquet")
+        return list_entries(self.parts, "[0-9]*-*.parquet")
 
     def sweep_files(self) -> list[Path]:
         """Oldest first."""
-        return listed(self.sweeps, "[0-9]*.json")
+        return list_entries(self.sweeps, "[0-9]*.json")
 
     def check_format(self) -> None:
         """Refuse a folder that is no results folder, or that a later release wrote."""
@@ -69,7 +76,7 @@ class Layout:
             )
 
 
-def listed(folder: Path, pattern: str) -> list[Path]:
+def list_entries(folder: Path, pattern: str) -> list[Path]:
     """The matching entries, sorted. `glob` would take a folder that cannot be read for an empty one."""
     try:
         return sorted(path for path in folder.iterdir() if path.match(pattern))
@@ -123,4 +130,20 @@ def read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_bytes()))
     except (TypeError, ValueError):
+        raise DamagedFile(path) from None
+
+
+def read_parquet(path: Path, extract: Callable[[pq.ParquetFile], T]) -> T:
+    """What `extract` gets from the file. Raises OSError if the system fails, DamagedFile if the file does.
+
+    PyArrow raises OSError for both, so a failure is tried again from memory, where no system can fail.
+    """
+    with suppress(*PARQUET_FAILURES), pq.ParquetFile(path, page_checksum_verification=True) as file:
+        return extract(file)
+    content = path.read_bytes()
+    try:
+        return extract(pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True))
+    except MemoryError:
+        raise
+    except PARQUET_FAILURES:
         raise DamagedFile(path) from None

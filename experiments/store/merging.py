@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from experiments.store import learned, parts, sources
+from experiments.store import parts
+from experiments.store.attachments import (
+    read_learned,
+    read_source,
+)
 from experiments.store.catalogue import Catalogue, Membership, Series
-from experiments.store.layout import Layout, StoreError, listed, read_json
+from experiments.store.layout import Layout, StoreError, list_entries, read_json
 from experiments.store.writer import Writer
 
-DOUBTS = {
+WARNINGS = {
     "versions": "{:,} setting(s) of a method at a point were computed by different code or input files in "
     "these folders. Where a seed has both, the table shows that of the folder named last.",
     "results": "{:,} result(s) have the same key in two folders but different figures. The first was kept. "
@@ -24,7 +28,7 @@ DOUBTS = {
 }
 
 
-class Source:
+class FolderSnapshot:
     """A folder as it is now, checked whole. Parts are listed first, since all that they need is older."""
 
     def __init__(self, folder: Path) -> None:
@@ -32,15 +36,14 @@ class Source:
         layout.check_format()
         self.parts = layout.part_files()
         self.sweeps = layout.sweep_files()
-        self.learned = listed(layout.learned, "[!.]*.npz")
+        self.learned = list_entries(layout.learned, "[!.]*.npz")
         self.catalogue = Catalogue.read(layout.catalogue)
-        for check, paths in (
-            (parts.verified, self.parts),
-            (read_json, self.sweeps),
-            (learned.read, self.learned),
-        ):
-            for path in paths:
-                check(path)
+        for path in self.parts:
+            parts.read_verified(path)
+        for path in self.sweeps:
+            read_json(path)
+        for path in self.learned:
+            read_learned(path)
 
 
 def merge(
@@ -51,7 +54,7 @@ def merge(
         if target.resolve().is_relative_to(folder.resolve()):
             raise StoreError(f"--to {target} would change {folder}. Name a folder outside those to merge.")
     try:
-        found = [Source(folder) for folder in folders]
+        found = [FolderSnapshot(folder) for folder in folders]
         with Writer(target, warn) as writer:
             merger = _Merger(writer, Layout(target))
             # A number that no sweep has, so that the first record, by which MLflow knows a folder, stays.
@@ -60,22 +63,22 @@ def merge(
             writer.publish()
     except OSError as error:
         raise StoreError(f"Cannot read a folder to merge: {error}") from None
-    for doubt, count in (+merger.doubts).items():
-        warn(DOUBTS[doubt].format(count))
+    for kind, count in (+merger.warnings).items():
+        warn(WARNINGS[kind].format(count))
     return added
 
 
 class _Merger:
     def __init__(self, writer: Writer, layout: Layout) -> None:
-        self.doubts: Counter[str] = Counter()
+        self.warnings: Counter[str] = Counter()
         self._writer = writer
         self._layout = layout
         self._results: dict[str, float | None] = {}  # the objective, by key
         self._failures: dict[str, float] = {}  # when each key last failed
         for path in layout.part_files():
-            self._news(parts.whole(path))
+            self._new_records(parts.read_whole(path))
 
-    def asked(self, found: Sequence[Source]) -> Iterator[tuple[Series, str, Membership]]:
+    def asked(self, found: Sequence[FolderSnapshot]) -> Iterator[tuple[Series, str, Membership]]:
         own = Catalogue.read(self._layout.catalogue)
         in_force = {series: entry.versions[-1] for series, entry in own.entries.items()}
         disputed = set()
@@ -84,37 +87,35 @@ class _Merger:
                 if in_force.setdefault(series, entry.versions[-1]) != entry.versions[-1]:
                     disputed.add(series)
                 yield from ((series, version, entry.experiments) for version in entry.versions)
-        self.doubts["versions"] = len(disputed)
+        self.warnings["versions"] = len(disputed)
 
-    def add(self, source: Source) -> int:
+    def add(self, source: FolderSnapshot) -> int:
         writer, layout = self._writer, self._layout
         for path in source.sweeps:
             writer.keep(layout.sweeps / path.name, path.read_bytes())
-        for root in listed(source.layout.sources, "[0-9a-f]*"):
-            for name, content in sources.read(source.layout.folder, root.name).items():
+        for root in list_entries(source.layout.sources, "[0-9a-f]*"):
+            for name, content in read_source(source.layout.folder, root.name).items():
                 writer.keep(layout.sources / root.name / name, content)
         for path in source.learned:
             if writer.has_learned(own := layout.learned / path.name):
-                self.doubts["learned"] += not _same_arrays(
-                    learned.read(own).arrays, learned.read(path).arrays
-                )
+                self.warnings["learned"] += _learned_bytes(own) != _learned_bytes(path)
             else:
                 writer.keep(own, path.read_bytes())
         added = 0
         for path in source.parts:
-            if news := self._news(parts.whole(path)):
+            if news := self._new_records(parts.read_whole(path)):
                 writer.add_part(news)
                 added += len(news)
         return added
 
-    def _news(self, part: pa.Table) -> pa.Table:
+    def _new_records(self, part: pa.Table) -> pa.Table:
         """The records that are not here yet. A failure never replaces a result, nor a later failure."""
         wanted = []
         columns = part.select(["key", "status", "objective", "finished"]).to_pydict()
         for key, status, objective, finished in zip(*columns.values(), strict=True):
             if key in self._results:
                 wanted.append(False)
-                self.doubts["results"] += status != "failed" and not _same(self._results[key], objective)
+                self.warnings["results"] += status != "failed" and not _same(self._results[key], objective)
             elif status == "failed":
                 wanted.append(finished > self._failures.get(key, -math.inf))
                 self._failures[key] = max(finished, self._failures.get(key, -math.inf))
@@ -130,7 +131,5 @@ def _same(first: float | None, second: float | None) -> bool:
     return bool(np.isclose(first, second, rtol=1e-6, equal_nan=True))
 
 
-def _same_arrays(first: dict[str, np.ndarray], second: dict[str, np.ndarray]) -> bool:
-    return first.keys() == second.keys() and all(
-        first[key].tobytes() == second[key].tobytes() for key in first
-    )
+def _learned_bytes(path: Path) -> dict[str, bytes]:
+    return {name: array.tobytes() for name, array in read_learned(path).arrays.items()}

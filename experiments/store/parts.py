@@ -12,8 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.record import Record
-from experiments.store import parquet
-from experiments.store.layout import FORMAT, DamagedFile, atomically
+from experiments.store.layout import FORMAT, DamagedFile, atomically, read_parquet
 from thp.design import Design, Trace
 from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
@@ -91,7 +90,7 @@ def number_of(path: Path) -> int:
     return int(path.stem.partition("-")[0])
 
 
-def verified(path: Path) -> bytes:
+def read_verified(path: Path) -> bytes:
     """The content of a part, if it matches the checksum in its name."""
     content = path.read_bytes()
     if not path.stem.endswith(f"-{zlib.crc32(content):08x}"):
@@ -101,17 +100,17 @@ def verified(path: Path) -> bytes:
 
 def columns(path: Path, names: Sequence[str]) -> pa.Table:
     """Some columns of a part, without reading the rest."""
-    return parquet.read(path, lambda file: _read(file, names))
+    return read_parquet(path, lambda file: _read(file, names))
 
 
-def whole(path: Path) -> pa.Table:
+def read_whole(path: Path) -> pa.Table:
     """A part as it was written, with any columns that a later release added."""
-    return pq.ParquetFile(pa.BufferReader(verified(path))).read(use_threads=False)
+    return pq.ParquetFile(pa.BufferReader(read_verified(path))).read(use_threads=False)
 
 
 def records(path: Path, rows: Sequence[int] | None = None) -> list[Record]:
     """The records of a part, or those in the given rows."""
-    table = _read(pq.ParquetFile(pa.BufferReader(verified(path))), SCHEMA.names)
+    table = _read(pq.ParquetFile(pa.BufferReader(read_verified(path))), SCHEMA.names)
     table = table if rows is None else table.take(rows)
     values = [_values(column.combine_chunks()) for column in table.columns]
     return [_record(dict(zip(SCHEMA.names, row, strict=True))) for row in zip(*values, strict=True)]
@@ -131,13 +130,9 @@ def _values(column: pa.Array) -> list[Any]:
 def _read(file: pq.ParquetFile, names: Sequence[str]) -> pa.Table:
     """A column that is newer than the part reads as null."""
     table = file.read(list(names), use_threads=False)
-    held = set(table.column_names)
-    return pa.table(
-        {
-            name: table[name] if name in held else pa.nulls(len(table), SCHEMA.field(name).type)
-            for name in names
-        }
-    )
+    absent = set(names) - set(table.column_names)
+    nulls = {name: pa.nulls(len(table), SCHEMA.field(name).type) for name in absent}
+    return pa.table({name: nulls[name] if name in absent else table[name] for name in names})
 
 
 def _row(record: Record) -> dict[str, Any]:

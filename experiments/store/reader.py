@@ -1,7 +1,7 @@
 """Reading a results folder, also while a sweep writes to it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from experiments.record import Record
 from experiments.store import parts, table
-from experiments.store.catalogue import Catalogue
+from experiments.store.catalogue import Catalogue, Series
 from experiments.store.layout import DamagedFile, Layout, StoreError, read_json
 
 
@@ -28,8 +28,8 @@ def derive_table(folder: str | Path) -> pa.Table:
     """What results.parquet should hold, made from the store alone."""
     with _opened(folder) as layout:
         for path in layout.part_files():
-            parts.verified(path)
-        derivation = table.Derivation(layout, Catalogue.read(layout.catalogue))
+            parts.read_verified(path)
+        derivation = table.TableBuilder(layout, Catalogue.read(layout.catalogue))
         return pa.concat_tables([derivation.schema.empty_table(), *derivation.chunks()])
 
 
@@ -83,3 +83,57 @@ def _opened(folder: str | Path) -> Iterator[Layout]:
         yield layout
     except OSError as error:
         raise StoreError(f"Cannot read {folder}: {error}") from None
+
+
+class SeedSet:
+    """A set of seeds. Those from 0 without a gap, which are nearly all, are kept as their count."""
+
+    __slots__ = ("_first", "_later")
+
+    def __init__(self) -> None:
+        self._first = 0
+        self._later: set[int] = set()
+
+    def add(self, seed: int) -> None:
+        if seed >= self._first:
+            self._later.add(seed)
+        while self._first in self._later:
+            self._later.remove(self._first)
+            self._first += 1
+
+    def __contains__(self, seed: object) -> bool:
+        return seed in range(self._first) or seed in self._later
+
+
+def stored_seeds(
+    folder: Path, versions: Mapping[Series, str], verified: bool = False
+) -> dict[Series, SeedSet]:
+    """The seeds that have a result of the given version. A failure is none, nor is one in a damaged part.
+
+    `verified` says that the parts' checksums have just been checked.
+    """
+    layout, done = Layout(folder), defaultdict[Series, SeedSet](SeedSet)
+    with reading(folder):
+        if layout.format.exists():
+            layout.check_format()
+        for path in layout.part_files():
+            with suppress(DamagedFile):
+                if not verified:
+                    parts.read_verified(path)
+                part = parts.columns(path, ["point", "setting", "version", "seed", "status"]).to_pydict()
+                for point, setting, version, seed, status in zip(*part.values(), strict=True):
+                    if status != "failed" and versions.get(series := Series(point, setting)) == version:
+                        done[series].add(seed)
+    return dict(done)
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator[None]:
+    """Explain a failure of the system while a sweep reads its own folder."""
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(
+            f"Cannot read out={folder}: {error}. What was stored is untouched. "
+            "Run the same command again when that is mended."
+        ) from None

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.fingerprint import digest, file_hash
-from experiments.store import parquet, parts
-from experiments.store.catalogue import Catalogue, Entry, Series
-from experiments.store.layout import FORMAT, Layout, atomically
+from experiments.store import parts
+from experiments.store.catalogue import Catalogue, CatalogueEntry, Series
+from experiments.store.layout import FORMAT, Layout, atomically, read_parquet
 
 CHUNK = 512  # rows handled at once
 SOURCES = b"sources"  # metadata: the hash of what the table was made from
@@ -33,10 +33,10 @@ def is_current(layout: Layout) -> bool:
             pass
         return True
 
-    return parquet.read(layout.table, matches)
+    return read_parquet(layout.table, matches)
 
 
-class Derivation:
+class TableBuilder:
     """The row in force for each point, setting and seed, in the catalogue's order and then by seed."""
 
     def __init__(self, layout: Layout, catalogue: Catalogue) -> None:
@@ -59,7 +59,9 @@ class Derivation:
                 wanted = np.flatnonzero(places[:, 0] == file)
                 part = parts.columns(self._files[file], [*parts.SCALARS, "config"])
                 rows.update(zip(wanted, part.take(places[wanted, 1]).to_pylist(), strict=True))
-            yield pa.Table.from_pylist([self._spread(rows.pop(i)) for i in range(len(places))], self.schema)
+            yield pa.Table.from_pylist(
+                [self._expand_config(rows.pop(i)) for i in range(len(places))], self.schema
+            )
 
     def write(self, path: Path) -> None:
         with (
@@ -77,7 +79,7 @@ class Derivation:
             part = parts.columns(path, ["point", "setting", "version", "seed", "config"]).to_pydict()
             for row, (point, setting, version, seed, _) in enumerate(zip(*part.values(), strict=True)):
                 series = Series(point, setting)
-                versions = self._entries.get(series, Entry()).versions
+                versions = self._entries.get(series, CatalogueEntry()).versions
                 rank = versions.index(version) if version in versions else -1
                 found.extend((order.setdefault(series, len(order)), seed, rank, file, row))
             for config in set(part["config"]):
@@ -89,12 +91,12 @@ class Derivation:
         last[:-1] = (table[1:, :2] != table[:-1, :2]).any(axis=1)
         return table[last, 3:]
 
-    def _spread(self, row: dict[str, Any]) -> dict[str, Any]:
+    def _expand_config(self, row: dict[str, Any]) -> dict[str, Any]:
         row |= json.loads(row.pop("config"))
         for name in self._as_text:
             if not isinstance(row.get(name), str | None):
                 row[name] = json.dumps(row[name])
-        entry = self._entries.get(Series(row["point"], row["setting"]), Entry())
+        entry = self._entries.get(Series(row["point"], row["setting"]), CatalogueEntry())
         row["experiments"] = [name for name, seeds in entry.experiments if row["seed"] < seeds]
         return row
 

@@ -10,7 +10,10 @@ from typing import Any, Self
 import pyarrow as pa
 
 from experiments.record import Record
-from experiments.store import learned, parts, progress, table
+from experiments.store import parts, table
+from experiments.store.attachments import (
+    read_learned,
+)
 from experiments.store.catalogue import Catalogue, Membership, Series
 from experiments.store.layout import (
     FORMAT,
@@ -24,7 +27,7 @@ from experiments.store.layout import (
     write_json,
 )
 from experiments.store.locking import WATCH_SECONDS, Lock
-from thp.simulation import Learned
+from experiments.store.reader import SeedSet, reading, stored_seeds
 
 
 class Writer:
@@ -52,7 +55,7 @@ class Writer:
                 write_json(layout.format, {"format": FORMAT})
             make_folder(layout.parts)
             make_folder(layout.sweeps)
-            with self._reading():
+            with reading(self._layout.folder):
                 self._recover()
             self._held = stack.pop_all()
         return self
@@ -74,10 +77,10 @@ class Writer:
             self._catalogue.write(self._layout.catalogue)
         return sweep
 
-    def finished(self) -> dict[Series, progress.Done]:
+    def finished(self) -> dict[Series, SeedSet]:
         """The seeds that have a result of the version in force."""
         versions = {series: entry.versions[-1] for series, entry in self._catalogue.entries.items()}
-        return progress.finished(self._layout.folder, versions, verified=True)
+        return stored_seeds(self._layout.folder, versions, verified=True)
 
     def add(self, records: Sequence[Record]) -> None:
         """Store all of these records, or none."""
@@ -98,21 +101,17 @@ class Writer:
 
     def has_learned(self, path: Path) -> bool:
         """Whether a method's pretraining is stored, and whole."""
-        with self._reading():
+        with reading(self._layout.folder):
             if path.exists():
                 with self._setting_aside("Its method will be pretrained again."):
-                    learned.read(path)
+                    read_learned(path)
             return path.exists()
-
-    def add_learned(self, path: Path, content: Learned) -> None:
-        with self._writing():
-            learned.write(path, content)
 
     def publish(self) -> None:
         """Bring results.parquet up to date."""
         with self._writing():
             if not table.is_current(self._layout):
-                table.Derivation(self._layout, self._catalogue).write(self._layout.table)
+                table.TableBuilder(self._layout, self._catalogue).write(self._layout.table)
 
     def _tell_of_lease(self) -> None:
         self._warn(
@@ -140,7 +139,7 @@ class Writer:
         for path in layout.part_files():
             self._last_part = parts.number_of(path)
             with self._setting_aside("Its results will be computed again by the sweep that asks for them."):
-                parts.verified(path)
+                parts.read_verified(path)
         for path in layout.sweep_files():
             with self._setting_aside("The command and versions of that sweep are lost, but not its results."):
                 read_json(path)
@@ -155,16 +154,6 @@ class Writer:
             self._layout.damaged.mkdir(exist_ok=True)
             error.path.replace(self._layout.damaged / f"{error.path.name}.damaged")
             self._warn(f"{error.path} is truncated or damaged, and was moved to store/damaged. {consequence}")
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise StoreError(
-                f"Cannot read out={self._layout.folder}: {error}. What was stored is untouched. "
-                "Run the same command again when that is mended."
-            ) from None
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from experiments.planning.errors import ConfigError
+from experiments.errors import ConfigError
 from experiments.pool import simulation
 from experiments.record import Record
 from experiments.running.provenance import provenance
 from experiments.store import StoreError
-from experiments.verifying.rebuilding import Facts, Rebuilder, Rebuilt, Unchecked
+from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, Provenance, RebuiltJob
 from thp.simulation.outcome import Outcome
 
 NUMERICAL = ("python", "numpy", "scipy", "numba")
@@ -21,19 +21,19 @@ class Difference(NamedTuple):
     cause: str
 
 
-def check(record: Record, facts: Facts, rebuilder: Rebuilder, tolerance: float) -> Difference | None:
-    """None if the row agrees. Raises Unchecked if it cannot be computed here."""
+def check(record: Record, facts: Provenance, rebuilder: JobRebuilder, tolerance: float) -> Difference | None:
+    """None if the row agrees. Raises CannotCheck if it cannot be computed here."""
     try:
         with rebuilder.rebuilt(record, facts) as rebuilt:
             outcome = _compute(rebuilt)
-            if not (what := departure(record.outcome, outcome, tolerance)):
+            if not (what := first_difference(record.outcome, outcome, tolerance)):
                 return None
             return Difference(what, _cause(record, facts, rebuilt, outcome, tolerance))
     except (ConfigError, StoreError, OSError) as error:
-        raise Unchecked(str(error).rstrip(".")) from None
+        raise CannotCheck(str(error).rstrip(".")) from None
 
 
-def departure(stored: Outcome, now: Outcome, tolerance: float) -> str | None:
+def first_difference(stored: Outcome, now: Outcome, tolerance: float) -> str | None:
     """The first way in which two outcomes differ, times left out."""
     if stored.status != now.status:
         reason = f" ({now.reason.splitlines()[0]})" if now.reason else ""
@@ -55,7 +55,7 @@ def _figures(outcome: Outcome) -> dict[str, float]:
     return {name: value for name, value in figures.items() if value is not None}
 
 
-def _compute(rebuilt: Rebuilt) -> Outcome:
+def _compute(rebuilt: RebuiltJob) -> Outcome:
     if rebuilt.obstacle:
         return Outcome("skipped", rebuilt.obstacle)
     with threadpool_limits(1):  # as on an actor, so that sums have the same order
@@ -64,10 +64,10 @@ def _compute(rebuilt: Rebuilt) -> Outcome:
     return outcome
 
 
-def _cause(record: Record, facts: Facts, rebuilt: Rebuilt, outcome: Outcome, tolerance: float) -> str:
+def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outcome, tolerance: float) -> str:
     if rebuilt.changes:
         return "; ".join(rebuilt.changes)
-    if departure(outcome, _compute(rebuilt), tolerance):
+    if first_difference(outcome, _compute(rebuilt), tolerance):
         return "the method is not repeatable: two runs here differ too. It should draw only from task.rng()"
     here = provenance([""], {})
     versions = facts.get("versions", {})

@@ -1,27 +1,35 @@
-"""What the verify command prints, and its exit status."""
+"""The verify command: which rows it computes again, what it prints, and its exit status."""
 
 from argparse import Namespace
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
+from experiments.fingerprint import digest
 from experiments.store import read_records, read_sweeps
-from experiments.store.layout import Layout
+from experiments.store.layout import Layout, read_parquet
 from experiments.store.reader import derive_table
 from experiments.verifying import AGREE, DIFFER, INCOMPLETE
 from experiments.verifying.checking import check
-from experiments.verifying.rebuilding import Leave, Rebuilder, Unchecked
-from experiments.verifying.sample import compare_table, sample
+from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, VerifyOptions
 
-MOST_TOLD = 10  # departures of results.parquet
+MOST_TOLD = 10  # differences of results.parquet
+
+BOOKKEEPING = ("key", "experiments")  # a later sweep may add a row to an experiment
 
 
 def verify(folder: Path, given: Namespace) -> int:
     rows, sweeps = derive_table(folder), read_sweeps(folder)
     keys = sample(rows, None if given.all else given.rows, given.sample)
     data = tuple(path.expanduser() for path in given.data)
-    rebuilder = Rebuilder(folder, Leave(given.run_stored_code, tuple(given.config_dir), data, given.retrain))
+    rebuilder = JobRebuilder(
+        folder, VerifyOptions(given.run_stored_code, tuple(given.config_dir), data, given.retrain)
+    )
     print(f"Computing {len(keys):,} of {len(rows):,} rows again.", flush=True)
     differing, unchecked = 0, Counter[str]()
     for record in read_records(folder, keys):
@@ -30,7 +38,7 @@ def verify(folder: Path, given: Namespace) -> int:
                 differing += 1
                 print(f"Differs: {record.method}, seed {record.seed} (key {record.key}): {found.what}.")
                 print(f"  Likely cause: {found.cause}.", flush=True)
-        except Unchecked as obstacle:
+        except CannotCheck as obstacle:
             unchecked[str(obstacle)] += 1
     for reason, count in unchecked.items():
         print(f"Not checked, {count:,} row(s): {reason}.")
@@ -43,11 +51,64 @@ def verify(folder: Path, given: Namespace) -> int:
 
 
 def _check_table(folder: Path, rows: pa.Table) -> int:
-    departures, lacking = compare_table(Layout(folder), rows)
-    for departure in departures[:MOST_TOLD]:
-        print(f"Differs in results.parquet: {departure}.")
+    differences, lacking = compare_table(Layout(folder), rows)
+    for difference in differences[:MOST_TOLD]:
+        print(f"Differs in results.parquet: {difference}.")
     if lacking:
         print(f"results.parquet lacks {lacking:,} of the store's rows.")
-    if departures or lacking:
+    if differences or lacking:
         print("  Likely cause: results.parquet was edited, or a sweep is running or was killed.")
-    return DIFFER if departures else INCOMPLETE if lacking else AGREE
+    return DIFFER if differences else INCOMPLETE if lacking else AGREE
+
+
+def sample(rows: pa.Table, size: int | None, seed: int) -> list[str]:
+    """The keys of so many rows, or all. Each method gets its share, and at least one, over many points.
+
+    A row that failed has no figures to check, and one that was skipped comes last.
+    """
+    by_method: dict[str, dict[str, list[dict]]] = defaultdict(lambda: defaultdict(list))
+    index = rows.select(["key", "method", "point", "status"]).to_pylist()
+    for row in sorted(index, key=lambda row: digest(seed, row["key"])):
+        if row["status"] != "failed":
+            by_method[row["method"]][row["point"]].append(row)
+    queues = [sorted(_in_turn(list(points.values())), key=_skipped) for points in by_method.values()]
+    ordered = list(_in_turn(queues))
+    chosen = ordered[: len(queues)] + sorted(ordered[len(queues) :], key=_skipped)
+    return [row["key"] for row in chosen[: size and max(size, len(queues))]]
+
+
+def compare_table(layout: Layout, stored: pa.Table) -> tuple[list[str], int]:
+    """How each row of results.parquet departs from the store's, and how many of those it lacks."""
+    if not layout.table.exists():
+        return [], 0
+    shown = read_parquet(layout.table, pq.ParquetFile.read)
+    if "key" not in shown.column_names:
+        return ["it has no column `key`"], 0
+    names = [name for name in shown.column_names if name in stored.column_names]
+    if shown.select(names).equals(stored.select(names)):
+        return [], 0
+    lacking = {row["key"]: row for row in stored.select(names).to_pylist()}
+    differences = []
+    for row in shown.select(names).to_pylist():
+        if (own := lacking.pop(row["key"], None)) is None:
+            differences.append(f"the store has no such row as {row['key']} in force")
+        elif differing := [n for n in names if n not in BOOKKEEPING and not _equal(row[n], own[n])]:
+            name = differing[0]
+            differences.append(
+                f"{own.get('method')}, seed {own.get('seed')} (key {row['key']}): "
+                f"{name} is {row[name]!r} there, and {own[name]!r} in the store"
+            )
+    return differences, len(lacking)
+
+
+def _in_turn(queues: list[list[dict]]) -> Iterator[dict]:
+    return (row for turn in zip_longest(*queues) for row in turn if row)
+
+
+def _skipped(row: dict) -> bool:
+    return row["status"] == "skipped"
+
+
+def _equal(first: Any, second: Any) -> bool:
+    """NaN counts as null, which is what pandas makes of it."""
+    return first == second or all(value is None or value != value for value in (first, second))

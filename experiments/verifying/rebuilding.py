@@ -1,4 +1,4 @@
-"""A stored row as a job again. The folder may be a stranger's, so it names no code to run without leave."""
+"""A stored row as a job again. The folder may be a stranger's, so its code runs only if allowed."""
 
 import os
 import sys
@@ -9,31 +9,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.job import Job
-from experiments.planning.components import Component, Components
-from experiments.planning.configs import Config
-from experiments.planning.library import BUILT_IN, GROUPS, Library, Tree
-from experiments.planning.plan import PlannedPoint, Work
-from experiments.planning.points import Point, Points
+from experiments.planning.components import as_list
+from experiments.planning.library import BUILT_IN, Library, Tree
+from experiments.planning.points import PointBuilder, section_of
 from experiments.record import Record
-from experiments.running.sources import input_files
-from experiments.store import learned, sources
+from experiments.store.attachments import (
+    Files,
+    learned_path,
+    read_source,
+    source_name,
+)
 from experiments.store.catalogue import Series
 from experiments.store.layout import Layout
 
 FLAG = "--run-stored-code"
-PARTS = ("problem", "rf", "channel")
 INTERPRETERS = ("thp.baselines.mfile.MFile",)  # built in, but they run the user's code
 
-Facts = Mapping[str, Any]  # a sweep's provenance
+Provenance = Mapping[str, Any]  # a sweep's provenance
 
 
-class Unchecked(Exception):
+class CannotCheck(Exception):
     """A row cannot be computed again. The message says why, and what would help."""
 
 
 @dataclass(frozen=True)
-class Leave:
+class VerifyOptions:
     """What the user allows and supplies."""
 
     stored_code: bool = False
@@ -42,8 +44,8 @@ class Leave:
     retrain: bool = False
 
 
-class Origin(NamedTuple):
-    """The class behind a part of a row, as `running.sources` noted it."""
+class StoredClass(NamedTuple):
+    """The class behind a part of a row, as `running.provenance` noted it."""
 
     target: str
     source: str | None = None
@@ -51,107 +53,101 @@ class Origin(NamedTuple):
     inputs: list[str] | None = None  # None if their hashes were not noted
 
 
-class Rebuilt(NamedTuple):
+class RebuiltJob(NamedTuple):
     job: Job
     obstacle: str | None
     version: str
     changes: list[str]  # what is known to differ from when the row was computed
 
 
-class Rebuilder:
-    def __init__(self, folder: Path, leave: Leave) -> None:
+class JobRebuilder:
+    def __init__(self, folder: Path, options: VerifyOptions) -> None:
         self._folder = folder
-        self._leave = leave
-        self._library = library = Library(list(leave.config_dirs))
+        self._options = options
+        self._library = library = Library(list(options.config_dirs))
         files = (file for group in GROUPS for file in (BUILT_IN / group).glob("*.yaml"))
         self._trusted = {library.read(file).get("_target_") for file in files if file.stem != "none"}
-        self._shared = Components(library)  # for the rows without stored code, so that a file is hashed once
+        self._shared = PointBuilder(library)  # for rows without stored code, so that a file is hashed once
 
     @contextmanager
-    def rebuilt(self, record: Record, facts: Facts) -> Iterator[Rebuilt]:
+    def rebuilt(self, record: Record, facts: Provenance) -> Iterator[RebuiltJob]:
         """The job, which can be run within the block."""
         sections = _sections(record)
         origins = {group: self._origin(group, section, facts) for group, section in sections.items()}
         stored = {origin.source for origin in origins.values() if origin.source}
-        files = {name: sources.read(self._folder, name) for name in stored}
-        altered = [name for name, own in files.items() if sources.name_of(own) != name]
+        files = {name: read_source(self._folder, name) for name in stored}
+        altered = [name for name, own in files.items() if source_name(own) != name]
         changes = [f"the stored source {Layout(self._folder).sources / name} was edited" for name in altered]
         with _importable({path: text for own in files.values() for path, text in own.items()}) as copy:
             for group, origin in origins.items():
                 located = {
-                    key: self._located(key, v, origin, facts, copy) for key, v in sections[group].items()
+                    key: self._locate(key, v, origin, facts, copy) for key, v in sections[group].items()
                 }
                 sections[group] = located | {"name": sections[group]["name"], "_target_": origin.target}
-            components = Components(self._library) if stored else self._shared
-            point, method = self._build(record, sections, components)
-            for group, origin in origins.items() if not altered else ():
-                for file in input_files(group, method if group == "method" else getattr(point, group)):
-                    if origin.inputs is not None and components.inputs.hash(file) not in origin.inputs:
+            points = PointBuilder(self._library) if stored else self._shared
+            config = {f"{group}.{key}": v for group, keys in sections.items() for key, v in keys.items()}
+            point = points.from_row(record.config | config)
+            choice = ("solver", None) if section_of(record.config, "solver") else ("baseline", record.method)
+            method = points.components.get(choice[0], sections["method"], choice[1])
+            for component in (*point.components, method) if not altered else ():
+                noted = origins[component.group].inputs if component.group in origins else None
+                for file in component.inputs:
+                    if noted is not None and points.components.inputs.hash(file) not in noted:
                         changes.append(f"{file} is not the file that the sweep read")
-            yield Rebuilt(self._job(record, point, method), point.obstacle(), point.version(method), changes)
+            path = learned_path(self._folder, Series(record.point, record.setting), record.version)
+            if path.exists() and not self._options.retrain:
+                method = replace(method, recipe=replace(method.recipe, learned=path))
+            yield RebuiltJob(
+                point.job(record.seed, [method]), point.obstacle(), point.version(method), changes
+            )
 
-    def _origin(self, group: str, section: Tree, facts: Facts) -> Origin:
+    def _origin(self, group: str, section: Tree, facts: Provenance) -> StoredClass:
         name = section["name"]
-        origin = _noted(group, section, facts)
+        origin = _stored_class(group, section, facts)
         kind = self._library.group_of(name) if group == "method" else group
         known = name in self._library.names(kind)
         if known and not self._library.file(kind, name).is_relative_to(BUILT_IN):  # the user's own
             target = self._library.option(kind, name)["_target_"]
-            origin = origin._replace(target=target) if origin else Origin(target)
+            origin = origin._replace(target=target) if origin else StoredClass(target)
             if target not in INTERPRETERS:
                 return origin._replace(source=None)
         if origin is None and not known:
-            raise Unchecked(f"the folder did not keep the source of {name}. Give its --config-dir")
-        origin = origin or Origin(self._library.option(kind, name)["_target_"])
+            raise CannotCheck(f"the folder did not keep the source of {name}. Give its --config-dir")
+        origin = origin or StoredClass(self._library.option(kind, name)["_target_"])
         harmless = origin.target in self._trusted and origin.target not in INTERPRETERS and not origin.source
-        if not harmless and not self._leave.stored_code:
+        if not harmless and not self._options.stored_code:
             where = Layout(self._folder).sources / origin.source if origin.source else origin.target
-            raise Unchecked(f"{name} would run code that the folder names. Read {where}, then add {FLAG}")
+            raise CannotCheck(f"{name} would run code that the folder names. Read {where}, then add {FLAG}")
         return origin
 
-    def _located(self, key: str, value: Any, origin: Origin, facts: Facts, copy: Path) -> Any:
+    def _locate(self, key: str, value: Any, origin: StoredClass, facts: Provenance, copy: Path) -> Any:
         """An argument, with the place where its file is now if it names one."""
         if isinstance(value, list):
-            return [self._located("", item, origin, facts, copy) for item in value]
+            return [self._locate("", item, origin, facts, copy) for item in value]
         usual = origin.inputs is None and key in ("path", "codebook")
         if not isinstance(value, str) or not (usual or value in origin.paths):
             return value
         if kept := origin.paths.get(value):
             return str(copy / kept)
         path = Path(os.path.expanduser(value))  # noqa: PTH111
-        places = [place for folder in self._leave.data for place in (folder / path.name, folder / path)]
+        places = [place for folder in self._options.data for place in (folder / path.name, folder / path)]
         places += [self._folder / facts.get("directory", ".") / path, path, self._folder / path.name]
         for place in places:
             if place.exists():
                 return str(_absolute(place))
-        raise Unchecked(f"the input {value} is not here. Name the folder that holds it with --data")
-
-    def _build(
-        self, record: Record, sections: dict[str, Tree], components: Components
-    ) -> tuple[Point, Component]:
-        tree = {group: sections[group] for group in PARTS}
-        tree |= {name: _within(record.config, name) for name in ("system", "superframe")}
-        point = Points(components, self._library).get(Config(tree, {"system.users"}))
-        if _within(record.config, "solver"):
-            return point, components.get("solver", sections["method"])
-        return point, components.get("baseline", sections["method"], record.method)
-
-    def _job(self, record: Record, point: Point, method: Component) -> Job:
-        path = learned.path_of(self._folder, Series(record.point, record.setting), record.version)
-        job = Work(PlannedPoint(record.point, point, None), record.seed, (method,)).job()
-        if path.exists() and not self._leave.retrain:
-            return replace(job, methods=(replace(method.recipe, learned=path),))
-        return job
+        raise CannotCheck(f"the input {value} is not here. Name the folder that holds it with --data")
 
 
-def _noted(group: str, section: Tree, facts: Facts) -> Origin | None:
+def _stored_class(group: str, section: Tree, facts: Provenance) -> StoredClass | None:
     """The class that the sweep noted under this name. Those of one name differ in their files."""
-    values = [item for value in section.values() for item in (value if isinstance(value, list) else [value])]
+    values = [item for value in section.values() for item in as_list(value)]
     try:
         named = (e for e in facts.get("classes", ()) if (e["group"], e["name"]) == (group, section["name"]))
-        origins = [Origin(str(e["target"]), e["source"], dict(e["paths"]), list(e["inputs"])) for e in named]
+        origins = [
+            StoredClass(str(e["target"]), e["source"], dict(e["paths"]), list(e["inputs"])) for e in named
+        ]
     except (KeyError, TypeError, ValueError):
-        raise Unchecked("the record of its sweep, in store/sweeps, is damaged") from None
+        raise CannotCheck("the record of its sweep, in store/sweeps, is damaged") from None
     fitting = (origin for origin in origins if all(path in values for path in origin.paths))
     return max(fitting, key=lambda origin: len(origin.paths), default=None)
 
@@ -162,19 +158,14 @@ def _absolute(path: Path) -> Path:
 
 
 def _sections(record: Record) -> dict[str, Tree]:
-    own = _within(record.config, "solver") or _within(record.config, f"baseline.{record.method}")
-    return {group: _within(record.config, group) for group in PARTS} | {
-        "method": own | {"name": record.method}
-    }
-
-
-def _within(config: Mapping[str, Any], section: str) -> Tree:
-    prefix = f"{section}."
-    return {key.removeprefix(prefix): value for key, value in config.items() if key.startswith(prefix)}
+    """The keys of each class behind a row. A group that is newer than the row is left out."""
+    own = section_of(record.config, "solver") or section_of(record.config, f"baseline.{record.method}")
+    sections = {group: keys for group in POINT_GROUPS if (keys := section_of(record.config, group))}
+    return sections | {"method": own | {"name": record.method}}
 
 
 @contextmanager
-def _importable(files: sources.Files) -> Iterator[Path]:
+def _importable(files: Files) -> Iterator[Path]:
     """A copy of these files, whose modules stand before any others of their names within the block."""
     tops = {path.partition("/")[0].partition(".")[0] for path in files if path.endswith(".py")}
 

@@ -1,4 +1,4 @@
-"""Channels out, designs in, and the docs' MATLAB lines in a real Octave."""
+"""Channels out, designs in, and a user's MATLAB script in a real Octave."""
 
 import contextlib
 import json
@@ -23,7 +23,26 @@ from thp.problems import SumRate
 from thp.rf import FullDps
 from thp.simulation import Scenario, Timing, simulate
 
-PAGE = (Path(__file__).parents[2] / "docs" / "export.md").read_text("utf-8")
+SCRIPT = """
+load designs.mat
+d = designs(1);
+config = jsondecode(d.config);
+F_rf = exp(2j * pi * d.phase_index / 2^config.rf_bits) / sqrt(config.system_antennas);
+assert(norm(F_rf - d.F_rf) < 1e-9)
+load channels.mat
+for n = 1:numel(channels)
+  config = jsondecode(channels(n).config);
+  M = config.system_antennas; S = config.system_chains; K = config.system_users;
+  rows = reshape(channels(n).train, [], M);
+  [~, ~, V] = svd(rows' * rows);
+  share = 10^(config.problem_power_db / 10) / K;
+  mine(n) = struct('id', channels(n).id, 'F', exp(1i * angle(V(:, 1:S))) / sqrt(M), ...
+    'p', share * ones(K, 1), 'alpha', 1 / share);
+end
+designs = mine;
+save('mine.mat', 'designs', '-v7')
+save text.mat designs
+"""
 SWEEP = """-m problem.power_db=0,10 channel=file channel.path=H.npy channel.estimation_error_db=-10
     system.chains=3 superframe.frames=20 superframe.train=8 out=run ray.actors=0 tracking.enabled=false"""
 SIZES = thp.Sizes(antennas=8, users=2, frames=20, train=8)
@@ -90,12 +109,11 @@ def test_a_channel_file_that_has_changed_or_gone_is_not_exported(home, capsys):
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
-def test_the_docs_lines_run_in_octave(home):
-    indices, make_designs = re.findall(r"```matlab\n(.*?)```", PAGE, re.DOTALL)
+def test_octave_reads_the_exports_and_its_designs_are_scored(home):
     sweep("baseline=none", "rf.bits=3", "seeds=1")
     assert main(["run", "--to", "designs.mat", "rf.bits=3"]) == 0
     assert main(["run", "--channels", "--to", "channels.mat", "rf.bits=null"]) == 0
-    Path("lines.m").write_text(f"{indices}\n{make_designs}\nsave text.mat designs")
+    Path("lines.m").write_text(SCRIPT)
     subprocess.run(["octave-cli", "--norc", "-qH", "lines.m"], check=True)
     for name in "mine.mat", "text.mat":
         rows = sweep("baseline=imported", f"baseline.imported.path={name}")

@@ -10,9 +10,12 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
-from experiments.planning.configs import flattened
+import experiments
+from experiments.__main__ import main as thp
+from experiments.planning.configs import flatten
 from experiments.planning.library import Library
 from experiments.store import read_experiments, read_records, read_sweeps, read_table
 from experiments.store.writer import Writer
@@ -59,19 +62,16 @@ def folder(tmp_path):
     return shutil.copytree(ROOT / "tests" / "fixtures" / "format1", tmp_path / "format1")
 
 
-def test_the_options_and_keys_are_pinned_and_documented():
+def test_the_options_and_keys_are_pinned():
     library = Library([])
     assert {(group, name) for group in OPTIONS for name in library.names(group)} == names(OPTIONS)
     defaults = {group: library.option(group, name) for group, name in library.defaults.items()}
-    keys = {key for key, _ in flattened(library.base | defaults) if not key.endswith((".name", "._target_"))}
+    keys = {key for key, _ in flatten(library.base | defaults) if not key.endswith((".name", "._target_"))}
     assert keys == {prefix + name for prefix, name in names(KEYS)}
     assert library.option("solver", "ssca_paper")["relaxation"] == "lossy"
-    for key in [*keys, "solver.relaxation"]:
-        page = (ROOT / "docs" / ("channels.md" if key.startswith("channel.") else "config.md")).read_text()
-        assert f"`{key}`" in page or f"`{key.removeprefix('channel.')}`" in page
 
 
-def test_the_columns_are_pinned_and_documented(folder):
+def test_the_columns_are_pinned(folder):
     stored = read_table(folder)
     (folder / "results.parquet").unlink()
     with Writer(folder, pytest.fail) as writer:
@@ -82,8 +82,6 @@ def test_the_columns_are_pinned_and_documented(folder):
         (str(field.type).partition("<")[0], field.name) for field in table.schema if "." not in field.name
     }
     assert plain == names(COLUMNS)
-    page = (ROOT / "docs" / "results.md").read_text()
-    assert [name for _, name in plain if f"| `{name}` |" not in page] == []
 
 
 def test_a_folder_of_format_1_opens(folder):
@@ -106,3 +104,41 @@ def test_a_folder_of_format_1_is_reported_on(folder):
     subprocess.run([sys.executable, "-m", "experiments.report", folder], check=True)
     assert "Convergence" in (folder / "report" / "index.html").read_text(encoding="utf-8")
     assert any("jsdm" in path.read_text(encoding="utf-8").lower() for path in folder.glob("report/**/*.csv"))
+
+
+@pytest.fixture
+def second_release(tmp_path):
+    return shutil.copytree(ROOT / "tests" / "fixtures" / "format1_56b14ff", tmp_path / "release")
+
+
+def test_a_folder_of_the_second_release_opens_whole_and_is_reported_on(second_release):
+    published = pq.read_table(second_release / "results.parquet")
+    (second_release / "results.parquet").unlink()
+    table = read_table(second_release)
+    assert len(table) == 26 and table.select(published.column_names).to_pylist() == published.to_pylist()
+    outcomes = {
+        record.key: record.outcome for record in read_records(second_release, table["key"].to_pylist())
+    }
+    for row in (row for row in table.to_pylist() if row["status"] == "ok"):
+        assert outcomes[row["key"]].user_rates.sum() == pytest.approx(row["sum_rate"])
+        assert (outcomes[row["key"]].design is None) == (row["method"] in ("pe_altmin", "digital_rzf"))
+    assert thp(["report", str(second_release)]) == 0
+    assert "JSDM" in (second_release / "report" / "index.html").read_text(encoding="utf-8")
+
+
+def test_a_folder_of_the_second_release_is_verified(second_release, capsys):
+    assert thp(["verify", str(second_release), "--all"]) == 0
+    assert "26 agree, 0 differ, 0 not checked" in capsys.readouterr().out
+
+
+def test_a_sweep_into_a_folder_of_the_second_release_finds_its_points_and_loses_no_row(second_release):
+    def places(table):
+        return {(row["point"], row["setting"], row["seed"]): row["sum_rate"] for row in table.to_pylist()}
+
+    before = places(read_table(second_release))
+    words = """system.antennas=8 system.chains=4 system.users=2 superframe.frames=24 superframe.train=12
+        seeds=3 ray.actors=0 tracking.enabled=false baseline=digital_rzf"""
+    after = places(experiments.run(*words.split(), f"out={second_release}"))
+    assert {place: after[place] for place in before} == pytest.approx(before)
+    added = after.keys() - before.keys()
+    assert len(added) == 2 and all((point, setting, 0) in before for point, setting, _ in added)

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from experiments.planning.errors import ConfigError
-from experiments.planning.overrides import Override, parse, written
+from experiments.errors import ConfigError
+from experiments.planning.overrides import Override, format_override, parse
 from experiments.store import StoreError, read_table
 from thp.simulation import Timing
 
@@ -339,7 +339,7 @@ def test_a_point_keeps_its_identity_in_format_1(plan):
     ["a b", "it's", 'say "x"', "1e3", "None", "a,b", "x\\", "ü", "", 1e-7, [1, ["a b", None]], {"k": True}],
 )
 def test_an_override_is_written_as_it_is_read(value):
-    assert parse(written(Override("x.y", [value], adds=True), value), None) == Override(
+    assert parse(format_override(Override("x.y", [value], adds=True), value), None) == Override(
         "x.y", [value], adds=True
     )
 

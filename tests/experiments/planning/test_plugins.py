@@ -1,6 +1,6 @@
 import pytest
 
-from experiments.planning.errors import ConfigError
+from experiments.errors import ConfigError
 
 METHOD = """
 from thp.method import Method

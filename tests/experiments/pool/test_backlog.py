@@ -8,7 +8,7 @@ from thp.simulation.outcome import Outcome
 
 
 def answer(batch):
-    return [[Outcome("ok", method.target) for method in piece.job().methods] for piece in batch]
+    return [[Outcome("ok", method.target) for method in part.job().methods] for part in batch]
 
 
 def test_the_plan_is_read_lazily_and_short_simulations_are_batched(jobs):
@@ -38,9 +38,9 @@ def test_each_job_finishes_once_and_only_killers_fail(jobs, seed):
     backlog, finished, alone = Backlog(jobs(60, "a", "b", "c"), total, retries), [], Counter()
     while backlog.waiting:
         held = [backlog.take(2)]
-        if not held[0][0].suspect and (ahead := backlog.take_ahead(2)):
+        if not held[0][0].isolated and (ahead := backlog.take_ahead(2)):
             held.append(ahead)
-        work = [(piece.job().seed, method.target) for piece in held[0] for method in piece.job().methods]
+        work = [(part.job().seed, method.target) for part in held[0] for method in part.job().methods]
         if killers.intersection(work):
             alone.update(work if len(work) == 1 else [])
             backlog.lose(held, "died")

@@ -17,9 +17,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import thp
+from experiments.errors import PoolError
 from experiments.job import Recipe
-from experiments.pool import Pool, PoolError, environment
-from experiments.store import learned
+from experiments.pool import environment
+from experiments.pool.pool import Pool
+from experiments.store.attachments import (
+    pack_learned,
+)
 from thp.simulation import Scenario, simulate
 
 
@@ -33,7 +37,7 @@ def free_port():
 def cluster(tmp_path_factory):
     """A head with no CPU. It has the guards of an embedded Ray, and reports its usage to no URL."""
     variables = environment.embedded(tmp_path_factory.mktemp("home")) | {"RAY_USAGE_STATS_REPORT_URL": "none"}
-    with environment.applied(variables), pytest.MonkeyPatch.context() as patch:
+    with environment.set_variables(variables), pytest.MonkeyPatch.context() as patch:
         from ray._private import ray_constants
         from ray.cluster_utils import Cluster
 
@@ -112,7 +116,7 @@ def test_a_methods_files_and_pretraining_travel_and_its_prints_come_back(
     nodes()
     with Pool(cluster.address, actors=1, code=[plugin]) as pool:
         ((_, (known,)),) = chain(*pool.run([replace(job, pretraining=True)], 1, last=False))
-        learned.write(tmp_path / "learned.npz", replace(known, arrays={"pid": np.array(7)}))
+        (tmp_path / "learned.npz").write_bytes(pack_learned(replace(known, arrays={"pid": np.array(7)})))
         job = replace(job, methods=(replace(recipe, learned=tmp_path / "learned.npz"),))
         ((_, (outcome,)),) = chain(*pool.run([job], 1))
         assert actors_placed() == 1
@@ -126,7 +130,7 @@ def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, tmp_p
     shutil.copytree(Path(thp.__file__).parent, other, ignore=shutil.ignore_patterns("__pycache__"))
     (other / "extra.py").touch()
     monkeypatch.chdir(tmp_path)  # Ray puts the driver's folder on the workers' path
-    with environment.applied({"PYTHONPATH": os.pathsep.join([str(other.parent), *sys.path])}):
+    with environment.set_variables({"PYTHONPATH": os.pathsep.join([str(other.parent), *sys.path])}):
         nodes(cpus=3)
     with Pool(cluster.address, actors=1, code=[plugin]) as pool:
         with pytest.raises(PoolError, match=r"other code .*\(thp\)"):

@@ -5,12 +5,14 @@ import sys
 
 import pytest
 
-from experiments.pool import Pool, PoolError, environment
+from experiments.errors import PoolError
+from experiments.pool import environment
+from experiments.pool.pool import Pool
 
 # Ray is imported, but its `init` is replaced, so nothing starts whether the guards are there or not.
 SPY = """
 import json, os, pathlib, sys
-from experiments.pool import Pool
+from experiments.pool.pool import Pool
 assert "ray" not in sys.modules
 import ray
 
@@ -42,7 +44,8 @@ def test_the_guards_are_built_from_an_empty_environment(tmp_path):
 # A later Ray, in which the private names are gone. `init` is replaced here too.
 RENAMED = """
 import sys, ray, ray._private.services, ray._private.worker
-from experiments.pool import Pool, PoolError
+from experiments.errors import PoolError
+from experiments.pool.pool import Pool
 
 del ray._private.ray_constants.ENABLE_RAY_CLUSTER
 del ray._private.services.find_node_ids, ray._private.worker._worker_logs_enabled

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from experiments.pool import Pool
+from experiments.pool.pool import Pool
 from thp.simulation import Scenario, simulate
 
 

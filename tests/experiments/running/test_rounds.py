@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from experiments.planning.errors import ConfigError
+from experiments.errors import ConfigError
 from experiments.running.precision import FIRST_ROUND, drops_wanted
 from experiments.statistics import interval
 

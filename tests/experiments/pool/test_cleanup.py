@@ -7,9 +7,9 @@ import psutil
 # Leaves an orphan behind, as Ray does with its agents.
 DRIVER = """
 import os, pathlib, subprocess, sys, time
-from experiments.pool.reaper import reaper
+from experiments.pool.cleanup import clean_up_after
 
-with reaper(pathlib.Path(sys.argv[1])) as marks:
+with clean_up_after(pathlib.Path(sys.argv[1])) as marks:
     print(*(subprocess.Popen(["sleep", "120"], env=os.environ | own).pid for own in (marks, {})), flush=True)
     time.sleep(120)
 """

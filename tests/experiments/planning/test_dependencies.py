@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
-from experiments.planning import reach, syntax
-from experiments.planning.library import GROUPS, Library
+from experiments.groups import GROUPS
+from experiments.planning import dependencies, syntax
+from experiments.planning.library import Library
 from experiments.pool import simulation
 
 LINE = "baseline=[saa,jsdm,mine]"
@@ -18,13 +19,13 @@ EDIT = "\nedited = 1\n"
 @pytest.fixture
 def copy(tmp_path, monkeypatch, write):
     folder = tmp_path / "copy" / "thp"
-    shutil.copytree(reach.OWN_PACKAGES["thp"], folder, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setitem(reach.OWN_PACKAGES, "thp", folder)
+    shutil.copytree(dependencies.OWN_PACKAGES["thp"], folder, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setitem(dependencies.OWN_PACKAGES, "thp", folder)
     write("own/baseline/mine.yaml", "_target_: mine.Mine")
     write("own/mine.py", PLUGIN.format("return thp.refit(H, None, task)"))
-    reach.own_code.cache_clear()
+    dependencies.own_code.cache_clear()
     yield folder
-    reach.own_code.cache_clear()
+    dependencies.own_code.cache_clear()
 
 
 def state(plan):
@@ -59,7 +60,7 @@ def test_an_edit_changes_just_the_versions_and_conditions_that_can_reach_it(plan
         ("__init__.py", "\nfrom thp.baselines import jsdm", EVERY, [0, 1, 2]),
     ]:
         append(copy / file, text)
-        reach.own_code.cache_clear()
+        dependencies.own_code.cache_clear()
         after, now = state(plan(LINE))
         changed = {name for name in before if before[name] != after[name]}
         assert changed == methods, file
@@ -97,7 +98,7 @@ def test_where_the_source_does_not_tell_everything_counts(write, tmp_path, monke
     write("helper.py", "import thp")
     write("models/small.py", "")
     monkeypatch.syspath_prepend(tmp_path)
-    found = reach.code_of("mine.Mine").modules
+    found = dependencies.code_of("mine.Mine").modules
     assert found.keys() & {"thp.baselines.jsdm", "helper", "models.small"} == reached
 
 
@@ -116,7 +117,7 @@ def test_all_of_thp_that_a_simulation_runs_is_in_its_version(plan):
             sys.setprofile(None)
         targets = [recipe.target for recipe in (job.problem, job.rf, *job.methods)]
         targets += ["thp.channels.Geometric", "thp.simulation.simulate"]
-        covered = {name for target in targets for name in reach.code_of(target).modules}
+        covered = {name for target in targets for name in dependencies.code_of(target).modules}
         assert "thp.simulation.scorer" in ran and {name for name in ran if name.startswith("thp.")} <= covered
         assert "thp.baselines.cb" not in covered
 
@@ -125,8 +126,8 @@ def test_no_built_in_depends_on_all_of_thp():
     library = Library([])
     files = (library.file(group, name) for group in GROUPS for name in library.names(group) if name != "none")
     for target in (library.read(file)["_target_"] for file in files):
-        assert "thp.api" not in reach.code_of(target).modules, target
-    shared = reach.code_of("thp.simulation.simulate").modules
+        assert "thp.api" not in dependencies.code_of(target).modules, target
+    shared = dependencies.code_of("thp.simulation.simulate").modules
     assert not [name for name in shared if name.startswith(("thp.baselines", "thp.ssca"))]
 
 

@@ -4,7 +4,7 @@ import sys
 SCRIPT = """
 import time
 from numba.core.compiler_lock import global_compiler_lock
-from experiments.pool.watchdog import time_limit
+from experiments.pool.worker import time_limit
 
 with time_limit(0.5):
     with global_compiler_lock:

@@ -19,7 +19,7 @@ PATIENCE_SECONDS = 5.0
 
 
 @contextmanager
-def reaper(folder: Path) -> Iterator[dict[str, str]]:
+def clean_up_after(folder: Path) -> Iterator[dict[str, str]]:
     """Variables that mark the processes which inherit them. Those and `folder` do not outlast the block."""
     mark = secrets.token_hex(16)
     # Run as a file, it imports nothing of the package. Its own session keeps the driver's signals from it.
@@ -28,7 +28,7 @@ def reaper(folder: Path) -> Iterator[dict[str, str]]:
         yield {MARK: mark, "SPT_NOENV": "1"}  # or Ray's process titles overwrite the environment
 
 
-def _reap(mark: str) -> None:
+def _kill_all(mark: str) -> None:
     deadline = time.monotonic() + PATIENCE_SECONDS
     while _kill_marked(mark) and time.monotonic() < deadline:  # a dying process may have started another
         time.sleep(0.05)
@@ -46,5 +46,5 @@ def _kill_marked(mark: str) -> bool:
 
 if __name__ == "__main__":
     sys.stdin.read()  # returns when the driver closes the pipe, or dies
-    _reap(sys.argv[1])
+    _kill_all(sys.argv[1])
     shutil.rmtree(sys.argv[2], ignore_errors=True)

@@ -1,4 +1,4 @@
-"""The code that a class can reach: its module, and all that this imports of ours and of the user's.
+"""The code that a class depends on: its module, and all that this imports of ours and of the user's.
 
 A module counts whole. What our own packages only re-export counts where it is used, or each result would
 depend on every method through `thp/__init__.py`. Where the source does not tell, everything counts.
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import thp
 from experiments.fingerprint import digest
 from experiments.planning import syntax
-from experiments.planning.syntax import Name, Syntax
+from experiments.planning.syntax import ImportedName, ParsedSource
 from experiments.store.layout import Layout
 
 OWN_PACKAGES = {"thp": Path(thp.__file__).parent, "experiments": Path(__file__).parents[1]}
@@ -25,7 +25,7 @@ UNPICKLERS = {"pickle", "cloudpickle", "dill", "joblib"}  # they import whatever
 
 
 @dataclass(frozen=True)
-class Code:
+class CodeVersion:
     version: str  # the same wherever the files lie, whatever their comments, docstrings and layout
     roots: tuple[Path, ...]  # what a worker needs of the user's: top-level modules and packages
     modules: dict[str, Path]  # all that `version` covers
@@ -46,15 +46,15 @@ class Module(NamedTuple):
         return self.folders or ((self.file,) if self.file else ())
 
 
-def code_of(target: str) -> Code:
+def code_of(target: str) -> CodeVersion:
     """`target` is the dotted path of a class or function. Nothing is imported."""
-    return own_code(target) if is_ours(target) else _Search(target).run()
+    return own_code(target) if is_ours(target) else _ImportSearch(target).run()
 
 
 @cache
-def own_code(target: str) -> Code:
+def own_code(target: str) -> CodeVersion:
     """Plug-ins are imported anew for each sweep, but our own code only once in a process."""
-    return _Search(target).run()
+    return _ImportSearch(target).run()
 
 
 def is_ours(module: str) -> bool:
@@ -68,16 +68,18 @@ def is_users(path: Path) -> bool:
     return not installed and not any(map(path.is_relative_to, folders)) and path.exists()
 
 
-class _Search:
+class _ImportSearch:
     def __init__(self, target: str) -> None:
         module, _, name = target.rpartition(".")
-        self._home = _top(module)  # followed even if it is installed
-        self._waiting = [(Name(module, (name,)), True)]  # each with whether it is used, or only imported
+        self._own_top = _top(module)  # followed even if it is installed
+        self._waiting = [
+            (ImportedName(module, (name,)), True)
+        ]  # each with whether it is used, or only imported
         self._found: dict[str, Module | None] = {}
-        self._read: dict[str, Syntax] = {}
+        self._read: dict[str, ParsedSource] = {}
         self._hashes: dict[str, object] = {}
 
-    def run(self) -> Code:
+    def run(self) -> CodeVersion:
         seen = set()
         while self._waiting:
             if (step := self._waiting.pop()) not in seen:
@@ -87,7 +89,7 @@ class _Search:
         tops = (module for name, module in reached.items() if "." not in name and not is_ours(name))
         roots = sorted({place.absolute() for module in tops for place in module.places})
         files = {name: module.file for name, module in reached.items() if module.file}
-        return Code(digest(self._hashes), tuple(roots), files, tuple(sorted(self._unseen())))
+        return CodeVersion(digest(self._hashes), tuple(roots), files, tuple(sorted(self._unseen())))
 
     def _unseen(self) -> set[str]:
         changers = (
@@ -96,40 +98,40 @@ class _Search:
         tops = {_top(name.module) for source in changers for name in source.imports}
         return {top for top in tops if top not in sys.modules and not find_spec(top)}
 
-    def _follow(self, name: Name, used: bool) -> None:
+    def _follow(self, name: ImportedName, used: bool) -> None:
         if not (module := self._find(name.module)):
             return
         source = self._read.get(name.module) or self._enter(name.module, module)
         if name.attributes:
             first, rest = name.attributes[0], name.attributes[1:]
             meanings = source.bindings.get(first, set())
-            if meanings and _passes_on(name.module, module):
+            if meanings and _reexports(name.module, module):
                 self._hashes[f"{name.module}:{first}"] = sorted(meanings)
-            onward = [Name(meaning.module, meaning.attributes + rest) for meaning in meanings]
-            onward += [Name(star, name.attributes) for star in source.stars]
+            onward = [ImportedName(meaning.module, meaning.attributes + rest) for meaning in meanings]
+            onward += [ImportedName(star, name.attributes) for star in source.stars]
             if module.folders:
-                onward.append(Name(f"{name.module}.{first}", rest))
+                onward.append(ImportedName(f"{name.module}.{first}", rest))
             self._waiting += [(other, used) for other in onward]
             if first == "*":
-                self._waiting.append((Name(name.module), True))
+                self._waiting.append((ImportedName(name.module), True))
         elif used:  # the module itself is handed on, so anything in it may be used
             members = {*source.bindings, *(child for folder in module.folders for child in _children(folder))}
-            self._waiting += [(Name(name.module, (member,)), True) for member in members]
+            self._waiting += [(ImportedName(name.module, (member,)), True) for member in members]
 
-    def _enter(self, name: str, module: Module) -> Syntax:
+    def _enter(self, name: str, module: Module) -> ParsedSource:
         parent = name.rpartition(".")[0]
         text = module.file.read_bytes() if module.file else b""
-        source = syntax.read(text, name if module.folders else parent, _passes_on(name, module))
+        source = syntax.read(text, name if module.folders else parent, _reexports(name, module))
         self._read[name], self._hashes[name] = source, source.hash
-        self._waiting += [(imported, False) for imported in (Name(parent), *source.imports)]
-        self._waiting += [(Name(name, chain), True) for chain in source.uses]
+        self._waiting += [(imported, False) for imported in (ImportedName(parent), *source.imports)]
+        self._waiting += [(ImportedName(name, chain), True) for chain in source.uses]
         unpickles = not is_ours(name) and any(_top(other.module) in UNPICKLERS for other in source.imports)
         if source.loads or unpickles:
-            suspects = {"thp", *(() if is_ours(name) else self._suspects(_top(name), source))}
-            self._waiting += [(Name(suspect), True) for suspect in suspects]
+            possible = {"thp", *(() if is_ours(name) else self._possible_imports(_top(name), source))}
+            self._waiting += [(ImportedName(other), True) for other in possible]
         return source
 
-    def _suspects(self, top: str, source: Syntax) -> Iterator[str]:
+    def _possible_imports(self, top: str, source: ParsedSource) -> Iterator[str]:
         """What a user's module may load: its package, what lies beside that, and what its strings name."""
         yield top
         for word in source.words:
@@ -153,10 +155,10 @@ class _Search:
         if parent:
             package = self._find(parent)
             return _module(last, [str(folder) for folder in package.folders]) if package else None
-        if is_ours(self._home) or not name.isidentifier():
+        if is_ours(self._own_top) or not name.isidentifier():
             return None
         module = _module(name, sys.path, top=True)
-        return module if module and (name == self._home or any(map(is_users, module.places))) else None
+        return module if module and (name == self._own_top or any(map(is_users, module.places))) else None
 
 
 def _module(name: str, folders: list[str], top: bool = False) -> Module | None:
@@ -184,7 +186,7 @@ def _holds_code(folder: Path) -> bool:
     return folder.is_dir() and not Layout(folder).format.exists() and any(_children(folder))
 
 
-def _passes_on(name: str, module: Module) -> bool:
+def _reexports(name: str, module: Module) -> bool:
     """Importing a user's module may be meant to have an effect, such as filling a registry. Ours has none."""
     return is_ours(name) and bool(module.folders)
 

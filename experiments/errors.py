@@ -1,0 +1,32 @@
+"""The errors that the commands show without a traceback. Those of a results folder are in `store`."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class ConfigError(Exception):
+    """A mistake in a config. The message names the key and says what to do."""
+
+
+class PoolError(Exception):
+    """The pool cannot go on. The message says why, and what to do."""
+
+
+class ExportError(Exception):
+    """An export cannot be written. The message says why."""
+
+
+@contextmanager
+def as_config_error() -> Iterator[None]:
+    """Turn the ValueError of a check, which names its key, into a ConfigError."""
+    try:
+        yield
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The sentence that offers the nearest known name, or nothing."""
+    close = get_close_matches(wrong, sorted(known), n=1)
+    return f" Did you mean {close[0]}?" if close else ""
