@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from experiments.analysis import names, remarks
+from experiments.analysis import caveats, names
+from experiments.analysis.comparison import Summary, summaries
 from experiments.analysis.labels import varying
 from experiments.analysis.results import Results
 from experiments.analysis.rounding import in_detail, plus_minus
 from experiments.analysis.rows import grouped, of_point
-from experiments.analysis.summary import Summary, summaries
 from experiments.planning.plan import Plan
 
 MOST_LINES = 100
@@ -26,42 +26,42 @@ class Overview:
         self._lines: list[Summary] = []
         self._hidden = sum(point not in impossible for point, _ in seeds)
         self._earlier = 0  # rows at these points that only other sweeps asked for
-        self._doubts = remarks.Doubts()
-        self._setbacks: Counter[str] = Counter()
-        self._reasons: dict[tuple[str, str], str] = {}  # the first for each setback and method
+        self._warnings = caveats.WarningCounts()
+        self._exclusions: Counter[str] = Counter()
+        self._reasons: dict[tuple[str, str], str] = {}  # the first for each exclusion and method
         self.lacking = sum(map(len, seeds.values()))
         for stored in self._results.points():
             rows = [row for row in stored if row.seed in seeds.get((row.point, row.setting), ())]  # type: ignore[call-overload]
             self._earlier += len(stored) - len(rows) if rows else 0
             self.lacking -= sum(row.status != "failed" for row in rows)
-            self._doubts.add(rows)
+            self._warnings.add(rows)
             for row in rows:
-                if setback := remarks.setback(row):
-                    self._setbacks[setback] += 1
+                if exclusion := caveats.exclusion_reason(row):
+                    self._exclusions[exclusion] += 1
                     label = names.method_name(row.method)
                     self._reasons.setdefault(
-                        (label, setback), remarks.first_line(row.violation or row.reason)
+                        (label, exclusion), caveats.first_line(row.violation or row.reason)
                     )
             if rows and rows[0].point not in impossible and len(self._lines) < MOST_LINES:
                 self._lines += summaries(rows, self._results.labels, BESIDE)
 
     def paragraphs(self) -> Iterator[str]:
         entries = [line["objective"] for line in self._lines]
-        mixed = remarks.mixed_methods([row for entry in entries for row in entry.rows], self._results.sweeps)
+        mixed = caveats.mixed_methods([row for entry in entries for row in entry.rows], self._results.sweeps)
         for lines in grouped(self._lines, lambda line: line["objective"].rows[0].objective_label).values():
             yield _table(lines, mixed)
         notes = ["Means over the drops that a point's methods share, ± half the 95% interval."]
-        notes += [f"[{mark}] {note}" for mark, note in remarks.mark_notes(entries, mixed)]
+        notes += [f"[{mark}] {note}" for mark, note in caveats.mark_notes(entries, mixed)]
         if hidden := self._hidden - len(self._lines):
             notes.append(f"{hidden:,} more lines are in the report.")
         if self._earlier:
             notes.append(
                 f"The report and MLflow also compare {self._earlier:,} earlier rows at these points."
             )
-        if self._setbacks:
-            notes.append(f"Left out of the means: {remarks.counted(self._setbacks)}. For example:")
-        notes += [f"  {label}, {setback}: {reason}" for (label, setback), reason in self._reasons.items()]
-        notes += [f"Warning: {sentence}" for sentence in self._doubts.sentences()]
+        if self._exclusions:
+            notes.append(f"Left out of the means: {caveats.format_counts(self._exclusions)}. For example:")
+        notes += [f"  {label}, {exclusion}: {reason}" for (label, exclusion), reason in self._reasons.items()]
+        notes += [f"Warning: {sentence}" for sentence in self._warnings.sentences()]
         yield "\n".join(notes)
 
 
@@ -74,12 +74,12 @@ def _table(lines: list[Summary], mixed: list[str]) -> str:
     ]
     columns.append(column("method", [entry.series.label for entry in entries], "<"))
     figures = {entries[0].rows[0].objective_label: [in_detail(entry.mean) for entry in entries]}
-    figures["drops"] = [remarks.drops(entry) for entry in entries]
+    figures["drops"] = [caveats.format_drops(entry) for entry in entries]
     for measure in BESIDE:
         if any(line[measure].mean.mean > 0 for line in lines):
             figures[measure] = [plus_minus(line[measure].mean) for line in lines]
     columns += [column(head, cells, ">") for head, cells in figures.items()]
-    if any(marks := [",".join(remarks.marks(entry, mixed)) for entry in entries]):
+    if any(marks := [",".join(caveats.marks(entry, mixed)) for entry in entries]):
         columns.append(column("notes", [mark and f"[{mark}]" for mark in marks], "<"))
     return "\n".join("  ".join(cells).rstrip() for cells in zip(*columns, strict=True))
 

@@ -41,18 +41,18 @@ def append(file, text):
 def test_an_edit_changes_just_the_versions_and_conditions_that_can_reach_it(plan, copy):
     before, conditions = state(plan(LINE))
     for file, text, methods, parts in [
-        ("scorer.py", '\n# a comment\n"""and a string"""\n', set(), []),
+        ("simulation/scorer.py", '\n# a comment\n"""and a string"""\n', set(), []),
         ("baselines/new.py", "class New: pass", set(), []),
         ("__init__.py", "from thp.baselines.new import New\n__all__ = ['New']", set(), []),
         ("api.py", EDIT, set(), []),
         ("channels/cdl.py", EDIT, set(), []),
         ("baselines/jsdm.py", EDIT, {"jsdm"}, []),
         ("ssca/online.py", EDIT, {"ssca", "saa"}, []),  # it is one of saa's starts
-        ("fitting/refit.py", EDIT, {"ssca", "saa", "mine"}, []),
+        ("optim/refit.py", EDIT, {"ssca", "saa", "mine"}, []),
         ("baselines/__init__.py", EDIT, {"saa", "jsdm"}, []),
-        ("link/rzf.py", EDIT, EVERY, [0]),
-        ("scorer.py", EDIT, EVERY, [0]),
-        ("superframe/timing.py", EDIT, EVERY, [0]),
+        ("kernels/rzf.py", EDIT, EVERY, [0]),
+        ("simulation/scorer.py", EDIT, EVERY, [0]),
+        ("simulation/timing.py", EDIT, EVERY, [0]),
         ("channels/geometric.py", EDIT, EVERY, [0]),
         ("problems/sum_rate.py", EDIT, EVERY, [1]),
         ("rf/dps.py", EDIT, EVERY, [2]),
