@@ -13,7 +13,7 @@ from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex
 from thp.kernels.products import effective
-from thp.kernels.rates import gradient
+from thp.links.model import CompiledRzf
 from thp.rf import FullDps
 
 Call = Callable[[], object]
@@ -66,9 +66,9 @@ class SolverCosts:
 
     def gradient(self) -> tuple[float, float]:
         peer, weights = peers.jax_gradient(self.H, *self.point), np.ones(8)
-        by_F = gradient(self.H, *self.point, weights).by_F
+        by_F = CompiledRzf().gradient(self.H, *self.point, weights).by_F
         np.testing.assert_allclose(by_F, np.conj(peer()[1][0]), atol=1e-9)
-        return side_by_side(peer, lambda: gradient(self.H, *self.point, weights))
+        return side_by_side(peer, lambda: CompiledRzf().gradient(self.H, *self.point, weights))
 
     def solve(self, problem: str) -> tuple[float, float]:
         return side_by_side(lambda: thp.solve(self.H, problem), self._unit)

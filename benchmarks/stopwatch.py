@@ -13,8 +13,12 @@ from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.problems import SumRate
 from thp.rf import FullCodebook, FullDps
-from thp.simulation import Scenario, simulate
 from thp.ssca import Ssca
+
+try:
+    from thp.simulation import Scenario, simulate
+except ImportError:  # the releases that it is compared with
+    from thp.superframe import Scenario, simulate
 
 
 def measure(

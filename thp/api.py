@@ -12,7 +12,7 @@ from thp.core import validation
 from thp.core.arrays import Real
 from thp.design import Design
 from thp.method import Method, Online, OnlineMethod, Task
-from thp.optim.samples import Store
+from thp.optim.samples import GrowingArray
 from thp.problems.base import Problem
 from thp.rating import checked_frames
 from thp.rf.base import Structure
@@ -62,10 +62,10 @@ def _resolve(argument: str, value: Any, kind: type, names: dict[str, str], **set
 def _task(problem: Problem, rf: Structure, chains: int, rows: int, seed: int, frame: tuple[int, ...]) -> Task:
     subcarriers, users, antennas = frame
     sized = rf.sized(antennas, chains, rows)
-    if users > chains:
-        raise ValueError(f"chains (S={chains}) must be at least the number of users (K={users})")
+    task = Task(problem, sized, users, validation.whole("seed", seed, 0), subcarriers)
+    task.link.check(users, chains)
     problem.check(users)
-    return Task(problem, sized, users, validation.whole("seed", seed, 0), subcarriers)
+    return task
 
 
 def _parts(problem: Any, rf: Any, bits: int | None, *goals: Any) -> tuple[Problem, Structure]:
@@ -108,7 +108,7 @@ def solve(
     samples = frames.reshape(-1, *frames.shape[2:])
     samples.flags.writeable = False
     task = task.digital() if chosen.hardware == "digital" else task
-    return scorer.judged(chosen.fit(samples, task), samples, task, chosen.hardware)
+    return scorer.with_status(chosen.fit(samples, task), samples, task, chosen.hardware)
 
 
 class OnlineSolver:
@@ -143,7 +143,7 @@ class OnlineSolver:
         self._sizes = validation.whole("chains", chains), validation.whole("rows", rows)
         self._seed = validation.whole("seed", seed, 0)
         self._run: tuple[Task, Online] | None = None
-        self._seen = Store()
+        self._frames = GrowingArray()
 
     def update(self, H: ArrayLike) -> None:
         """Learn from one frame's sample, (K, M) or (subcarriers, K, M)."""
@@ -157,13 +157,13 @@ class OnlineSolver:
         if self._run is None:
             task = _task(*self._parts, *self._sizes, self._seed, frame.shape)
             self._run = task, self._method.begin(task)
-            self._seen = Store(self._run[1].memory)
-        elif frame.shape != self._seen.samples.shape[1:]:
+            self._frames = GrowingArray(self._run[1].memory)
+        elif frame.shape != self._frames.samples.shape[1:]:
             raise ValueError(
-                f"H must keep the first frame's shape {self._seen.samples.shape[1:]}, not {frame.shape}"
+                f"H must keep the first frame's shape {self._frames.samples.shape[1:]}, not {frame.shape}"
             )
         self._run[1].update(frame)
-        self._seen.add(frame[None])
+        self._frames.add(frame[None])
 
     def _started(self) -> tuple[Task, Online]:
         if self._run is None:
@@ -178,6 +178,6 @@ class OnlineSolver:
     def close(self) -> Design:
         """The design after the closing step, as `solve` returns it. More frames may follow."""
         task, online = self._started()
-        return scorer.judged(
-            online.close(), self._seen.samples.reshape(-1, *self._seen.samples.shape[2:]), task
+        return scorer.with_status(
+            online.close(), self._frames.samples.reshape(-1, *self._frames.samples.shape[2:]), task
         )

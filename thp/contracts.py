@@ -9,7 +9,7 @@ import numpy as np
 from thp.channels import Geometric
 from thp.channels.base import Channel, Sizes
 from thp.core.arrays import Real
-from thp.kernels.rates import average, gradient
+from thp.links.model import CompiledRzf
 from thp.method import Method, PerFrameMethod, Task
 from thp.optim.powers import derivatives
 from thp.problems import PowerMin, SumRate
@@ -78,14 +78,16 @@ def _problem(problem: Problem, users: int) -> None:
 
 def _structure(rf: Structure, sizes: Sizes) -> None:
     rng, H = np.random.default_rng(0), Geometric().draw(sizes, 0).train
-    p, phi = np.ones(sizes.users), rf.random(rng)
+    p, phi, model = np.ones(sizes.users), rf.random(rng), CompiledRzf()
     _require(np.ndim(phi) == 1, "phi must be a vector")
     F = rf.relaxed(phi)
-    claimed = rf.pull_back(phi, F, gradient(np.ascontiguousarray(H), F, p, 1.0, p).by_F)
+    claimed = rf.pull_back(phi, F, model.gradient(np.ascontiguousarray(H), F, p, 1.0, p).by_F)
     _require(np.shape(claimed) == phi.shape, "pull_back must give a vector like phi")
-    _differentiates(
-        "pull_back", lambda x: average(H, rf.relaxed(x), p, 1.0).sum(keepdims=True), phi, claimed[None]
-    )
+
+    def sum_rate(x: Real) -> Real:
+        return model.gains_of(H, rf.relaxed(x), 1.0).mean_rates(p)[0].sum(keepdims=True)
+
+    _differentiates("pull_back", sum_rate, phi, claimed[None])
     if (limits := rf.constraints(phi, 0.5, 0.1)) is not None:
         _differentiates(
             "constraints()[1]", lambda x: (rf.constraints(x, 0.5, 0.1) or limits)[0], phi, limits[1]

@@ -6,6 +6,11 @@ from typing import Literal
 import numpy as np
 
 from thp.core.arrays import Complex, Real
+from thp.kernels.factored import Samples, dense
+from thp.kernels.products import effective, gram
+from thp.links.gains import Gains
+from thp.links.linear import Rzf
+from thp.links.model import masked_gains, rate_model
 from thp.problems.base import Problem
 
 Status = Literal["ok", "infeasible", "skipped", "failed"]
@@ -47,3 +52,11 @@ class Design:
     def precoder(self) -> Complex:
         """The (M, S) matrix that RZF works behind."""
         return self.F if self.baseband is None else self.F @ self.baseband
+
+
+def design_gains(design: Design, H: Samples) -> Gains:
+    """The gains of a sound design on samples H (T, K, M). Every design is scored through this."""
+    F = design.precoder
+    if design.mask is not None:
+        return masked_gains(effective(dense(H), F), gram(F), design.alpha, design.mask)
+    return rate_model(Rzf()).gains_of(H, F, design.alpha)

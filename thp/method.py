@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, Literal, Self
 
@@ -12,6 +13,9 @@ from thp.channels.base import Frames
 from thp.core.arrays import Complex
 from thp.core.streams import stream
 from thp.design import Design
+from thp.links.base import Link
+from thp.links.linear import Rzf
+from thp.links.model import RateModel, rate_model
 from thp.problems.base import Problem
 from thp.rf.base import Inventory, Structure
 
@@ -29,10 +33,16 @@ class Task:
     seed: int = 0
     subcarriers: int = 1  # that many consecutive samples make one frame
     learned: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)  # from `pretrain`
+    link: Link = field(default_factory=Rzf, compare=False)
 
     def __post_init__(self) -> None:
         if self.problem.sees_hardware and self.problem.inventory is None:
             object.__setattr__(self, "problem", self.problem.on(self.rf.inventory()))
+
+    @cached_property
+    def model(self) -> RateModel:
+        """What computes the rates and their gradients under the link."""
+        return rate_model(self.link)
 
     def digital(self) -> Self:
         """This task for a transmitter with a chain for each antenna, and no phase shifters."""

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from thp.core import validation
 from thp.core.arrays import Complex, Real
-from thp.kernels import rates as link
+from thp.design import Design, design_gains
 
 
 def checked_frames(H: ArrayLike) -> Complex:
@@ -37,7 +37,8 @@ def rates(H: ArrayLike, F: ArrayLike, p: ArrayLike, alpha: float) -> Real:
     if len(powers) != K:
         raise ValueError(f"p must have shape ({K},), one power a user, not {np.shape(p)}")
     with np.errstate(invalid="ignore", over="ignore"):
-        result = link.rates(frames.reshape(-1, K, M), precoder, powers, validation.number("alpha", alpha, 0))
+        design = Design(precoder, powers, validation.number("alpha", alpha, 0))
+        result = design_gains(design, frames.reshape(-1, K, M)).rates(powers)
     if not np.isfinite(result).all():  # a bad entry of H always shows here, which spares a pass over H
         validation.channel("H", frames.reshape(np.shape(H)))
         raise ValueError(

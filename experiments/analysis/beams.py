@@ -8,7 +8,7 @@ from thp import channels
 from thp.channels.array import Array
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex, Real
-from thp.simulation import scorer
+from thp.design import design_gains
 
 ANGLES = np.linspace(-90, 90, 721)  # degrees from broadside
 SIZES = ("system.antennas", "system.users", "superframe.frames", "superframe.train")
@@ -49,10 +49,12 @@ def scoring_samples(record: Record, code: str | None) -> Complex:
         H = np.ascontiguousarray(H, complex).reshape(-1, asked.users, asked.antennas)
     except (OSError, ValueError, TypeError) as error:
         raise NoChannel(str(error).rstrip(".")) from None
+    design = outcome.design
+    assert design is not None
     if config.get("superframe.refresh"):  # the stored rates are those of the designs that came later
         if channel.inputs() or code != code_hash():
             raise NoChannel("under superframe.refresh, the channel cannot be shown to be unchanged")
-    elif not np.allclose(scorer.design_rates(H, outcome.design).mean(0), outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
+    elif not np.allclose(design_gains(design, H).mean_rates(design.p)[0], outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
         raise NoChannel("the channel has changed since the sweep, as it no longer gives the stored rates")
     return H
 

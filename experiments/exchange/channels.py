@@ -18,7 +18,7 @@ from experiments.planning.points import Point, PointBuilder
 from experiments.record import Record
 from experiments.store import read_records, read_table
 from thp.baselines.imported import identity
-from thp.simulation import scorer
+from thp.design import design_gains
 from thp.simulation.scenario import SuperFrame, samples
 
 
@@ -80,7 +80,7 @@ def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
         return
     stored = (outcome.checkpoints[-1].figures if outcome.checkpoints else outcome.figures).sum_rate
     same = outcome.design.F.shape[0] == frames.sizes.antennas and len(outcome.design.p) == frames.sizes.users
-    rates = scorer.design_rates(samples(frames.score), outcome.design) if same else math.nan
+    rates = design_gains(outcome.design, samples(frames.score)).rates(outcome.design.p) if same else math.nan
     if not (same and math.isclose(float(np.sum(rates)) / len(samples(frames.score)), stored, rel_tol=1e-6)):
         raise ExportError(
             f"{point.channel_name} no longer gives seed {record.seed} the frames that were scored: "

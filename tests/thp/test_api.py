@@ -40,7 +40,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.check: "part antennas chains users",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
         "fitted_frames",
-        thp.Task: "problem rf users seed subcarriers learned",
+        thp.Task: "problem rf users seed subcarriers learned link",
         thp.Terms: "values by_rate by_power by_beta",
         thp.Frames: "train score observed observe_score warning",
         thp.problems.SumRate: "power_db weights",

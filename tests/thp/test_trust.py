@@ -1,9 +1,7 @@
 """No design is `ok` and absurd, and the scorer says so if one is."""
 
-import importlib
-import sys
 from dataclasses import replace
-from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
@@ -11,14 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import thp
-from thp.kernels.rates import gains
+from thp.api import STRUCTURES
+from thp.links.model import CompiledRzf
 from thp.optim.refit import Refitter
 from thp.optim.scale import Scale
 from thp.problems import PowerMin
 from thp.rf import FullDps
 from thp.ssca import SscaPaper
 
-REFERENCE = Path(__file__).parents[3] / "shared" / "reference"
+gains = CompiledRzf().gains_of
 
 
 def assert_spends_well(plain, H, design, problem, target):
@@ -32,18 +31,30 @@ def assert_spends_well(plain, H, design, problem, target):
         assert problem != "max_min" or np.ptp(rates) < 0.02
 
 
-@pytest.mark.skipif(not REFERENCE.is_dir(), reason="the reference cases are not beside this checkout")
-@pytest.mark.parametrize("number", range(3))
-def test_the_known_absurd_cases(plain, monkeypatch, number):
-    monkeypatch.syspath_prepend(REFERENCE)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    case = importlib.import_module("stress").KNOWN[number]
-    H, powers = importlib.import_module("score").draw(case, 200, 0), []
+def users_in_a_sector(drop, users, paths):
+    """200 samples on 64 antennas: Laplacian paths about each user's direction, and gains within 20 dB."""
+    rng = np.random.default_rng([drop, 0])
+    degrees = rng.uniform(-60, 60, (users, 1)) + rng.laplace(0, 10 / 2**0.5, (users, paths))
+    rays = np.exp(-1j * np.pi * np.sin(np.radians(degrees))[..., None] * np.arange(64))
+    shares = rng.exponential(1, (users, paths))
+    shares *= 10 ** rng.uniform(-1, 1, (users, 1)) / shares.sum(1, keepdims=True)
+    fading = np.random.default_rng([drop, 1]).standard_normal((200, users, paths, 2)) @ [1, 1j]
+    return np.einsum("tkp,kpm->tkm", fading * np.sqrt(shares / 2), rays)
+
+
+@pytest.mark.parametrize(
+    ("rf", "chains", "users", "paths", "target", "drop"),
+    [
+        ("partial_dps", 16, 8, 6, 2, 167),
+        ("partial_dps", 16, 8, 6, 2, 183),
+        ("full_codebook", 8, 6, 2, 4, 273),
+    ],
+)
+def test_users_limited_by_interference_get_no_absurd_powers(plain, rf, chains, users, paths, target, drop):
+    H, powers = users_in_a_sector(drop, users, paths), []
     for method in "ssca", "saa":
-        design = thp.solve(
-            H, "power_min", case["rf"], method, chains=case["chains"], target_rate=case["target_rate"]
-        )
-        assert_spends_well(plain, H, design, "power_min", case["target_rate"])
+        design = thp.solve(H, "power_min", rf, method, chains=chains, target_rate=target)
+        assert_spends_well(plain, H, design, "power_min", target)
         powers.append(10 * np.log10(design.p.sum()))
     assert powers[1] - 0.1 < powers[0] < powers[1] + 0.3 and design.iterations > 10
 
@@ -56,9 +67,12 @@ def test_a_fit_at_the_edge_of_feasibility_leaves_no_mark_on_the_next(plain):
     for target in edge * (1 + np.array([-1e-2, -1e-3, -1e-4, -1e-5, 1e-3])):
         task = thp.Task(PowerMin(target), rf, 4)
         used, fresh = (Refitter(H, task, Scale.of(H, task.problem)) for _ in range(2))
-        hard = used.powers(gains(H, F, 1.0), p, 1.0)
+        hard = used.fit_powers(gains(H, F, 1.0), p, 1.0)
         assert hard.converged and (hard.met == (target < edge) or abs(target / edge - 1) < 2e-5)
-        after, alone = used.powers(gains(H, F, 0.01), hard.p, 0.01), fresh.powers(gains(H, F, 0.01), p, 0.01)
+        after, alone = (
+            used.fit_powers(gains(H, F, 0.01), hard.p, 0.01),
+            fresh.fit_powers(gains(H, F, 0.01), p, 0.01),
+        )
         assert after.met and after.converged
         np.testing.assert_allclose(after.p, alone.p, rtol=1e-2)
 
@@ -70,7 +84,7 @@ class _Given(thp.Method):
         self.F = F
 
     def fit(self, H, task):
-        fit = Refitter(H, task, Scale.of(H, task.problem)).powers(gains(H, self.F, 1.0), np.ones(4), 1.0)
+        fit = Refitter(H, task, Scale.of(H, task.problem)).fit_powers(gains(H, self.F, 1.0), np.ones(4), 1.0)
         return thp.Design(self.F, fit.p, 1.0)
 
 
@@ -91,22 +105,31 @@ class _Given(thp.Method):
     target=st.sampled_from([0.5, 2.0, 4.0]),
     drop=st.integers(0, 10**6),
 )
-def test_no_solver_wastes_power_and_the_yardstick_is_not_behind(
+def test_no_solver_wastes_power_or_loses_to_matched_beams(
     plain, problem, hardware, users, paths, target, drop
 ):
-    H, figures = plain.draw(60, users, 16, drop, paths), {}
+    H, (name, bits) = plain.draw(60, users, 16, drop, paths), hardware
+    rf = resolve_name(STRUCTURES[name])(*[bits] * bool(bits)).sized(16, 4)
+    matched = np.linalg.svd(H.swapaxes(0, 1)).Vh.conj()[np.arange(4) % users, np.arange(4) // users].T
+
+    def merit(F, p, alpha):
+        rates = plain.rates(H, F, p, alpha).mean(0)
+        least_power = (rates.min() > target - 0.01) / p.sum()
+        fair = np.exp(np.log(rates + 1e-3).mean())
+        return {"power_min": least_power, "max_min": rates.min(), "sum_rate": rates.sum(), "pfs": fair}[
+            problem
+        ]
+
+    totals = np.logspace(-1, 3, 9) if problem == "power_min" else [10]
+    simple = max(merit(rf.nearest(matched), np.full(users, P / users), users / P) for P in totals)
     for method in "ssca", "ssca_paper", "saa":
-        design = thp.solve(H, problem, hardware[0], method, chains=4, bits=hardware[1], target_rate=target)
+        design = thp.solve(H, problem, name, method, chains=4, bits=bits, target_rate=target)
         assert design.stop_reason and design.iterations > 0
         if design.status == "ok":
             assert_spends_well(plain, H, design, problem, target)
-            rates = thp.rates(H, design.F, design.p, design.alpha).mean(0)
-            figures[method] = {
-                "power_min": 1 / design.p.sum(),
-                "max_min": rates.min(),
-                "sum_rate": rates.sum(),
-            }.get(problem, np.exp(np.log(rates + 1e-3).mean()))
-    assert figures.get("saa", 0) >= 0.995 * figures.get("ssca", 0)
+        if simple > 0 and method != "ssca_paper":
+            assert design.status == "ok" and merit(design.F, design.p, design.alpha) > 0.995 * simple
+        assert simple > 0 or problem == "power_min"
 
 
 class _Scaled(thp.Method):

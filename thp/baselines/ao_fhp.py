@@ -10,8 +10,8 @@ from thp.baselines.zero_forcing import RIDGE, adjoint, schedule, spending
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
-from thp.kernels.rates import rates_of_beams
 from thp.kernels.rzf import invert, load, matrix, multiply, regularised_gram, store
+from thp.links.gains import rates_of_beams
 from thp.method import Task, Transmission
 from thp.rf import FullDps
 
@@ -74,23 +74,23 @@ def _zero_force(H: Complex, F: Complex, power: float) -> tuple[Complex, Real]:
 def _sweep(H: Complex, columns: Complex, step_angle: float) -> None:
     """Lower trace((H F F^H H^H)^-1) by each phase in turn, in each frame. `columns` is F^T, (T, S, M)."""
     (T, K, M), S = H.shape, columns.shape[1]
-    h, z, f, heard = matrix(M, K), matrix(M, K), matrix(S, M), matrix(S, K)
+    h, z, f, effective = matrix(M, K), matrix(M, K), matrix(S, M), matrix(S, K)
     others, A, sums = matrix(K, S), matrix(K, K), matrix(np.intp(2), K)
     for t in range(0, T, LANES):
         load(H.transpose(0, 2, 1), t, h)
         load(columns, t, f)
-        multiply(f, h, heard)
+        multiply(f, h, effective)
         for s in range(S):
             for k in range(K):
-                put(heard, s, k, 0.0)
+                put(effective, s, k, 0.0)
                 for n in range(S):
-                    put(others, k, n, conj(get(heard, n, k)))
+                    put(others, k, n, conj(get(effective, n, k)))
             regularised_gram(others, LOADING, A)  # the conjugate of H F F^H H^H without this column
             invert(A, sums, LOADING)
             multiply(h, A, z)
             _improve_column(h, z, f[s : s + 1], sums, step_angle)
             for k in range(K):
-                put(heard, s, k, get(sums, 1, k))
+                put(effective, s, k, get(sums, 1, k))
         store(f, t, columns)
 
 

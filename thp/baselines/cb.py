@@ -4,13 +4,11 @@ import numpy as np
 
 from thp.core.arrays import Complex, Index, Real
 from thp.design import Design
-from thp.kernels.rates import gains
 from thp.method import Method, Task
 from thp.optim.refit import Refitter
 from thp.optim.scale import Scale
 from thp.problems import PowerMin
 from thp.rf import FullCodebook
-from thp.rf.selection import Selection
 
 
 class Cb(Method):
@@ -23,11 +21,11 @@ class Cb(Method):
 
     def fit(self, H: Complex, task: Task) -> Design:
         assert isinstance(task.rf, FullCodebook)
-        beam_power = np.mean(np.abs(Selection.transformed(task.rf, H)) ** 2, axis=0)
+        beam_power = np.mean(np.abs(task.rf.beam_space(H)) ** 2, axis=0)
         F = task.rf.book.columns(np.sort(pick_beams(beam_power, task.rf.chains)))
         scale = Scale.of(H, task.problem)
         p, alpha = scale.first(task.users)[0], scale.bounded(0.0)
-        fit = Refitter(H, task, scale).powers(gains(H, F, alpha), p, alpha)
+        fit = Refitter(H, task, scale).fit_powers(task.model.gains_of(H, F, alpha), p, alpha)
         return Design(F, fit.p, alpha)
 
 

@@ -19,7 +19,7 @@ def equalise(H: Complex) -> Complex:
 
 
 def in_span(H: Complex, chains: int) -> tuple[Complex, Complex] | None:
-    """H U and U, for fewer than M orthonormal columns U that span what the users hear in H (T, K, M).
+    """H U and U, for fewer than M orthonormal columns U that span the rows of H (T, K, M).
 
     A design for H U, times U, is one for H. U keeps room for chains that have nothing left to point at.
     """

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-import thp
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.method import Method, Task
+from thp.optim.refit import refit
 
 
 class DigitalRzf(Method):
@@ -14,4 +14,4 @@ class DigitalRzf(Method):
     hardware = "digital"
 
     def fit(self, H: Complex, task: Task) -> Design:
-        return thp.refit(H, np.eye(H.shape[2], dtype=np.complex128), task)
+        return refit(H, np.eye(H.shape[2], dtype=np.complex128), task)

@@ -8,7 +8,7 @@ like this replaces the bisection on its multiplier, and leaves nothing of size M
 import numpy as np
 
 from thp.baselines.scope import budget, lacks_budget
-from thp.baselines.zero_forcing import adjoint, invert, schedule, spending
+from thp.baselines.zero_forcing import adjoint, invert_one, schedule, spending
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel, step
 from thp.method import PerFrameMethod, Task
@@ -79,7 +79,7 @@ def _precode(G: Complex, d: Real, B: Complex, gains: Real) -> None:
         for j in range(K):
             B[i, j] = G[i, j] * (d[i] * d[j])
         B[i, i] += 1
-    invert(B, 1.0)
+    invert_one(B, 1.0)
     for i in range(K):
         own = 0.0  # 1 - B[i, i] would cancel at low SNR
         for j in range(K):

@@ -8,9 +8,8 @@ import numpy as np
 
 from thp.baselines.covariance import CovarianceMethod, dominant, equal_powers, equalise, in_span, whitening
 from thp.core.arrays import Complex, Index, Real
-from thp.design import Design
+from thp.design import Design, design_gains
 from thp.method import Task
-from thp.simulation.scorer import design_rates
 
 GROUPS = (2, 3, 4)
 RANK = 2  # of the eigenspaces that are compared
@@ -42,7 +41,7 @@ class Jsdm(CovarianceMethod):
             groups = group(spaces, count)
             F = block_diagonalise([R[members].sum(0) for members in groups], groups, task.rf.chains)
             designs.append(self._design(F, groups, task))
-        return max(designs, key=lambda design: design_rates(H, design).sum())
+        return max(designs, key=lambda design: design_gains(design, H).rates(design.p).sum())
 
 
 class JsdmPerGroup(Jsdm):

@@ -6,7 +6,7 @@ from thp.baselines.per_frame import Sampled, digital_rzf, phases_of, rzf_behind,
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
 from thp.baselines.zero_forcing import adjoint
 from thp.core.arrays import Complex
-from thp.kernels.rates import rates_of_beams
+from thp.links.gains import rates_of_beams
 from thp.method import Task
 from thp.rf import FullDps
 

@@ -7,7 +7,7 @@ from thp.core import validation
 from thp.core.arrays import Complex
 from thp.method import PerFrameMethod, Task
 from thp.rf import FullDps
-from thp.rf.phases import levels
+from thp.rf.dps import levels
 
 
 class Sampled(PerFrameMethod):

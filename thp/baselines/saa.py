@@ -1,17 +1,20 @@
 """Sample average approximation: the offline optimiser, which sees all training samples at every step."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from thp.core.arrays import Complex, Real
 from thp.design import Design, Trace
+from thp.kernels.factored import Samples
 from thp.method import Method, Task
-from thp.optim.closing import FEW_CHAINS, NO_SEARCH, Variables, close, improve
+from thp.optim.closing import FEW_CHAINS, NO_SEARCH, close
 from thp.optim.descent import Descent
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
+from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.scale import Scale
 from thp.optim.start import covariance_start
 from thp.ssca.iterate import Iterate
@@ -23,19 +26,20 @@ ITERATIONS, TRIAL = 1000, 25  # at most, and for each start before the best goes
 RESTARTS = 2
 
 
-def _start(refitter: Refitter, rng: np.random.Generator) -> Real:
+def _start(refitter: Refitter, relaxation: Relaxation, X: Samples, rng: np.random.Generator) -> Variables:
     """From the covariances, weighted by what each user's signal is worth at the unweighted start."""
-    X, rf = refitter.X, refitter.task.rf.sharpened()
-    H, (p, alpha) = refitter.quickest, refitter.scale.first(refitter.task.users)
-    fit = refitter.powers(rf.relaxation()(rf, X, covariance_start(H, rf, rng)).gains(alpha), p, alpha)
-    return covariance_start(H, rf, rng, fit.update.lagrangian.sensitivities)
+    H, (p, alpha) = refitter.compact, refitter.scale.first(refitter.task.users)
+    fit = refitter.fit_powers(relaxation.at(X, covariance_start(H, relaxation, rng)).gains(alpha), p, alpha)
+    return Variables(covariance_start(H, relaxation, rng, fit.update.lagrangian.sensitivities), p, alpha)
 
 
-def _best_descent(refitter: Refitter, starts: list[Variables], rng: np.random.Generator) -> Descent:
+def _best_descent(
+    descend: Callable[[Variables], Descent], starts: list[Variables], random: Callable[[], Real]
+) -> Descent:
     """If the best start leaves a user out, another choice of users may be better, so random starts follow."""
 
     def tried(start: Variables) -> Descent:
-        descent = Descent(refitter, start)
+        descent = descend(start)
         descent.run(TRIAL)
         return descent
 
@@ -43,13 +47,13 @@ def _best_descent(refitter: Refitter, starts: list[Variables], rng: np.random.Ge
         return b if b.fit.beats(a.fit) else a
 
     if len(starts) == 1:
-        best = Descent(refitter, starts[0])
+        best = descend(starts[0])
     else:
         best = reduce(better, map(tried, starts))
         for _ in range(RESTARTS):
             sensitivities = best.fit.update.lagrangian.sensitivities
             if sensitivities.min() < 1e-3 * sensitivities.mean():
-                best = better(best, tried(starts[0]._replace(phi=refitter.task.rf.random(rng))))
+                best = better(best, tried(starts[0]._replace(phi=random())))
     best.run(ITERATIONS)
     return best
 
@@ -61,30 +65,28 @@ class Saa(Method):
     """
 
     def fit(self, H: Complex, task: Task) -> Design:
-        rf, scale, rng = task.rf, Scale.of(H, task.problem), task.rng()
-        refitter = Refitter(H, task, scale)
-        start = Variables(_start(refitter, rng), *scale.first(task.users))
+        rf, scale, rng, relaxation = task.rf, Scale.of(H, task.problem), task.rng(), Relaxation(task)
+        X = relaxation.prepared(H)
+        refitter = Refitter(H, task, scale, X)
+        start = _start(refitter, relaxation, X, rng)
         free = rf.constraints(start.phi, 0.0, EPSILON) is None
-        rugged = rf.chains <= max(FEW_CHAINS, 2 * task.users - 1) or (free and rf.discrete())
-        rivals = [Ssca().fit(H, task)] if rugged else []
+        many_optima = rf.chains <= max(FEW_CHAINS, 2 * task.users - 1) or (free and rf.discrete())
+        rivals = [Ssca().fit(H, task)] if many_optima else []
         history: list[Values]
         if free:
             starts = [start, *(Variables(rf.locate(each.F), each.p, each.alpha) for each in rivals)]
-            descent = _best_descent(refitter, starts, rng)
+            descent = _best_descent(
+                partial(Descent, refitter, relaxation, X), starts, partial(rf.random, rng)
+            )
             history, end = descent.history, descent.end
             steps, stop_reason = len(history) - 1, "converged" if descent.converged else "iterations"
         else:
-            iterate, tightnesses = (
-                Iterate(task, start.phi, scale, 1.0, EPSILON),
-                np.arange(STEPS) / (0.8 * STEPS),
-            )
-            history = [
-                iterate.step(refitter.X, scale, 0.5, 0.7, min(1.0, tightness)).values
-                for tightness in tightnesses
-            ]
+            iterate = Iterate(relaxation, start.phi, scale, 1.0, EPSILON)
+            tightnesses = np.minimum(np.arange(STEPS) / (0.8 * STEPS), 1.0)
+            history = [iterate.step(X, scale, 0.5, 0.7, tightness).values for tightness in tightnesses]
             end, steps, stop_reason = Variables(iterate.average, iterate.p, iterate.alpha), STEPS, "schedule"
-        design = close(refitter, end)
-        design = improve(refitter, [design, *rivals], NO_SEARCH) if rivals else design
+        design = close(refitter, [relaxation.design(*end)])
+        design = close(refitter, [design, *rivals], NO_SEARCH) if rivals else design
         costs, worst, _ = np.array(history).T
         return replace(
             design, trace=Trace.of(task.problem, costs, worst), iterations=steps, stop_reason=stop_reason

@@ -4,27 +4,19 @@ import numpy as np
 
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel, step
+from thp.kernels.rzf import invert, load, matrix, store
 
 RIDGE = 1e-10  # of a user's own gain: lets identical users through the inverse, at a huge cost in power
 
 
 @step
-def invert(A: Complex, floor: float) -> None:
-    """Invert in place a Hermitian matrix whose eigenvalues are at least `floor`, by Gauss-Jordan."""
-    K = len(A)
-    row = np.empty(K, np.complex128)
-    for k in range(K):
-        pivot = 1 / max(A[k, k].real, floor)
-        A[k, k] = 1
-        for j in range(K):
-            row[j] = A[k, j] * pivot
-        for i in range(K):
-            factor = A[i, k]
-            A[i, k] = 0
-            for j in range(K):
-                A[i, j] -= factor * row[j]
-        for j in range(K):
-            A[k, j] = row[j]
+def invert_one(A: Complex, floor: float) -> None:
+    """Invert in place one Hermitian matrix whose eigenvalues are at least `floor`."""
+    K, first = len(A), np.intp(0)
+    lanes, one = matrix(K + 1, K), A.reshape((1, K, K))
+    load(one, first, lanes[:K])
+    invert(lanes[:K], lanes[K:], floor)
+    store(lanes[:K], first, one)
 
 
 @step
@@ -57,7 +49,7 @@ def _schedule_frame(G: Complex, power: float, best: Real) -> None:
     for i in range(K):
         for j in range(K):
             B[i, j] = 1 + RIDGE if i == j else G[i, j] * (unit[i] * unit[j])
-    invert(B, RIDGE)
+    invert_one(B, RIDGE)
     cost, snr, best_rate = np.empty(K), np.empty(K), 0.0
     for _ in range(K):
         dearest = -1

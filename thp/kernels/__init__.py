@@ -1,1 +1,1 @@
-"""RZF rates and their gradients."""
+"""Compiled code that rates several samples at a time, and its cache."""

@@ -124,7 +124,7 @@ def dense(H: Samples) -> Complex:
 def effective(H: Samples, F: Complex) -> tuple[Complex, Complex]:
     """H F in the two parts that the kernels take: its factors, or itself and an empty array."""
     if not isinstance(H, Factored):
-        return products.effective(H, F), rzf.WHOLE
+        return products.effective(H, F), rzf.NO_FACTOR
     stacked = H.basis.stacked
     return H.weights, stacked.dot(F[: stacked.shape[1]]).reshape(-1, H.basis.rank, F.shape[1]).astype(
         complex, copy=False

@@ -38,7 +38,7 @@ def _slab(rows: int, M: int, S: int) -> int:
 
 
 def effective(H: Complex, F: Complex) -> Complex:
-    """H F, (T, K, S). Rows of F past the M-th take power but reach nobody."""
+    """H F, (T, K, S). Rows of F past the M-th take power but are not radiated."""
     (T, K, M), S = H.shape, F.shape[1]
     if len(F) < M:  # the kernel would read past its end
         raise ValueError(f"F must have a row for each of the {M} antennas, not the shape {F.shape}")
@@ -64,8 +64,8 @@ def gram(F: Complex) -> Complex:
 
 
 @kernel
-def effective_of_runs(H: Complex, f: Complex, S: int) -> Complex:
-    """H F (T, K, S), where column s of F is the s-th of S equal runs of f (M,), and zero elsewhere."""
+def effective_of_subarrays(H: Complex, f: Complex, S: int) -> Complex:
+    """H F (T, K, S), where column s of F is the s-th of S equal parts of f (M,), and zero elsewhere."""
     (T, K, M), E = H.shape, np.empty((len(H), H.shape[1], S), np.complex128)
     span = M // S
     for t in range(T):
@@ -80,7 +80,7 @@ def effective_of_runs(H: Complex, f: Complex, S: int) -> Complex:
 
 
 @kernel
-def adjoint_of_runs(H: Complex, by_E: Complex) -> Complex:
+def adjoint_of_subarrays(H: Complex, by_E: Complex) -> Complex:
     """The gradient by that f: the wired entries of the sum over samples of H^H by_E."""
     (T, K, M), S = H.shape, by_E.shape[2]
     by_f, span = np.zeros(M, np.complex128), M // S

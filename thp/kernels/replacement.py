@@ -1,8 +1,8 @@
 """The rates when one column of F is replaced, for many candidates c at O(K^2 + K S) a sample each.
 
-The symbols are those of `thp.kernels.rzf`, for F without that column, and N = W Q W^H holds the products of its
-beams. Users hear c as y = H c. With a = B y / (1 + y^H B y), the new B is B - a (B y)^H, and beam j gains
-conj(a_j) (c - F W^H y), the part of c that the other columns cannot stand in for.
+The symbols are those of `thp.kernels.rzf`, for F without that column. N = W Q W^H holds the products of
+its beams, and y = H c is the candidate's effective channel. With a = B y / (1 + y^H B y), the new B is
+B - a (B y)^H. Beam j gains conj(a_j) (c - F W^H y), the part of c that the other columns cannot replace.
 """
 
 import math
@@ -13,21 +13,23 @@ import numpy as np
 from thp.core.arrays import Complex, Count, Index, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, inner, log1p, plus_product, put, real, spread, total
-from thp.kernels.rzf import LN2, TINY, form_of, load, matrix, precode, weigh, workspace
+from thp.kernels.rzf import LN2, TINY, form_of, load, matrix, precode, times_gram, workspace
 
 FIRST_LOOK = 16  # samples after which a clearly worse candidate is dropped, and again at each doubling
 CLEARLY = 2.5  # standard errors
 
 
 @step
-def _without(E: Complex, t: Count, Q: Complex, form: int, chain: int, alpha: float, work: tuple) -> None:
+def _remove_column(
+    E: Complex, t: Count, Q: Complex, form: int, chain: int, alpha: float, work: tuple
+) -> None:
     """Fill B, W and N, in the place of C."""
     lanes, W, Z, _, N, _ = work
     load(E, t, lanes)
     for k in range(len(lanes)):
         put(lanes, k, chain, 0.0)
     precode(alpha, work)
-    weigh(W, Q, form, Z)
+    times_gram(W, Q, form, Z)
     for i in range(len(W)):
         for j in range(i + 1):
             entry = spread(0j)
@@ -38,7 +40,7 @@ def _without(E: Complex, t: Count, Q: Complex, form: int, chain: int, alpha: flo
 
 
 @step
-def _with(
+def _rate_candidate(
     work: tuple, vectors: Complex, overlaps: Complex, norm: float, alpha: float, p: Real, weights: Real
 ) -> Any:
     """The weighted sum of rates with a candidate. Row 0 of `vectors` holds its y, and the rest is room."""
@@ -65,11 +67,11 @@ def _with(
     for k in range(K):
         signal = noise = spread(1.0)
         for j in range(K):
-            heard = plus_product(get(B, k, j), get(vectors, 1, k), get(vectors, 3, j)) * alpha
+            coupling = plus_product(get(B, k, j), get(vectors, 1, k), get(vectors, 3, j)) * alpha
             if j == k:
-                signal = inner(heard - 1.0, heard - 1.0) * real(get(vectors, 2, j))
+                signal = inner(coupling - 1.0, coupling - 1.0) * real(get(vectors, 2, j))
             else:
-                noise += inner(heard, heard) * real(get(vectors, 2, j))
+                noise += inner(coupling, coupling) * real(get(vectors, 2, j))
         value += log1p(signal / noise) * (weights[k] / LN2)
     return value
 
@@ -95,14 +97,16 @@ def gains_of_replacing(
     for t in range(0, T, LANES):
         for lane in range(LANES):
             used[0, 0, lane] = t + lane < T
-        _without(E, t, Q, form, chain, alpha, work)
+        _remove_column(E, t, Q, form, chain, alpha, work)
         for k in range(K):
             put(vectors, 0, k, gather(E, t, k, chain))
-        now = _with(work, vectors, own, Q[chain, chain].real, alpha, p, weights)
+        now = _rate_candidate(work, vectors, own, Q[chain, chain].real, alpha, p, weights)
         for i in alive[:count]:
             for k in range(K):
                 put(vectors, 0, k, gather(Y, t, k, places[i]))
-            gain = (_with(work, vectors, overlaps[i], norms[i], alpha, p, weights) - now) * get(used, 0, 0)
+            gain = (_rate_candidate(work, vectors, overlaps[i], norms[i], alpha, p, weights) - now) * get(
+                used, 0, 0
+            )
             sums[i], squares[i] = sums[i] + total(gain), squares[i] + total(gain * gain)
         if t + LANES == look and look < T:
             count, look = _drop(alive, count, sums, squares, look, T, floor), 2 * look

@@ -1,7 +1,7 @@
 """The gains of RZF beams, several samples at a time.
 
 With E = H F, Q = F^H F, B = (E E^H + alpha I)^-1 and W = B E, beam j is F w_j^H. Its squared norm is
-n_j = w_j Q w_j^H, and user k hears it through C = E W^H = I - alpha B. The gains are G_kj = |C_kj|^2 / n_j,
+n_j = w_j Q w_j^H, and it reaches user k through C = E W^H = I - alpha B. The gains are G_kj = |C_kj|^2 / n_j,
 stored as an array (blocks, K, K, LANES) in which sample t is lane t % LANES of block t // LANES.
 """
 
@@ -29,7 +29,7 @@ from thp.kernels.lanes import (
 TINY = 1e-300  # keeps 0 / 0 at 0 for a user whose channel is all zero
 LN2 = math.log(2)
 DIAGONAL, TRIANGULAR, FULL = range(3)  # forms of Q
-WHOLE: Complex = np.zeros((0, 0, 0), complex)  # in the place of a second factor
+NO_FACTOR: Complex = np.zeros((0, 0, 0), complex)  # stands for the second factor of samples that have none
 
 
 @step
@@ -112,7 +112,7 @@ def invert(A: Complex, column: Complex, floor: float) -> None:
 
 
 @step
-def weigh(W: Complex, Q: Complex, form: int, Z: Complex) -> None:
+def times_gram(W: Complex, Q: Complex, form: int, Z: Complex) -> None:
     """Z = W Q."""
     K, S = W.shape[0], W.shape[1]
     if form == DIAGONAL:
@@ -177,8 +177,8 @@ def store(lanes: Complex, t: Count, samples: Complex) -> None:
 
 
 @step
-def precode(alpha: Any, work: tuple) -> None:
-    """Fill B and W from E. Here and in `hear`, alpha is one number or lanes."""
+def precode(alpha: float, work: tuple) -> None:
+    """Fill B and W from E."""
     E, W, _, B, _, spare = work
     regularised_gram(E, alpha, B)
     invert(B, spare, -math.inf)
@@ -186,7 +186,7 @@ def precode(alpha: Any, work: tuple) -> None:
 
 
 @step
-def hear(alpha: Any, work: tuple, G: Real) -> None:
+def fill_gains(alpha: float, work: tuple, G: Real) -> None:
     """Fill C, 1 / n and the gains G (K, K, LANES) from E, W, Z and B."""
     E, W, Z, B, C, scale = work
     K, S = E.shape[0], E.shape[1]
@@ -199,9 +199,9 @@ def hear(alpha: Any, work: tuple, G: Real) -> None:
         inverse = 1.0 / norm
         put(scale, 0, j, inverse)
         for k in range(K):
-            heard = own + 0j if k == j else get(B, k, j) * (0.0 - alpha)
-            put(C, k, j, heard)
-            put(G, k, j, inner(heard, heard) * inverse)
+            coupling = own + 0j if k == j else get(B, k, j) * (0.0 - alpha)
+            put(C, k, j, coupling)
+            put(G, k, j, inner(coupling, coupling) * inverse)
 
 
 @step
@@ -242,8 +242,8 @@ def forward(source: tuple, t: Count, Q: Complex, form: int, alpha: float, work: 
     else:
         load(samples, t, work[0])
     precode(alpha, work)
-    weigh(work[1], Q, form, work[2])
-    hear(alpha, work, G)
+    times_gram(work[1], Q, form, work[2])
+    fill_gains(alpha, work, G)
 
 
 @step
@@ -253,18 +253,14 @@ def workspace(K: int, S: int) -> tuple:
 
 
 @kernel
-def _gains(E: Complex, reduced: Complex, Q: Complex, alpha: float) -> Real:
+def gains(E: Complex, reduced: Complex, Q: Complex, alpha: float) -> Real:
+    """The gains for effective channels E (T, K, S), or for E[t, k] @ reduced[k] if that is not empty."""
     T, K, rank = E.shape
     G, source = np.empty(((T + LANES - 1) // LANES, K, K, LANES)), (E, reduced, matrix(np.intp(1), rank))
     work, form, folded = workspace(K, len(Q)), min(form_of(Q), TRIANGULAR), _folded(Q)
     for block in range(G.shape[0]):
         forward(source, block * LANES, folded, form, alpha, work, G[block])
     return G
-
-
-def gains(E: Complex, Q: Complex, alpha: float, reduced: Complex = WHOLE) -> Real:
-    """The gains for effective channels E (T, K, S), or E[t, k] @ reduced[k] if that is given."""
-    return _gains(E, reduced, Q, alpha)
 
 
 @step

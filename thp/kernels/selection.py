@@ -1,6 +1,6 @@
 """Gains and gradients for a relaxed selection d of beams C, from the samples Y = H C alone.
 
-The symbols are those of `thp.kernels.rzf`, with E = Y diag(sqrt d) and Q = sqrt(d) C^H C sqrt(d) + diag(loss).
+In the symbols of `thp.kernels.rzf`, E = Y diag(sqrt d) and Q = sqrt(d) C^H C sqrt(d) + diag(loss).
 Q is never formed: it is the diagonal `q` if the beams are orthogonal, and otherwise the caller gives E Q.
 """
 
@@ -10,7 +10,7 @@ from thp.core.arrays import Complex, Count, Index, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, gather, get, inner, put, real, spread
 from thp.kernels.reverse import backward
-from thp.kernels.rzf import hear, load, multiply, precode, workspace
+from thp.kernels.rzf import fill_gains, load, multiply, precode, workspace
 
 
 @step
@@ -27,7 +27,7 @@ def _forward(Y: Complex, t: Count, beams: tuple, alpha: float, work: tuple, spar
         for k in range(E.shape[0]):
             for n in range(len(used)):
                 put(Z, k, n, get(W, k, n) * q[n])
-    hear(alpha, work, G)
+    fill_gains(alpha, work, G)
 
 
 @kernel

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from thp.core.arrays import Real
-from thp.optim.closing import Variables
+from thp.kernels.factored import Samples
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
+from thp.optim.relaxation import Relaxation, Variables
 
 STALLED = 1e-3  # it has converged when WINDOW iterations together gain less than this share of SNR would
 WINDOW = 20
@@ -22,11 +23,11 @@ class Descent:
     worst of them instead.
     """
 
-    def __init__(self, refitter: Refitter, start: Variables) -> None:
-        self._refitter, self._X, self._rf = refitter, refitter.X, refitter.task.rf
+    def __init__(self, refitter: Refitter, relaxation: Relaxation, X: Samples, start: Variables) -> None:
+        self._refitter, self._relaxation, self._X = refitter, relaxation, X
         self._alpha_unit = math.sqrt(start.phi.size) / 8  # so that both blocks have curvatures of one order
-        gains = self._rf.relaxation()(self._rf, self._X, start.phi).gains(start.alpha)
-        self.phi, self.fit = start.phi, refitter.powers(gains, start.p, start.alpha)
+        gains = relaxation.at(X, start.phi).gains(start.alpha)
+        self.phi, self.fit = start.phi, refitter.fit_powers(gains, start.p, start.alpha)
         self._fits, self.converged = [self.fit], False
 
     @property
@@ -58,9 +59,9 @@ class Descent:
         origin, unit = self.fit, self.fit.update.lagrangian.scale
 
         def evaluate(x: Real) -> tuple[float, Real]:
-            link = self._rf.relaxation()(self._rf, self._X, x[:-1])
+            point = self._relaxation.at(self._X, x[:-1])
             alpha = self._refitter.scale.bounded(origin.alpha * math.exp(min(x[-1] / self._alpha_unit, 50)))
-            fit = self._refitter.powers(link.gains(alpha), self.fit.p, alpha)
+            fit = self._refitter.fit_powers(point.gains(alpha), self.fit.p, alpha)
             if fit.beats(self.fit):
                 self.phi, self.fit = x[:-1].copy(), fit
             if fit.met != origin.met:
@@ -68,9 +69,9 @@ class Descent:
                     raise StopIteration
                 return 1.0, np.zeros_like(x)
             lagrangian = fit.update.lagrangian
-            seen = link.gradient(fit.p, alpha, lagrangian.rate_weights * (lagrangian.scale / -unit))
+            gradient = point.gradient(fit.p, alpha, lagrangian.rate_weights * (lagrangian.scale / -unit))
             return (fit.merit - origin.merit) / unit, np.append(
-                seen.by_phi, seen.by_alpha * alpha / self._alpha_unit
+                gradient.by_phi, gradient.by_alpha * alpha / self._alpha_unit
             )
 
         def watch(intermediate_result: OptimizeResult) -> None:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from thp.core.arrays import Count, Real
+from thp.kernels.algebra import dot
 from thp.kernels.compile import kernel, step
-from thp.kernels.vectors import dot
 from thp.optim.nonnegative import best_move
 
 TOLERANCE = 1e-9  # on each constraint, relative to the size of its terms

@@ -17,7 +17,7 @@ from thp.optim import quadratic
 
 SPAN = 1e-20  # no power falls below this share of the limit
 OFF = 1e-8  # nor, for a user who gets no rate, below this share of the total: it must be able to come back
-BETA_REACH = 10.0
+MAX_BETA_STEP = 10.0
 
 
 @step
@@ -85,7 +85,7 @@ def _curvature(direct: Real, by_rate: Real, slopes: Real, multipliers: Real, C: 
 
 @step
 def _constraints(
-    values: Real, U: Real, slopes: Real, p: Real, limit: float, reach: float
+    values: Real, U: Real, slopes: Real, p: Real, limit: float, max_step: float
 ) -> tuple[Real, Real]:
     """Rows 1.., the bounds on d, and a spare row and column for the feasibility update."""
     (rows, n), spent = U.shape, p.sum()
@@ -95,10 +95,10 @@ def _constraints(
         for j in range(n):
             A[i - 1, j] = U[i, j]
     for j in range(n):
-        low, high, row = -BETA_REACH, BETA_REACH, rows - 1 + 2 * j
+        low, high, row = -MAX_BETA_STEP, MAX_BETA_STEP, rows - 1 + 2 * j
         if j < len(p):
             least = max(SPAN * limit, OFF * spent if slopes[j, j] < 1e-4 else 0.0)
-            low, high = min(max(-reach, math.log(least / p[j])), 0.0), reach
+            low, high = min(max(-max_step, math.log(least / p[j])), 0.0), max_step
         offsets[row], A[row, j], offsets[row + 1], A[row + 1, j] = low, -1.0, -high, 1.0
     return offsets, A
 
@@ -165,8 +165,10 @@ def _lagrangian(values: Real, by_rate: Real, slopes: Real, multipliers: Real) ->
 
 
 @kernel
-def solve(terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, reach: float, warm: Real) -> tuple:
-    """The fields of a `PowerUpdate`, as plain tuples, which reach Python faster than named ones.
+def solve(
+    terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, max_step: float, warm: Real
+) -> tuple:
+    """The fields of a `PowerUpdate`, as plain tuples, which max_step Python faster than named ones.
 
     `warm` holds the last objective update's multipliers, each times its row's size. It is overwritten.
     """
@@ -179,7 +181,7 @@ def solve(terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, reach: 
             violation = max(violation, values[i])
         else:  # a constraint that nothing affects, as for a user with no channel, must not block the others
             values[i] = -1.0
-    offsets, A = _constraints(values, U, slopes, p, limit, reach)
+    offsets, A = _constraints(values, U, slopes, p, limit, max_step)
     model, d, multipliers = (U, direct, by_rate, slopes, sizes), np.empty(n + 1), np.empty(rows)
     for i in range(rows):
         multipliers[i] = warm[i] / sizes[i] if sizes[i] > 1e-200 else 1.0 * (i == 0)

@@ -90,13 +90,13 @@ class Allocator:
         self.problem = problem
         self._warm = np.zeros(0)
 
-    def update(self, rates: Real, slopes: Real, p: Real, limit: float, reach: float = 1.0) -> PowerUpdate:
-        """The best step of ln p within +-reach, given the mean rates (K,) and their slopes (K, K) by ln p."""
+    def update(self, rates: Real, slopes: Real, p: Real, limit: float, max_step: float = 1.0) -> PowerUpdate:
+        """The best step of ln p, from the mean rates (K,) and their slopes (K, K) by ln p."""
         beta = np.array(self.problem.beta(rates, p), float)
         terms = derivatives(self.problem, rates, p, beta)
         if len(self._warm) != (rows := len(terms[0]) + 1):
             self._warm = np.append(1.0, np.full(rows - 1, 1 / (rows - 1)))
         step, residual, feasible, values, lagrangian = power_subproblem.solve(
-            terms, slopes, p, beta, limit, reach, self._warm
+            terms, slopes, p, beta, limit, max_step, self._warm
         )
         return PowerUpdate(step, residual, feasible, Values(*values), Lagrangian(*lagrangian))

@@ -7,15 +7,13 @@ import numpy as np
 
 from thp.core.arrays import Complex, Real
 from thp.design import Design
-from thp.kernels import rzf
 from thp.kernels.factored import Factored, Samples, effective
 from thp.kernels.products import gram
-from thp.kernels.sinr import mean_rates, sample_rates
+from thp.links.gains import Gains
 from thp.method import Task
 from thp.optim.powers import Allocator, PowerUpdate, moved
-from thp.optim.samples import prepared
 from thp.optim.scale import Scale
-from thp.problems.margins import margins
+from thp.problems.base import margins
 
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80
@@ -59,32 +57,25 @@ class Fit:
 
 
 class Refitter:
-    """Fits p and alpha to the samples H (T, K, M), for one F after another."""
+    """Fits p and alpha to the samples H (T, K, M), for one F after another. X may hold their factors."""
 
     def __init__(self, H: Complex, task: Task, scale: Scale, X: Samples | None = None) -> None:
-        self.H, self.task, self.scale, self._X = H, task, scale, X
+        self.H, self.task, self.scale, self.model = H, task, scale, task.model
+        self.compact = X if isinstance(X, Factored) else H
         self._allocator = Allocator(task.problem)
 
-    @property
-    def X(self) -> Samples:
-        """The samples in the form that the structure's relaxation takes."""
-        if self._X is None:
-            self._X = prepared(self.task.rf, self.H)
-        return self._X
+    def gains(self, F: Complex, alpha: float) -> Gains:
+        """The gains behind F on the samples."""
+        return self.model.gains_of(self.compact, F, alpha)
 
-    @property
-    def quickest(self) -> Samples:
-        """The samples as factors, where those are at hand."""
-        return self._X if isinstance(self._X, Factored) else self.H
-
-    def powers(self, G: Real, p: Real, alpha: float, tolerance: float = 1e-6) -> Fit:
-        """Take surrogate steps from p on the gains G, until the residual is below the tolerance."""
-        share, last, limit, T = 1.0, np.zeros(len(p)), self.scale.limit, len(self.H)
+    def fit_powers(self, gains: Gains, p: Real, alpha: float, tolerance: float = 1e-6) -> Fit:
+        """Take surrogate steps from p, until the residual is below the tolerance."""
+        share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
         p, confidence = moved(p, last, 0.0, limit), self.task.problem.confidence
         for remaining in reversed(range(STEPS)):
-            rates, slopes = mean_rates(G, p, T)
+            rates, slopes = gains.mean_rates(p)
             if confidence is not None:
-                rates -= margins(sample_rates(G, p, T), confidence, self.task.subcarriers)
+                rates -= margins(gains.rates(p), confidence, self.task.subcarriers)
             update = self._allocator.update(rates, slopes, p, limit, 2.0)
             converged = update.residual < tolerance and (
                 update.values.violation <= MET or not update.feasible
@@ -96,17 +87,16 @@ class Refitter:
             p = moved(p, last, share, limit)
         return Fit(p, alpha, update, converged)
 
-    def both(self, F: Complex, p: Real, alpha: float) -> Fit:
-        """A pattern search on ln alpha that ends at a parabola's vertex. Each trial's powers are at rest."""
-        (E, reduced), Q = effective(self.quickest, F), gram(F)
-        alpha = self.scale.bounded(alpha)
-        tried = {0: self.powers(rzf.gains(E, Q, alpha, reduced), p, alpha)}  # at alpha exp(position / 8)
+    def fit_powers_and_alpha(self, F: Complex, p: Real, alpha: float) -> Fit:
+        """A pattern search on ln alpha that ends at a parabola's vertex. Each trial gets its best powers."""
+        E, Q, alpha = effective(self.compact, F), gram(F), self.scale.bounded(alpha)
+        tried = {0: self.fit_powers(self.model.gains(E, Q, alpha), p, alpha)}  # at alpha exp(position / 8)
         position, stride = 0, 4
 
         def better(candidate: int) -> bool:
             if candidate not in tried:
                 trial = self.scale.bounded(alpha * math.exp(candidate / 8))
-                tried[candidate] = self.powers(rzf.gains(E, Q, trial, reduced), tried[position].p, trial)
+                tried[candidate] = self.fit_powers(self.model.gains(E, Q, trial), tried[position].p, trial)
             return tried[candidate].beats(tried[position])
 
         for _ in range(60):
@@ -128,5 +118,5 @@ def refit(H: Complex, F: Complex, task: Task) -> Design:
     """The design with this F (M, any width) whose p and alpha best solve the problem on H (T, K, M)."""
     H, F = np.ascontiguousarray(H, complex), np.ascontiguousarray(F, complex)
     scale = Scale.of(H, task.problem)
-    fit = Refitter(H, task, scale).both(F, *scale.first(task.users))
+    fit = Refitter(H, task, scale).fit_powers_and_alpha(F, *scale.first(task.users))
     return Design(F, fit.p, fit.alpha)

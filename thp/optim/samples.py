@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thp.core.arrays import Complex, Index
-from thp.kernels.factored import Basis, Factored, Samples, factored
-from thp.rf.base import Structure
+from thp.kernels.factored import Basis, Factored, Samples
+from thp.optim.relaxation import Relaxation
 
 ROOM = 200  # samples, at first: those of the usual training
 
 
-class Store:
+class GrowingArray:
     """Samples in order of arrival. With `keep`, only so many of the latest."""
 
     def __init__(self, keep: int | None = None) -> None:
@@ -39,20 +39,12 @@ class Store:
         self.samples = self._room[max(self._end - self._keep, 0) if self._keep else 0 : self._end]
 
 
-def prepared(rf: Structure, H: Complex) -> Samples:
-    """Samples (T, K, M) in the form that the structure's relaxation is quickest with."""
-    kind = rf.relaxation()
-    if (transformed := kind.transformed(rf, H)) is not None:
-        return transformed
-    return factored(H) if kind.takes_factors else H
+class SampleBuffer:
+    """Samples that arrive a frame at a time, as they are and as the relaxation prepares them."""
 
-
-class Seen:
-    """Samples that arrive a frame at a time, as they are and as `prepared` would give them."""
-
-    def __init__(self, rf: Structure) -> None:
-        self._rf, self._kind, self._raw, self._other = rf, rf.relaxation(), Store(), Store()
-        self._undecided, self._transforms = self._kind.takes_factors, False
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation, self._raw, self._other = relaxation, GrowingArray(), GrowingArray()
+        self._undecided, self._transforms = relaxation.takes_factors, relaxation.in_beam_space
         self._basis: Basis | None = None
 
     @property
@@ -61,7 +53,7 @@ class Seen:
         return self._raw.samples
 
     @property
-    def quickest(self) -> Samples:
+    def compact(self) -> Samples:
         """The samples as factors, where those are at hand."""
         return self.prepared() if self._basis else self.samples
 
@@ -74,12 +66,12 @@ class Seen:
         self._raw.add(H)
         if self._undecided and len(self.samples) >= Basis.needs(H.shape[2]):
             self._undecided, self._basis, H = False, Basis.of(self.samples), self.samples
-        other = self._basis.weights(H) if self._basis else self._kind.transformed(self._rf, H)
-        if other is None:
-            self._basis = None
+        if self._transforms:
+            self._other.add(self._relaxation.transformed(H))
+        elif self._basis and (weights := self._basis.weights(H)) is not None:
+            self._other.add(weights)
         else:
-            self._transforms = self._basis is None
-            self._other.add(other)
+            self._basis = None
 
     def prepared(self, chosen: Index | None = None) -> Samples:
         """All samples, or the chosen ones."""

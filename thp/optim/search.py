@@ -7,76 +7,81 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thp.core.arrays import Complex, Real
-from thp.kernels import rzf
+from thp.core.arrays import Complex
 from thp.kernels.products import effective, gram
-from thp.kernels.rates import Gradient, gains, gradient
-from thp.kernels.replacement import gains_of_replacing
+from thp.kernels.rzf import NO_FACTOR
+from thp.links.gains import Gains
+from thp.links.model import Candidates, Gradient
+from thp.optim.neighbourhood import neighbourhood
 from thp.optim.refit import Fit, Refitter
-from thp.rf.neighbourhood import Candidates
 
 TOLERANCE = 1e-4  # of the refits in between
 STALLED = 3e-4  # a round that gains less than this share of SNR would is the last
 
 
-class Search:
+class DiscreteSearch:
     """Improves F and its fit to the refitter's samples."""
 
     def __init__(self, refitter: Refitter, F: Complex, fit: Fit) -> None:
         self._refitter, self._H, self._rf = refitter, refitter.H, refitter.task.rf
-        self._neighbourhood = self._rf.neighbourhood(self._H, refitter.X)
+        self._neighbourhood = neighbourhood(self._rf, self._H)
         self.F, self.fit, self._first = F.copy(), fit, fit
 
     def _gradient(self, F: Complex) -> Gradient:
         weights = self.fit.update.lagrangian.rate_weights
-        return gradient(self._refitter.quickest, F, self.fit.p, self.fit.alpha, weights)
+        return self._refitter.model.gradient(self._refitter.compact, F, self.fit.p, self.fit.alpha, weights)
 
-    def _better(self, G: Real) -> bool:
+    def _gains(self, alpha: float) -> Gains:
+        return self._refitter.model.gains((self._E, NO_FACTOR), self._Q, alpha)
+
+    def _better(self, gains: Gains) -> bool:
         """Whether the fit to these gains is better, and so replaces the present one."""
-        trial = self._refitter.powers(G, self.fit.p, self.fit.alpha, TOLERANCE)
+        trial = self._refitter.fit_powers(gains, self.fit.p, self.fit.alpha, TOLERANCE)
         if better := trial.beats(self.fit):
             self.fit = trial
         return better
 
     def anneal(self, rounds: int) -> None:
-        """Rounds that overshoot, less and less, and are judged only together. That passes local optima."""
+        """Rounds that may make the fit worse, to leave a local optimum. Only their end must be better."""
         if not (rounds and self._neighbourhood.coarse):
             return
         F, alpha = self.F, self.fit.alpha
         for damping in np.linspace(0.7, 0.9, rounds):
-            turned = self._neighbourhood.joint(F, alpha, self._gradient(F), damping)
-            F = F if turned is None else turned
-        if self._better(gains(self._refitter.quickest, F, alpha)):
+            moved = self._neighbourhood.joint(F, alpha, self._gradient(F), damping)
+            F = F if moved is None else moved
+        if self._better(self._refitter.gains(F, alpha)):
             self.F = F
 
     def jointly(self, rounds: int) -> None:
         """As in a trust region, a round that fails damps the next, and one that succeeds frees it."""
-        damping, seen, alpha = 1.0, None, self.fit.alpha
+        damping, gradient, alpha = 1.0, None, self.fit.alpha
         for _ in range(rounds * (1 + self._neighbourhood.coarse) if self._neighbourhood.jointly else 0):
-            seen, before = seen or self._gradient(self.F), self.fit
-            if (F := self._neighbourhood.joint(self.F, alpha, seen, damping)) is None:
+            gradient, before = gradient or self._gradient(self.F), self.fit
+            if (F := self._neighbourhood.joint(self.F, alpha, gradient, damping)) is None:
                 return
-            if self._better(gains(self._refitter.quickest, F, alpha)):
-                self.F, seen, damping = F, None, damping * 0.95
+            if self._better(self._refitter.gains(F, alpha)):
+                self.F, gradient, damping = F, None, damping * 0.95
                 if self.fit.gain_over(before) < STALLED:
                     return
             else:
                 damping *= 1.15
 
-    def _place(self, chain: int, column: Complex, heard: Complex) -> None:
-        self.F[:, chain], self._E[:, :, chain] = column, heard
+    def _place(self, chain: int, column: Complex, effective_column: Complex) -> None:
+        self.F[:, chain], self._E[:, :, chain] = column, effective_column
         self._Q[chain] = column.conj().dot(self.F)
         self._Q[:, chain] = self._Q[chain].conj()
 
     def _replace(self, chain: int, candidates: Candidates) -> bool:
         """Put the best candidate in place, if it is better."""
         fit, kept = self.fit, (self.F[:, chain].copy(), self._E[:, :, chain].copy())
-        weights = fit.update.lagrangian.rate_weights
-        gained = gains_of_replacing(self._E, self._Q, chain, candidates[:4], fit.alpha, fit.p, weights, 0.0)
+        model, weights = self._refitter.model, fit.update.lagrangian.rate_weights
+        gained = model.improvements(self._E, self._Q, chain, candidates, fit.p, fit.alpha, weights)
         for best in np.argsort(-gained)[:2]:
             if gained[best] > 1e-9:
-                self._place(chain, candidates.column(best), candidates.heard[:, :, candidates.places[best]])
-                if self._better(rzf.gains(self._E, self._Q, fit.alpha)):
+                self._place(
+                    chain, candidates.column(best), candidates.effective[:, :, candidates.places[best]]
+                )
+                if self._better(self._gains(fit.alpha)):
                     return True
                 self._place(chain, *kept)
         return False
@@ -97,9 +102,9 @@ class Search:
             if self.fit.gain_over(before) < STALLED + 0.01 * min(self.fit.gain_over(self._first), 0.2):
                 return
 
-    def _retune(self) -> None:
+    def _refit_alpha(self) -> None:
         """The best alpha for a poor matrix can be far off for a good one, and hide which is better."""
-        self.fit = self._refitter.both(self.F, self.fit.p, self.fit.alpha)
+        self.fit = self._refitter.fit_powers_and_alpha(self.F, self.fit.p, self.fit.alpha)
 
     def _aim(self, chain: int, user: int, rng: np.random.Generator) -> None:
         """Point a chain at one of the user's samples."""
@@ -116,7 +121,7 @@ class Search:
         if not tries or self._neighbourhood.jointly:
             return
         rng, K, S = self._refitter.task.rng(), self._refitter.task.users, self._rf.chains
-        self._retune()
+        self._refit_alpha()
         singles = [([chain], [user]) for chain in range(S) for user in range(K)]
         pairs = [(rng.permutation(S)[:2].tolist(), rng.integers(K, size=2).tolist()) for _ in range(tries)]
         for chains, users in singles + pairs:
@@ -124,12 +129,12 @@ class Search:
             for chain, user in zip(chains, users, strict=False):
                 self._aim(chain, user, rng)
             alpha, p = self.fit.alpha, np.full(K, self.fit.p.mean()) if len(users) > 1 else self.fit.p
-            self.fit = self._refitter.powers(rzf.gains(self._E, self._Q, alpha), p, alpha, TOLERANCE)
+            self.fit = self._refitter.fit_powers(self._gains(alpha), p, alpha, TOLERANCE)
             if len(users) > 1 or self.fit.beats(kept[3]):
                 self.by_columns(
                     passes, [chain for chain in rng.permutation(S) if chain not in chains] + chains
                 )
             if self.fit.gain_over(kept[3]) > STALLED:
-                self._retune()
+                self._refit_alpha()
             else:
                 self.F, self._E, self._Q, self.fit = kept

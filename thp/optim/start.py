@@ -5,10 +5,11 @@ import numpy as np
 from thp.core.arrays import Complex, Real
 from thp.kernels.factored import Samples, condensed
 from thp.kernels.products import gram
+from thp.optim.relaxation import Relaxation
 from thp.rf.base import Structure
 
 STARTS = ("covariance", "random")
-TURNS = 8
+ITERATIONS = 8
 SLAB = 128  # rows at a time, so that their conjugate is never copied whole
 LARGE = 128  # rows and antennas past which a whole eigendecomposition costs too much
 
@@ -24,7 +25,7 @@ def _top_directions(rows: Complex, V: Complex) -> Complex:
     count = V.shape[1]
     if min(rows.shape) > max(LARGE, 4 * count):  # subspace iteration, at a cost linear in both sizes
         basis = (np.random.default_rng(0).standard_normal((2 * count, len(rows))) @ rows).conj().T
-        for _ in range(TURNS):
+        for _ in range(ITERATIONS):
             basis = np.linalg.qr(((rows @ basis).conj().T @ rows).conj().T).Q
         strengths, vectors = np.linalg.eigh(gram(rows @ basis))
         vectors = basis @ vectors
@@ -40,14 +41,14 @@ def _top_directions(rows: Complex, V: Complex) -> Complex:
 
 
 def covariance_start(
-    H: Samples, rf: Structure, rng: np.random.Generator, sensitivities: Real | None = None
+    H: Samples, relaxation: Relaxation, rng: np.random.Generator, sensitivities: Real | None = None
 ) -> Real:
     """The variables nearest to the top eigenvectors V of the sum of the users' trace-normalised covariances.
 
     `sensitivities` (K,), if known, weight that sum by their roots. Any rotation of V serves RZF as well as
     V does, so a few alternating projections then look for one that the hardware can follow.
     """
-    H = condensed(H)
+    H, rf = condensed(H), relaxation.rf
     T, K, M = H.shape
     norms = np.sqrt(np.vecdot(H, H).real.sum(0))
     weights = 1 / np.where(norms > 0, norms, 1)
@@ -55,7 +56,7 @@ def covariance_start(
         weights *= np.maximum(sensitivities / sensitivities.max(), 1e-4) ** 0.25
     V = _top_directions((H * weights[:, None]).reshape(T * K, M), _random_columns(rf, rng))
     phi = rf.locate(V)
-    for _ in range(TURNS if sensitivities is not None and rf.relaxation().forms_matrix else 0):
+    for _ in range(ITERATIONS if sensitivities is not None and not relaxation.in_beam_space else 0):
         F = rf.relaxed(phi)
         if F.shape != V.shape:
             break

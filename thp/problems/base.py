@@ -1,10 +1,13 @@
 """The paper's general form: minimise h_0 subject to h_i <= 0 and a total power limit."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy.special import stdtrit
 
 from thp.core import validation
 from thp.core.arrays import Real
@@ -72,3 +75,26 @@ class Problem(ABC):
         """The figure of merit, and the worst of h_1..h_m (minus infinity if m = 0)."""
         values = np.asarray(self.terms(rates, p, self.beta(rates, p)).values)
         return self.figure(float(values[0])), float(np.max(values[1:], initial=-np.inf))
+
+
+class Weighted(Problem):
+    """A power budget in dB, and one positive weight or one a user."""
+
+    def __init__(self, power_db: float = 10.0, weights: float | Sequence[float] = 1.0) -> None:
+        super().__init__(power_db)
+        self.weights = validation.per_user("weights", weights, zero=False)
+
+    def check(self, users: int) -> None:
+        validation.fits_users("weights", self.weights, users)
+
+
+def margins(rates: Real, confidence: float | None, subcarriers: int) -> Real | float:
+    """What to subtract from the means of `rates` (frames x subcarriers, K) to get lower confidence bounds.
+
+    They are Student bounds from the spread between frames, with Bonferroni's correction for K users.
+    """
+    frames, K = len(rates) // subcarriers, rates.shape[1]
+    if confidence is None or frames < 2:
+        return 0.0
+    spread = rates.reshape(frames, -1, K).mean(1).std(0, ddof=1)
+    return stdtrit(frames - 1, 1 - (1 - confidence) / K) * spread / math.sqrt(frames)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from thp.core.arrays import Real
-from thp.problems.base import Terms
-from thp.problems.weighted import Weighted
+from thp.problems.base import Terms, Weighted
 
 FLOOR = 1e-3  # bit/s/Hz; the paper's epsilon, which keeps the logarithm finite
 

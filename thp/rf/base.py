@@ -10,9 +10,6 @@ import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
-from thp.kernels.factored import Samples
-from thp.rf.neighbourhood import Neighbourhood
-from thp.rf.relaxation import Relaxation
 
 
 class Inventory(NamedTuple):
@@ -103,18 +100,6 @@ class Structure(ABC):
             return True
         phi = self.random(np.random.default_rng(0))
         return not np.array_equal(self.build(phi), self.relaxed(phi))
-
-    def relaxation(self) -> type[Relaxation]:
-        """What computes rates and gradients at phi. The built-in structures have faster ones than this."""
-        return Relaxation
-
-    def neighbourhood(self, H: Complex, X: Samples) -> Neighbourhood:
-        """What offers the `neighbours` to the search, on samples H, which are X in the relaxation's form."""
-        return Neighbourhood(self, H)
-
-    def _inherits(self, owner: type, *names: str) -> bool:
-        """Whether no subclass has replaced these methods, on which a faster form of `owner` relies."""
-        return all(getattr(type(self), name) is getattr(owner, name) for name in names)
 
     def inventory(self) -> Inventory:
         """What it is built from. By default, a continuous phase shifter for each non-zero entry of F."""

@@ -18,11 +18,11 @@ class Beams:
         """C[:, chosen]."""
         return self._C.take(chosen, axis=1)
 
-    def heard(self, X: Complex) -> Complex:
+    def project(self, X: Complex) -> Complex:
         """X C, for rows X (n, antennas)."""
         return X.dot(self._C)
 
-    def combined(self, Y: Complex) -> Complex:
+    def synthesise(self, Y: Complex) -> Complex:
         """Y C^H, for rows Y (n, N)."""
         return Y.dot(self._C.conj().T)
 
@@ -44,7 +44,7 @@ class Dft(Beams):
         C = across[:, None] * down if self._by_columns else down[:, None] * across
         return self._modulus * C.reshape(-1, len(chosen))
 
-    def heard(self, X: Complex) -> Complex:
+    def project(self, X: Complex) -> Complex:
         rows, columns = self._shape
         planes = (
             X.reshape(-1, columns, rows).swapaxes(1, 2) if self._by_columns else X.reshape(-1, rows, columns)
@@ -53,11 +53,11 @@ class Dft(Beams):
         Y *= self._modulus
         return np.ascontiguousarray(Y.reshape(len(X), -1))
 
-    def combined(self, Y: Complex) -> Complex:
+    def synthesise(self, Y: Complex) -> Complex:
         planes = fft.fftn(Y.reshape(-1, *self._grid), axes=self._axes)[:, : self._shape[0], : self._shape[1]]
         return self._modulus * (planes.swapaxes(1, 2) if self._by_columns else planes).reshape(len(Y), -1)
 
-    def quickest(self) -> Beams:
+    def in_fastest_form(self) -> Beams:
         """These beams, as a matrix if there are few antennas."""
         few = self._shape[0] * self._shape[1] <= FEW
         return Beams(self.columns(np.arange(self.count)), self.orthogonal) if few else self

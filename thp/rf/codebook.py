@@ -11,15 +11,12 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.io import codebook_file
-from thp.kernels.factored import Samples, dense
 from thp.rf.base import Inventory
 from thp.rf.beams import Beams, Dft
-from thp.rf.neighbourhood import Neighbourhood
-from thp.rf.relaxation import Relaxation
-from thp.rf.selection import EDGE, OtherBeams, Selection
 from thp.rf.wiring import SubArrays, Wired
 
 MAX_BEAMS = 4096  # relaxed columns
+EDGE = 1e-9  # d stays this far inside [0, 1], where its roots have a slope
 
 
 def _checked(codebook: Complex | str | Path) -> Complex:
@@ -52,7 +49,9 @@ class Codebook(Wired):
 
     def _lay_out(self, groups: int) -> None:
         self.groups, self.picks = groups, self.chains // groups
-        line = self.rows if self.by_columns else self.antennas // self.rows  # antennas numbered in a run
+        line = (
+            self.rows if self.by_columns else self.antennas // self.rows
+        )  # antennas that are numbered one after another
         lines = self.span // line if self.span % line == 0 else 1
         rows = self.span // lines if self.by_columns else lines
         if self.codebook is None:
@@ -67,7 +66,7 @@ class Codebook(Wired):
             raise ValueError(f"codebook must have {self.picks} to {MAX_BEAMS // groups} beams, not {count}")
         if self.codebook is None:
             shape = rows, self.span // rows
-            self.book = Dft(*shape, self.oversampling, self.modulus, self.by_columns).quickest()
+            self.book = Dft(*shape, self.oversampling, self.modulus, self.by_columns).in_fastest_form()
         else:
             self.book = Beams(self.modulus * self.codebook)
 
@@ -76,12 +75,9 @@ class Codebook(Wired):
         """The whole codebook, (span, N)."""
         return self.book.columns(np.arange(self.book.count))
 
-    def relaxation(self) -> type[Relaxation]:
-        return Selection if self._inherits(Codebook, "relaxed", "pull_back") else super().relaxation()
-
-    def neighbourhood(self, H: Complex, X: Samples) -> Neighbourhood:
-        usual = self._inherits(Codebook, "neighbours") and self.relaxation() is Selection
-        return OtherBeams(self, dense(X)) if usual else super().neighbourhood(H, X)
+    def beam_space(self, H: Complex) -> Complex:
+        """H C, (T, K, len(phi)), for samples H (T, K, M)."""
+        return self.book.project(H.reshape(-1, self.span)).reshape(*H.shape[:2], -1)
 
     def extent(self, phi: Real) -> float:
         return self.chains
@@ -93,7 +89,7 @@ class Codebook(Wired):
 
     def _matches(self, F: Complex) -> Real:
         """How alike each beam and each chain's column are, (N, S)."""
-        return np.abs(self.book.heard(self.wired(F).conj().T).T) ** 2
+        return np.abs(self.book.project(self.wired(F).conj().T).T) ** 2
 
     def locate(self, F: Complex) -> Real:
         return self._spread(self._matches(F).T.reshape(self.groups, self.picks, -1).sum(1))
@@ -126,7 +122,7 @@ class Codebook(Wired):
     def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real]:
         """In each group, the smoothed count of non-zeros is at most what is allowed so far.
 
-        The paper's sum(d) = S is left out: beams that nobody hears would fill it, and then be selected.
+        The paper's sum(d) = S is left out: useless beams would fill it, and then be selected.
         """
         d, unit = np.minimum(np.maximum(phi, 0), 1).reshape(self.groups, -1), math.log1p(1 / epsilon)
         N = d.shape[1]
@@ -137,7 +133,7 @@ class Codebook(Wired):
         return np.log1p(d / epsilon).sum(1) / unit - allowed, gradients.reshape(self.groups, -1)
 
     def _chosen(self, F: Complex) -> Index:
-        return self.book.heard(self.wired(F).conj().T).real.argmax(1)
+        return self.book.project(self.wired(F).conj().T).real.argmax(1)
 
     def inventory(self) -> Inventory:
         """Shifters with the fewest bits that give every beam, or continuous ones if 12 do not."""
@@ -160,7 +156,7 @@ class Codebook(Wired):
     def neighbours(self, F: Complex, chain: int, by_F: Complex) -> Iterator[tuple[slice, Complex]]:
         taken = self._chosen(F).reshape(self.groups, -1)[chain // self.picks]
         for beam in np.delete(self.beams, taken, axis=1).T:
-            yield self.reach(chain), beam
+            yield self.antennas_of(chain), beam
 
 
 class FullCodebook(Codebook):

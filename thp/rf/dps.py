@@ -7,15 +7,19 @@ import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
-from thp.kernels.factored import Samples
+from thp.kernels.phases import by_phases, phasors
 from thp.rf.base import Inventory
-from thp.rf.full import Full
-from thp.rf.neighbourhood import Neighbourhood
-from thp.rf.phases import aligned, by_phases, levels, phasors
-from thp.rf.relaxation import Relaxation
-from thp.rf.runs import Runs
-from thp.rf.turns import Turns
 from thp.rf.wiring import SubArrays, Wired
+
+
+def levels(phases: Real, bits: int) -> Index:
+    """The nearest of 2**bits levels to each phase in radians. It wraps, so 2 pi - eps gives level 0."""
+    return np.rint(phases * (2**bits / math.tau)).astype(np.int64) % 2**bits
+
+
+def aligned(phases: Real, bits: int) -> Real:
+    """Each column plus the common phase that brings it nearest to the levels. That changes no rate."""
+    return phases - np.angle(np.exp(1j * 2**bits * phases).sum(0)) / 2**bits
 
 
 class FullDps(Wired):
@@ -52,18 +56,6 @@ class FullDps(Wired):
         assert self.bits is not None
         return self.embed(self._entries(levels(np.angle(self.wired(F)), self.bits), self.bits))
 
-    def relaxation(self) -> type[Relaxation]:
-        usual = self._inherits(FullDps, "relaxed", "pull_back", "wired", "embed")
-        return Full if usual else super().relaxation()
-
-    def neighbourhood(self, H: Complex, X: Samples) -> Neighbourhood:
-        usual = (
-            self.bits is not None
-            and self.span == self.antennas
-            and self._inherits(FullDps, "neighbours", "build", "fault")
-        )
-        return Turns(self, H) if usual else super().neighbourhood(H, X)
-
     def inventory(self) -> Inventory:
         return Inventory(self.antennas, self.chains, self.span * self.chains, self.bits)
 
@@ -81,17 +73,13 @@ class FullDps(Wired):
         """One shifter moves one level. All such moves are equally long, so the gradient ranks them."""
         if self.bits is None:
             return
-        reach = self.reach(chain)
-        now, slope = F[reach, chain].copy(), by_F[reach, chain]
-        turn = np.where((now.conj() * slope).imag > 0, 1, -1)
-        entries = self._entries((levels(np.angle(now), self.bits) + turn) % 2**self.bits, self.bits)
+        rows = self.antennas_of(chain)
+        now, slope = F[rows, chain].copy(), by_F[rows, chain]
+        direction = np.where((now.conj() * slope).imag > 0, 1, -1)
+        entries = self._entries((levels(np.angle(now), self.bits) + direction) % 2**self.bits, self.bits)
         for i in np.argsort(-(slope.conj() * (entries - now)).real, kind="stable"):
-            yield slice(reach.start + i, reach.start + i + 1), entries[i : i + 1]
+            yield slice(rows.start + i, rows.start + i + 1), entries[i : i + 1]
 
 
 class PartialDps(SubArrays, FullDps):
     """One phase shifter an antenna, in S equal sub-arrays."""
-
-    def relaxation(self) -> type[Relaxation]:
-        usual = self._inherits(PartialDps, "relaxed", "pull_back", "wired", "embed")
-        return Runs if usual else super().relaxation()

@@ -20,7 +20,7 @@ class Wired(Structure):
     def modulus(self) -> float:
         return 1 / math.sqrt(self.antennas)
 
-    def reach(self, chain: int) -> slice:
+    def antennas_of(self, chain: int) -> slice:
         """The antennas of a chain."""
         return slice(0, self.antennas)
 
@@ -40,7 +40,7 @@ class Wired(Structure):
 
 
 class SubArrays(Wired):
-    """Chain s drives the s-th of S equal runs of antennas, so F is block diagonal."""
+    """Chain s drives the s-th of S equal groups of antennas, so F is block diagonal."""
 
     def prepare(self) -> None:
         self.span, left = divmod(self.antennas, self.chains)
@@ -50,7 +50,7 @@ class SubArrays(Wired):
                 "a partially connected structure needs sub-arrays of equal size"
             )
 
-    def reach(self, chain: int) -> slice:
+    def antennas_of(self, chain: int) -> slice:
         return slice(chain * self.span, (chain + 1) * self.span)
 
     def wired(self, F: Complex) -> Complex:

@@ -5,7 +5,7 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex, Index
 from thp.kernels.compile import Stopwatch
-from thp.kernels.rates import rates_of_beams
+from thp.links.gains import rates_of_beams
 from thp.method import PerFrameMethod, Task, Transmission
 from thp.simulation import scorer
 from thp.simulation.outcome import Outcome
@@ -51,7 +51,7 @@ def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> O
     beams, F = _unpacked(sent, len(H), task)
     rates, powers = rates_of_beams(H, beams), np.vecdot(beams.mT, beams.mT).real
     problem = (task.digital() if F is None else task).problem
-    figures, totals = scorer.figures(problem, rates.mean(0), powers.mean(0)), powers.sum(1)
+    figures, totals = scorer.performance(problem, rates.mean(0), powers.mean(0)), powers.sum(1)
     if violation := scorer.power_fault(float(totals.max()), samples(frames.observed), problem):
         violation = f"in scoring frame {numbers[totals.argmax() // task.subcarriers]}, {violation}"
     timeline = np.full(frames.sizes.frames, np.nan)

@@ -1,7 +1,7 @@
 """A point of a sweep, and the super-frame that it gives a seed."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,27 @@ from thp.kernels.factored import Samples, factored
 from thp.method import Task
 from thp.problems.base import Problem
 from thp.rf.base import Structure
-from thp.simulation.timing import Timing
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When methods learn, and what pilots cost. By default a design is frozen, and pilots are free."""
+
+    refresh: int | None = None  # if set, methods go on learning, and offline ones are fitted this often
+    window: int | None = None  # with `refresh`, the frames that a fit sees; None for as many as train
+    symbols: int | None = None  # a slot, which is a coherence block
+    slots: int | None = None  # a frame; None for 1
+
+    def __post_init__(self) -> None:
+        for key in fields(self):
+            if (value := getattr(self, key.name)) is not None:
+                validation.whole(key.name, value)
+
+    def net(self, sum_rate: float, each_slot: float, each_frame: float = 0.0) -> float | None:
+        """The rate that is left after so many pilot symbols in each slot, and on average in each frame."""
+        if self.symbols is None:
+            return None
+        return sum_rate * max(0.0, 1 - (each_slot + each_frame / (self.slots or 1)) / self.symbols)
 
 
 @dataclass(frozen=True)
@@ -57,7 +77,7 @@ class SuperFrame:
 
     @cached_property
     def score_samples(self) -> Samples:
-        """The scoring frames in the form that is quickest to rate."""
+        """The scoring frames in the form that is fastest to rate."""
         return factored(samples(self.score))
 
     @cached_property

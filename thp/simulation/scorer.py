@@ -1,22 +1,16 @@
 """The one scorer: every method's figures, status and limits are judged here."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Complex, Real
-from thp.design import Design
-from thp.kernels.factored import Samples, dense
-from thp.kernels.masked import masked_rates
-from thp.kernels.rates import gains, rates
-from thp.kernels.sinr import sample_rates
+from thp.design import Design, design_gains
 from thp.method import Hardware, Task
 from thp.optim.scale import Scale
-from thp.problems.base import Problem
-from thp.problems.margins import margins
+from thp.problems.base import Problem, margins
 from thp.problems.pfs import utilities
 from thp.simulation.outcome import Performance
 from thp.simulation.waste import waste
@@ -25,14 +19,7 @@ MISSED = 1e-3  # a constraint missed by more than this on the training samples m
 MISSED_AT_LIMIT = 1e-5  # the same where all the power that is allowed could not meet it
 
 
-def design_rates(H: Samples, design: Design) -> Real:
-    """Rates (T, K) of a design on samples H (T, K, M)."""
-    if design.mask is not None:
-        return masked_rates(dense(H), design.precoder, design.p, design.alpha, design.mask)
-    return rates(H, design.precoder, design.p, design.alpha)
-
-
-def figures(problem: Problem, mean_rates: Real, p: Real) -> Performance:
+def performance(problem: Problem, mean_rates: Real, p: Real) -> Performance:
     """The figures for the users' mean rates and powers."""
     objective, worst = problem.assess(mean_rates, p)
     return Performance(
@@ -45,8 +32,8 @@ def figures(problem: Problem, mean_rates: Real, p: Real) -> Performance:
     )
 
 
-def plain(design: Design, task: Task, hardware: Hardware) -> Design:
-    """The design with plain arrays, or a ValueError if it cannot be rated at all."""
+def validate_design(design: Design, task: Task, hardware: Hardware) -> Design:
+    """A copy of the design with plain arrays, or a ValueError if it cannot be rated at all."""
     if not isinstance(design, Design):
         raise ValueError(f"a method must return a thp.Design, not {type(design).__name__}")
     F, p, alpha = np.array(design.F, complex, order="C"), np.array(design.p, float), float(design.alpha)
@@ -62,29 +49,23 @@ def plain(design: Design, task: Task, hardware: Hardware) -> Design:
     return replace(design, F=F, p=p, alpha=alpha, baseband=baseband, mask=mask)
 
 
-def _fitted(design: Design, H: Complex, task: Task) -> Complex:
+def _fitted_samples(design: Design, H: Complex, task: Task) -> Complex:
     """The training samples that the design answers for."""
     if design.fitted_frames is None:
         return H
     return H[-validation.whole("design.fitted_frames", design.fitted_frames) * task.subcarriers :]
 
 
-def _mean_rates(design: Design, H: Complex, task: Task) -> Callable[[Real], Real]:
-    """The mean rates that the problem sees, as a function of the design's powers."""
-    G = gains(H, design.precoder, design.alpha) if design.mask is None else None
-
-    def at(p: Real) -> Real:
-        each = design_rates(H, replace(design, p=p)) if G is None else sample_rates(G, p, len(H))
-        return each.mean(0) - margins(each, task.problem.confidence, task.subcarriers)
-
-    return at
-
-
-def judged(design: Design, H: Complex, task: Task, hardware: Hardware = "structure") -> Design:
+def with_status(design: Design, H: Complex, task: Task, hardware: Hardware = "structure") -> Design:
     """The design with the status and the warning that it earns on its training samples H (T, K, M)."""
-    design, problem = plain(design, task, hardware), task.problem
-    H = _fitted(design, H, task)
-    mean_rates, limit = _mean_rates(design, H, task), Scale.of(H, problem).limit
+    design, problem = validate_design(design, task, hardware), task.problem
+    H = _fitted_samples(design, H, task)
+    gains, limit = design_gains(design, H), Scale.of(H, problem).limit
+
+    def mean_rates(p: Real) -> Real:
+        rates = gains.rates(p)
+        return rates.mean(0) - margins(rates, problem.confidence, task.subcarriers)
+
     _, worst = problem.assess(mean_rates(design.p), design.p)
     exhausted = problem.power_db is None and design.p.sum() > 0.99 * limit
     if worst > (MISSED_AT_LIMIT if exhausted else MISSED):
@@ -105,5 +86,5 @@ def power_fault(power: float, H: Complex, problem: Problem) -> str | None:
 
 def violation(design: Design, H: Complex, task: Task, hardware: Hardware) -> str | None:
     """The power or hardware limit that a design breaks, or None."""
-    fault = power_fault(float(design.p.sum()), _fitted(design, H, task), task.problem)
+    fault = power_fault(float(design.p.sum()), _fitted_samples(design, H, task), task.problem)
     return fault or (task.rf.fault(design.F) if hardware == "structure" else None)

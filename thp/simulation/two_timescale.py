@@ -1,40 +1,56 @@
 """Training and scoring a method whose designs serve frames that it has not seen."""
 
-from functools import cached_property
+import math
 
 import numpy as np
 
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, Real
 from thp.core.streams import stream
-from thp.design import Design
+from thp.design import Design, design_gains
 from thp.kernels.compile import Stopwatch
+from thp.kernels.factored import Samples
 from thp.method import Method, Online, OnlineMethod, Task
 from thp.optim.scale import Scale
-from thp.simulation import checkpoints, scorer
+from thp.simulation import scorer
 from thp.simulation.outcome import Checkpoint, Outcome
 from thp.simulation.scenario import SuperFrame, private, samples
-from thp.simulation.service import Service, finite
+
+CHECKPOINTS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.375, 0.5, 0.625, 0.75, 1.0)  # shares of the training
 
 
 def train_and_score(method: Method, frames: SuperFrame, task: Task) -> Outcome:
     """The method's outcome. Its stored design and status are those at the end of training."""
-    return _Run(method, frames, task.digital() if method.hardware == "digital" else task).outcome()
+    return _MethodRun(method, frames, task.digital() if method.hardware == "digital" else task).outcome()
 
 
-class _Run:
+def _rates(design: Design, H: Samples) -> Real:
+    rates = design_gains(design, H).rates(design.p)
+    if not math.isfinite(rates.sum()):
+        raise ValueError("the design's rates are not finite: alpha = 0 needs independent users")
+    return rates
+
+
+class _MethodRun:
     def __init__(self, method: Method, frames: SuperFrame, task: Task) -> None:
         self.method, self.frames, self.task, self.watch = method, frames, task, Stopwatch()
-        self.training = Service(frames.train, samples(frames.train), task, method.hardware)
+        self.served = 0  # the frames that have been served so far, each by one design
+        self.rates = np.empty((frames.sizes.frames, task.subcarriers, task.users))
+        self.powers = np.empty((frames.sizes.frames, task.users))
         self.refresh = frames.timing.refresh if method.refits else None
         self.window = (self.refresh and frames.timing.window) or len(frames.train)
         self.fits: list[Design] = []  # the first, and those after it that miss a target or earn a warning
         self.marked: dict[int, Design] = {}  # by the number of frames seen
         self.violation: str | None = None
 
-    @cached_property
-    def scoring(self) -> Service:
-        """Made late, so that a method has the room while it trains."""
-        return Service(self.frames.score, self.frames.score_samples, self.task, self.method.hardware)
+    def _serve(self, design: Design, count: int = 1) -> None:
+        """Use a sound design for the next frames, which are all training frames or all scoring frames."""
+        frames, span = self.frames, slice(self.served, self.served + count)
+        training, subcarriers = span.start < len(frames.train), self.task.subcarriers
+        H = samples(frames.train) if training else frames.score_samples
+        first = (span.start if training else span.start - len(frames.train)) * subcarriers
+        rates = _rates(design, H[first : first + count * subcarriers])
+        self.rates[span], self.powers[span] = rates.reshape(count, subcarriers, -1), design.p
+        self.served = span.stop
 
     def _blind(self) -> Design:
         """What serves the users until a method has a design: random RF settings and equal powers."""
@@ -43,7 +59,7 @@ class _Run:
 
     def _accept(self, design: Design, seen: Complex) -> Design:
         """The design as judged on the frames that it was made from."""
-        design = scorer.judged(design, samples(seen), self.task, self.method.hardware)
+        design = scorer.with_status(design, samples(seen), self.task, self.method.hardware)
         self.violation = self.violation or scorer.violation(
             design, samples(seen), self.task, self.method.hardware
         )
@@ -60,11 +76,11 @@ class _Run:
 
     def _offline(self) -> None:
         train, count = len(self.frames.train), len(self.frames.score)
-        self.training.serve_now(self._blind(), train)
+        self._serve(self._blind(), train)
         for start in range(0, count, self.refresh or count):
             observed = self.frames.all_observed[: train + start] if start else self.frames.observed
             design = self._fit(observed)
-            self.scoring.serve(design, min(self.refresh or count, count - start))
+            self._serve(design, min(self.refresh or count, count - start))
 
     def _step(self, online: Online, frame: Complex) -> Design:
         H = private(frame)
@@ -74,7 +90,7 @@ class _Run:
 
     def _inspect(self, design: Design, seen: int) -> Design:
         """A copy of a design made while learning. A limit that it breaks is noted, if the limit is fixed."""
-        design, problem = scorer.plain(design, self.task, self.method.hardware), self.task.problem
+        design, problem = scorer.validate_design(design, self.task, self.method.hardware), self.task.problem
         if self.violation is None:
             fixed = problem.power_limit(1.0) == problem.power_limit(2.0)
             fault = fixed and scorer.power_fault(float(design.p.sum()), self.frames.observed[0], problem)
@@ -86,29 +102,29 @@ class _Run:
         frames, train = self.frames, len(self.frames.train)
         with self.watch.running():
             online = method.begin(self.task)
-        marks = checkpoints.marks(train)
-        self.training.serve_now(self._blind(), 1)
+        marks = {max(1, round(share * train)) for share in CHECKPOINTS}
+        self._serve(self._blind(), 1)
         for seen, frame in enumerate(frames.observed, 1):
             design = self._step(online, frame)
             if seen < train:
-                self.training.serve(design)
+                self._serve(scorer.validate_design(design, self.task, method.hardware))
             if seen in marks:
                 self.marked[seen] = self._inspect(design, seen)
         with self.watch.running():
             design = online.close()
         if not self.refresh:
             del online  # and its samples, before the scoring needs the room
-        self.scoring.serve(self._accept(design, frames.observed), 1 if self.refresh else len(frames.score))
+        self._serve(self._accept(design, frames.observed), 1 if self.refresh else len(frames.score))
         for seen, frame in enumerate(frames.all_observed[train:-1] if self.refresh else (), train + 1):
-            self.scoring.serve(self._inspect(self._step(online, frame), seen))
+            self._serve(self._inspect(self._step(online, frame), seen))
 
     def _checkpoints(self) -> list[Checkpoint]:
         """With `refresh`, the closed design's figures are not the outcome's, so it is rated here too."""
         places = [(seen, False, design) for seen, design in self.marked.items()]
         places += [(len(self.frames.train), True, self.fits[0])] * bool(self.refresh)
-        rates = checkpoints.mean_rates_of([design for *_, design in places], self.frames.score_samples)
+        rates = [_rates(design, self.frames.score_samples).mean(0) for *_, design in places]
         return [
-            Checkpoint(seen, closed, scorer.figures(self.task.problem, finite(mean), design.p))
+            Checkpoint(seen, closed, scorer.performance(self.task.problem, mean, design.p))
             for (seen, closed, design), mean in zip(places, rates, strict=True)
         ]
 
@@ -126,14 +142,16 @@ class _Run:
             self._online(self.method)
         else:
             self._offline()
-        design, rates = self.fits[0], finite(self.scoring.rates().mean((0, 1)))
-        figures = scorer.figures(self.task.problem, rates, self.scoring.mean_powers())
+        design, train = self.fits[0], len(self.frames.train)
+        rates, p = self.rates[train:].mean((0, 1)), self.powers[train:]
+        mean_powers = p[0] + (p - p[0]).mean(0)  # exact where one design serves every frame
+        figures = scorer.performance(self.task.problem, rates, mean_powers)
         marked = self._checkpoints() if self.marked else []
         if marked and not self.refresh:
             marked.append(Checkpoint(marked[-1].frame, True, figures))
-        timeline = np.concatenate([self.training.rates(), self.scoring.rates()]).sum(2).mean(1)
+        timeline = self.rates.sum(2).mean(1)
         if digital:  # the blind design is no stand-in for it
-            timeline[: len(self.frames.train)] = np.nan
+            timeline[:train] = np.nan
         worst = next((fit for fit in self.fits if fit.status != "ok"), design)
         waste = next((fit.warning for fit in self.fits if fit.warning), None)
         built = hardware == "structure" and not self.violation

@@ -9,14 +9,13 @@ import math
 import numpy as np
 
 from thp.core.arrays import Real
+from thp.kernels.algebra import dot
 from thp.kernels.compile import kernel
 from thp.kernels.factored import Samples
-from thp.kernels.vectors import dot
-from thp.method import Task
 from thp.optim import dual
 from thp.optim.powers import Allocator, PowerUpdate, moved
+from thp.optim.relaxation import Relaxation
 from thp.optim.scale import Scale
-from thp.rf.relaxation import linearised
 
 STEP = 0.7  # the step along a steady gradient, at gamma = tau = 1: radians RMS, or of ln alpha
 RECENT = 6  # the design averages about the last 1 / RECENT of the iterates
@@ -52,7 +51,7 @@ def _blend(rates: Real, slopes: Real, new_rates: Real, new_slopes: Real, rho: fl
 
 
 @kernel
-def _follow(rates: Real, slopes: Real, before: Real, after: Real) -> None:
+def _extrapolate_rates(rates: Real, slopes: Real, before: Real, after: Real) -> None:
     """Carry the estimate of the rates over to new powers, to first order."""
     floor = rates.copy()
     for j in range(len(rates)):
@@ -67,11 +66,16 @@ class Iterate:
     """Starts at phi, with equal powers. Its average weights the latest iterate by at least `forgetting`."""
 
     def __init__(
-        self, task: Task, phi: Real, scale: Scale, tau: float, epsilon: float, forgetting: float = 0.0
+        self,
+        relaxation: Relaxation,
+        phi: Real,
+        scale: Scale,
+        tau: float,
+        epsilon: float,
+        forgetting: float = 0.0,
     ) -> None:
-        self._forgetting = forgetting
-        self._rf, self._length, self._epsilon = task.rf.sharpened(), STEP / tau, epsilon
-        self._relaxation = self._rf.relaxation()
+        self._relaxation, self._rf, task = relaxation, relaxation.rf, relaxation.task
+        self._length, self._epsilon, self._forgetting = STEP / tau, epsilon, forgetting
         self.p, self.alpha = scale.first(task.users)
         self._allocator, self._rate_weights = Allocator(task.problem), np.full(task.users, 1 / task.users)
         self._rates, self._slopes = np.zeros(task.users), np.zeros((task.users, task.users))
@@ -86,16 +90,16 @@ class Iterate:
 
     def step(self, X: Samples, scale: Scale, rho: float, gamma: float, tightness: float) -> PowerUpdate:
         """Update the estimates with the samples X, in the relaxation's form, solve the surrogate and move."""
-        seen = self._relaxation(self._rf, X, self._phi).gradient(self.p, self.alpha, self._rate_weights)
+        gradient = self._relaxation.at(X, self._phi).gradient(self.p, self.alpha, self._rate_weights)
         self._steps += 1
         rho = max(rho, 1 / self._steps)
-        self._move_phi(seen.by_phi, rho, gamma, tightness)
-        self._move_alpha(seen.by_alpha * self.alpha, scale, rho, gamma)
+        self._move_phi(gradient.by_phi, rho, gamma, tightness)
+        self._move_alpha(gradient.by_alpha * self.alpha, scale, rho, gamma)
 
-        _blend(self._rates, self._slopes, seen.rates, seen.slopes, rho)
+        _blend(self._rates, self._slopes, gradient.rates, gradient.slopes, rho)
         update = self._allocator.update(self._rates, self._slopes, self.p, scale.limit)
         before, self.p = self.p, moved(self.p, update.step, gamma, scale.limit)
-        _follow(self._rates, self._slopes, before, self.p)
+        _extrapolate_rates(self._rates, self._slopes, before, self.p)
         self._rate_weights = update.lagrangian.rate_weights
         return update
 
@@ -108,17 +112,12 @@ class Iterate:
     def _move_phi(self, slope: Real, rho: float, gamma: float, tightness: float) -> None:
         direction = _direction(slope, float(self._rf.extent(self._phi)), rho, self._by_phi)
         share = min(1.0, max(RECENT / self._steps, self._forgetting))
-        constraints = linearised(self._rf, self._phi, tightness, self._epsilon)
+        constraints = self._relaxation.constraints(self._phi, tightness, self._epsilon)
         if constraints is None:
             _advance(self._phi, direction, gamma * self._length, self.average, share)
         else:
-            _advance(
-                self._phi,
-                self._constrained(self._length * direction, *constraints),
-                gamma,
-                self.average,
-                share,
-            )
+            move = self._constrained(self._length * direction, *constraints)
+            _advance(self._phi, move, gamma, self.average, share)
 
     def _constrained(self, free_step: Real, values: Real, gradients: Real) -> Real:
         """The step nearest to `free_step` within the bounds and the structure's linearised constraints."""

@@ -5,13 +5,12 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Index
 from thp.method import Online, Task
-from thp.optim.closing import Variables
 from thp.optim.powers import PowerUpdate
+from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.start import covariance_start
-from thp.ssca.history import Recording
+from thp.ssca.base import Solver, SolverRun
 from thp.ssca.iterate import Iterate
-from thp.ssca.settings import Solver
-from thp.ssca.tracking import Tracking
+from thp.ssca.tracking import TrackingRun
 
 RESTART = 30  # the frame at which phi starts again, from a usable covariance and known sensitivities
 HANDOVER = 45  # until this frame the design from before that start stays in use
@@ -41,18 +40,18 @@ class Ssca(Solver):
         self.track = track
 
     def begin(self, task: Task) -> Online:
-        return Tracking(self, task, self.replay) if self.track else _Run(self, task)
+        return TrackingRun(self, task, self.replay) if self.track else _SscaRun(self, task)
 
 
-class _Run(Recording):
+class _SscaRun(SolverRun):
     def __init__(self, solver: Ssca, task: Task) -> None:
-        super().__init__(task, task.rf.sharpened())
+        super().__init__(Relaxation(task))
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
         self._earlier: Variables | None = None
 
     def _batch(self, fresh: int) -> Index:
         """The new samples, and the next few of an endless round through the older ones."""
-        older = len(self.seen.samples) - fresh
+        older = len(self.buffer.samples) - fresh
         count = min(self._solver.replay, older)
         if count == older:
             return np.arange(older + fresh)
@@ -65,19 +64,22 @@ class _Run(Recording):
         return batch
 
     def _step(self, fresh: int) -> tuple[float, float]:
-        solver, rf = self._solver, self.task.rf
+        solver, relaxation, rng = self._solver, self.relaxation, self._rng
         informed = solver.start == "covariance"
         if self.frames == 0:
-            phi = covariance_start(self.seen.samples, rf, self._rng) if informed else rf.random(self._rng)
-            self._iterate = Iterate(self.task, phi, self.scale, solver.tau, solver.epsilon)
+            phi = (
+                covariance_start(self.buffer.samples, relaxation, rng)
+                if informed
+                else relaxation.rf.random(rng)
+            )
+            self._iterate = Iterate(relaxation, phi, self.scale, solver.tau, solver.epsilon)
         elif informed and self.frames + 1 == RESTART:
             self._earlier = self._latest()
-            self._iterate.restart(
-                covariance_start(self.seen.quickest, rf, self._rng, self._update.lagrangian.sensitivities)
-            )
+            sensitivities = self._update.lagrangian.sensitivities
+            self._iterate.restart(covariance_start(self.buffer.compact, relaxation, rng, sensitivities))
         elif self.frames + 1 == HANDOVER:
             self._earlier = None
-        batch = self.seen.prepared(self._batch(fresh))
+        batch = self.buffer.prepared(self._batch(fresh))
         self._update: PowerUpdate = self._iterate.step(batch, self.scale, *self._solver.schedule(self.frames))
         return self._update.values.cost, self._update.values.worst
 

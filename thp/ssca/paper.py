@@ -6,16 +6,15 @@ import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Real
-from thp.kernels.sinr import mean_rates
 from thp.method import Online, Task
 from thp.optim import dual
-from thp.optim.closing import NO_SEARCH, Variables
+from thp.optim.closing import NO_SEARCH
+from thp.optim.evaluation import Evaluation
 from thp.optim.power_subproblem import SPAN
 from thp.optim.powers import Derivatives, derivatives
+from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.start import covariance_start
-from thp.rf.relaxation import Relaxation, linearised
-from thp.ssca.history import Recording
-from thp.ssca.settings import Solver
+from thp.ssca.base import Solver, SolverRun
 from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows
 
 NONE_KNOWN = np.zeros(0), np.zeros((0, 0))  # the constraints of a structure that has none
@@ -54,14 +53,14 @@ class SscaPaper(Solver):
         )
 
     def begin(self, task: Task) -> Online:
-        return _Run(self, task)
+        return _PaperRun(self, task)
 
 
-class _Run(Recording):
-    closing = serving = NO_SEARCH
+class _PaperRun(SolverRun):
+    closing_effort = interim_effort = NO_SEARCH
 
     def __init__(self, solver: SscaPaper, task: Task) -> None:
-        super().__init__(task, task.rf if solver.relaxation == "literal" else task.rf.sharpened())
+        super().__init__(Relaxation(task, sharpened=solver.relaxation == "lossy"))
         self._solver, self._rng = solver, task.rng()
         self.phi = np.array(task.rf.random(self._rng), float)
         self._multipliers: dual.Multipliers | None = None
@@ -73,9 +72,9 @@ class _Run(Recording):
         rho, gamma, tightness = self._solver.schedule(self.frames)
 
         # Step 1: take the sample H^l, and update the surrogates h_i + u_i.(x - x^l) + tau_i |x - x^l|^2.
-        link, rates = self._average_rates()
+        point, rates = self._average_rates()
         terms = derivatives(self.task.problem, rates, self.p, self.beta)
-        self._average_gradients(link, fresh, terms, rho)
+        self._average_gradients(point, fresh, terms, rho)
         surrogates, units, basis = self._surrogates(rates, terms, tightness)
 
         # Step 2: the objective update if it is feasible, and else the feasibility update.
@@ -90,30 +89,31 @@ class _Run(Recording):
     def _initialise(self) -> None:
         """x^0, and u_i = 0."""
         if self._solver.start == "covariance":
-            self.phi = covariance_start(self.seen.samples, self.rf, self._rng)
+            self.phi = covariance_start(self.buffer.samples, self.relaxation, self._rng)
         self.p, self.alpha = self.scale.first(self.task.users)
         _, rates = self._average_rates()
         self.beta = np.array(self.task.problem.beta(rates, self.p), float)
         functions = len(derivatives(self.task.problem, rates, self.p, self.beta)[0])
         self._u = np.zeros((functions, len(self.phi) + len(self.p) + 1 + len(self.beta)))
 
-    def _average_rates(self) -> tuple[Relaxation, Real]:
-        """The link at x^l, and r_hat: its rates averaged over all l samples."""
-        link = self.relaxation(self.rf, self.seen.prepared(), self.phi)
-        return link, mean_rates(link.gains(self.alpha), self.p, len(self.seen.samples))[0]
+    def _average_rates(self) -> tuple[Evaluation, Real]:
+        """The evaluation at x^l, and r_hat: its rates averaged over all l samples."""
+        point = self.relaxation.at(self.buffer.prepared(), self.phi)
+        return point, point.gains(self.alpha).mean_rates(self.p)[0]
 
-    def _average_gradients(self, link: Relaxation, fresh: int, terms: Derivatives, rho: float) -> None:
+    def _average_gradients(self, point: Evaluation, fresh: int, terms: Derivatives, rho: float) -> None:
         if terms[0].shape != self._u.shape[:1]:  # the kernel would read past its end
             raise ValueError("problem.terms must give the same number of functions at every point")
-        through_rates = link.jacobian(fresh, self.p, self.alpha, rated_rows(terms[1]))
+        through_rates = point.jacobian(fresh, self.p, self.alpha, rated_rows(terms[1]))
         average_gradients(self._u, rho, terms, self.p, self.alpha, through_rates)
 
     def _surrogates(
         self, rates: Real, terms: Derivatives, tightness: float
     ) -> tuple[dual.Surrogates, Real, Real | None]:
         """The surrogates, the units of their step, and the basis in which it gives phi, if not phi's own."""
-        rf, scale, solver, u, phi, basis = self.rf, self.scale, self._solver, self._u, self.phi, None
-        known = linearised(rf, phi, tightness, solver.smoothing(self.frames))
+        rf, scale, solver = self.relaxation.rf, self.scale, self._solver
+        u, phi, basis = self._u, self.phi, None
+        known = self.relaxation.constraints(phi, tightness, solver.smoothing(self.frames))
         if known is None and rf.bounds == (-math.inf, math.inf):
             (u, basis), phi = in_span(u, len(phi)), np.zeros(len(u))
         powers, alphas = (SPAN * scale.limit, scale.limit), (scale.bounded(0.0), scale.bounded(math.inf))

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 import thp
-from thp.kernels.jacobian import jacobian
-from thp.kernels.rates import gradient, rates_of_beams
+from thp.kernels.reverse import jacobian
+from thp.links.gains import rates_of_beams
+from thp.links.model import CompiledRzf
+
+gradient = CompiledRzf().gradient
 
 # Odd sizes, a partly filled last block, K = S, and enough rows for several slabs.
 SHAPES = [(1, 1, 4, 1), (13, 3, 7, 5), (8, 4, 16, 4), (70, 8, 64, 16)]

@@ -7,15 +7,16 @@ import pytest
 
 from thp.kernels.factored import Factored, condensed, dense
 from thp.kernels.products import effective, gram
-from thp.kernels.rates import gains, gradient
 from thp.kernels.replacement import gains_of_replacing
-from thp.kernels.sinr import mean_rates, sample_rates
-from thp.kernels.varying import varying_rates
+from thp.links.model import CompiledRzf
+from thp.method import Task
 from thp.optim import dual
-from thp.optim.samples import Seen, prepared
+from thp.optim.evaluation import Evaluation, fastest
+from thp.optim.neighbourhood import Neighbourhood, neighbourhood
+from thp.optim.relaxation import Relaxation
+from thp.optim.samples import SampleBuffer
+from thp.problems import SumRate
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
-from thp.rf.neighbourhood import Neighbourhood
-from thp.rf.relaxation import Relaxation
 from thp.ssca.surrogates import in_span
 
 OWN = np.exp(2j * np.pi * np.random.default_rng(0).random((32, 9)))
@@ -30,7 +31,11 @@ STRUCTURES = {
     "sub-arrays": PartialDps(2).sized(32, 4),
     "phases": FullDps(2).sized(32, 4),
 }
-P, ALPHA = np.array([0.5, 2, 1]), 0.7
+P, ALPHA, RZF = np.array([0.5, 2, 1]), 0.7, CompiledRzf()
+
+
+def relaxed(rf):
+    return Relaxation(Task(SumRate(), rf, 3), sharpened=False)
 
 
 @pytest.mark.parametrize("lossy", [False, True])
@@ -38,10 +43,10 @@ P, ALPHA = np.array([0.5, 2, 1]), 0.7
 def test_a_relaxation_has_the_rates_of_its_matrix_and_their_gradients(plain, name, lossy):
     rf, rng = STRUCTURES[name].sharpened() if lossy else STRUCTURES[name], np.random.default_rng(1)
     H, phi = plain.draw(11, antennas=32), rng.uniform(0.05, 0.95, len(rf.random(rng)))
-    weights, kind = rng.standard_normal((5, 3)), rf.relaxation()
-    link, general = kind(rf, prepared(rf, H), phi), Relaxation(rf, H, phi)
+    weights, kind = rng.standard_normal((5, 3)), relaxed(rf)
+    link, general = kind.at(kind.prepared(H), phi), Evaluation(rf, RZF, H, phi)
     expected = plain.rates(H, rf.relaxed(phi), P, ALPHA).mean(0)
-    np.testing.assert_allclose(mean_rates(link.gains(ALPHA), P, 11)[0], expected, rtol=1e-10)
+    np.testing.assert_allclose(link.gains(ALPHA).mean_rates(P)[0], expected, rtol=1e-10)
     ours = *link.gradient(P, ALPHA, weights[0]), *link.jacobian(2, P, ALPHA, weights)
     theirs = *general.gradient(P, ALPHA, weights[0]), *general.jacobian(2, P, ALPHA, weights)
     for a, b in zip(ours, theirs, strict=True):
@@ -50,21 +55,21 @@ def test_a_relaxation_has_the_rates_of_its_matrix_and_their_gradients(plain, nam
 
 def test_beams_that_are_not_selected_are_left_out_without_a_trace(plain):
     for rf in STRUCTURES["dft"].sharpened(), STRUCTURES["oversampled"].sharpened():
-        H, kind, phi = plain.draw(5, antennas=32), rf.relaxation(), np.zeros(rf.book.count)
+        H, kind, phi = plain.draw(5, antennas=32), relaxed(rf), np.zeros(rf.book.count)
         phi[[3, 4, 20, 30]] = 1
-        rates = mean_rates(kind(rf, prepared(rf, H), phi).gains(ALPHA), P, 5)[0]
+        rates = kind.at(kind.prepared(H), phi).gains(ALPHA).mean_rates(P)[0]
         np.testing.assert_allclose(rates, plain.rates(H, rf.build(phi), P, ALPHA).mean(0), rtol=1e-6)
 
 
 def test_factors_hold_the_samples_exactly_and_end_when_a_new_path_appears(plain):
-    H, seen = plain.draw(30, antennas=32), Seen(STRUCTURES["phases"])
+    H, seen = plain.draw(30, antennas=32), SampleBuffer(relaxed(STRUCTURES["phases"]))
     H[25:, 1] += 1e-8 * plain.draw(5, antennas=32, drop=1)[:, 0]
     for count, frame in enumerate(H, 1):
         seen.add(frame[None])
         assert isinstance(seen.prepared(), Factored) == (9 <= count <= 25)
         np.testing.assert_allclose(dense(seen.prepared()), H[:count], atol=1e-13)
-    assert isinstance(prepared(STRUCTURES["phases"], H[:25]), Factored)
-    assert prepared(STRUCTURES["phases"], H) is H
+    assert isinstance(relaxed(STRUCTURES["phases"]).prepared(H[:25]), Factored)
+    assert relaxed(STRUCTURES["phases"]).prepared(H) is H
 
 
 def test_condensed_samples_keep_each_users_covariance(plain):
@@ -73,14 +78,6 @@ def test_condensed_samples_keep_each_users_covariance(plain):
     assert few.shape == (4, 3, 32)
     for short, whole in zip(few.swapaxes(0, 1), H.swapaxes(0, 1), strict=True):
         np.testing.assert_allclose(gram(short), gram(whole), rtol=0, atol=1e-12 * np.abs(gram(whole)).max())
-
-
-@pytest.mark.parametrize("subcarriers", [1, 3])
-def test_each_frame_is_rated_under_its_own_design(plain, subcarriers):
-    rng, H = np.random.default_rng(3), plain.draw(11 * subcarriers, antennas=7).reshape(11, -1, 3, 7)
-    F, p, alpha = rng.standard_normal((11, 7, 5, 2)) @ [1, 1j], rng.random((11, 3)), rng.random(11)
-    expected = [plain.rates(*frame) for frame in zip(H, F, p, alpha, strict=True)]
-    np.testing.assert_allclose(varying_rates(H, F, p, alpha), expected, rtol=1e-10)
 
 
 def test_free_variables_take_the_same_step_within_the_span_of_their_gradients():
@@ -101,7 +98,7 @@ def test_free_variables_take_the_same_step_within_the_span_of_their_gradients():
 def test_joint_turns_end_where_no_single_turn_raises_their_model(plain, bits, chains):
     rf, H = FullDps(bits).sized(48, chains), plain.draw(20, antennas=48)
     F = rf.build(rf.random(np.random.default_rng(5)))
-    seen, E = gradient(H, F, P, ALPHA, np.ones(3)), H @ F
+    seen, E = RZF.gradient(H, F, P, ALPHA, np.ones(3)), H @ F
     R, inverse = -seen.by_Q, np.linalg.pinv(F)
     N = np.eye(chains) - np.mean(E.conj().mT @ np.linalg.solve(E @ E.conj().mT + ALPHA * np.eye(3), E), 0)
 
@@ -111,7 +108,7 @@ def test_joint_turns_end_where_no_single_turn_raises_their_model(plain, bits, ch
         Y, outside = X + X.conj().T, D - F @ X
         return (np.vdot(seen.by_F, D) - np.trace((gram(outside) + Y @ N @ Y) @ R) / 2).real
 
-    turned = rf.neighbourhood(H, H).joint(F, ALPHA, seen, 1.0)
+    turned = neighbourhood(rf, H).joint(F, ALPHA, seen, 1.0)
     assert rf.fault(turned) is None and model(turned) > 0
     for m, s, way in itertools.product(range(48), range(chains), (1, -1)):
         other = turned.copy()
@@ -124,7 +121,7 @@ def test_a_subclass_with_its_own_relaxation_takes_no_short_cut():
         def relaxed(self, phi):
             return super().relaxed(phi) * np.hanning(self.antennas)[:, None]
 
-    assert Tapered().relaxation() is Relaxation is not PartialDps().relaxation()
+    assert fastest(Tapered(), RZF) is Evaluation is not fastest(PartialDps(), RZF)
 
 
 @pytest.mark.parametrize("users", [3, 4])
@@ -133,7 +130,7 @@ def test_replacing_a_column_gains_what_plain_numpy_says(plain, name, users):
     rf, rng = STRUCTURES[name], np.random.default_rng(2)
     H, F, (p, weights) = plain.draw(21, users, 32), rf.build(rf.random(rng)), rng.uniform(0.5, 2, (2, users))
     E, by_F = effective(H, F), rng.standard_normal(F.shape) + 0j
-    batch = next(rf.neighbourhood(H, prepared(rf, H)).batches(F, E, 1, by_F))
+    batch = next(neighbourhood(rf, H).batches(F, E, 1, by_F))
     general = next(Neighbourhood(rf, H).batches(F, E, 1, by_F))
     assert min(len(batch.places), 64) == len(general.places)
     gained = gains_of_replacing(E, gram(F), 1, batch[:4], ALPHA, p, weights, -np.inf)
@@ -146,8 +143,8 @@ def test_replacing_a_column_gains_what_plain_numpy_says(plain, name, users):
 
 
 def test_the_logarithm_is_exact_from_the_least_snr_to_the_greatest():
-    G = gains(np.ones((1, 1, 1), complex), np.ones((1, 1), complex), 1.0)
+    G = RZF.gains_of(np.ones((1, 1, 1), complex), np.ones((1, 1), complex), 1.0)
     snrs = np.concatenate([[0], np.logspace(-200, 200, 301), np.linspace(0.3, 1.1, 100)])
-    rates = [sample_rates(G, np.array([snr]), 1)[0, 0] for snr in snrs]
+    rates = [G.rates(np.array([snr]))[0, 0] for snr in snrs]
     np.testing.assert_allclose(rates, np.log1p(snrs) / np.log(2), rtol=2e-15)
-    assert np.isnan([sample_rates(G, np.array([snr]), 1) for snr in (np.nan, np.inf, -2)]).all()
+    assert np.isnan([G.rates(np.array([snr])) for snr in (np.nan, np.inf, -2)]).all()

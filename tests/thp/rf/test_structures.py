@@ -3,8 +3,9 @@ import pytest
 from scipy.io import savemat
 
 import thp
+from thp.kernels.phases import phasors
 from thp.rf import FullCodebook, FullDps, PartialCodebook
-from thp.rf.phases import levels, phasors
+from thp.rf.dps import levels
 
 
 def test_phasors_are_exact_to_double_precision():

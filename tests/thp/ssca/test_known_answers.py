@@ -82,21 +82,82 @@ def test_beams_match_brute_force(plain, method, rf):
     assert rate(thp.solve(H, rf=rf, method=method, chains=2)) == pytest.approx(best, rel=1e-3)
 
 
+@pytest.fixture(scope="module")
+def general_optimiser():
+    """SLSQP on the phases, ln p, ln alpha and beta. JAX differentiates the paper's equations for it."""
+    import jax
+    import jax.numpy as jnp
+
+    def design(x, K, M, xp):
+        return xp.exp(1j * x[K + 1 :]).reshape(M, -1) / M**0.5, xp.exp(x[:K]), xp.exp(x[K])
+
+    def mean_rates(x, H):
+        F, p, alpha = design(x, *H.shape[1:], jnp)
+        E = H @ F
+        beams = F @ jnp.linalg.solve(E @ E.conj().mT + alpha * np.eye(len(p)), E).conj().mT
+        received = abs(H @ beams) ** 2 * p / (abs(beams) ** 2).sum(1, keepdims=True)
+        own = jnp.einsum("tkk->tk", received)
+        return jnp.log2(1 + own / (1 + received.sum(2) - own)).mean(0)
+
+    rates_of, jacobian_of = jax.jit(mean_rates), jax.jit(jax.jacrev(mean_rates))
+
+    def optimise(H, problem, chains):
+        (_, K, M), extra = H.shape, int(isinstance(problem, MaxMin))
+
+        def terms(y):
+            return problem.terms(np.array(rates_of(y[extra:], H)), np.exp(y[extra : extra + K]), y[:extra])
+
+        def slopes(y):
+            found = terms(y)
+            by_x = found.by_rate @ np.array(jacobian_of(y[extra:], H))
+            by_x[:, :K] += 0 if found.by_power is None else found.by_power * np.exp(y[extra : extra + K])
+            return np.hstack([found.by_beta, by_x]) if extra else by_x
+
+        def room(y):
+            return np.append(
+                -terms(y).values[1:], problem.power_limit(1.0) - np.exp(y[extra : extra + K]).sum()
+            )
+
+        def room_slopes(y):
+            return -np.vstack(
+                [slopes(y)[1:], np.pad(np.exp(y[extra : extra + K]), (extra, len(y) - extra - K))]
+            )
+
+        phases = -np.angle(np.linalg.svd(H.reshape(-1, M), full_matrices=False).Vh[:chains].T)
+        start, limits = (
+            np.append(np.zeros(extra + K + 1), phases),
+            {"type": "ineq", "fun": room, "jac": room_slopes},
+        )
+        with jax.enable_x64(True):
+            best = minimize(
+                lambda y: terms(y).values[0],
+                start,
+                jac=lambda y: slopes(y)[0],
+                constraints=limits,
+                options={"maxiter": 500, "ftol": 1e-5},
+            )
+        assert best.success
+        return design(best.x[extra:], K, M, np)
+
+    return optimise
+
+
 @pytest.mark.parametrize(
     ("problem", "unit"), [("sum_rate", 1), ("pfs", 3), ("max_min", 1), ("power_min", 10)]
 )
-def test_the_online_solvers_come_near_the_offline_one_on_fresh_frames(plain, problem, unit):
-    H = plain.draw(1200, users=4, antennas=32, drop=7)
+def test_the_solvers_come_near_a_general_optimiser_on_fresh_frames(plain, general_optimiser, problem, unit):
+    H = plain.draw(1200, users=3, antennas=16, drop=7)
     chosen = {"sum_rate": SumRate, "pfs": Pfs, "max_min": MaxMin, "power_min": PowerMin}[problem]()
-    figures = {}
-    for method in METHODS:
-        design = thp.solve(H[:200], chosen, method=method, chains=6)
-        figures[method] = chosen.assess(
-            thp.rates(H[200:], design.F, design.p, design.alpha).mean(0), design.p
-        )[0]
-    scale = figures["saa"] if unit == 1 else unit
-    assert abs(figures["ssca"] - figures["saa"]) < 0.015 * scale
-    assert abs(figures["ssca_paper"] - figures["saa"]) < 0.06 * scale
+
+    def figure(F, p, alpha):
+        return chosen.assess(thp.rates(H[200:], F, p, alpha).mean(0), p)[0]
+
+    best = figure(*general_optimiser(H[:200], chosen, 5))
+    for method, tolerance in zip(METHODS, (0.015, 0.06, 0.015), strict=True):
+        design = thp.solve(H[:200], chosen, method=method, chains=5)
+        assert abs(figure(design.F, design.p, design.alpha) - best) < tolerance * (
+            best if unit == 1 else unit
+        )
 
 
 def test_a_margin_makes_targets_hold_on_fresh_frames(plain):

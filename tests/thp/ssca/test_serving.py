@@ -10,7 +10,7 @@ import thp
 from thp.channels import Geometric
 from thp.rf import FullDps
 from thp.ssca import Ssca
-from thp.ssca.turning import Turning
+from thp.ssca.drift import DriftEstimator
 
 HARDWARE = [("full_dps", 1), ("partial_dps", 2), ("full_codebook", None), ("partial_codebook", None)]
 
@@ -42,14 +42,17 @@ def test_the_served_design_meets_its_targets_however_often_it_is_asked_for(plain
 
 @pytest.mark.parametrize(("rows", "by_columns"), [(1, False), (2, False), (2, True)])
 def test_the_loop_finds_how_fast_each_user_turns(plain, rows, by_columns):
-    speeds, turning = np.array([-1e-3, 0, 2e-3]), Turning(FullDps().sized(32 * rows, 4, rows, by_columns), 3)
+    speeds, drift = (
+        np.array([-1e-3, 0, 2e-3]),
+        DriftEstimator(FullDps().sized(32 * rows, 4, rows, by_columns), 3),
+    )
     still = plain.draw(400, antennas=32)
     spread = (lambda H: H.repeat(rows, 2)) if by_columns else (lambda H: np.tile(H, rows))
     for frame in spread(turned(still, speeds, range(400))):
-        turning.update(frame[None])
-    np.testing.assert_allclose(turning.speeds, speeds, atol=2e-4)
+        drift.update(frame[None])
+    np.testing.assert_allclose(drift.speeds, speeds, atol=2e-4)
     later, expected = (
-        turning.turned(spread(still[:1]), np.array([10.0])),
+        drift.advanced(spread(still[:1]), np.array([10.0])),
         spread(turned(still[:1], speeds, [10])),
     )
     assert np.abs(np.vecdot(later, expected) / np.vecdot(expected, expected)).min() > 0.999

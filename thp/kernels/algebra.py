@@ -1,10 +1,10 @@
-"""Products with a matrix of few columns, for use inside kernels. BLAS would first copy both factors."""
+"""Small products for use inside kernels. BLAS would spend its time copying the factors."""
 
 import numpy as np
 
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, Real
 from thp.kernels.compile import step
-from thp.kernels.lanes import LANES, gather, get, plus_product, put, scatter, spread
+from thp.kernels.lanes import LANES, gather, get, plus_product, put, run, scatter, spread, total
 from thp.kernels.rzf import matrix
 
 
@@ -20,7 +20,7 @@ def adjoint(A: Complex) -> Complex:
 
 @step
 def product(A: Complex, B: Complex) -> Complex:
-    """A B, where the columns of B take the lanes."""
+    """A B, for a matrix B with few columns. They lie across the lanes."""
     (rows, inner), S = A.shape, B.shape[1]
     out = np.empty((rows, S), np.complex128)
     columns, results = B.reshape((1, inner, S)).T, out.reshape((1, rows, S)).T
@@ -44,3 +44,17 @@ def product(A: Complex, B: Complex) -> Complex:
             scatter(results, s, np.intp(i2), first, c)
             scatter(results, s, np.intp(i3), first, d)
     return out
+
+
+@step
+def dot(x: Real, y: Real) -> float:
+    """The inner product of contiguous vectors. It keeps two sums, as one would wait on each addition."""
+    even = odd = spread(0.0)
+    whole = len(x) // (2 * LANES) * (2 * LANES)
+    for i in range(0, whole, 2 * LANES):
+        even = plus_product(even, run(x, i), run(y, i))
+        odd = plus_product(odd, run(x, i + LANES), run(y, i + LANES))
+    result = total(even + odd)
+    for i in range(whole, len(x)):
+        result += x[np.uintp(i)] * y[np.uintp(i)]
+    return result

@@ -1,33 +1,25 @@
-"""Turning many phase shifters at once, by coordinate ascent on a quadratic model of the weighted rates.
+"""Moving many phase shifters by one level, by coordinate ascent on a quadratic model of the weighted rates.
 
 A change D of F, with X = F^+ D and Y = X + X^H, raises them by about
 
     Re tr(by_F^H D) - tr((D - F X)^H (D - F X) R) / 2 - tr(Y N Y R) / 2
 
 Here R = -by_Q prices the power of the beams. D - F X lies outside the span of F, and adds power that does
-nothing. Inside the span, Y tilts the beams into the directions that no user hears, on which N projects.
+nothing. Inside the span, Y tilts the beams into the directions that reach no user, on which N projects.
 """
 
 import cmath
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, plus_product, put, scatter
-from thp.kernels.products import effective, gram
-from thp.kernels.rates import Gradient
+from thp.kernels.products import gram
 from thp.kernels.rzf import load, matrix, precode, store, workspace
-from thp.rf.neighbourhood import Neighbourhood
 
-if TYPE_CHECKING:
-    from thp.rf.dps import FullDps
-
-SAMPLES = 32  # from which N is estimated
 SWEEPS = 6
-MANY = 512  # shifters past which single turns add little to the joint ones
 
 
 @kernel
@@ -42,10 +34,10 @@ def _precoders(E: Complex, alpha: float) -> Complex:
 
 
 @step
-def _costs(F: Complex, R: Complex, N: Complex, vectors: Complex, turn: complex) -> Real:
-    """What the model charges for a turn of each entry alone, whichever way."""
+def _costs(F: Complex, R: Complex, N: Complex, vectors: Complex, rotation: complex) -> Real:
+    """What the model charges for moving each entry alone by one level, up or down."""
     (M, S), costs = F.shape, np.empty(F.shape)
-    square = ((turn - 1) * (turn - 1).conjugate() * F[0, 0] * F[0, 0].conjugate()).real
+    square = ((rotation - 1) * (rotation - 1).conjugate() * F[0, 0] * F[0, 0].conjugate()).real
     for m in range(M):
         outside, priced = 1.0, 0.0
         for n in range(S):
@@ -68,7 +60,7 @@ def _slopes(slope: Complex, vectors: Complex, m: int, V: Complex, row: Complex) 
 
 
 @step
-def _add_turn(change: complex, m: int, s: int, vectors: Complex, RN: Complex, V: Complex) -> None:
+def _add_step(change: complex, m: int, s: int, vectors: Complex, RN: Complex, V: Complex) -> None:
     """Update V = Q X R - N Y R - R Y N. Row m of `vectors` holds x, Q x, N x and R x, for x = F^+ e_m."""
     zero, one, two, three = np.intp(0), np.intp(1), np.intp(2), np.intp(3)
     for block in range(V.shape[1]):
@@ -83,52 +75,41 @@ def _add_turn(change: complex, m: int, s: int, vectors: Complex, RN: Complex, V:
 
 
 @kernel
-def _ascend(F: Complex, slope: Complex, RN: Complex, vectors: Complex, turn: complex) -> bool:
-    """Turn entries of F by single levels while that raises the model, and say whether any did.
+def _ascend(F: Complex, slope: Complex, RN: Complex, vectors: Complex, rotation: complex) -> bool:
+    """Move entries of F by single levels while that raises the model, and say whether any did.
 
     `slope` (1, M, S) comes in as by_F, and RN holds R and N.
     """
-    (M, S), costs, turns = F.shape, _costs(F, RN[0], RN[1], vectors, turn), 0
+    (M, S), costs, moves = F.shape, _costs(F, RN[0], RN[1], vectors, rotation), 0
     V, row = matrix(S, -(-S // LANES)), np.empty((S, 1, 1), np.complex128)
     V[:] = 0
     for _ in range(SWEEPS):
-        before = turns
+        before = moves
         for m in range(M):
             _slopes(slope, vectors, m, V, row)
             for s in range(S):
                 here = row[s, 0, 0]
-                change = F[m, s] * ((turn if (F[m, s].conjugate() * here).imag > 0 else turn.conjugate()) - 1)
+                change = F[m, s] * (
+                    (rotation if (F[m, s].conjugate() * here).imag > 0 else rotation.conjugate()) - 1
+                )
                 gain = (change * (here.conjugate() - change * vectors[m, 2, s] * vectors[m, 3, s])).real
                 if gain > costs[m, s]:
-                    F[m, s], turns = F[m, s] + change, turns + 1
+                    F[m, s], moves = F[m, s] + change, moves + 1
                     for j in range(S):
                         slope[0, m, j] -= change * RN[0, s, j]
-                    _add_turn(change, m, s, vectors, RN, V)
+                    _add_step(change, m, s, vectors, RN, V)
                     _slopes(slope, vectors, m, V, row)
-        if turns == before:
+        if moves == before:
             break
-    return turns > 0
+    return moves > 0
 
 
-class Turns(Neighbourhood):
-    """The neighbours of fully connected phase shifters with a few bits."""
-
-    _rf: "FullDps"
-
-    def __init__(self, rf: "FullDps", H: Complex) -> None:
-        super().__init__(rf, H)
-        self._few = H[:: -(-len(H) // SAMPLES)].copy()
-        self.jointly, self.coarse = True, rf.bits == 1
-        if rf.antennas * rf.chains > MANY:
-            self.passes, self.final_only = 2 if self.coarse else 0, True
-
-    def joint(self, F: Complex, alpha: float, seen: Gradient, damping: float) -> Complex | None:
-        assert self._rf.bits is not None
-        few, Q, one = effective(self._few, F), gram(F), np.eye(F.shape[1])
-        heard = few.reshape(-1, len(Q)).conj().T.dot(_precoders(few, alpha).reshape(-1, len(Q))) / len(few)
-        RN = np.array([-damping * seen.by_Q, (one - heard) * Q[0, 0].real])
-        x = F.conj().dot(np.linalg.inv(Q + 1e-6 * one).T)
-        vectors, turned = x.dot(np.hstack([one, Q.T, RN[1].T, RN[0].T])).reshape(len(F), 4, -1), F.copy()
-        turn = cmath.exp(1j * math.tau / 2**self._rf.bits)
-        changed = _ascend(turned, seen.by_F[None].copy(), RN, vectors, turn)
-        return self._rf.rounded(turned) if changed else None
+def stepped(F: Complex, E: Complex, alpha: float, by_F: Complex, R: Complex, bits: int) -> Complex | None:
+    """F after the steps that raise the model, or None if none does. N is estimated from E (T, K, S)."""
+    Q, one = gram(F), np.eye(F.shape[1])
+    useful = E.reshape(-1, len(Q)).conj().T.dot(_precoders(E, alpha).reshape(-1, len(Q))) / len(E)
+    RN = np.array([R, (one - useful) * Q[0, 0].real])
+    x = F.conj().dot(np.linalg.inv(Q + 1e-6 * one).T)
+    vectors, moved = x.dot(np.hstack([one, Q.T, RN[1].T, RN[0].T])).reshape(len(F), 4, -1), F.copy()
+    changed = _ascend(moved, by_F[None].copy(), RN, vectors, cmath.exp(1j * math.tau / 2**bits))
+    return moved if changed else None

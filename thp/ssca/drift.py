@@ -1,6 +1,6 @@
-"""How fast each user's rays turn, so that an older sample can be turned to the present.
+"""How fast each user's angles drift, so that an older sample can be moved to the present angles.
 
-When they turn together, a user's channel gains a phase ramp along the rows of a uniform array, and so does
+When they drift together, a user's channel gains a phase ramp along the rows of a uniform array, and so does
 its autocorrelation along them. A second-order phase-locked loop follows the slope of that ramp.
 """
 
@@ -14,7 +14,7 @@ MEMORY = 100  # frames over which the autocorrelation is averaged
 LOOP = 0.02  # the loop's natural frequency, in radians a frame
 
 
-class Turning:
+class DriftEstimator:
     """For the users of an array with the rows of `rf`."""
 
     def __init__(self, rf: Structure, users: int) -> None:
@@ -46,10 +46,10 @@ class Turning:
         self._mean += (r - self._mean) / min(self._frames, MEMORY)
 
     def still_frames(self) -> int:
-        """The frames in which the fastest user turns by a quarter of a beam."""
+        """The frames in which the fastest user moves by a quarter of a beam."""
         return int(np.pi / 2 / len(self._lags) / (np.abs(self.speeds).max() + 1e-9))
 
-    def turned(self, H: Complex, ages: Real) -> Complex:
+    def advanced(self, H: Complex, ages: Real) -> Complex:
         """Samples (T, K, M) as they would be `ages` (T,) frames later."""
         step = np.exp(1j * ages[:, None, None] * self.speeds[:, None])
         ramp = np.repeat(step, len(self._lags), axis=2).cumprod(axis=2)

@@ -1,0 +1,117 @@
+"""What both online solvers share: their settings, their stored samples and their closing step."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from thp.core import validation
+from thp.core.arrays import Complex, energy
+from thp.design import Design, Trace
+from thp.method import Online, OnlineMethod, Task
+from thp.optim.closing import FULL_SEARCH, Effort, close
+from thp.optim.refit import Refitter
+from thp.optim.relaxation import Relaxation, Variables
+from thp.optim.samples import SampleBuffer
+from thp.optim.scale import Scale
+from thp.optim.start import STARTS
+from thp.ssca.interim import InterimDesign
+
+
+class SolverRun(Online):
+    """Stores the samples and the trace. A subclass takes the steps."""
+
+    closing_effort, interim_effort = FULL_SEARCH, Effort(3, 1)
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self.task, self.relaxation, self.frames = relaxation.task, relaxation, 0
+        self.scale = Scale.at(1.0, self.task.problem)
+        self.buffer, self._energy = SampleBuffer(relaxation), 0.0
+        self._trace: list[tuple[float, float]] = []
+        self._interim = InterimDesign(relaxation, self.interim_effort) if relaxation.rf.discrete() else None
+
+    @abstractmethod
+    def _step(self, fresh: int) -> tuple[float, float]:
+        """One surrogate step, the last `fresh` samples being new. Returns h_0 and the worst of h_1..h_m."""
+
+    @abstractmethod
+    def _variables(self) -> Variables:
+        """What the current design is built from."""
+
+    def _starts(self) -> list[Variables]:
+        """What the closing step chooses from."""
+        return [self._variables()]
+
+    def fit(self, H: Complex) -> Design:
+        """Take the samples H (T, K, M) frame by frame, and close."""
+        H, self._interim = np.ascontiguousarray(H, complex), None
+        self.buffer.expect(H)
+        for frame in H.reshape(-1, self.task.subcarriers, *H.shape[1:]):
+            self.update(frame)
+        return self.close()
+
+    def update(self, H: Complex) -> None:
+        H = np.ascontiguousarray(H, complex)
+        self.buffer.add(H)
+        self._energy += energy(H)
+        self.scale = Scale.at(self._energy / self.buffer.samples.size, self.task.problem)
+        self._trace.append(self._step(len(H)))
+        self.frames += 1
+        if self._interim:
+            self._interim.update(self.frames, self.buffer, self.scale, self._variables)
+
+    def current(self) -> Design:
+        design = self._interim.design() if self._interim else self.relaxation.design(*self._variables())
+        p = design.p * min(1.0, self.scale.limit / sum(design.p.tolist()))
+        return Design(design.F.copy(), p, design.alpha)
+
+    def close(self) -> Design:
+        refitter = Refitter(self.buffer.samples, self.task, self.scale, self.buffer.compact)
+        design = close(
+            refitter, [self.relaxation.design(*each) for each in self._starts()], self.closing_effort
+        )
+        trace = Trace.of(self.task.problem, *np.array(self._trace).T)
+        return replace(design, trace=trace, iterations=self.frames, stop_reason="frames")
+
+
+class Solver(OnlineMethod):
+    """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = `horizon`."""
+
+    horizon: ClassVar[int]
+
+    def __init__(
+        self,
+        rho: float,
+        rho_decay: float,
+        gamma: float,
+        gamma_decay: float,
+        tau: float,
+        epsilon: float,
+        start: str,
+    ) -> None:
+        self.rho = validation.positive("rho", rho, most=1)
+        self.rho_decay = validation.number("rho_decay", rho_decay, 0, 2)
+        self.gamma = validation.positive("gamma", gamma, most=1)
+        self.gamma_decay = validation.number("gamma_decay", gamma_decay, 0, 2)
+        self.tau = validation.number("tau", tau, 1e-6, 1e6)
+        self.epsilon = validation.number("epsilon", epsilon, 1e-9, 1e3)
+        self.start = validation.one_of("start", start, STARTS)
+
+    @property
+    def tightening(self) -> int:
+        """The frames over which a structure's constraints reach full strength."""
+        return 150
+
+    def fit(self, H: Complex, task: Task) -> Design:
+        run = self.begin(task)
+        return run.fit(H) if isinstance(run, SolverRun) else super().fit(H, task)
+
+    def schedule(self, frame: int) -> tuple[float, float, float]:
+        """rho, gamma and the tightness of the structure's constraints, for a frame counted from 0."""
+        age = self.horizon / (self.horizon + frame)
+        return (
+            self.rho * age**self.rho_decay,
+            self.gamma * age**self.gamma_decay,
+            min(1.0, frame / self.tightening),
+        )
