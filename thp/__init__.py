@@ -3,12 +3,11 @@
 from thp.api import OnlineSolver, solve
 from thp.channels.base import Channel, Frames, Sizes
 from thp.contracts import check
-from thp.design import Design, Trace
+from thp.design import Design, Trace, rates
 from thp.drawing import draw
 from thp.method import Method, Online, OnlineMethod, PerFrameMethod, Task
 from thp.optim.refit import refit
 from thp.problems.base import Problem, Terms
-from thp.rating import rates
 from thp.rf.base import Inventory, Structure
 
 __all__ = [

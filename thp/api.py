@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from thp.core import validation
 from thp.core.arrays import Real
-from thp.design import Design
+from thp.design import Design, checked_frames
 from thp.method import Method, Online, OnlineMethod, Task
 from thp.optim.samples import GrowingArray
 from thp.problems.base import Problem
-from thp.rating import checked_frames
 from thp.rf.base import Structure
 from thp.simulation import scorer
 

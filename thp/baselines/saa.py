@@ -10,12 +10,12 @@ from thp.core.arrays import Complex, Real
 from thp.design import Design, Trace
 from thp.kernels.factored import Samples
 from thp.method import Method, Task
-from thp.optim.closing import FEW_CHAINS, NO_SEARCH, close
 from thp.optim.descent import Descent
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.scale import Scale
+from thp.optim.search import FEW_CHAINS, NO_SEARCH, close
 from thp.optim.start import covariance_start
 from thp.ssca.iterate import Iterate
 from thp.ssca.online import Ssca

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -56,13 +56,10 @@ event.register("numba:compiler_lock", _COMPILING)
 
 
 class Stopwatch:
-    """Adds up the time inside `with watch.running()`, less that spent compiling kernels or loading them."""
+    """Adds up the time inside `with watch:`, less that spent compiling kernels or loading them."""
 
     def __init__(self) -> None:
         self.seconds = self._start = 0.0
-
-    def running(self) -> Self:
-        return self
 
     def __enter__(self) -> None:
         self._start = time.perf_counter() - _COMPILING.seconds

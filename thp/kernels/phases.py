@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from thp.core.arrays import Complex, Real
-from thp.kernels.algebra import adjoint, product
 from thp.kernels.compile import kernel
+from thp.kernels.products import adjoint, product
 from thp.kernels.reverse import over_samples
 from thp.kernels.sinr import mean_rates
 

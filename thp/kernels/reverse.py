@@ -6,9 +6,9 @@ A name `by_X` is the gradient of a weighted sum of rates by X: d/dRe X + j d/dIm
 import numpy as np
 
 from thp.core.arrays import Complex, Count, Real
-from thp.kernels.algebra import adjoint, product
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, plus_product, put, real, spread, total
+from thp.kernels.products import adjoint, product
 from thp.kernels.rzf import (
     LN2,
     form_of,

@@ -61,12 +61,12 @@ class Evaluation:
         if len(weights) == 1 < last:
             found = self._gradient(self._X[-last:], p, alpha, weights[0])
             return found.by_phi[None], weights.dot(found.slopes), np.array([found.by_alpha])
-        F = np.ascontiguousarray(self._F, complex)
-        by_F, by_p, by_alpha = self._model.jacobian(dense(self._X[-last:]), F, p, alpha, weights)
-        return self._pull_back_rows(by_F), by_p, by_alpha
+        return self._jacobian(dense(self._X[-last:]), p, alpha, weights)
 
-    def _pull_back_rows(self, by_F: Complex) -> Real:
-        return np.array([self._pull_back(row.copy()) for row in by_F.swapaxes(0, 1)])
+    def _jacobian(self, H: Complex, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
+        F = np.ascontiguousarray(self._F, complex)
+        by_F, by_p, by_alpha = self._model.jacobian(H, F, p, alpha, weights)
+        return np.array([self._pull_back(row.copy()) for row in by_F.swapaxes(0, 1)]), by_p, by_alpha
 
     def _pull_back(self, by_F: Complex) -> Real:
         slope = np.ascontiguousarray(self._rf.pull_back(self._phi, self._F, by_F), float)
@@ -97,8 +97,9 @@ class FullPhasesEvaluation(Evaluation):
         found = phases.factored_gradient(self._products, X.weights, X.basis.adjoint, p, alpha, weights)
         return PhiGradient(*found)
 
-    def _pull_back_rows(self, by_F: Complex) -> Real:
-        return phases.rows_by_phases(self._F, by_F)
+    def _jacobian(self, H: Complex, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
+        by_F, by_p, by_alpha = reverse.jacobian(H, self._F, self._Q, p, alpha, weights)
+        return phases.rows_by_phases(self._F, by_F), by_p, by_alpha
 
 
 class SubarrayEvaluation(Evaluation):
@@ -126,13 +127,14 @@ class SubarrayEvaluation(Evaluation):
         return PhiGradient(*mean_rates(G, p, len(E)), by_phase.reshape(len(self._Q), -1).T.ravel(), by_alpha)
 
     def jacobian(self, last: int, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
-        self._F = self._rf.embed(self._f.reshape(len(self._Q), -1).T)
-        return super().jacobian(last, p, alpha, weights)
-
-    def _pull_back_rows(self, by_F: Complex) -> Real:
-        S = len(self._Q)
-        wired = np.einsum("sais->ias", by_F.reshape(S, self._rf.span, -1, S))
-        return (self._f.reshape(S, -1).T.conj() * wired).imag.reshape(len(wired), -1)
+        X, S = self._X[-last:], len(self._Q)
+        by_phi, by_p, by_alpha = np.zeros((3, 1))
+        for H, E in zip(X, effective_of_subarrays(X, self._f, S), strict=True):
+            G, _, by_E, _, slopes = reverse.over_rows(E[None], self._Q, alpha, p, weights / last)
+            parts = (H * self._f).conj().reshape(len(p), S, -1)
+            by_phi = by_phi + np.einsum("ksa,iks->ias", parts, by_E).imag.reshape(len(weights), -1)
+            by_p, by_alpha = by_p + weights.dot(mean_rates(G, p, 1)[1]) / last, by_alpha + slopes
+        return by_phi, by_p, by_alpha
 
 
 class CodebookEvaluation(Evaluation):

@@ -168,7 +168,7 @@ def _lagrangian(values: Real, by_rate: Real, slopes: Real, multipliers: Real) ->
 def solve(
     terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, max_step: float, warm: Real
 ) -> tuple:
-    """The fields of a `PowerUpdate`, as plain tuples, which max_step Python faster than named ones.
+    """The fields of a `PowerUpdate`, as plain tuples, which reach Python faster than named ones.
 
     `warm` holds the last objective update's multipliers, each times its row's size. It is overwritten.
     """

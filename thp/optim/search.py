@@ -1,13 +1,15 @@
-"""The search among buildable matrices: many changes at once where the structure can, then a column at a time.
+"""The closing step: a search among buildable matrices, which ends with a refit of p and alpha.
 
 Changes are chosen by the Lagrangian at the present powers. One is kept if it is better after refitting them.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from thp.core.arrays import Complex
+from thp.design import Design
 from thp.kernels.products import effective, gram
 from thp.kernels.rzf import NO_FACTOR
 from thp.links.gains import Gains
@@ -138,3 +140,36 @@ class DiscreteSearch:
                 self._refit_alpha()
             else:
                 self.F, self._E, self._Q, self.fit = kept
+
+
+class Effort(NamedTuple):
+    """The most that the search may do."""
+
+    rounds: int  # of many changes at once
+    passes: int  # over the chains
+    escapes: int = 0  # from a local optimum, where there are few chains and none to spare
+    annealing: int = 0  # rounds that may make things worse, where the changes are coarse
+
+
+NO_SEARCH, FULL_SEARCH = Effort(0, 0), Effort(40, 40, 16, 12)
+FEW_CHAINS = 8
+
+
+def close(refitter: Refitter, starts: list[Design], effort: Effort = FULL_SEARCH) -> Design:
+    """The best design found near the best of the buildable starts, on the refitter's samples."""
+    rf, best = refitter.task.rf, None
+    for start in starts:
+        fit = refitter.fit_powers_and_alpha(start.F, start.p, start.alpha)
+        if best is None or fit.beats(best[1]):
+            best = start.F, fit
+    assert best is not None
+    F, fit = best
+    if rf.patience and any(effort):
+        search = DiscreteSearch(refitter, F, fit)
+        search.anneal(effort.annealing)
+        search.jointly(effort.rounds)
+        search.by_columns(effort.passes, brief=effort != FULL_SEARCH)
+        search.escape(effort.escapes * refitter.task.users // rf.chains if rf.chains <= FEW_CHAINS else 0, 3)
+        F, fit = search.F, search.fit
+        fit = refitter.fit_powers_and_alpha(F, fit.p, fit.alpha) if effort == FULL_SEARCH else fit
+    return Design(F, fit.p, fit.alpha)

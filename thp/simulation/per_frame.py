@@ -46,7 +46,7 @@ def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> O
     numbers = np.arange(scored) * count // scored
     H = samples(frames.score if scored == count else frames.score[numbers])
     shown = private(H)
-    with watch.running():
+    with watch:
         sent = method._scored(shown, task)
     beams, F = _unpacked(sent, len(H), task)
     rates, powers = rates_of_beams(H, beams), np.vecdot(beams.mT, beams.mT).real

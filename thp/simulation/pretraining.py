@@ -85,6 +85,6 @@ def pretrain(scenario: Scenario, method: BaseMethod) -> Learned:
     watch, task = Stopwatch(), SuperFrame(scenario, first).task
     if method.skip(task):
         return Learned({}, 0.0)
-    with watch.running():  # on a copy: in a sweep, what it keeps on itself reaches no other actor either
+    with watch:  # on a copy: in a sweep, what it keeps on itself reaches no other actor either
         returned = copy.copy(method).pretrain(drops, task.digital() if method.hardware == "digital" else task)
     return Learned(_arrays(returned), watch.seconds)

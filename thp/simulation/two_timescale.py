@@ -70,7 +70,7 @@ class _MethodRun:
     def _fit(self, observed: Complex) -> Design:
         seen = observed[-self.window :]
         H = private(samples(seen))
-        with self.watch.running():
+        with self.watch:
             design = self.method.fit(H, self.task)
         return self._accept(design, seen)
 
@@ -84,7 +84,7 @@ class _MethodRun:
 
     def _step(self, online: Online, frame: Complex) -> Design:
         H = private(frame)
-        with self.watch.running():
+        with self.watch:
             online.update(H)
             return online.current()
 
@@ -100,7 +100,7 @@ class _MethodRun:
 
     def _online(self, method: OnlineMethod) -> None:
         frames, train = self.frames, len(self.frames.train)
-        with self.watch.running():
+        with self.watch:
             online = method.begin(self.task)
         marks = {max(1, round(share * train)) for share in CHECKPOINTS}
         self._serve(self._blind(), 1)
@@ -110,7 +110,7 @@ class _MethodRun:
                 self._serve(scorer.validate_design(design, self.task, method.hardware))
             if seen in marks:
                 self.marked[seen] = self._inspect(design, seen)
-        with self.watch.running():
+        with self.watch:
             design = online.close()
         if not self.refresh:
             del online  # and its samples, before the scoring needs the room

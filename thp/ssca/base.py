@@ -1,7 +1,9 @@
 """What both online solvers share: their settings, their stored samples and their closing step."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,13 +12,53 @@ from thp.core import validation
 from thp.core.arrays import Complex, energy
 from thp.design import Design, Trace
 from thp.method import Online, OnlineMethod, Task
-from thp.optim.closing import FULL_SEARCH, Effort, close
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.samples import SampleBuffer
 from thp.optim.scale import Scale
+from thp.optim.search import FULL_SEARCH, Effort, close
 from thp.optim.start import STARTS
-from thp.ssca.interim import InterimDesign
+
+WINDOW = 400  # the latest samples that are fitted, which bounds the work in a frame
+LONGEST = 100  # frames between two searches
+
+
+def _with_refitted_powers(searched: Callable[[], Design], refitter: Refitter) -> Design:
+    design = searched()
+    fit = refitter.fit_powers(refitter.gains(design.F, design.alpha), design.p, design.alpha, 1e-4)
+    return replace(design, p=fit.p)
+
+
+class InterimDesign:
+    """The design in use while learning, where the hardware cannot build the relaxed matrix.
+
+    The relaxed powers do not suit the rounded matrix, so it gets a short closing step whenever the frames
+    have grown by half, and new powers when they have grown by a tenth. The work is done only when a design is
+    asked for, from the state at those frames. So asking more often changes nothing.
+    """
+
+    design: Callable[[], Design]
+
+    def __init__(self, relaxation: Relaxation, effort: Effort) -> None:
+        self._relaxation, self._task, self._effort = relaxation, relaxation.task, effort
+        self._next_search = self._next_powers = 1
+
+    def update(
+        self, frames: int, buffer: SampleBuffer, scale: Scale, variables: Callable[[], Variables]
+    ) -> None:
+        """After each frame, with the samples so far."""
+        if frames < min(self._next_search, self._next_powers):
+            return
+        subcarriers = self._task.subcarriers
+        latest = slice(-max(WINDOW // subcarriers, 25) * subcarriers, None)
+        refitter = Refitter(buffer.samples[latest], self._task, scale, buffer.compact[latest])
+        if frames >= self._next_search:
+            start = self._relaxation.design(*variables())
+            self.design = self._searched = cache(partial(close, refitter, [start], self._effort))
+            self._next_search = 4 * frames if frames < 16 else frames + min(frames // 2, LONGEST)
+        else:
+            self.design = cache(partial(_with_refitted_powers, self._searched, refitter))
+        self._next_powers = frames + min(max(frames // 10, 2), LONGEST // 4)
 
 
 class SolverRun(Online):

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from thp.core.arrays import Real
-from thp.kernels.algebra import dot
 from thp.kernels.compile import kernel
 from thp.kernels.factored import Samples
+from thp.kernels.products import dot
 from thp.optim import dual
 from thp.optim.powers import Allocator, PowerUpdate, moved
 from thp.optim.relaxation import Relaxation

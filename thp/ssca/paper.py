@@ -8,11 +8,11 @@ from thp.core import validation
 from thp.core.arrays import Real
 from thp.method import Online, Task
 from thp.optim import dual
-from thp.optim.closing import NO_SEARCH
 from thp.optim.evaluation import Evaluation
 from thp.optim.power_subproblem import SPAN
 from thp.optim.powers import Derivatives, derivatives
 from thp.optim.relaxation import Relaxation, Variables
+from thp.optim.search import NO_SEARCH
 from thp.optim.start import covariance_start
 from thp.ssca.base import Solver, SolverRun
 from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from thp.core.arrays import Real
-from thp.kernels.algebra import dot
 from thp.kernels.compile import kernel, step
+from thp.kernels.products import dot
 
 # tau multiplies these, for a step whose mean square is 1 in that block.
 PHI, POWERS, ALPHA, BETA = 1.25, 1.0, 0.1, 0.1

@@ -16,7 +16,7 @@ def scaled(x):
     return factor() * x
 
 watch = Stopwatch()
-with watch.running():
+with watch:
     value = scaled(2.0)
 print(value, sum(scaled.stats.cache_hits.values()))
 """
