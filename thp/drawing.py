@@ -14,11 +14,36 @@ def draw(
     frames: int = 1000,
     train: int = 200,
     seed: int = 0,
+    user_antennas: int = 1,
 ) -> Frames:
-    """The frames that a sweep gives this seed: `train` (train, K, M) and `score` (frames - train, K, M).
+    """Draw the frames that a sweep gives one seed.
 
-    `channel` names a model at its defaults, or is an object such as `thp.channels.File(path="H.mat")`.
-    As in a sweep, `users` is 8 if left out, and a file has its own antennas and users, and may be shorter.
+    Parameters
+    ----------
+    channel : str or Channel
+        The name of a model at its defaults, or an object such as ``thp.channels.File(path="H.mat")``.
+    antennas, users, user_antennas : int
+        M, K (8 if left out) and N. As in a sweep, a file has its own, and it may have fewer frames.
+    frames, train : int
+        The number of frames in all, and how many of them are for training.
+    seed : int
+        The same seed always gives the same frames.
+
+    Returns
+    -------
+    Frames
+        ``train`` is (train, K, M) and ``score`` is (frames - train, K, M). If N > 1, an axis N comes
+        before M. With several subcarriers, their axis comes second.
+
+    Raises
+    ------
+    ValueError
+        If a size is out of range, or the channel cannot deliver it.
+
+    Examples
+    --------
+    >>> draw(antennas=16, users=3, frames=10, train=4, user_antennas=2).score.shape
+    (6, 3, 2, 16)
     """
     if channel in ("file", "paths"):
         raise ValueError(
@@ -32,8 +57,14 @@ def draw(
         validation.whole("users", 8 if users is None else users, most=validation.MAX_USERS),
         frames,
         validation.whole("train", train, most=frames - 1),
+        validation.whole("user_antennas", user_antennas, most=validation.MAX_ANTENNAS),
     )
+    if user_antennas > 1 and not channel.multi_antenna:
+        raise ValueError(
+            f"user_antennas must be 1, as {type(channel).__name__} does not set multi_antenna = True"
+        )
     survey = channel.survey(asked, users is not None)
     sizes, last = survey.sizes, float("inf") if survey.seeds is None else survey.seeds - 1
-    validation.sizes("the super-frame", sizes.frames, survey.subcarriers, sizes.users, sizes.antennas)
+    copies = survey.subcarriers * sizes.user_antennas  # of a frame of K x M entries
+    validation.sizes("the super-frame", sizes.frames, copies, sizes.users, sizes.antennas)
     return channel.draw(sizes, validation.whole("seed", seed, 0, last))

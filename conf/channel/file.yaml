@@ -5,3 +5,4 @@ defaults:
 
 _target_: thp.channels.File
 subcarriers: null  # all that the F axis holds, less those that are zero throughout
+bandwidth_mhz: null  # null for 20; a file's bandwidth only sets the noise power and the throughput

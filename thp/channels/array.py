@@ -1,4 +1,4 @@
-"""The base station's array: a rectangle of isotropic elements."""
+"""An antenna array, of the base station or of a user: a rectangle of isotropic elements."""
 
 from dataclasses import dataclass, replace
 
@@ -36,8 +36,20 @@ class Array:
         up = np.outer(np.cos(zenith), self.row_spacing * row)
         return np.exp(-2j * np.pi * (across + up))
 
+    def responses(self, azimuth_deg: Real, zenith_deg: Real) -> Complex:
+        """`response` for azimuths (T, L) and zeniths (L,): (T, L, M), with no exponential an antenna."""
+        row, column = self._places()
+        azimuth, zenith = np.deg2rad(azimuth_deg), np.deg2rad(zenith_deg)
+        across = np.ones((*azimuth.shape, column.max() + 1), np.complex128)
+        across[..., 1:] = np.exp(-2j * np.pi * self.spacing * np.sin(zenith) * np.sin(azimuth))[..., None]
+        np.cumprod(across, axis=-1, out=across)
+        if self.rows == 1:
+            return across
+        up = np.exp(-2j * np.pi * np.outer(np.cos(zenith), self.row_spacing * np.arange(self.rows)))
+        return across[..., column] * up[:, row]
+
     def superpose(self, gains: Complex, tones: Complex, azimuth_deg: Real, zenith_deg: Real) -> Complex:
-        """sum over l of gains[t, l] tones[l, n] response(azimuth[t, l], zenith[l]): (T, N, M).
+        """sum over l of gains[t, l] tones[l, n] response(azimuth[t, l], zenith[l]): (T, subcarriers, M).
 
         Each column's response is the last one's times a phasor, which spares an exponential an antenna.
         """

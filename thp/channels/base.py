@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Sizes:
     users: int
     frames: int  # training and scoring together
     train: int
+    user_antennas: int = 1
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,19 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """One super-frame. Each array is (T, K, M), or (T, subcarriers, K, M)."""
+    """One super-frame.
+
+    Each array is (T, K, M), or (T, subcarriers, K, M). Where users have N > 1 antennas, it is (T, K, N, M),
+    or (T, subcarriers, K, N, M).
+    """
 
     train: Complex  # the true channel while training
     score: Complex  # the true channel afterwards
     observed: Complex | None = None  # the samples that methods get, where they differ from `train`
     observe_score: Callable[[], Complex] | None = None  # the same for `score`, made only when asked for
     warning: str | None = None  # why this channel does not suit two-timescale methods
+    # `train` and `score` once more, with new and independent fading on the same rays. None without rays.
+    refade: Callable[[np.random.Generator], tuple[Complex, Complex]] | None = None
 
     def observed_score(self) -> Complex:
         """The samples that a method gets if it goes on learning through the scoring frames."""
@@ -56,6 +63,15 @@ class Channel(ABC):
 
     rows: int = 1  # of the array; antenna m sits in row m // columns
     by_columns: bool = False  # if True, antenna m sits in row m % rows instead
+    multi_antenna: bool = False  # whether `draw` follows `Sizes.user_antennas`
+    noise_dbm: float | None = None  # if set, H is divided by the root of this power, so powers are in dBm
+    bandwidth_mhz: float  # the built-in channels have it, but a user's own need not
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class with a `draw` of its own does not inherit `multi_antenna`, but must set it itself."""
+        super().__init_subclass__(**options)
+        if "draw" in vars(cls) and "multi_antenna" not in vars(cls):
+            cls.multi_antenna = False
 
     def inputs(self) -> list[Path]:
         """The files whose content decides the frames."""
@@ -77,9 +93,15 @@ class Channel(ABC):
         """The super-frame of a seed, at the sizes that `survey` gave. The same on every call."""
 
 
-def normalisation(value: str | None) -> str:
+def normalisation(value: str | None, noise_figure_db: float | None) -> str:
     """A checked choice of `normalise`. Hydra's `null` means `none`."""
-    return validation.one_of("normalise", "none" if value is None else value, NORMALISATIONS)
+    choice = validation.one_of("normalise", "none" if value is None else value, NORMALISATIONS)
+    if noise_figure_db is not None and choice != "none":
+        raise ValueError(
+            f"noise_figure_db needs the file's true gains, but channel.normalise={choice} rescales them: "
+            "set channel.normalise=none"
+        )
+    return choice
 
 
 def power_factors(gains: Real, normalise: str) -> Real:

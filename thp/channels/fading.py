@@ -9,7 +9,9 @@ from thp.core.arrays import Complex
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
     """Independent CN(0, 1) entries."""
-    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
+    entries = rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0]
+    entries *= np.sqrt(0.5)
+    return entries
 
 
 def autoregress(first: Complex, innovations: Complex, correlation: float) -> Complex:

@@ -12,7 +12,7 @@ import numpy as np
 from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
-from thp.channels.observation import ObservedChannel
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -27,18 +27,23 @@ LISTED = 10  # all-zero users or subcarriers that a description names
 class File(ObservedChannel):
     """Seed n takes the n-th block of frames, and its own users if it needs fewer than there are."""
 
+    multi_antenna = True
+
     path: str | Path  # a glob means one user a file
     axes: str = "TKM"
     variable: str | Sequence[str] | None = None  # one name, or those of the real and imaginary parts
     normalise: str = "mean"
     subcarriers: int | None = None  # so many of the F axis, evenly spaced; None for all that are not zero
     pick: Mapping[str, int] | None = None  # the entry to take for each lower-case letter of `axes`
+    bandwidth_mhz: float | None = None  # type: ignore[assignment]  # None for 20
 
     def __post_init__(self) -> None:
+        if self.bandwidth_mhz is None:
+            self.bandwidth_mhz = BANDWIDTH_MHZ
         super().__post_init__()
         axes = Axes.checked(self.axes, self.pick)
         self.axes = axes.letters
-        self.normalise = normalisation(self.normalise)
+        self.normalise = normalisation(self.normalise, self.noise_figure_db)
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers)
         self._files = SampleFiles(tuple(find(self.path)), self._names(), axes)
@@ -55,13 +60,22 @@ class File(ObservedChannel):
         summary = self._summary
         frames = min(asked.frames, summary.frames)
         users = asked.users if users_given else len(summary.gains)
-        sizes = Sizes(summary.antennas, users, frames, round(frames * asked.train / asked.frames))
+        train = round(frames * asked.train / asked.frames)
+        sizes = Sizes(summary.antennas, users, frames, train, summary.user_antennas)
+        if asked.user_antennas not in (1, summary.user_antennas):
+            remedy = "leave that key out, since the file decides it"
+            if "N" not in self.axes:
+                remedy = f"channel.axes={self.axes} has no N, so mark the axis of a user's antennas with N"
+            raise ValueError(
+                f"{self._reading()}. That disagrees with system.user_antennas={asked.user_antennas}: "
+                f"{remedy}.{self._files.advice() if 'N' not in self.axes else ''}"
+            )
         if fault := self._fault(sizes):
             advice = self._files.advice() if "channel.axes" in fault else ""
             raise ValueError(f"{self._reading()}. {fault}.{advice}")
         columns(sizes.antennas, self.rows)
         gains = self._gains(sizes)
-        gain = float(np.mean(gains * power_factors(gains, self.normalise)))
+        gain = float(np.mean(gains * power_factors(gains, self.normalise))) * self.noise_factor
         return Survey(sizes, len(self._band()), summary.frames // frames, gain, self._describe(sizes))
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
@@ -73,20 +87,23 @@ class File(ObservedChannel):
         # Earlier frames are another seed's, so the first one stands in for them.
         before = np.repeat(H[:1], self.delay_frames, axis=0)
         frames = self.observe(before, H[: sizes.train], H[sizes.train :], seed)
-        independent = drops.independent_drops(H[:, H.shape[1] // 2])
+        independent = drops.independent_drops(H[:, H.shape[1] // 2, :, 0])
         return replace(frames, warning=drops.WARNING if independent else None)
 
     def _block(self, sizes: Sizes, seed: int) -> Complex:
-        """A seed's scaled samples (T, subcarriers, K, M)."""
+        """A seed's scaled samples (T, subcarriers, K, N, M)."""
         frames, pool = np.arange(seed * sizes.frames, (seed + 1) * sizes.frames), self._pool(sizes)
         order = stream(seed, "statistics").permutation(len(pool))
         drawn = np.sort(order[: sizes.users])
-        H = self._files.read(frames, self._band(), pool[drawn])
-        if sizes.users < len(pool) and not H.any(axis=(0, 1, 3)).all():  # one is blocked in these frames only
+        H = self._files.read(self._summary, frames, self._band(), pool[drawn])
+        if (
+            sizes.users < len(pool) and not H.any(axis=(0, 1, 3, 4)).all()
+        ):  # one is blocked in these frames only
             blocked = self._files.energy(frames)[pool[order]] == 0
             drawn = np.sort(order[np.argsort(blocked, kind="stable")][: sizes.users])
-            H = self._files.read(frames, self._band(), pool[drawn])
-        H *= np.sqrt(power_factors(self._gains(sizes), self.normalise))[drawn, None]
+            H = self._files.read(self._summary, frames, self._band(), pool[drawn])
+        factors = power_factors(self._gains(sizes), self.normalise) * self.noise_factor
+        H *= np.sqrt(factors)[drawn, None, None]
         return H
 
     @cached_property
@@ -147,7 +164,8 @@ class File(ObservedChannel):
                 f"That is too few subcarriers (axis F) for channel.subcarriers={self.subcarriers}"
                 + f", as only {usable} are not zero" * (usable < summary.subcarriers)
             )
-        if sizes.frames * len(self._band()) * sizes.users * sizes.antennas > validation.MAX_ENTRIES:
+        entries = len(self._band()) * sizes.users * sizes.user_antennas * sizes.antennas
+        if sizes.frames * entries > validation.MAX_ENTRIES:
             return "A super-frame would pass 8 GiB: lower channel.subcarriers or superframe.frames"
         return None
 
@@ -155,9 +173,10 @@ class File(ObservedChannel):
         summary, files = self._summary, self.inputs()
         band = f"{summary.subcarriers} subcarriers, " * ("F" in self.axes)
         span = f"{len(files)} files from {files[0].name} to {files[-1].name}, " * (len(files) > 1)
+        each = f" with {summary.user_antennas} antennas each" * (summary.user_antennas > 1)
         return (
             f"{self.path} ({span}{summary.origin}): {summary.frames} frames, {band}"
-            f"{len(summary.gains)} users, {summary.antennas} antennas"
+            f"{len(summary.gains)} users{each}, {summary.antennas} antennas"
         )
 
     def _describe(self, sizes: Sizes) -> str:
@@ -174,6 +193,7 @@ class File(ObservedChannel):
             *self._describe_users(sizes),
             f"A seed has {sizes.train} training and {sizes.frames - sizes.train} scoring frames",
             *self._describe_band(),
+            *self._describe_noise(),
         ]
         if summary.blank_frames:
             notes.append(f"{summary.blank_frames} frames are all zero")

@@ -1,7 +1,9 @@
-"""Imperfect knowledge: what a method is told of the frames that it learns from."""
+"""What all built-in channels share: the noise level, and the late and noisy samples that methods get."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from thp.channels.fading import gaussian
 from thp.core import validation
 from thp.core.arrays import Complex
 from thp.core.streams import stream
+
+THERMAL_NOISE_DBM_PER_HZ = -174
+BANDWIDTH_MHZ = 20.0
 
 
 @dataclass(kw_only=True, eq=False)
@@ -21,16 +26,41 @@ class ObservedChannel(Channel):
     conjugate: bool | None = None
     estimation_error_db: float | None = None  # error power over each user's own mean |H|^2
     delay_frames: int = 0
+    noise_figure_db: float | None = None  # if set, H is divided by the root of the noise power in mW
 
     def __post_init__(self) -> None:
         validation.whole("rows", self.rows, most=validation.MAX_ANTENNAS)
         if self.order is not None:
             self.by_columns = validation.one_of("order", self.order, ("rows", "columns")) == "columns"
-        if not isinstance(self.conjugate, bool | np.bool_ | None):
-            raise ValueError(f"conjugate must be true or false, not {self.conjugate!r}")
+        self._check_switches("conjugate")
         validation.whole("delay_frames", self.delay_frames, 0, validation.MAX_FRAMES)
         if self.estimation_error_db is not None:
             validation.number("estimation_error_db", self.estimation_error_db, -validation.MAX_DB, 100)
+        validation.positive("bandwidth_mhz", self.bandwidth_mhz, 1e6)
+        if self.noise_figure_db is not None:
+            figure = validation.number("noise_figure_db", self.noise_figure_db, 0, 100)
+            self.noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz) + figure
+
+    @property
+    def noise_factor(self) -> float:
+        """What multiplies |H|^2, so that the noise has power 1."""
+        return 1.0 if self.noise_dbm is None else 10 ** (-self.noise_dbm / 10)
+
+    def _describe_noise(self) -> list[str]:
+        """The noise's terms of the link budget, as sentences."""
+        if self.noise_dbm is None:
+            return []
+        return [
+            f"Noise: {THERMAL_NOISE_DBM_PER_HZ} dBm/Hz + {10 * math.log10(1e6 * self.bandwidth_mhz):.1f} dB "
+            f"for {self.bandwidth_mhz:g} MHz + {self.noise_figure_db:g} dB noise figure "
+            f"= {self.noise_dbm:.1f} dBm",
+            "H is divided by the root of that, so powers are in dBm, in total over all antennas and the band",
+        ]
+
+    def _check_switches(self, *names: str) -> None:
+        for name in names:
+            if not isinstance(value := getattr(self, name), bool | np.bool_ | None):
+                raise ValueError(f"{name} must be true or false, not {value!r}")
 
     def observe(
         self,
@@ -40,32 +70,48 @@ class ObservedChannel(Channel):
         seed: int,
         between: Callable[[], Complex] | None = None,
     ) -> Frames:
-        """The super-frame. Arrays are (T, subcarriers, K, M); `before` starts `delay_frames` earlier.
+        """The super-frame. Arrays are (T, subcarriers, K, N, M); `before` starts `delay_frames` earlier.
 
         Where `before` stops short of `train`, `between` gives the frames that follow it, as far as needed.
         """
+        frames = Frames(squeeze_frames(train), squeeze_frames(score))
         if not self.delay_frames and self.estimation_error_db is None:
-            return Frames(_drop_single_subcarrier(train), _drop_single_subcarrier(score))
-        late = np.concatenate([before, train])[: len(train)] if self.delay_frames else train
-        observed = self._estimate(late, train, stream(seed, "estimation"))
+            return frames
+        observed = self._estimate([before, train], range(len(train)), train, stream(seed, "estimation"))
+        later = partial(self._observe_score, before, between, train, score, seed)
+        return replace(frames, observed=observed, observe_score=later)
 
-        def observe_score() -> Complex:
-            timeline = np.concatenate([before, *([between()] if between else []), train, score])
-            late = timeline[len(train) : len(train) + len(score)]
-            return self._estimate(late, train, stream(seed, "estimation while scoring"))
+    def _observe_score(
+        self,
+        before: Complex,
+        between: Callable[[], Complex] | None,
+        train: Complex,
+        score: Complex,
+        seed: int,
+    ) -> Complex:
+        timeline = [before, *([between()] if between else []), train, score]
+        wanted = range(len(train), len(train) + len(score))
+        return self._estimate(timeline, wanted, train, stream(seed, "estimation while scoring"))
 
-        return Frames(_drop_single_subcarrier(train), _drop_single_subcarrier(score), observed, observe_score)
-
-    def _estimate(self, H: Complex, train: Complex, rng: np.random.Generator) -> Complex:
-        """H with its error, whose power is set by the training frames throughout."""
+    def _estimate(
+        self, timeline: list[Complex], wanted: range, train: Complex, rng: np.random.Generator
+    ) -> Complex:
+        """The wanted frames of consecutive arrays, with an error whose power the training frames set."""
+        starts = np.cumsum([0, *map(len, timeline)])
+        pieces = [
+            H[max(wanted.start - start, 0) : max(wanted.stop - start, 0)]
+            for H, start in zip(timeline, starts, strict=False)
+        ]
         if self.estimation_error_db is None:
-            return _drop_single_subcarrier(H)
-        gain = np.mean(np.abs(train) ** 2, axis=(0, 1, 3))[:, None]
-        error = gaussian(rng, H.shape)
-        error *= np.sqrt(gain * 10 ** (self.estimation_error_db / 10))
-        return _drop_single_subcarrier(H + error)
+            return squeeze_frames(np.concatenate(pieces))
+        gain = np.mean(np.abs(train) ** 2, axis=(0, 1, 3, 4))[:, None, None]
+        estimate = gaussian(rng, (len(wanted), *train.shape[1:]))
+        estimate *= np.sqrt(gain * 10 ** (self.estimation_error_db / 10))
+        for part, piece in zip(np.split(estimate, np.cumsum([*map(len, pieces)])), pieces, strict=False):
+            part += piece  # in place, since a super-frame may take gigabytes
+        return squeeze_frames(estimate)
 
 
-def _drop_single_subcarrier(H: Complex) -> Complex:
-    """Without the axis of subcarriers, if there is just one."""
-    return H[:, 0] if H.shape[1] == 1 else H
+def squeeze_frames(H: Complex) -> Complex:
+    """Frames (T, subcarriers, K, N, M) without the axis of subcarriers or of N, where it has length 1."""
+    return H.squeeze(tuple(axis for axis in (1, 3) if H.shape[axis] == 1))

@@ -33,7 +33,7 @@ class Paths(RayChannel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.normalise = normalisation(self.normalise)
+        self.normalise = normalisation(self.normalise, self.noise_figure_db)
         self._files = locate_rays(self.path, checked_pick(self.pick))
 
     def inputs(self) -> list[Path]:
@@ -53,11 +53,16 @@ class Paths(RayChannel):
             raise ValueError(
                 f"{self.path} {table.no_delays}, and channel.subcarriers above 1 needs true delays"
             )
+        if asked.user_antennas > 1 and table.no_arrivals:
+            raise ValueError(
+                f"{self.path} {table.no_arrivals}, and system.user_antennas={asked.user_antennas} needs the "
+                "directions from which the rays reach the users. Add them, or set system.user_antennas=1"
+            )
         if self.normalise == "none" and table.no_scale:
             raise ValueError(f"{self.path} {table.no_scale}, which channel.normalise=none needs")
         return replace(
             super().survey(replace(asked, users=users), users_given),
-            gain=float(table.gains.mean()) if self.normalise == "none" else 1.0,
+            gain=float(table.gains.mean()) * self.noise_factor if self.normalise == "none" else 1.0,
             description=self._describe(table, users),
             warnings=tuple(f"{self.path} {warning}." for warning in table.warnings),
         )
@@ -77,6 +82,7 @@ class Paths(RayChannel):
             f"Each seed draws {users} users, {SCALES[self.normalise]}",
             *filter(None, [self._files.note]),
             *table.notes,
+            *self._describe_noise(),
             *(f"It {warning}" for warning in table.warnings),
         ]
         return ". ".join(notes) + "."

@@ -1,8 +1,9 @@
 """Channels made of rays: powers and delays last a super-frame, directions may turn, and each frame fades."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,14 +11,15 @@ import numpy as np
 from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
-from thp.channels.observation import ObservedChannel
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, squeeze_frames
 from thp.core import validation
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, Real
 from thp.core.rays import Rays
 from thp.core.streams import stream
 
 MAX_SUBCARRIERS = 8192
 MAX_CARRIER_GHZ = 10_000
+CHUNK = 2**19  # entries of a working array, so that drawing needs little memory beside the frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,27 +35,35 @@ _Fade = Callable[[list[np.random.Generator], int, Sizes], list[_Gains]]  # from 
 
 @dataclass(kw_only=True, eq=False)
 class RayChannel(ObservedChannel):
-    """H[t, n, k] = sum over rays l of sqrt(power_l) g_l[t] exp(-2 pi j f_n delay_l) a(direction_l).
+    """H[t, n, k] = sum over rays l of sqrt(power_l) g_l[t] exp(-2 pi j f_n delay_l) b_l a_l^T.
 
+    a_l is the base station's response to the ray's departure, and b_l is the user's to its arrival.
     Each user has streams of its own, so the first users stay the same when more are added.
     """
+
+    multi_antenna = True
 
     spacing: float = 0.5
     row_spacing: float | None = None  # None for the same as `spacing`; below 0 for rows that go down
     subcarriers: int | None = 1
-    bandwidth_mhz: float = 20.0
+    bandwidth_mhz: float = BANDWIDTH_MHZ
     correlation: float = 0.0  # of a ray's gain g from one frame to the next
     carrier_ghz: float | None = None  # if set, the response follows each subcarrier's frequency
     drift_deg: float | None = None  # if set, scoring follows training, and each user turns so far in all
+    user_rows: int | None = None  # of a user's array; None for 1
+    user_spacing: float | None = None  # wavelengths between its neighbours; None for 0.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
         validation.positive("spacing", self.spacing, 1e6)
         if self.row_spacing is not None and not validation.number("row_spacing", self.row_spacing, -1e6, 1e6):
             raise ValueError("row_spacing must not be 0")
+        if self.user_rows is not None:
+            validation.whole("user_rows", self.user_rows, most=validation.MAX_ANTENNAS)
+        if self.user_spacing is not None:
+            validation.positive("user_spacing", self.user_spacing, 1e6)
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers, most=MAX_SUBCARRIERS)
-        validation.positive("bandwidth_mhz", self.bandwidth_mhz, 1e6)
         validation.number("correlation", self.correlation, 0, 1)
         if self.drift_deg is not None:
             validation.number("drift_deg", self.drift_deg, 0, 1e6)
@@ -66,15 +76,33 @@ class RayChannel(ObservedChannel):
     def rays(self, users: int, seed: int) -> list[Rays]:
         """The statistics of a super-frame, one entry a user."""
 
+    def frame_rays(self, rays: Rays, seed: int, user: int) -> Callable[[int], Rays] | None:
+        """What gives a user's rays at each time, or None if `rays` last the whole super-frame."""
+        return None
+
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
         columns(asked.antennas, self.rows)
+        if asked.user_antennas > 1 and asked.user_antennas % (self.user_rows or 1):
+            raise ValueError(
+                f"user_rows ({self.user_rows}) must divide system.user_antennas (N={asked.user_antennas})"
+            )
         return Survey(asked, self.subcarriers or 1)
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
         counts = min(self.delay_frames, sizes.train), sizes.train, sizes.frames - sizes.train
         before, train, score = self._frames(sizes, seed, counts, self._runs)
         between = partial(self._between, sizes, seed) if self.delay_frames > sizes.train else None
-        return self.observe(before, train, score, seed, between)
+        frames = self.observe(before, train, score, seed, between)
+        return replace(frames, refade=partial(self._refade, sizes, seed))
+
+    def _refade(self, sizes: Sizes, seed: int, rng: np.random.Generator) -> tuple[Complex, Complex]:
+        """The training and scoring frames, with all fading drawn from `rng`."""
+
+        def fade(_: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Gains]:
+            return self._runs([rng] * 3, rays, sizes)[1:]
+
+        train, score = self._frames(sizes, seed, (sizes.train, sizes.frames - sizes.train), fade)
+        return squeeze_frames(train), squeeze_frames(score)
 
     def _between(self, sizes: Sizes, seed: int) -> Complex:
         """The frames that a delay longer than the training lets a method see while it is scored."""
@@ -82,23 +110,23 @@ class RayChannel(ObservedChannel):
         return self._frames(sizes, seed, (count,), self._bridge)[0]
 
     def _frames(self, sizes: Sizes, seed: int, counts: tuple[int, ...], fade: _Fade) -> list[Complex]:
-        """Frames (count, subcarriers, K, M) for each of the runs that `fade` gives a user."""
-        shape = self.subcarriers or 1, sizes.users, sizes.antennas
+        """Frames (count, subcarriers, K, N, M) for each of the runs that `fade` gives a user."""
+        shape = self.subcarriers or 1, sizes.users, sizes.user_antennas, sizes.antennas
         parts = [np.empty((count, *shape), np.complex128) for count in counts]
         streams = [stream(seed, purpose).spawn(sizes.users) for purpose in ("past", "training", "scoring")]
         signs = np.where(stream(seed, "drift").random(sizes.users) < 0.5, -1, 1)
         for k, (rays, *rngs) in enumerate(zip(self.rays(sizes.users, seed), *streams, strict=True)):
-            runs = fade(rngs, len(rays.power), sizes)
-            for run in runs:
+            speed = signs[k] * (self.drift_deg or 0) / sizes.frames
+            rays_at = self.frame_rays(rays, seed, k)
+            for H, run in zip(parts, fade(rngs, len(rays.power), sizes), strict=True):
                 run.gains[:, rays.line_of_sight] /= np.abs(run.gains[:, rays.line_of_sight])
-            if self.drift_deg:
-                speed = signs[k] * self.drift_deg / sizes.frames
-                made = (self._drifting_frames(rays, run, speed, sizes.antennas) for run in runs)
-            else:
-                signatures = self._signatures(rays, sizes.antennas)
-                made = (run.gains @ signatures for run in runs)
-            for H, part in zip(parts, made, strict=True):
-                H[:, :, k] = part.reshape(H[:, :, k].shape)
+                times = run.start + np.arange(len(H))
+                if rays_at is None:
+                    self._sum_rays(H[:, :, k], rays, run.gains, speed * times)
+                    continue
+                for t, time in enumerate(times.tolist()):
+                    now = slice(t, t + 1)
+                    self._sum_rays(H[now, :, k], rays_at(time), run.gains[now], speed * times[now])
         return parts
 
     def _runs(self, rngs: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Gains]:
@@ -126,30 +154,62 @@ class RayChannel(ObservedChannel):
         resumed = fading.skip(rngs[0], training[0], self.delay_frames - frames)
         return training, resumed, fading.after(rngs[0], resumed, frames)[::-1]
 
-    def _bands(self, rays: Rays, antennas: int) -> list[tuple[Array, Complex]]:
-        """The subcarriers in groups that see one array, each with its rays' amplitudes (L, subcarriers)."""
-        count = self.subcarriers or 1
+    def _bands(self, rays: Rays) -> list[tuple[float, slice, Complex]]:
+        """The subcarriers in groups that see the same arrays.
+
+        Each has the factor on the arrays' spacings, its subcarriers, and the rays' amplitudes (L, those).
+        """
+        count, sign = self.subcarriers or 1, -1 if self.conjugate else 1
         offsets_ghz = (np.arange(count) - (count - 1) / 2) * self.bandwidth_mhz / count / 1000
-        tones = np.sqrt(rays.power)[:, None] * np.exp(-2j * np.pi * np.outer(rays.delay_ns, offsets_ghz))
-        array = Array(antennas, self.rows, self.spacing, self.row_spacing or self.spacing, self.by_columns)
-        if self.conjugate:
-            array = array.scaled(-1)
+        amplitudes = np.sqrt(rays.power * self.noise_factor)
+        tones = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(rays.delay_ns, offsets_ghz))
         if self.carrier_ghz is None:
-            return [(array, tones)]
-        return [(array.scaled(1 + f / self.carrier_ghz), tones[:, [n]]) for n, f in enumerate(offsets_ghz)]
+            return [(sign, slice(None), tones)]
+        factors = sign * (1 + offsets_ghz / self.carrier_ghz)
+        return [(factor, slice(n, n + 1), tones[:, [n]]) for n, factor in enumerate(factors)]
 
-    def _signatures(self, rays: Rays, antennas: int) -> Complex:
-        """What each ray adds to a frame at unit gain, (L, subcarriers x M)."""
+    def _array(self, antennas: int) -> Array:
+        return Array(antennas, self.rows, self.spacing, self.row_spacing or self.spacing, self.by_columns)
+
+    def _user_array(self, antennas: int) -> Array:
+        """It is numbered like the base station's, and its rows go the same way, up or down."""
+        spacing = self.user_spacing or 0.5
+        row_spacing = math.copysign(spacing, self.row_spacing or 1)
+        return Array(antennas, self.user_rows or 1, spacing, row_spacing, self.by_columns)
+
+    def _sum_rays(self, H: Complex, rays: Rays, gains: Complex, turn_deg: Real) -> None:
+        """Fill one user's frames H (T, subcarriers, N, M), from gains (T, L) and the drift so far (T,)."""
+        if not len(H):
+            return
+        if H.shape[2] > 1:
+            self._sum_matrices(H, rays, gains, turn_deg)
+            return
+        array = self._array(H.shape[-1])
+        bands = [(array.scaled(factor), tones) for factor, _, tones in self._bands(rays)]
+        if self.drift_deg:
+            azimuth = rays.azimuth_deg + turn_deg[:, None]
+            H[:, :, 0] = np.hstack(
+                [a.superpose(gains, tones, azimuth, rays.zenith_deg) for a, tones in bands]
+            )
+            return
         parts = [
-            tones[:, :, None] * array.response(rays.azimuth_deg, rays.zenith_deg)[:, None]
-            for array, tones in self._bands(rays, antennas)
+            tones[:, :, None] * a.response(rays.azimuth_deg, rays.zenith_deg)[:, None] for a, tones in bands
         ]
-        return np.hstack(parts).reshape(len(rays.power), -1)
+        H[:] = (gains @ np.hstack(parts).reshape(len(rays.power), -1)).reshape(H.shape)
 
-    def _drifting_frames(self, rays: Rays, run: _Gains, degrees_a_frame: float, antennas: int) -> Complex:
-        """One user's frames (T, subcarriers, M), with its rays at their own azimuths at time 0."""
-        azimuth = rays.azimuth_deg + degrees_a_frame * (run.start + np.arange(len(run.gains)))[:, None]
-        bands = self._bands(rays, antennas)
-        return np.hstack(
-            [array.superpose(run.gains, tones, azimuth, rays.zenith_deg) for array, tones in bands]
-        )
+    def _sum_matrices(self, H: Complex, rays: Rays, gains: Complex, turn_deg: Real) -> None:
+        """`_sum_rays` for N > 1, a few frames at a time. A drift turns the arrivals with the departures."""
+        if rays.arrival_azimuth_deg is None or rays.arrival_zenith_deg is None:
+            raise ValueError("the rays have no arrival angles, which system.user_antennas above 1 needs")
+        (N, M), L = H.shape[2:], len(rays.power)
+        for factor, band, tones in self._bands(rays):
+            station, user = self._array(M).scaled(factor), self._user_array(N).scaled(factor)
+            step = max(1, CHUNK // max(tones.shape[1] * N * max(L, M), L * M if self.drift_deg else 0))
+            for start in range(0, len(H), step):
+                run = slice(start, start + step)
+                if self.drift_deg or start == 0:
+                    turn = turn_deg[run if self.drift_deg else slice(1), None]
+                    a = station.responses(rays.azimuth_deg + turn, rays.zenith_deg)
+                    b = user.responses(rays.arrival_azimuth_deg + turn, rays.arrival_zenith_deg)
+                weights = (gains[run, None] * tones.T)[:, :, None] * b.swapaxes(1, 2)[:, None]
+                H[run, band] = (weights.reshape(len(a), -1, L) @ a).reshape(*weights.shape[:3], M)

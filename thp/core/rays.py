@@ -15,7 +15,9 @@ class Rays:
     """One user's rays. Each array is (L,)."""
 
     power: Real  # mean |H|^2 that the ray adds at each antenna
-    azimuth_deg: Real
+    azimuth_deg: Real  # of departure from the base station
     zenith_deg: Real
     delay_ns: Real
     line_of_sight: NDArray[np.bool_]  # such a ray keeps its modulus; the others fade as Rayleigh
+    arrival_azimuth_deg: Real | None = None  # seen from the user; None where the source has none
+    arrival_zenith_deg: Real | None = None

@@ -19,21 +19,42 @@ SUGGESTED = 4  # settings in a message
 RAYS = re.compile(r"^channels(_VV)?/.*/p$|\b(phi_t|aod_az)$")
 IMAGINARY = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "r": "i", "R": "I"}  # within a name
 TOOLS = {
-    "TKabMPt": "Sionna's impulse response",
-    "TKabMtF": "Sionna's frequency response",
-    "KabMtT": "Sionna RT's cfr, with subcarriers as samples",
-    "KabMPT": "Sionna RT's cir",
-    "KaMT": "DeepMIMO, with subcarriers as samples",
-    "bKaMT": "DeepMIMO, with subcarriers as samples",
-    "KaMPT": "QuaDRiGa's coeff",
-    "KaMFT": "QuaDRiGa's fr",
+    "TKNbMPt": "Sionna's impulse response",
+    "TKNbMtF": "Sionna's frequency response",
+    "TbMKNPt": "Sionna's impulse response of an uplink",
+    "TbMKNtF": "Sionna's frequency response of an uplink",
+    "nKNbMtT": "one of Sionna's frequency responses, with subcarriers as samples",
+    "nKNbMTF": "one of Sionna's frequency responses, with symbols as frames",
+    "nbMKNtT": "one of Sionna's frequency responses of an uplink, with subcarriers as samples",
+    "nbMKNTF": "one of Sionna's frequency responses of an uplink, with symbols as frames",
+    "KNbMtT": "Sionna RT's cfr, with subcarriers as samples",
+    "KNbMPT": "Sionna RT's cir",
+    "KNMT": "DeepMIMO, with subcarriers as samples",
+    "bKNMT": "DeepMIMO, with subcarriers as samples",
+    "KNMPT": "QuaDRiGa's coeff",
+    "KNMFT": "QuaDRiGa's fr",
 }
 # By the number of axes longer than 1, the commonest orders first.
 COMMON_ORDERS = {
     2: ["TM", "MT"],
     3: ["TKM", "MKT", "KMT", "TMK", "KTM", "MTK", "MPT", "TMP"],
-    4: ["TFKM", "TKMF", "MKFT", "KMFT", "TKFM", "TKMP", "KMPT", "TKMM", "TKaM", "KaMT", "MKTF", "KMTF"],
-    5: ["TKaMF", "TFKaM", "TKaMP", "TFKMM", "TKMMF", "aMKFT"],
+    4: [
+        "TKNM",
+        "TFKM",
+        "TKMF",
+        "NMKT",
+        "MKFT",
+        "KMFT",
+        "TKFM",
+        "TKMP",
+        "KMPT",
+        "TKMN",
+        "KNMT",
+        "TKMM",
+        "MKTF",
+        "KMTF",
+    ],
+    5: ["TKNMF", "TFKNM", "TKNMP", "TFKMM", "TKMMF", "NMKFT"],
 }
 
 
@@ -41,9 +62,7 @@ COMMON_ORDERS = {
 class AxesGuess:
     penalty: float  # the lower, the likelier
     axes: str
-    frames: int
-    users: int
-    antennas: int
+    lengths: dict[str, int]  # of each letter
     tool: str | None = None
 
 
@@ -75,7 +94,19 @@ def advice(choices: Sequence[Sequence[Variable]], axes: Axes | None = None) -> s
         if axes is None or guess.axes != axes.letters
     ]
     lines = [f"\n  {line}" for _, line in sorted(ranked, key=lambda row: row[0])[:SUGGESTED]]
-    return f"\nThe likeliest settings, by shape alone:{''.join(lines)}\nAxes: {LEGEND}." if lines else ""
+    settings = f"\nThe likeliest settings, by shape alone:{''.join(lines)}\nAxes: {LEGEND}." if lines else ""
+    return (_single_frame_note(choices[0][0]) if len(choices) == 1 else "") + settings
+
+
+def _single_frame_note(variable: Variable) -> str:
+    """A small matrix is as likely to be users by antennas as to be frames by antennas."""
+    lengths = sorted(length for length in variable.shape if length > 1)
+    if len(lengths) != 2 or lengths[0] > validation.MAX_USERS or lengths[1] > validation.MAX_ANTENNAS:
+        return ""
+    return (
+        f"\nThis may be a single frame, of {lengths[0]} users and {lengths[1]} antennas. If so, no setting "
+        "can read it: save many frames in one array, as frames x users x antennas."
+    )
 
 
 def _mismatch_error(container: Container, chosen: list[Variable], axes: Axes) -> ValueError:
@@ -159,9 +190,11 @@ def _settings(chosen: Sequence[Variable], guess: AxesGuess) -> str:
     ]
     words = [f"channel.variable={names[0] if len(names) == 1 else '[' + ','.join(names) + ']'}"]
     words.append(f"channel.axes={guess.axes}")
-    if guess.users > min(guess.antennas, validation.MAX_USERS):
-        words.append(f"system.users={min(8, guess.antennas // 2)}")
-    sizes = f"{guess.frames} frames, {guess.users} users, {guess.antennas} antennas"
+    n = guess.lengths
+    if n["K"] > min(n["M"], validation.MAX_USERS):
+        words.append(f"system.users={min(8, n['M'] // 2)}")
+    band, each = f"{n['F']} subcarriers, " * (n["F"] > 1), f" with {n['N']} antennas each" * (n["N"] > 1)
+    sizes = f"{n['T']} frames, {band}{n['K']} users{each}, {n['M']} antennas"
     return f"{shlex.join(words)}  # {sizes}" + (f"; as {guess.tool}" if guess.tool else "")
 
 
@@ -182,7 +215,8 @@ def guesses(variable: Variable, part: bool = False) -> list[AxesGuess]:
         penalty += sum(n[letter] > 4 for letter, _ in axes.picks)
         penalty += (n["K"] == 1) + (n["K"] >= n["M"]) + (n["K"] > n["M"])
         penalty += (n["M"] % 4 > 0) + (n["M"] < 8) / 2 + 2 * (n["M"] > 256)
-        found.setdefault(letters, AxesGuess(penalty, letters, n["T"], n["K"], n["M"], tool))
+        penalty += (n["N"] > 8) + 2 * (n["N"] >= n["M"]) + (n["N"] > 1 and n["N"] % 2)
+        found.setdefault(letters, AxesGuess(penalty, letters, n, tool))
     return sorted(found.values(), key=lambda guess: guess.penalty)
 
 
@@ -193,12 +227,13 @@ def _candidates(variable: Variable, is_complex: bool) -> Iterator[tuple[str, flo
         others = [axis for axis in range(len(shape)) if axis != pair]
         for letters, tool in TOOLS.items():
             if len(letters) == len(others):
-                short = (shape[axis] == 1 and c.islower() for axis, c in zip(others, letters, strict=True))
+                short = (shape[axis] == 1 and c in "Nbnt" for axis, c in zip(others, letters, strict=True))
                 named = ["1" if is_short else c for is_short, c in zip(short, letters, strict=True)]
                 yield _axes_text(len(shape), pair, others, named), 0.5 - 0.75 * named.count("1"), tool
         long = [axis for axis in others if shape[axis] > 1]
+        rarity = 2 * (len(others) > 5)  # so many axes mostly come from a tool
         for rank, letters in enumerate(COMMON_ORDERS.get(len(long), [])):
-            yield _axes_text(len(shape), pair, long, list(letters)), rank / 4, None
+            yield _axes_text(len(shape), pair, long, list(letters)), rarity + rank / 4, None
 
 
 def _axes_text(count: int, pair: int | None, axes: list[int], letters: list[str]) -> str:

@@ -18,10 +18,17 @@ from thp.io.tree import Group
 V3_FILE = re.compile(r"(BS\d+)_UE_\d+-\d+\.mat")
 V3_PARAMETERS = "params.mat"
 V3_CELLS = ("channels", "channels_VV")  # the second where there are two polarisations
-V3_ROWS = {"delay": 1, "power": 2, "aod_az": 5, "aod_el": 6, "los": 7}
+V3_ROWS = {"delay": 1, "power": 2, "aoa_az": 3, "aoa_el": 4, "aod_az": 5, "aod_el": 6, "los": 7}
 # Version 4 has a file for each quantity, transmitter and set of receivers, padded with NaN.
-V4_KEYS = ("power", "aod_az", "aod_el", "delay", "inter")
+V4_KEYS = ("power", "aod_az", "aod_el", "delay", "inter", "aoa_az", "aoa_el")
 V4_FILE = re.compile(r"(\w+?)_(t\d+_tx\d+)_(r\d+)\.(?:mat|npz|npy)")
+COLUMN_NAMES = {
+    "power": "power_db",
+    "aod_az": "azimuth_deg",
+    "aod_el": "zenith_deg",
+    "aoa_az": "arrival_azimuth_deg",
+    "aoa_el": "arrival_zenith_deg",
+}
 
 
 def v3_stations(files: Sequence[Path]) -> dict[str, list[Path]]:
@@ -30,6 +37,13 @@ def v3_stations(files: Sequence[Path]) -> dict[str, list[Path]]:
         if match := V3_FILE.fullmatch(file.name):
             stations[match[1]].append(file)
     return stations
+
+
+def v3_parameters(file: Path) -> Path | None:
+    """The scenario's parameters: beside a file of rays, or above its `scene_N` in a dynamic scenario."""
+    folder = file.parent
+    folders = [folder, folder.parent] if re.fullmatch(r"scene_\d+", folder.name) else [folder]
+    return next((place / V3_PARAMETERS for place in folders if (place / V3_PARAMETERS).is_file()), None)
 
 
 def v4_links(files: Sequence[Path]) -> dict[str, dict[str, dict[str, Path]]]:
@@ -56,7 +70,8 @@ def read_v3(files: Sequence[Path], parameters: Path | None) -> RayTable:
     arrays = {key: rays[:, row] for key, row in V3_ROWS.items()}
     sent_dbm = 0.0 if parameters is None else _transmit_power(parameters)
     arrays["power"] = np.where(rays.any(axis=1), arrays["power"] - sent_dbm, np.nan)
-    table = from_padded(files[0], "DeepMIMO v3", _columns(arrays) | {"line_of_sight": arrays["los"]})
+    columns = _columns(arrays) | {"line_of_sight": arrays["los"]}
+    table = from_padded(files[0], "DeepMIMO v3", columns, "rows 4 and 5 of p")
     if parameters is not None:
         return table
     unknown = f"has received powers in dBm, without its scenario's {V3_PARAMETERS} for the power sent"
@@ -89,7 +104,9 @@ def read_v4(files: Mapping[str, Path]) -> RayTable:
     """One transmitter's rays to one set of receivers, from a file a quantity. Powers are gains in dB."""
     arrays = {key: _array(file, key) for key, file in files.items()}
     sight = {"line_of_sight": 1.0 * (arrays["inter"] == 0)} if "inter" in arrays else {}
-    return from_padded(files["power"], "DeepMIMO v4", _columns(arrays) | sight)
+    return from_padded(
+        files["power"], "DeepMIMO v4", _columns(arrays) | sight, "the files aoa_az_* and aoa_el_*"
+    )
 
 
 def count_receivers(file: Path) -> int:
@@ -107,5 +124,5 @@ def _array(path: Path, key: str) -> Real:
 
 
 def _columns(arrays: Mapping[str, Real]) -> dict[str, Real]:
-    columns = {"power_db": arrays["power"], "azimuth_deg": arrays["aod_az"], "zenith_deg": arrays["aod_el"]}
+    columns = {name: arrays[key] for key, name in COLUMN_NAMES.items() if key in arrays}
     return columns | ({"delay_ns": arrays["delay"] * 1e9} if "delay" in arrays else {})

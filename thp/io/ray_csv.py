@@ -12,7 +12,7 @@ import numpy as np
 
 from thp.core.arrays import Real
 from thp.io.files import natural_key, read_text, reading
-from thp.io.ray_table import COLUMNS, DEFAULTS, RANGES, RayTable, by_user, pick_station
+from thp.io.ray_table import ARRIVALS, COLUMNS, DEFAULTS, RANGES, RayTable, by_user, pick_station
 
 REQUIRED = ("user", "power_db", "azimuth_deg")
 # Words that give away an optional column under another name or unit, which must not be passed over.
@@ -28,6 +28,9 @@ BOOLEANS = {
 STATION = re.compile(  # the name of a column of base stations
     r"(serving_)?(bs|bts|base_?station|station|tx|transmitter|[eg]nb|[eg]nodeb|trp|ap|site|cell|sector)"
     r"(_?(id|idx|index|no|nr|num|number|name))?"
+)
+ARRIVAL_ZENITH = re.compile(  # other names for the zenith or the elevation of arrival
+    r"zoa|eoa|theta_r|(aoa|doa|arrival|rx).*_(el|zen|theta)|(el|zen|theta)\w*_(aoa|doa|arrival|rx)"
 )
 MIN_DELAY_NS = 0.01  # 3 mm of path
 DELIMITERS = ",;\t|"
@@ -62,9 +65,9 @@ def read_csv(path: Path, station: int | None) -> RayTable:
     """
     sheet = read_sheet(path, REQUIRED)
     absent = [name for name in DEFAULTS if name not in sheet.header or not any(sheet.column(name))]
-    ignored = [name for name in sheet.header if name and name not in (*REQUIRED, *DEFAULTS)]
+    ignored = [name for name in sheet.header if name and name not in (*REQUIRED, *DEFAULTS, *ARRIVALS)]
     _check_header(path, sheet, absent, ignored)
-    numeric = [cell for name in RANGES if name not in absent for cell in sheet.column(name)]
+    numeric = [cell for name in RANGES | ARRIVALS if name in sheet.header for cell in sheet.column(name)]
     mark = decimal_mark(numeric, sheet.delimiter)
     notes = [f"No column {name}: taken as {DEFAULTS[name]:g}" for name in absent]
     stations = [name for name in ignored if STATION.fullmatch(name) and any(sheet.column(name))]
@@ -74,6 +77,13 @@ def read_csv(path: Path, station: int | None) -> RayTable:
     if unused := [name for name in ignored if name not in stations]:
         notes.append(f"Columns not used: {', '.join(unused)}")
     columns = {name: np.array(_values(path, sheet, name, mark)) for name in COLUMNS if name not in absent}
+    no_arrivals = None
+    try:
+        columns |= _arrivals(path, sheet, mark)
+    except ValueError as error:
+        no_arrivals = str(error)
+    if "arrival_azimuth_deg" in columns and "arrival_zenith_deg" not in columns:
+        notes.append("No column arrival_zenith_deg: taken as 90")
     labels = _labels(path, sheet, "user", mark)
     places = {label: place for place, label in enumerate(sorted(set(labels), key=natural_key))}
     users = by_user(path, list(places), np.array([places[label] for label in labels]), columns)
@@ -83,7 +93,23 @@ def read_csv(path: Path, station: int | None) -> RayTable:
     elif 0 < (longest := np.abs(columns["delay_ns"]).max()) < MIN_DELAY_NS:
         no_delays = f"has no delay_ns above {longest:.3g}, which looks like seconds, not nanoseconds"
         warnings.append(no_delays)
-    return RayTable(users, notes, warnings, no_delays)
+    return RayTable(users, notes, warnings, no_delays, no_arrivals=no_arrivals)
+
+
+def _arrivals(path: Path, sheet: Sheet, mark: str) -> dict[str, Real]:
+    """The columns of arrival angles, or a ValueError whose text follows the file's name."""
+    names = [name for name in ARRIVALS if name in sheet.header and any(sheet.column(name))]
+    if "arrival_azimuth_deg" not in names:
+        raise ValueError("has no arrival angles (the columns arrival_azimuth_deg and arrival_zenith_deg)")
+    for other in sheet.header:
+        if other in ARRIVALS and sheet.header.count(other) > 1:
+            raise ValueError(f"has two columns called {other}")
+        if len(names) == 1 and other not in ARRIVALS and ARRIVAL_ZENITH.search(other):
+            raise ValueError(f"has a column {other} but no arrival_zenith_deg (convert it to that)")
+    try:
+        return {name: np.array(_values(path, sheet, name, mark)) for name in names}
+    except ValueError as error:
+        raise ValueError(f"has faulty arrival angles ({str(error).removeprefix(f'{path}, ')})") from None
 
 
 def _one_station(
@@ -101,7 +127,8 @@ def _one_station(
 
 def _unit_warnings(columns: Mapping[str, Real]) -> Iterator[str]:
     """Values that are possible, but far likelier in another unit. Whole numbers were typed, and are meant."""
-    for name, turn in ("azimuth_deg", 2 * np.pi), ("zenith_deg", np.pi):
+    for name in ("azimuth_deg", "zenith_deg", *ARRIVALS):
+        turn = 2 * np.pi if "azimuth" in name else np.pi
         if (
             name in columns
             and (columns[name] % 1).any()
@@ -145,8 +172,8 @@ def _values(path: Path, sheet: Sheet, name: str, mark: str) -> list[float]:
     values = []
     for line, cell in zip(sheet.lines, sheet.column(name), strict=True):
         value = number(cell, mark)
-        if name in RANGES:
-            low, high = RANGES[name]
+        if name != "line_of_sight":
+            low, high = (RANGES | ARRIVALS)[name]
             if value is None or not low <= value <= high:
                 raise ValueError(
                     f"{path}, line {line}: {name} is {cell!r}, but must be a number from {low:g} to {high:g} "

@@ -55,15 +55,14 @@ def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
         raise ValueError("pick names r, but only a scenario of DeepMIMO v4 has sets of receivers")
     if stations := deepmimo.v3_stations(files):
         name = list(stations)[pick_station(Path(path), list(stations), pick.get("b"))]
-        parameters = stations[name][0].with_name(deepmimo.V3_PARAMETERS)
         note = f"Base station {name}, of {len(stations)}" if len(files) > 1 else None
         return RayFiles(
-            tuple(stations[name]), parameters=parameters if parameters.is_file() else None, note=note
+            tuple(stations[name]), parameters=deepmimo.v3_parameters(stations[name][0]), note=note
         )
     if folder and folder.is_dir():
         raise ValueError(
             f"path {path} is a folder without the files of DeepMIMO v3 (BS1_UE_0-100.mat) or v4 "
-            "(power_t001_tx000_r000.npz): name one scene's folder, or a file of rays"
+            "(power_t001_tx000_r000.npz): name one scene's folder, such as scene_0, or a file of rays"
         )
     if len(files) > 1:
         raise ValueError(f"path {path} matches {len(files)} files: name one table of rays")

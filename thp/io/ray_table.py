@@ -18,6 +18,8 @@ RANGES = {
     "delay_ns": (-1e9, 1e9),
 }
 COLUMNS = (*RANGES, "line_of_sight")
+# Only users with several antennas need these, so a fault in them must not stop any other use of the file.
+ARRIVALS = {"arrival_azimuth_deg": (-360, 360), "arrival_zenith_deg": (0, 180)}
 TOLERANCE = 1e-3  # past a range, which single precision needs
 LISTED = 12  # base stations in a message
 
@@ -31,6 +33,7 @@ class RayTable:
     warnings: list[str] = field(default_factory=list)  # what looks wrong, but may not be
     no_delays: str | None = None  # why it cannot serve more than one subcarrier
     no_scale: str | None = None  # why its gains are known only up to a factor
+    no_arrivals: str | None = None  # why it cannot serve users with several antennas
 
     @cached_property
     def gains(self) -> Real:
@@ -45,16 +48,35 @@ def by_user(path: Path, labels: Sequence[object], owners: Index, columns: Mappin
         raise ValueError(
             f"{path}: user {labels[int(counts.argmax())]} has more than {MAX_RAYS} rays: keep the strongest"
         )
-    filled: dict[str, Real | float] = {**DEFAULTS, **columns}
-    rays = np.array([np.broadcast_to(filled[name], len(owners)) for name in COLUMNS], np.float64)
+    names = [*COLUMNS, *(ARRIVALS if "arrival_azimuth_deg" in columns else ())]
+    filled: dict[str, Real | float] = {**DEFAULTS, "arrival_zenith_deg": 90.0, **columns}
+    rays = np.array([np.broadcast_to(filled[name], len(owners)) for name in names], np.float64)
     parts = np.split(rays[:, np.lexsort((*rays[::-1], owners))], np.cumsum(counts[counts > 0])[:-1], axis=1)
     return [
-        Rays(10 ** (db / 10), azimuth, zenith, delay, los > 0) for db, azimuth, zenith, delay, los in parts
+        Rays(10 ** (power_db / 10), azimuth, zenith, delay, sight > 0, *arrival)
+        for power_db, azimuth, zenith, delay, sight, *arrival in parts
     ]
 
 
-def from_padded(path: Path, origin: str, columns: dict[str, Real]) -> RayTable:
-    """A table from a ray tracer's arrays (users, rays), by COLUMNS. A `power_db` of NaN or -inf pads."""
+def _range_fault(
+    ranges: Mapping[str, tuple[float, float]], values: Mapping[str, Real], owners: Index
+) -> str | None:
+    """The first value that lies outside its range, in words."""
+    for name in filter(values.__contains__, ranges):
+        (low, high), column = ranges[name], values[name]
+        if len(bad := np.flatnonzero(~((low - TOLERANCE <= column) & (column <= high + TOLERANCE)))):
+            return (
+                f"user {owners[bad[0]]}, counted from 0, has a ray whose {name} comes to "
+                f"{column[bad[0]]:g}, but it must be from {low:g} to {high:g}"
+            )
+    return None
+
+
+def from_padded(path: Path, origin: str, columns: dict[str, Real], arrival_names: str) -> RayTable:
+    """A table from a ray tracer's arrays (users, rays), by COLUMNS and ARRIVALS.
+
+    A `power_db` of NaN or -inf pads. `arrival_names` is what the ray tracer calls the arrival angles.
+    """
     shapes = {values.shape for values in columns.values()}
     if len(shapes) > 1 or columns["power_db"].ndim != 2:
         raise ValueError(f"{path}: its arrays must have one shape, users by rays, not {sorted(shapes)}")
@@ -63,19 +85,20 @@ def from_padded(path: Path, origin: str, columns: dict[str, Real]) -> RayTable:
         raise ValueError(f"{path} ({origin}) has no rays: all {len(there)} users are blocked")
     owners = np.nonzero(there)[0]
     values = {name: column[there] for name, column in columns.items()}
-    for name in filter(values.__contains__, RANGES):
-        (low, high), column = RANGES[name], values[name]
-        if len(bad := np.flatnonzero(~((low - TOLERANCE <= column) & (column <= high + TOLERANCE)))):
-            raise ValueError(
-                f"{path} ({origin}): user {owners[bad[0]]}, counted from 0, has a ray whose {name} comes to "
-                f"{column[bad[0]]:g}, but it must be from {low:g} to {high:g}"
-            )
+    if fault := _range_fault(RANGES, values, owners):
+        raise ValueError(f"{path} ({origin}): {fault}")
+    no_arrivals = None
+    if not ARRIVALS.keys() <= values.keys():
+        no_arrivals = f"has no arrival angles ({arrival_names} in {origin})"
+    elif fault := _range_fault(ARRIVALS, values, owners):
+        no_arrivals = f"has faulty arrival angles ({fault})"
     users = by_user(path, range(len(there)), owners, values)
     notes = [f"Read as {origin}"]
     if blocked := len(there) - len(users):
         notes.append(f"{blocked} of its {len(there)} users have no rays (blocked), and are never drawn")
     notes += [f"No {name}: taken as {value:g}" for name, value in DEFAULTS.items() if name not in columns]
-    return RayTable(users, notes, no_delays=None if "delay_ns" in columns else "has no delays")
+    no_delays = None if "delay_ns" in columns else "has no delays"
+    return RayTable(users, notes, no_delays=no_delays, no_arrivals=no_arrivals)
 
 
 def pick_station(path: Path, names: Sequence[str], entry: int | None) -> int:

@@ -27,6 +27,7 @@ class SampleSummary:
     frames: int
     subcarriers: int
     antennas: int
+    user_antennas: int
     gains: Real  # (K,) each user's mean |H|^2
     blank_frames: int  # in which every user is zero
     active_subcarriers: Index  # the subcarriers that are not zero throughout
@@ -37,7 +38,7 @@ class _FileScan:
     """What a pass over one file found."""
 
     origin: str
-    shape: tuple[int, ...]  # (T, F, K, M)
+    shape: tuple[int, ...]  # (T, F, K, N, M)
     energy: Real  # (T, K) the sum of |H|^2
     by_subcarrier: Real  # (F,) the same
 
@@ -50,13 +51,16 @@ class SampleFiles:
     variables: tuple[str, ...]  # none to pick the one that fits
     axes: Axes
 
-    def read(self, frames: Index, subcarriers: Index, users: Index) -> Complex:
-        """Samples (T, F, K, M) at these rising indices."""
+    def read(self, summary: SampleSummary, frames: Index, subcarriers: Index, users: Index) -> Complex:
+        """Samples (T, F, K, N, M) at these rising indices."""
+        shape = len(frames), len(subcarriers), len(users), summary.user_antennas, summary.antennas
+        H = np.empty(shape, np.complex128)
         if len(self.files) == 1:
-            return self._read(self.files[0], frames, subcarriers, users)
-        return np.concatenate(
-            [self._read(self.files[k], frames, subcarriers, np.arange(1)) for k in users], 2
-        )
+            self._read(H, self.files[0], frames, {"F": subcarriers, "K": users})
+        else:
+            for place, user in enumerate(users):
+                self._read(H[:, :, place : place + 1], self.files[user], frames, {"F": subcarriers})
+        return H
 
     def summary(self) -> SampleSummary:
         """Check every sample. The answer is kept until a file changes."""
@@ -71,14 +75,13 @@ class SampleFiles:
         with open_container(self.files[0]) as container:
             return advice([_chosen(container, self.variables, self.axes)], self.axes)
 
-    def _read(self, path: Path, frames: Index, subcarriers: Index, users: Index) -> Complex:
+    def _read(self, H: Complex, path: Path, frames: Index, wanted: dict[str, Index]) -> None:
+        """Fill H from one file, a few frames at a time."""
         with open_container(path) as container:
             chosen = _chosen(container, self.variables, self.axes)
-            n = self.axes.lengths(chosen[0])
-            size = n["F"] * len(users) * n["M"] * n["P"]
-            wanted = ({"T": frames[run], "F": subcarriers, "K": users} for run in _runs(len(frames), size))
-            parts = [self.axes.extract(container, chosen, indices) for indices in wanted]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+            size = _entries(self.axes.lengths(chosen[0])) * H.shape[2]
+            for run in _runs(len(frames), size):
+                H[run] = self.axes.extract(container, chosen, wanted | {"T": frames[run]})
 
     def scan(self, path: Path, frames: Index | None = None) -> _FileScan:
         """Pass over one file, or some of its frames."""
@@ -100,7 +103,7 @@ class SampleFiles:
 
     def _blocks(self, frames: int, n: dict[str, int]) -> Iterator[tuple[slice, slice]]:
         """Frames and users. Whichever is stored first is cut first, so that a cell is read only once."""
-        size, letters = n["F"] * n["M"] * n["P"], self.axes.letters
+        size, letters = _entries(n), self.axes.letters
         if 0 <= letters.find("K") < letters.find("T"):
             return ((t, k) for k in _runs(n["K"], frames * size) for t in _runs(frames, size))
         return ((t, k) for t in _runs(frames, n["K"] * size) for k in _runs(n["K"], size))
@@ -115,8 +118,9 @@ class SampleFiles:
             )
         for what, count, most in (
             ("antennas", n["M"], validation.MAX_ANTENNAS),
+            ("antennas a user", n["N"], validation.MAX_ANTENNAS),
             ("frames times users", n["T"] * n["K"], MAX_ROWS),
-            ("entries for one user in one frame", n["F"] * n["M"] * n["P"], MAX_ROWS),
+            ("entries for one user in one frame", _entries(n), MAX_ROWS),
         ):
             if count > most:
                 raise ValueError(
@@ -139,6 +143,11 @@ class SampleFiles:
 _chosen = lru_cache(maxsize=1)(choose)  # which keeps a variable that had to be loaded whole
 
 
+def _entries(n: dict[str, int]) -> int:
+    """How many a user has in one frame, from the length of each letter."""
+    return n["F"] * n["N"] * n["M"] * n["P"]
+
+
 def _runs(count: int, size: int) -> Iterator[slice]:
     """Runs of items of that size, each within a chunk, or a single item."""
     step = max(1, CHUNK // size)
@@ -148,15 +157,16 @@ def _runs(count: int, size: int) -> Iterator[slice]:
 def _power(path: Path, H: Complex, frames: Index, users: Index) -> Real:
     """The sum of |H|^2 over antennas, once H is found sound."""
     if not np.isfinite(H).all():
-        t, f, k, m = index = tuple(np.argwhere(~np.isfinite(H))[0])
+        t, f, k, n, m = index = tuple(np.argwhere(~np.isfinite(H))[0])
         place = f"frame {frames[t]}, " + f"subcarrier {f}, " * (H.shape[1] > 1)
+        place += f"user {users[k]}, " + f"user antenna {n}, " * (H.shape[3] > 1)
         raise ValueError(
-            f"{path} holds {'NaN' if np.isnan(H[index]) else 'infinity'} at {place}user {users[k]}, "
+            f"{path} holds {'NaN' if np.isnan(H[index]) else 'infinity'} at {place}"
             f"antenna {m} (counted from 0): remove or replace such samples"
         )
     if max(np.abs(H.real).max(), np.abs(H.imag).max()) > 1e100:
         raise ValueError(f"{path} holds values above 1e100, so it is damaged or no channel")
-    return (H.real**2 + H.imag**2).sum(axis=3)
+    return (H.real**2 + H.imag**2).sum(axis=(3, 4))
 
 
 @lru_cache(maxsize=64)
@@ -170,7 +180,7 @@ def _summarise(source: SampleFiles, versions: tuple[FileVersion, ...]) -> Sample
                 f"({scans[0].origin}): every user's file needs the same frames, subcarriers and antennas"
             )
     by_user = np.ascontiguousarray(np.hstack([found.energy for found in scans]).T)
-    T, F, _, M = scans[0].shape
-    gains, blank_frames = by_user.sum(axis=1) / (T * F * M), int(np.sum(~by_user.any(axis=0)))
+    T, F, _, N, M = scans[0].shape
+    gains, blank_frames = by_user.sum(axis=1) / (T * F * N * M), int(np.sum(~by_user.any(axis=0)))
     active_subcarriers = np.flatnonzero(sum(found.by_subcarrier for found in scans))
-    return SampleSummary(scans[0].origin, T, F, M, gains, blank_frames, active_subcarriers)
+    return SampleSummary(scans[0].origin, T, F, M, N, gains, blank_frames, active_subcarriers)

@@ -58,10 +58,13 @@ def read_sionna(container: Container, variables: Mapping[str, Variable], entry: 
         "zenith_deg": np.rad2deg(zenith),
         "delay_ns": tau * 1e9,
     }
+    for name, column in ("phi_r", "arrival_azimuth_deg"), ("theta_r", "arrival_zenith_deg"):
+        if name in variables:
+            columns[column] = np.rad2deg(take(name, layout).astype(float))
     if "interactions" in variables:
         columns["line_of_sight"] = ~take("interactions", "D" + layout).any(axis=0)
     elif "types" in variables:
         columns["line_of_sight"] = np.broadcast_to(take("types", "nP") == 0, tau.shape)
-    table = from_padded(path, "Sionna RT's paths", columns)
+    table = from_padded(path, "Sionna RT's paths", columns, "the arrays phi_r and theta_r")
     taken = f"Transmitter {station} of {lengths['b']}, with the gains between the first antennas"
     return replace(table, notes=[*table.notes, taken])

@@ -166,6 +166,24 @@ def test_the_first_suggestion_reads_the_channel(savers, tmp_path, content):
     assert np.array_equal(samples(path, **first_suggestion(path)), H[10:])
 
 
+@pytest.mark.parametrize(
+    ("shape", "words"),
+    [
+        ((120, 3, 2, 16), "alone:\n.*axes=TKNM  # 120 frames, 3 users with 2 antennas each, 16 antennas"),
+        ((120, 3, 2, 16), "axes=TFKM  # 120 frames, 3 subcarriers, 2 users"),
+        ((120, 12, 3, 16), "alone:\n.*axes=TFKM"),
+        (
+            (1, 1, 64, 1, 4, 14, 56),
+            "alone:\n.*axes=11MKNtT  # 56 frames, 1 users with 4 antennas each, 64 ant",
+        ),
+        ((3, 16), "may be a single frame, of 3 users and 16 antennas"),
+    ],
+)
+def test_the_suggestions_know_a_users_antennas_and_a_single_frame(npy, shape, words):
+    with pytest.raises(ValueError, match=words):
+        survey(npy(np.ones(shape, np.complex64)))
+
+
 def test_blocked_users_are_counted_and_never_drawn(npy):
     path = npy(np.insert(H, [0] * 300 + [2] * 200, 0, axis=1))
     for seed in 0, 1:

@@ -4,7 +4,7 @@ from scipy.stats import kstest
 
 from thp.channels import Cdl, Geometric, Paths
 from thp.channels.base import Sizes
-from thp.channels.cdl import TABLES
+from thp.channels.cdl_tables import TABLES
 from thp.rf import FullCodebook
 
 SMALL = Sizes(antennas=8, users=2, frames=30, train=10)
@@ -113,11 +113,11 @@ def test_cdl_first_cluster_has_the_standards_k_factor(name, k_factor_db):
 
 # For each column of the standard's tables, the sum of row number times entry.
 CDL_CHECKSUMS = {
-    "A": [1015.0561, -4187.5, -701.9, 25645.9],
-    "B": [620.5628, -2278.4, -8889.1, 29996.2],
-    "C": [1180.7662, -3843.0, 5402.0, 29807.3],
-    "D": [609.538, -2524.0, 642.6, 9644.3],
-    "E": [689.1887, -2789.39, 3188.4, 11977.5],
+    "A": [1015.0561, -4187.5, -701.9, 25645.9, 7839.9, 24620.6],
+    "B": [620.5628, -2278.4, -8889.1, 29996.2, 520.4, 18413.9],
+    "C": [1180.7662, -3843.0, 5402.0, 29807.3, 6913.4, 19619.8],
+    "D": [609.538, -2524.0, 642.6, 9644.3, 2143.4, 8238.2],
+    "E": [689.1887, -2789.39, 3188.4, 11977.5, -4817.5, 9963.6],
 }
 
 
