@@ -1,47 +1,64 @@
 """An Octave or MATLAB process that stays alive, and calls one function again and again."""
 
 import atexit
-import ctypes
 import os
+import queue
 import shutil
-import signal
 import subprocess
-import sys
 import tempfile
+import threading
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from scipy.io import loadmat, savemat
 
-PROGRAMS = ("octave-cli", "octave", "matlab")
-SET_PARENT_DEATH_SIGNAL = 1  # of Linux's prctl
+from thp.core import system
 
-# Typed at the prompt. Paths and names travel in the environment, so that no quoting can go wrong.
-CALL = """clear('global'); clear('functions'); failure = ''; places = '';
-try
-  cd(getenv('THP_FOLDER'));
-  load(fullfile(getenv('THP_EXCHANGE'), 'request.mat'));
-  if exist('rng'), rng(seed); else rand('state', seed); randn('state', seed); end
-  [F, p, alpha] = feval(getenv('THP_FUNCTION'), H, task);
-  if ~(isnumeric(F) && isnumeric(p) && isnumeric(alpha)), error('F, p and alpha must be numeric'); end
-  F = full(double(F)); p = full(double(p)); alpha = full(double(alpha));
-catch raised
-  F = []; p = []; alpha = [];
-  for level = 1:numel(raised.stack)
-    places = sprintf('%s, in %s, line %d', places, raised.stack(level).file, raised.stack(level).line);
+PROGRAMS = ("octave-cli", "octave", "matlab")
+POLL_SECONDS = 0.1
+
+# The same for MATLAB and Octave. Paths and names travel in the environment, so that no quoting can go wrong.
+# No variable is needed after the function's call, since the function may clear them all. `done` is tested
+# before the request because it is removed after it, so that no request is served twice.
+LOOP = """while true
+  fclose(fopen(fullfile(getenv('THP_EXCHANGE'), 'done'), 'w'));
+  disp(getenv('THP_DONE')); if exist('OCTAVE_VERSION', 'builtin'), fflush(stdout); end
+  pause('on');
+  while isfile(fullfile(getenv('THP_EXCHANGE'), 'done')) || ~isfile(getenv('THP_REQUEST')), pause(0.01); end
+  pause('off'); clear('global'); clear('functions'); clear('variables');
+  try
+    cd(getenv('THP_FOLDER'));
+    load(getenv('THP_REQUEST'));
+    if exist('rng'), rng(seed, 'twister'); else rand('state', seed); randn('state', seed); end
+    [F, p, alpha] = feval(getenv('THP_FUNCTION'), H, task);
+    if ~(isnumeric(F) && isnumeric(p) && isnumeric(alpha)), error('F, p and alpha must be numeric'); end
+    F = full(double(F)); p = full(double(p)); alpha = full(double(alpha)); failure = '';
+  catch raised
+    F = []; p = []; alpha = []; failure = ['error: ' raised.message];
+    for level = 1:numel(raised.stack)
+      place = raised.stack(level);
+      if ~isempty(place.file), failure = [failure ', in ' place.file]; end
+      if ~isempty(place.file) && place.line > 0, failure = sprintf('%s, line %d', failure, place.line); end
+    end
   end
-  failure = ['error: ' raised.message places];
-end
-try
-  failure = double(unicode2native(failure, 'UTF-8'));
-  save(fullfile(getenv('THP_EXCHANGE'), 'answer.mat'), 'F', 'p', 'alpha', 'failure', '-v6');
-catch raised
-  disp(raised.message);
+  try
+    failure = double(unicode2native(failure, 'UTF-8'));
+    save(fullfile(getenv('THP_EXCHANGE'), 'answer.mat'), 'F', 'p', 'alpha', 'failure', '-v6');
+  catch raised
+    disp(raised.message);
+  end
 end
 """
-DONE = "disp(getenv('THP_DONE')); if exist('OCTAVE_VERSION', 'builtin'), fflush(stdout); end\n"
+START = "eval(getenv('THP_LOOP'))"
+# Without a keyboard, Octave would wait for ever in these two. Their first call locks them against `clear`.
+OCTAVE_SETUP = (
+    "function keyboard(varargin), mlock; error('keyboard cannot be used, as nobody can type here'); end; "
+    "function varargout = pause(varargin), mlock; "
+    "if nargin, [varargout{1:nargout}] = builtin('pause', varargin{:}); end; end; try, keyboard; end; "
+)
 
 
 def find_program(program: str | None) -> str:
@@ -58,29 +75,36 @@ class Interpreter:
     """Calls [F, p, alpha] = function(H, task) in the function's own folder."""
 
     def __init__(self, program: str, function: Path) -> None:
-        self._name, self._done = function.name, uuid.uuid4().hex
-        # It exists during a call only, since an actor is ended without a chance to tidy up.
+        self._name, self._marker = function.name, uuid.uuid4().hex
         self._exchange = Path(tempfile.gettempdir(), f"thp-mfile-{uuid.uuid4().hex}")
-        matlab = "matlab" in Path(program).name.lower()
-        flags = ["-nodesktop", "-nosplash", "-singleCompThread"] if matlab else ["--no-gui", "-qH"]
-        names = {"FOLDER": function.parent, "FUNCTION": function.stem, "EXCHANGE": self._exchange}
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-        self._process = subprocess.Popen(
-            [program, *flags],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            cwd=function.parent,
-            env=os.environ
-            | {f"THP_{key}": str(name) for key, name in names.items()}
-            | {"THP_DONE": self._done},
-            encoding="utf-8",
-            errors="replace",
-            # An actor that runs out of time is killed, and a function that loops must not outlive it.
-            preexec_fn=prctl and (lambda: prctl(SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)),
-        )
-        atexit.register(self.close)
-        self._run("")
+        self._request = self._exchange / "request.mat"
+        flags = ["--no-gui", "-qH", "--eval", OCTAVE_SETUP + START]
+        if "matlab" in Path(program).name.lower():
+            flags = system.matlab_batch_flags(START)
+        environment = {
+            "THP_FOLDER": str(function.parent),
+            "THP_FUNCTION": function.stem,
+            "THP_EXCHANGE": str(self._exchange),
+            "THP_REQUEST": str(self._request),
+            "THP_DONE": self._marker,
+            "THP_LOOP": ", ".join(map(str.strip, LOOP.splitlines())).replace(";,", ";"),
+        }
+        with self._exchanging():
+            self._process = system.GuardedProcess(
+                [program, *flags],
+                self._exchange,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                cwd=function.parent,
+                env=os.environ | environment,
+                encoding="utf-8",
+                errors="replace",
+            )
+            atexit.register(self.close)
+            self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+            threading.Thread(target=self._read_output, daemon=True).start()
+            self._wait()
 
     @property
     def alive(self) -> bool:
@@ -88,40 +112,54 @@ class Interpreter:
 
     def close(self) -> None:
         atexit.unregister(self.close)
-        with suppress(OSError), self._process:
-            self._process.kill()
+        self._process.close()
 
-    def _run(self, command: str) -> None:
-        """Pass on what it prints, until it is done."""
-        process = self._process
-        assert process.stdin and process.stdout
+    @contextmanager
+    def _exchanging(self) -> Iterator[None]:
+        """The folder exists only while it is in use, since an actor is ended without a chance to tidy up."""
+        self._exchange.mkdir(mode=0o700)
         try:
-            with suppress(BrokenPipeError):  # one line, so that `input` and `keyboard` cannot read the rest
-                process.stdin.write(", ".join([*command.splitlines(), DONE]).replace(";,", ";"))
-                process.stdin.flush()
-            for line in process.stdout:
-                printed, done, _ = line.partition(self._done)
-                if printed:
-                    print(printed.removesuffix("\n"), flush=True)
-                if done:
+            yield
+        finally:
+            with suppress(OSError):
+                self._request.unlink()
+            shutil.rmtree(self._exchange, ignore_errors=True)
+
+    def _read_output(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as output:
+            for line in output:
+                self._lines.put(line)
+
+    def _wait(self) -> None:
+        """Pass on what it prints, until the file `done` is there. The marker only says when to look."""
+        try:
+            while True:
+                with suppress(queue.Empty):
+                    printed, marker, _ = self._lines.get(timeout=POLL_SECONDS).partition(self._marker)
+                    if printed:
+                        print(printed.removesuffix("\n"), flush=True)
+                    if not marker:
+                        continue
+                if (self._exchange / "done").exists():
                     return
-            status = process.wait()
-            raise RuntimeError(f"the process of {self._name} ended with status {status}: did it call exit?")
+                if (status := self._process.poll()) is not None:
+                    raise RuntimeError(
+                        f"the process of {self._name} ended with status {status}: did it call exit?"
+                    )
         except BaseException:  # on Ctrl-C too: its late answer must not be taken for the next one
             self.close()
             raise
 
     def call(self, request: dict[str, Any]) -> tuple[Any, Any, Any]:
         """F, p and alpha for `H`, `task` and the generators' `seed`. Its errors become RuntimeErrors."""
-        self._exchange.mkdir(mode=0o700)
-        try:
-            savemat(self._exchange / "request.mat", request, long_field_names=True)
-            self._run(CALL)
+        with self._exchanging():
+            savemat(unfinished := self._exchange / "unfinished.mat", request, long_field_names=True)
+            unfinished.replace(self._request)
+            self._wait()
             if not (answer := self._exchange / "answer.mat").exists():
                 raise RuntimeError(f"{self._name} gave no answer: see what it printed")
             values = loadmat(answer)
-        finally:
-            shutil.rmtree(self._exchange, ignore_errors=True)
         if values["failure"].size:
             failure = bytes(values["failure"].astype("u1").ravel()).decode(errors="replace")
             raise RuntimeError(f"{self._name} raised an {failure}")

@@ -1,5 +1,6 @@
 """A method written as a MATLAB function: [F, p, alpha] = mine(H, task)."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,11 +11,17 @@ import numpy as np
 from thp.baselines.external import ExternalMethod
 from thp.baselines.interpreter import Interpreter, find_program
 from thp.core.arrays import Complex
+from thp.core.system import file_stamp
 from thp.design import Design
 from thp.method import Task
 from thp.optim.scale import Scale
 
 MAX_FILES = 2000
+MAX_SEARCHED = 100_000  # files and folders
+CODE_SUFFIX = re.compile(r"\.(m|p|oct|mex\w*)")
+# With these, code can reach any sub-folder without spelling out its name.
+CHANGES_PATH = re.compile(r"\b(addpath|genpath)\b|\b(cd|chdir|run|path)\s*\(")
+RESULTS_MARKER = Path("store", "format.json")  # a results folder keeps old copies of the code
 _running: dict[Path, tuple[object, Interpreter]] = {}  # by function, with the state of its files at the start
 
 
@@ -24,33 +31,33 @@ def dependencies(folder: Path) -> list[Path]:
     while True:
         code = b"\n".join(path.read_bytes() for path in found if path.suffix == ".m").decode(errors="replace")
         names = set(re.findall(r"""(?<=['"/\\])[^'"/\\\n]+(?=['"/\\])""", code))
-        names |= set(re.findall(r"\b(?:load|addpath)[ \t]+(?:\./)?([\w.-]+)", code))
+        names |= set(re.findall(r"\b(?:load|cd|run)[ \t]+(?:\./)?([\w.-]+)", code))
         more = []
-        for path in _used(folder, names):
-            more.append(path)
-            if len(more) > MAX_FILES:
+        for count, path in enumerate(_walk(folder, names, bool(CHANGES_PATH.search(code)), set())):
+            named = path.name in names or (path.suffix == ".mat" and path.stem in names)
+            if (named or CODE_SUFFIX.fullmatch(path.suffix)) and path.is_file():
+                more.append(path)
+            if len(more) > MAX_FILES or count > MAX_SEARCHED:
                 raise ValueError(
-                    f"path: {folder} holds over {MAX_FILES} files of code: give it its own folder"
+                    f"path: {folder} and its sub-folders hold over {MAX_FILES:,} files of code, or over "
+                    f"{MAX_SEARCHED:,} files in all: give the function and its helpers a folder of their own"
                 )
         if len(more) <= len(found):
             return found
         found = sorted(more)
 
 
-def _used(folder: Path, names: set[str], nested: bool = False) -> Iterator[Path]:
-    """Inside a folder that is named, all folders count, since genpath adds them."""
+def _walk(folder: Path, names: set[str], everywhere: bool, above: set[Path]) -> Iterator[Path]:
+    """What lies in the folder, and in the sub-folders that code can reach: all of them, or the named ones."""
+    above = above | {folder.resolve()}  # a link may lead back up
     for path in folder.iterdir():
         if path.name.startswith("."):
             continue
-        if path.is_dir():
-            if path.name in names or path.name == "private" or path.name[0] in "+@" or nested:
-                yield from _used(path, names, not path.is_symlink())
-        elif path.is_file() and (
-            re.fullmatch(r"\.(m|p|oct|mex\w*)", path.suffix)
-            or path.name in names
-            or (path.suffix == ".mat" and path.stem in names)
-        ):
-            yield path
+        yield path
+        reached = everywhere or path.name in names or path.name == "private" or path.name[0] in "+@"
+        readable = reached and path.is_dir() and os.access(path, os.R_OK | os.X_OK)
+        if readable and path.resolve() not in above and not (path / RESULTS_MARKER).exists():
+            yield from _walk(path, names, True, above)
 
 
 def _doubles(value: Any) -> Any:
@@ -106,10 +113,7 @@ class MFile(ExternalMethod):
         return dependencies(self._path.parent)
 
     def _interpreter(self) -> Interpreter:
-        state = (
-            self._program,
-            [(path, path.stat().st_size, path.stat().st_ctime_ns) for path in self.inputs()],
-        )
+        state = self._program, [(path, file_stamp(path)) for path in self.inputs()]
         before, interpreter = _running.get(self._path, (None, None))
         if interpreter is None or before != state or not interpreter.alive:
             if interpreter is not None:

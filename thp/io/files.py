@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from thp.core.system import file_stamp
 from thp.io.tree import UnsupportedContent
 
 BAD_OFFSET_ERRORS = (errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)  # what a damaged offset makes the system say
@@ -26,16 +27,18 @@ class FileVersion(NamedTuple):
     """A file as it is now: the key of anything cached from it."""
 
     path: Path
-    size: int
-    modified_ns: int
+    stamp: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return self.stamp[0]
 
     @classmethod
     def of(cls, path: Path) -> "FileVersion":
         try:
-            status = path.stat()
+            return cls(path, file_stamp(path))
         except OSError as error:
             raise ValueError(f"{path} cannot be read: {error.strerror}") from None
-        return cls(path, status.st_size, status.st_mtime_ns)
 
 
 def natural_key(text: str) -> tuple[list[str | int], str]:

@@ -1,9 +1,15 @@
 """With a real Octave."""
 
+import os
 import shutil
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import thp
@@ -23,6 +29,14 @@ MINE = """function [F, p, alpha] = mine(H, task)
   switch task.options.do
     case 'raise', helper('größer');
     case 'exit', exit(3);
+    case 'pause', pause;
+    case 'pause on', pause on; pause;
+    case 'input', input('how many? ');
+    case 'keyboard', keyboard;
+    case 'clear', evalin('base', 'clear all'); fclose('all');
+    case 'old generator', rand('seed', 1);
+    case 'anonymous', feval(@() cellfun(@(x) x(2), {1}));
+    case 'loop', disp(''); fflush(stdout); while true, end
   end
   F = exp(1i * angle(squeeze(H(end, :, :))')) / sqrt(task.antennas);
   p = task.power * task.weights / sum(task.weights); alpha = helper() / task.users;
@@ -67,18 +81,89 @@ def test_an_exit_or_a_wrong_shape_fails_one_result_and_an_edit_is_seen(folder):
 
 
 @needs_octave
+def test_habits_of_interactive_scripts_neither_hang_nor_reach_the_next_call(folder, capsys):
+    outcomes = run(folder, "", "pause", "pause on", "clear", "old generator", "")
+    assert [outcome.status for outcome in outcomes] == ["ok"] * 6
+    printed = capsys.readouterr().out.split()
+    assert printed[:5] == printed[-5:]
+    asked, stopped, anonymous = run(folder, "input", "keyboard", "anonymous")
+    assert "keyboard cannot be used" in stopped.reason
+    assert (
+        "input" in asked.reason and "mine.m, line" in anonymous.reason and "line -1" not in anonymous.reason
+    )
+
+
+@needs_octave
+def test_matlab_is_started_by_batch_and_an_edit_is_seen_with_the_times_of_windows(tmp_path, monkeypatch):
+    """Octave stands in for MATLAB, behind a launcher that takes only MATLAB's documented arguments."""
+    (launcher := tmp_path / "matlab").write_text(
+        '#!/bin/sh\n[ "$1 $2" = "-singleCompThread -batch" ] && octave-cli -qH --eval "$3"\n'
+    )
+    launcher.chmod(0o755)
+    stat = Path.stat
+
+    def created_once(path, **options):
+        status = stat(path, **options)
+        return os.stat_result(tuple(status), {"st_ctime_ns": 0, "st_mtime_ns": status.st_mtime_ns})
+
+    monkeypatch.setattr(Path, "stat", created_once)
+    scenario = Scenario(SumRate(), FullDps(), Geometric(), SIZES, 2)
+    (tmp_path / "mine.m").write_text(MINE, "utf-8")
+    for value in 1, 3:
+        (tmp_path / "helper.m").write_text(HELPER.format(value))
+        (outcome,) = simulate(scenario, 0, [MFile(tmp_path / "mine.m", program=str(launcher), do="")])
+        assert outcome.design.alpha == value / 2
+
+
+@needs_octave
+def test_a_function_that_loops_ends_with_its_killed_parent(folder, tmp_path):
+    code = (
+        "import sys, pathlib; from thp.baselines.interpreter import Interpreter\n"
+        "task = {'problem': '', 'rf': '', 'options': {'do': 'loop'}}\n"
+        "Interpreter('octave-cli', pathlib.Path(sys.argv[1])).call({'H': 0, 'task': task, 'seed': 0.0})"
+    )
+    command, environment = [sys.executable, "-c", code, folder / "mine.m"], {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | environment) as parent:
+        parent.stdout.readline()
+        family = psutil.Process(parent.pid).children(recursive=True)
+        assert any("octave" in process.name() for process in family)
+        parent.kill()
+    for _ in range(600):
+        with suppress(psutil.NoSuchProcess):
+            if all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family):
+                break
+        time.sleep(0.05)
+    else:
+        pytest.fail("Octave outlived its parent")
+    assert not list(tmp_path.glob("thp-mfile-*"))
+
+
+@needs_octave
 def test_the_example_keeps_the_contracts():
     thp.check(MFile(EXAMPLE))
 
 
 def test_the_inputs_are_the_code_and_what_it_names(tmp_path):
     used = ["a.m", "b.m", "private/c.m", "+kit/d.m", "lib/deep/e.m", "weights.mat", "gains.csv", "net.mat"]
-    for name in [*used, "channels.mat", "notes.txt", "runs/kept.m", ".#a.m"]:
+    for name in [*used, "channels.mat", "notes.txt", "runs/kept.m", "runs/store/format.json", ".#a.m"]:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     (tmp_path / "a.m").write_text("addpath(genpath('./lib')); load weights\nload('net') % many runs")
     (tmp_path / "lib/deep/e.m").write_text('csvread("gains.csv")')
     assert dependencies(tmp_path) == sorted(tmp_path / name for name in used)
+
+
+def test_sub_folders_count_once_the_code_can_reach_them(tmp_path, monkeypatch):
+    (helper := tmp_path / "tools" / "deep" / "helper.m").parent.mkdir(parents=True)
+    helper.touch()
+    (helper.parent / "up").symlink_to(tmp_path)
+    (main := tmp_path / "a.m").touch()
+    assert dependencies(tmp_path) == [main]
+    main.write_text("addpath(genpath(pwd))")
+    assert dependencies(tmp_path) == [main, helper]
+    monkeypatch.setattr("thp.baselines.mfile.MAX_SEARCHED", 3)
+    with pytest.raises(ValueError, match="a folder of their own"):
+        dependencies(tmp_path)
 
 
 @pytest.mark.parametrize(
