@@ -24,10 +24,11 @@ POLL_SECONDS = 0.1
 # No variable is needed after the function's call, since the function may clear them all. `done` is tested
 # before the request because it is removed after it, so that no request is served twice.
 LOOP = """while true
-  fclose(fopen(fullfile(getenv('THP_EXCHANGE'), 'done'), 'w'));
+  done = fullfile(getenv('THP_EXCHANGE'), 'done'); request = getenv('THP_REQUEST');
+  fclose(fopen(done, 'w'));
   disp(getenv('THP_DONE')); if exist('OCTAVE_VERSION', 'builtin'), fflush(stdout); end
   pause('on');
-  while isfile(fullfile(getenv('THP_EXCHANGE'), 'done')) || ~isfile(getenv('THP_REQUEST')), pause(0.01); end
+  while exist(done, 'file') || ~exist(request, 'file'), pause(0.01); end
   pause('off'); clear('global'); clear('functions'); clear('variables');
   try
     cd(getenv('THP_FOLDER'));
