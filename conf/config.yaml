@@ -4,7 +4,7 @@ defaults:
   - problem: sum_rate  # or pfs, power_min, max_min
   - rf: full_dps       # or full_codebook, partial_dps, partial_codebook
   - channel: geometric # or file, paths, cdl
-  - solver: ssca       # or ssca_paper; it always runs
+  - solver: ssca       # or ssca_paper, or none to run only the baselines
   - baseline: saa      # one, a list such as [saa,jsdm], or none
 
 experiment: null       # a file in experiment/, which brings its own grids

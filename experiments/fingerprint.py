@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import thp
+from thp.core import system
 
 LENGTH = 20  # hex digits: 80 bits
 
@@ -21,6 +23,28 @@ def file_hash(path: Path) -> str:
     """The hash of a file's content."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:LENGTH]
+
+
+def content_hash(path: Path) -> str | None:
+    """The hash of a file's content, or of the names in a folder. None if there is nothing to read."""
+    with suppress(OSError, ValueError):
+        if path.is_dir():
+            return digest(sorted(entry.name for entry in path.iterdir() if not is_hidden(entry)))
+        return file_hash(path) if path.is_file() else None
+    return None
+
+
+def is_hidden(path: Path) -> bool:
+    """Whether it is one of the files that editors and Python leave in a folder."""
+    return path.name.startswith(".") or path.name == "__pycache__"
+
+
+def file_stamp(path: Path) -> tuple[int, ...] | None:
+    """A value that changes whenever a file is written. None if it is not there."""
+    try:
+        return system.file_stamp(path)
+    except OSError:
+        return None
 
 
 def source_hash(path: Path) -> str:

@@ -1,5 +1,6 @@
 """Draw the frames of stored points and seeds again, and write them for a method that runs elsewhere."""
 
+import copy
 import json
 import math
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from experiments.planning.library import Library
 from experiments.planning.points import Point, PointBuilder
 from experiments.record import Record
 from experiments.store import read_records, read_table
+from experiments.user_code import PluginExit, contained
 from thp.baselines.imported import identity
 from thp.design import design_gains
 from thp.simulation.scenario import SuperFrame, samples
@@ -90,8 +92,9 @@ def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
 
 def _fields(record: Record, point: Point) -> Fields:
     try:
-        frames = SuperFrame(point.job(record.seed).scenario(), record.seed)
-    except ValueError as error:
+        with contained():
+            frames = SuperFrame(copy.deepcopy(point.job(record.seed)).scenario(), record.seed)
+    except (ValueError, PluginExit) as error:
         raise ExportError(f"Seed {record.seed} of {point.channel_name} cannot be drawn: {error}") from None
     _check_frames(record, frames, point)
     train, score = (H if H.shape[1] > 1 else H[:, 0] for H in (frames.observed, frames.score))

@@ -2,20 +2,26 @@
 
 import inspect
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from experiments.errors import ConfigError, suggestion
-from experiments.fingerprint import digest, file_hash
+from experiments.fingerprint import digest, file_hash, file_stamp
 from experiments.groups import POINT_GROUPS, SECTIONS
 from experiments.job import Recipe
 from experiments.planning import plugins
-from experiments.planning.dependencies import code_of
+from experiments.planning.dependencies import CodeVersion, code_of, is_ours
 from experiments.planning.library import Library, Tree
 from experiments.store import StoreError
+from experiments.store.layout import files_under
+from experiments.user_code import FileWatcher
+from thp.channels.base import Channel
 from thp.io import codebook_file
+from thp.method import BaseMethod
 
+WITH_INPUTS = (Channel, BaseMethod)
 SIMULATOR, CODEBOOK_READER = "thp.simulation.simulate", "thp.io.codebook_file.read"
 
 
@@ -23,31 +29,26 @@ class FileHashes:
     """The hashes of files whose content is part of a sweep's keys."""
 
     def __init__(self) -> None:
-        self._seen: dict[Path, tuple[tuple[int, int] | None, str]] = {}
+        self._seen: dict[Path, tuple[object, str]] = {}
 
     def hash(self, path: Path) -> str:
+        """That of a folder covers the names and content of all the files in it."""
+        if path.is_dir():
+            return digest({file.relative_to(path).as_posix(): self.hash(file) for file in files_under(path)})
         if path not in self._seen:
-            self._seen[path] = _stamp(path), file_hash(path)
+            self._seen[path] = file_stamp(path), file_hash(path)
         return self._seen[path][1]
 
     def check_unchanged(self) -> None:
         """Refuse to go on once a file differs from what the keys say, as results would be misfiled."""
         for path, (stamp, content) in self._seen.items():
-            if (now := _stamp(path)) != stamp:
+            if (now := file_stamp(path)) != stamp:
                 if now is None or file_hash(path) != content:
                     raise StoreError(f"{path} changed during the sweep. Run the same command again.")
                 self._seen[path] = now, content
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_size, status.st_ctime_ns
-
-
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, slots=True)
 class Component:
     group: str  # "method" for a solver or a baseline
     name: str
@@ -56,7 +57,20 @@ class Component:
     version: str  # hash of the code and input files behind it
     recipe: Recipe
     instance: Any
-    inputs: list[Path]  # the files in `version`
+    inputs: list[Path]  # the files and folders in `version`
+    modules: dict[str, Path]  # the user's that are in `version`; none for a built-in class
+    watcher: FileWatcher  # every call of `instance` runs under it
+    revision: str  # `version`, unless files that it opened unannounced have changed: see store.opened
+
+    @property
+    def home(self) -> Path:
+        """The folder of a plug-in's module."""
+        return self.modules[self.recipe.target.rpartition(".")[0]].absolute().parent
+
+    def covers(self, path: Path) -> bool:
+        """Whether `version` already changes with this file."""
+        known = (os.path.abspath(file) for file in (*self.inputs, *self.modules.values()))  # noqa: PTH100
+        return any(map(path.is_relative_to, known))
 
     def explain(self, error: BaseException) -> ConfigError:
         return _config_error(error, f"{self.group}={self.name}", self.group, list(self.recipe.arguments))
@@ -69,9 +83,10 @@ class ComponentBuilder:
         self._library = library
         self._built: dict[str, Component] = {}
         self._shared: dict[tuple[str, str, str], Component] = {}
-        self._classes: dict[str, tuple[list[str], bool]] = {}
+        self._classes: dict[str, list[inspect.Signature]] = {}
         self._fresh: set[str] = set()  # the modules that are known to be as on disk
-        self._versions: dict[str, str] = {}
+        self._versions: dict[str, CodeVersion] = {}
+        self.watcher = FileWatcher()
         self.inputs = FileHashes()  # data files
         self.sources = FileHashes()  # the modules behind the versions, ours and the user's
         self.code: set[Path] = set()  # what workers need of the plug-ins
@@ -93,7 +108,7 @@ class ComponentBuilder:
         typed = f"baseline.{baseline}" if baseline else group
         kind = self._library.group_of(baseline) if baseline else group
         keys = {key: value for key, value in section.items() if key not in ("name", "_target_")}
-        arguments = self._applicable(kind, typed, target, keys)
+        arguments = self._applicable(kind, name, typed, target, keys)
         self.applied |= {f"{typed}.{key}" for key in (*arguments, "_target_")}
         for key in ("path", "codebook"):
             if isinstance(arguments.get(key), str) and arguments[key]:
@@ -103,15 +118,19 @@ class ComponentBuilder:
             code.append(self._version(CODEBOOK_READER))
         try:
             recipe = Recipe(target, _with_codebook(arguments) if group == "rf" else arguments)
-            instance = recipe.build()
-            if not issubclass(type(instance), SECTIONS[group].bases):
-                bases = " or ".join(f"{base.__module__}.{base.__name__}" for base in SECTIONS[group].bases)
-                raise ConfigError(f"{group}={name}: {target} must be a subclass of {bases}.")
-            files = list(instance.inputs()) if group == "channel" else _named_files(arguments)
+            with self.watcher.watching():
+                instance = recipe.build()
+                if not issubclass(type(instance), SECTIONS[group].bases):
+                    bases = " or ".join(f"{b.__module__}.{b.__name__}" for b in SECTIONS[group].bases)
+                    raise ConfigError(f"{group}={name}: {target} must be a subclass of {bases}.")
+                declared = list(map(Path, instance.inputs())) if isinstance(instance, WITH_INPUTS) else []
+            files = declared if group == "channel" else []
+            if not (group == "channel" and is_ours(target)):  # those declare all that they read
+                files = list(dict.fromkeys([*files, *_named_files(arguments)]))
             contents: list[Any] = [self.inputs.hash(file) for file in files]
-            if group not in POINT_GROUPS and (named := tuple(map(Path, instance.inputs()))):
-                recipe = replace(recipe, inputs=named)
-                contents += sorted((file.name, self.inputs.hash(file)) for file in named)
+            if group not in POINT_GROUPS and declared:
+                recipe = replace(recipe, inputs=tuple(declared))
+                contents += sorted((file.name, self.inputs.hash(file)) for file in declared)
         except ConfigError:
             raise
         except Exception as error:
@@ -125,11 +144,13 @@ class ComponentBuilder:
         version = digest(target, code, contents, sorted(arguments))
         inputs = list(dict.fromkeys([*files, *recipe.inputs]))
         role = group if group in POINT_GROUPS else "method"
-        return Component(role, name, config, identity, version, recipe, instance, inputs)
+        parts = recipe, instance, inputs, self._versions[target].users, self.watcher
+        return Component(role, name, config, identity, version, *parts, revision=version)
 
     def _version(self, target: str) -> str:
         if target not in self._versions:
-            code = code_of(target)
+            code = self._versions[target] = code_of(target)
+            self.watcher.packages |= {module.partition(".")[0] for module in code.users}
             self.code.update(code.roots)
             self.warnings += [
                 f"{target} imports {name}, which is not on sys.path yet, so edits to it would go unseen. "
@@ -138,25 +159,47 @@ class ComponentBuilder:
             ]
             for file in code.modules.values():
                 self.sources.hash(file)
-            self._versions[target] = code.version
-        return self._versions[target]
+        return self._versions[target].version
 
-    def _applicable(self, kind: str, typed: str, target: str, keys: Tree) -> Tree:
+    def _applicable(self, kind: str, name: str, typed: str, target: str, keys: Tree) -> Tree:
         """The keys that the constructor takes. It need not take its group's common ones."""
         if target not in self._classes:
             folders = [path for folder in self._library.folders for path in (folder / kind, folder)]
-            loaded = plugins.load(target, [*folders, Path.cwd()], self._fresh)
-            parameters = inspect.signature(loaded).parameters.values()
-            names = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-            self._classes[target] = names, any(p.kind is p.VAR_KEYWORD for p in parameters)
-        names, takes_any = self._classes[target]
-        if takes_any:
-            return dict(keys)
+            loaded = plugins.load(target, [*folders, Path.cwd()], self._fresh, self.watcher)
+            self._classes[target] = _constructors(loaded)
+        own, *inherited = self._classes[target]
+        names = _keywords(own)
+        if _takes_any(own):
+            if not inherited or _takes_any(inherited[-1]):
+                return dict(keys)
+            # Its **kwargs go on to a base class, which must not get a key that was meant for another option.
+            names += [key for signature in inherited for key in _keywords(signature)]
+            known = name in self._library.names(kind)
+            names += self._library.option(kind, name) if known else [k for k in keys if keys[k] is not None]
+            return {k: v for k, v in keys.items() if k in names or k not in self._library.common_keys(kind)}
         for key in keys.keys() - names - self._library.common_keys(kind):
             raise ConfigError(f"{typed}.{key}: {target} has no such argument.{suggestion(str(key), names)}")
         for key in (key for key in names if keys.get(key) == "???"):
             raise ConfigError(f"{typed}.{key} has no default. Set it with {typed}.{key}=...")
         return {key: value for key, value in keys.items() if key in names}
+
+
+def _constructors(loaded: Any) -> list[inspect.Signature]:
+    """The signature of a class, then those of the base classes to which it may hand its **kwargs."""
+    signatures = [inspect.signature(loaded)]
+    for base in getattr(loaded, "__mro__", ())[1:-1]:
+        if _takes_any(signatures[-1]) and "__init__" in vars(base):
+            signatures.append(inspect.signature(base))
+    return signatures
+
+
+def _keywords(signature: inspect.Signature) -> list[str]:
+    parameters = signature.parameters.values()
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+
+
+def _takes_any(signature: inspect.Signature) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
 
 
 def _config_error(error: BaseException, choice: str, section: str, keys: list[str]) -> ConfigError:
@@ -175,10 +218,14 @@ def _with_codebook(arguments: Tree) -> Tree:
 
 def _named_files(arguments: Tree) -> list[Path]:
     """Arguments that name a file, such as a codebook or a plug-in's trained weights."""
-    values = [v for key in sorted(arguments) for v in as_list(arguments[key]) if isinstance(v, str)]
-    paths = [Path(os.path.expanduser(value)) for value in values]  # noqa: PTH111
+    paths = [Path(os.path.expanduser(value)) for value in texts_in(arguments)]  # noqa: PTH111
     return [path for path in paths if (path.suffix or len(path.parts) > 1) and os.path.isfile(path)]  # noqa: PTH113
 
 
-def as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+def texts_in(value: Any) -> Iterator[str]:
+    """Each string in a value, however deep in lists and dicts."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in [value[key] for key in sorted(value, key=str)] if isinstance(value, dict) else value:
+            yield from texts_in(item)

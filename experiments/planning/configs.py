@@ -90,6 +90,8 @@ def _expand_per_user(tree: Tree, key: str, users: int) -> Tree:
 def _section(group: str, choice: Any, library: Library) -> Tree:
     if group in LIST_GROUPS:
         return {name: library.option(group, name) for name in names_in(choice) if name != "none"}
+    if group == "solver" and choice in ("none", None) and "none" not in library.names(group):
+        return {"name": "none"}
     if isinstance(choice, list) or choice is None:
         raise ConfigError(
             f"{group} takes one of {', '.join(library.names(group))}. To run several, write -m {group}=a,b."
@@ -115,6 +117,8 @@ def _assign(tree: Tree, key: str, value: Any, adds: bool, library: Library) -> T
                 raise ConfigError(f"Unknown key {key}: {'.'.join(path[:depth])} takes a value, not keys.")
             break
         if step not in node:
+            if depth == 1 and path[0] in GROUPS and step in library.common_keys(path[0]):
+                break  # a plug-in's file need not list it, and so keeps its own default until it is set
             if adds and not (path[0] in LIST_GROUPS and depth == 1):
                 break
             if not (adds and step in library.names(path[0])):

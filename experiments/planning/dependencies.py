@@ -5,7 +5,6 @@ depend on every method through `thp/__init__.py`. Where the source does not tell
 """
 
 import sys
-import sysconfig
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -14,13 +13,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-import thp
 from experiments.fingerprint import digest
 from experiments.planning import syntax
 from experiments.planning.syntax import ImportedName, ParsedSource
 from experiments.store.layout import Layout
+from experiments.user_code import OWN_PACKAGES, is_installed
 
-OWN_PACKAGES = {"thp": Path(thp.__file__).parent, "experiments": Path(__file__).parents[1]}
 UNPICKLERS = {"pickle", "cloudpickle", "dill", "joblib"}  # they import whatever a data file names
 
 
@@ -32,9 +30,9 @@ class CodeVersion:
     unseen: tuple[str, ...] = ()  # imports that will be found only once the code has changed `sys.path`
 
     @property
-    def files(self) -> tuple[Path, ...]:
-        """Those of the user's."""
-        return tuple(file for name, file in self.modules.items() if not is_ours(name))
+    def users(self) -> dict[str, Path]:
+        """The modules that are the user's."""
+        return {name: file for name, file in self.modules.items() if not is_ours(name)}
 
 
 class Module(NamedTuple):
@@ -63,9 +61,7 @@ def is_ours(module: str) -> bool:
 
 def is_users(path: Path) -> bool:
     """Whether a path lies outside Python, its installed packages and this one."""
-    installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    folders = (*OWN_PACKAGES.values(), Path(sysconfig.get_path("stdlib")))
-    return not installed and not any(map(path.is_relative_to, folders)) and path.exists()
+    return not is_installed(path) and path.exists()
 
 
 class _ImportSearch:

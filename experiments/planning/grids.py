@@ -9,6 +9,7 @@ from itertools import product
 from typing import Any
 
 from experiments.errors import ConfigError, suggestion
+from experiments.groups import GROUPS
 from experiments.planning.library import Library, Tree
 from experiments.planning.overrides import MAX_COMBINATIONS, Override, parse
 
@@ -136,5 +137,10 @@ def _is_run_key(override: Override) -> bool:
 
 
 def _last_of_each(overrides: list[Override]) -> list[Override]:
-    last = {override.key: override for override in overrides}
-    return [override for override in overrides if last[override.key] is override]
+    """Without those that a later one replaces. A dict replaces nothing whole: it sets just its own keys."""
+
+    def replaces(later: Override, earlier: Override) -> bool:
+        chooses_option = later.key in GROUPS and earlier.has_dict
+        return later.key == earlier.key and not later.has_dict and not chooses_option
+
+    return [o for place, o in enumerate(overrides) if not any(replaces(x, o) for x in overrides[place + 1 :])]

@@ -1,7 +1,11 @@
 """Hydra's override syntax, parsed by Hydra, with the usual slips put right."""
 
+import math
+import os
 import re
 from dataclasses import dataclass
+from fractions import Fraction
+from glob import glob
 from typing import Any
 
 from hydra.core.override_parser import types
@@ -13,7 +17,15 @@ from experiments.groups import GROUPS
 from experiments.planning.library import Library
 
 MAX_COMBINATIONS = 1_000_000  # of the swept values, before those that coincide are merged
-TEXT_KEYS = ("out", "channel.path", "rf.codebook", "tracking.uri", "ray.address")
+TEXT_KEYS = (
+    *("out", "channel.path", "rf.codebook", "tracking.uri", "ray.address"),
+    *("baseline.mfile.path", "baseline.mfile.program", "baseline.imported.path"),
+)
+# Other keys that seem to name a file. They may hold a number or a list too.
+PATH_KEY = re.compile(r"(.*[._])?(path|file|filename|folder|dir|directory|variable)")
+WINDOWS_PATH = re.compile(
+    r"[^'\"\[{].*\\[\w\\]|\\[\w\\]", re.DOTALL
+)  # unquoted, with a backslash that escapes nothing
 KEY = re.compile(r"(?P<prefix>\+{0,2}|~)(?P<key>[\w.\-/@]+)(=(?P<value>.*))?", re.DOTALL)
 BARE = re.compile(r"[A-Za-z_/][\w./-]*", re.ASCII)  # text that needs no quotes
 
@@ -24,6 +36,10 @@ class Override:
     values: list[Any]  # plain; more than one in a sweep
     swept: bool = False  # written as a sweep, even if of one value
     adds: bool = False  # the key need not exist
+
+    @property
+    def has_dict(self) -> bool:
+        return any(isinstance(value, dict) for value in self.values)
 
 
 def parse(text: str, library: Library) -> Override:
@@ -40,8 +56,8 @@ def parse(text: str, library: Library) -> Override:
         )
     if match["prefix"] == "~":
         return Override(key, [None])
-    if key in TEXT_KEYS:
-        return _path(key, value, library)
+    if key in TEXT_KEYS or (PATH_KEY.fullmatch(key) and not value.startswith(("[", "{"))):
+        return _path(key, value, adds, library)
     try:
         override = _parsed(key, value, adds, library)
         return _seeds(override, value) if key == "seeds" and override.swept else override
@@ -82,19 +98,36 @@ def _seeds(sweep: Override, text: str) -> Override:
     )
 
 
-def _path(key: str, value: str, library: Library) -> Override:
+def _path(key: str, value: str, adds: bool, library: Library) -> Override:
     """A path is taken as typed where Hydra would refuse it, change it or read it as a number."""
+    pieces = value.split(",")
     try:
-        override = _parsed(key, value, False, library)
+        override = _parsed(key, value, adds, library)
     except HydraException:
-        return Override(key, [value])
-    if all(isinstance(item, str | None) for item in override.values):
+        several = key != "out" and len(pieces) > 1 and all(map(glob, map(os.path.expanduser, pieces)))
+        return Override(key, pieces if several else [value], several, adds)
+    kept = key not in TEXT_KEYS or all(isinstance(item, str | None) for item in override.values)
+    if kept and not (WINDOWS_PATH.match(value) and not value.startswith("choice(")):
         return override
-    return Override(key, value.split(","), True) if override.swept else Override(key, [value])
+    return Override(key, pieces if override.swept else [value], override.swept, adds)
 
 
 def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
-    parsed = OverridesParser.create().parse_overrides([f"{key}={value}"])[0]
+    parser = OverridesParser.create()
+    parser.functions.functions["range"] = _range
+    try:
+        parsed = parser.parse_overrides([f"{key}={value}"])[0]
+    except HydraException as error:
+        if isinstance(error.__cause__, ConfigError):
+            raise ConfigError(f"{key}={value}{error.__cause__}") from None
+        raise
+    except AttributeError:
+        if __debug__:
+            raise
+        raise ConfigError(  # its parser does some of its work inside `assert` statements
+            f"Hydra cannot read {key}={value} while Python's assertions are off. "
+            "Unset PYTHONOPTIMIZE, and run python without -O."
+        ) from None
     if not parsed.is_sweep_override():
         return Override(key, [_plain(parsed._value)], adds=adds)
     sweep: Any = parsed.value()
@@ -104,8 +137,6 @@ def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
         values = sweep.filter(library.names(key))
     elif parsed.is_interval_sweep():
         raise ConfigError(f"{key}={value} has no grid. Use range(start,stop,step) or a list of values.")
-    elif isinstance(sweep, types.RangeSweep):
-        values = _range(f"{key}={value}", sweep)
     else:
         values = [_plain(item) for item in sweep.list]
     if not values:
@@ -113,13 +144,20 @@ def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
     return Override(key, values, True, adds)
 
 
-def _range(text: str, sweep: Any) -> list[Any]:
-    if not sweep.step:
-        raise ConfigError(f"{text}: the step must not be 0.")
-    if not (float(sweep.stop) - float(sweep.start)) / float(sweep.step) <= MAX_COMBINATIONS:
-        raise ConfigError(f"{text} has more values than the limit of {MAX_COMBINATIONS:,} in a sweep.")
-    # range(0,1,0.1) should give the 0.3 that a user would type, and so the same results.
-    return [float(f"{value:.14g}") if isinstance(value, float) else value for value in sweep.range()]
+def _range(start: float, stop: float | None = None, step: float = 1) -> types.ChoiceSweep:
+    """In place of Hydra's, whose rounding errors can let `stop` in, and whose `sort` shifts the values.
+
+    It counts in the decimals that were typed, so range(0,1,0.1) gives the same results as a typed 0.3.
+    """
+    ends = (0, start, step) if stop is None else (start, stop, step)
+    if not step or not all(map(math.isfinite, ends)):
+        raise ConfigError(": the step must not be 0, and no number may be inf or nan.")
+    first, last, stride = (Fraction(repr(number)) for number in ends)
+    if (count := math.ceil((last - first) / stride)) > MAX_COMBINATIONS:
+        raise ConfigError(f" has more values than the limit of {MAX_COMBINATIONS:,} in a sweep.")
+    if all(isinstance(number, int) for number in ends):
+        return types.ChoiceSweep(list=list(range(*map(int, ends))))
+    return types.ChoiceSweep(list=[float(f"{float(first + n * stride):.14g}") for n in range(count)])
 
 
 def _plain(value: Any) -> Any:

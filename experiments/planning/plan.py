@@ -13,6 +13,7 @@ from experiments.planning.grids import Grid
 from experiments.planning.library import Tree
 from experiments.planning.points import Point
 from experiments.store.catalogue import Membership, Series, merge_memberships
+from experiments.user_code import OpenedFile
 from thp.core import validation
 from thp.simulation import open_seeds
 
@@ -156,6 +157,12 @@ class Plan:
     warnings: list[str]
     folders: list[Path]  # of the user's configs
     first: Tree  # the first config, which has the keys of the whole sweep
+    opened: list[OpenedFile]  # by plug-ins, while the plan was made
+
+    @property
+    def components(self) -> list[Component]:
+        used = (c for at in self.points for c in (*at.point.components, *(d.method for d in at.demands)))
+        return list(dict.fromkeys(used))
 
     def asked(self) -> Iterator[tuple[Series, str, Membership]]:
         """Each series, with its version and experiments."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments.errors import ConfigError
 from experiments.groups import GROUPS, POINT_GROUPS
-from experiments.planning.configs import Config
+from experiments.planning.configs import Config, flatten
 from experiments.planning.grids import Combination, Grid, SweepRequest
 from experiments.planning.library import Library
 from experiments.planning.overrides import Override
@@ -49,7 +49,7 @@ def make_plan(request: SweepRequest, library: Library, tell: Callable[[str], Non
 class _Planner:
     def __init__(self, request: SweepRequest, library: Library) -> None:
         self._library = library
-        self._typed = [override.key for override in request.overrides]
+        self._typed = list(dict.fromkeys(key for o in request.overrides for key in _keys_set(o)))
         self._points = PointBuilder(library)
         self._first = self._points.resolve_config(request.grids[0].combination(0)).tree
         self._planned: dict[str, PlannedPoint] = {}
@@ -63,12 +63,15 @@ class _Planner:
 
     def add(self, grid: Grid, index: int, combination: Combination) -> None:
         point = self._points.get(config := self._points.resolve_config(combination))
+        solver = [(None, config.tree["solver"])] if "_target_" in config.tree["solver"] else []
+        if not (methods := [*solver, *config.tree["baseline"].items()]):
+            return
         if (identity := point.identity) not in self._planned:
             self._planned[identity] = PlannedPoint(identity, point, point.obstacle())
             self._warnings = _channel_warnings(point, config) | self._warnings
         here = self._planned[identity]
         before = len(here.seeds)
-        for baseline, section in [(None, config.tree["solver"]), *config.tree["baseline"].items()]:
+        for baseline, section in methods:
             method = self._points.components.get("baseline" if baseline else "solver", section, baseline)
             seeds = self._seeds(config, point, method.name if pretrains(method.instance) else None)
             experiments = ((grid.experiment, end(seeds)),) if grid.experiment else ()
@@ -78,6 +81,8 @@ class _Planner:
 
     def plan(self) -> Plan:
         points, components = list(self._planned.values()), self._points.components
+        if not points:
+            raise ConfigError("solver=none and baseline=none leave no method to run. Name a baseline.")
         if all(obstacles := [point.obstacle for point in points]):
             raise ConfigError(obstacles[0] if len(points) == 1 else f"No point is possible: {obstacles[0]}")
         notes = {point.point.source.survey.description: None for point in points}
@@ -100,6 +105,7 @@ class _Planner:
             ],
             folders=self._library.folders,
             first=self._first,
+            opened=components.watcher.collect(),
         )
 
     def _seeds(self, config: Config, point: Point, pretrained: str | None = None) -> Seeds:
@@ -109,6 +115,13 @@ class _Planner:
             self._asked = value, read_seeds(value)
         strict = "seeds" in self._typed and config.tree["precision"] is None  # with it, they are the most
         return available(self._asked[1], point, strict, pretrained)
+
+
+def _keys_set(override: Override) -> list[str]:
+    """Its key, or the dotted keys inside its braces."""
+    if not override.has_dict:
+        return [override.key]
+    return [key for value in override.values for key, _ in flatten({override.key: value})]
 
 
 def _check_count(simulations: int) -> None:
@@ -127,7 +140,11 @@ def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
         doubts[f"antennas {name}"] = (
             f"system.antennas has no effect on {name}, which has {antennas} antennas."
         )
-    power = point.problem.instance.power_limit(survey.gain) if survey.gain > 0 else 0
+    try:
+        with point.problem.watcher.watching():
+            power = point.problem.instance.power_limit(survey.gain) if survey.gain > 0 else 0
+    except Exception as error:
+        raise point.problem.explain(error) from None
     if 0 < (snr := power * survey.gain * antennas) < FAINT:
         doubts[f"faint {name}"] = (
             f"Every rate will be nearly zero on {name}: {10 * math.log10(power):.0f} dB of power on a mean "

@@ -12,15 +12,16 @@ import psutil
 
 from experiments.errors import ConfigError
 from experiments.planning.dependencies import code_of, is_ours, is_users
+from experiments.user_code import FileWatcher
 
 CLOCK_SECONDS = 2.0  # how far a process's start time may be off
 
 
-def load(target: str, folders: list[Path], fresh: set[str] | None = None) -> Any:
+def load(target: str, folders: list[Path], fresh: set[str], watcher: FileWatcher) -> Any:
     """Import a class, looking in `folders` after the usual places.
 
-    Modules that may have been edited since Python imported them are imported again, unless they are in
-    `fresh`, to which they are added.
+    The user's modules are imported again, since they may have been edited or may hold an old file's data.
+    That is done once: `fresh` gains their names, and `watcher` their packages.
     """
     module_name, _, name = target.rpartition(".")
     if not all(part.isidentifier() for part in target.split(".")) or not module_name or name == "py":
@@ -29,12 +30,13 @@ def load(target: str, folders: list[Path], fresh: set[str] | None = None) -> Any
     writes_bytecode = not sys.dont_write_bytecode
     if not is_ours(target):
         sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
-        if fresh is not None:
-            _refresh(target, fresh)
+        _refresh(target, fresh)
+        watcher.packages |= {module.partition(".")[0] for module in fresh}
         sys.dont_write_bytecode = True  # Python would take it for fresh after an edit within the same second
     try:
-        module = import_module(module_name)
-    except (Exception, SystemExit) as error:
+        with watcher.watching():
+            module = import_module(module_name)
+    except Exception as error:
         if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
             raise ConfigError(
                 f"_target_: {target}: there is no module {error.name}. Put {top}.py beside "
@@ -50,7 +52,7 @@ def load(target: str, folders: list[Path], fresh: set[str] | None = None) -> Any
 
 def _refresh(target: str, fresh: set[str]) -> None:
     invalidate_caches()
-    files = {name: file for name, file in code_of(target).modules.items() if not is_ours(name)}
+    files = code_of(target).users
     module = target.rpartition(".")[0]
     if module == "__main__" or (module in sys.modules and module not in files):
         raise ConfigError(
@@ -60,7 +62,7 @@ def _refresh(target: str, fresh: set[str]) -> None:
     loaded = {name: sys.modules[name] for name in files.keys() - fresh if name in sys.modules}
     fresh.update(files)
     started = psutil.Process().create_time() - CLOCK_SECONDS
-    if all(_is_older(module, files[name], started) for name, module in loaded.items()):
+    if all(_is_current(module, files[name], started) for name, module in loaded.items()):
         return
     for name, stale in loaded.items():
         if files[name].suffix == ".py" and name != "__main__":  # an extension cannot be imported twice
@@ -71,10 +73,10 @@ def _refresh(target: str, fresh: set[str]) -> None:
                 delattr(sys.modules[name.rpartition(".")[0]], name.rpartition(".")[2])
 
 
-def _is_older(module: ModuleType, file: Path, time: float) -> bool:
-    """Whether the module came from this file, which has been left alone since that time."""
+def _is_current(module: ModuleType, file: Path, time: float) -> bool:
+    """Whether it is an installed module from this file, which has been left alone since that time."""
     origin = Path(getattr(module, "__file__", None) or "")
-    return origin.absolute() == file.absolute() and file.stat().st_ctime < time
+    return not is_users(file) and origin.absolute() == file.absolute() and file.stat().st_ctime < time
 
 
 def describe_exception(error: BaseException) -> str:

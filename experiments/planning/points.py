@@ -72,11 +72,11 @@ class Point:
     @property
     def conditions(self) -> str:
         """What results must share to be paired: the channel and scorer, the problem, the structure."""
-        return f"{digest(self.channel.version, self.simulator)}-{self.problem.version}-{self.rf.version}"
+        return f"{digest(self.channel.revision, self.simulator)}-{self.problem.revision}-{self.rf.revision}"
 
     def version(self, method: Component) -> str:
         """The hash of the code and data behind a method's results here."""
-        return digest(self.conditions, method.version)
+        return digest(self.conditions, method.revision)
 
     def job(self, seed: int, methods: Sequence[Component] = (), tag: Any = None) -> Job:
         parts = self.problem.recipe, self.rf.recipe, self.source.channel
@@ -190,12 +190,15 @@ def _survey_channel(component: Component, asked: Sizes, users_given: bool) -> Su
     easier = [{"train": 1}] if obstacle else [{}, {"users": 1}, {"antennas": component.instance.rows}]
     for change in easier:
         try:
-            survey = component.instance.survey(replace(asked, **change), users_given)
+            with component.watcher.watching():
+                # A built-in channel keeps what it has read of its files, and changes nothing else.
+                channel = copy.deepcopy(component.instance) if component.modules else component.instance
+                survey = channel.survey(replace(asked, **change), users_given)
         except Exception as error:
             obstacle = obstacle or str(component.explain(error))
         else:
             sizes = replace(survey.sizes, **{name: getattr(asked, name) for name in change})
-            return SurveyedChannel(copy.copy(component.instance), replace(survey, sizes=sizes), obstacle)
+            return SurveyedChannel(copy.copy(channel), replace(survey, sizes=sizes), obstacle)
     raise ConfigError(obstacle)
 
 
@@ -209,7 +212,8 @@ def _check_limits(survey: Survey) -> None:
 @lru_cache(maxsize=256)
 def _reason_to_refuse(component: Component, check: str, *sizes: int) -> str | None:
     try:
-        getattr(component.instance, check)(*sizes)
+        with component.watcher.watching():
+            getattr(component.recipe.build() if component.modules else component.instance, check)(*sizes)
     except Exception as error:
         mistake = component.explain(error)
         if not isinstance(error, ValueError):

@@ -14,7 +14,8 @@ JOB_FOLDER = "working_dir_files"  # where Ray unpacks a job's temporary working 
 
 @dataclass(frozen=True)
 class Settings:
-    out: Path
+    out: Path  # as it was typed, for messages
+    folder: Path  # the same, absolute
     precision: float | None
     address: str | None
     actors: int | None  # 0 is this process
@@ -24,16 +25,19 @@ class Settings:
     uri: str | None
 
 
-def read_settings(tree: Tree) -> Settings:
+def read_settings(tree: Tree, directory: Path | None = None) -> Settings:
+    """`directory` is where a relative `out` starts, if not in the working folder."""
     ray, tracking = tree["ray"], tree["tracking"]
     if not isinstance(tracking["enabled"], bool):
         raise ConfigError(f"tracking.enabled must be true or false, not {tracking['enabled']!r}")
     if tree["out"] in (None, ""):
         raise ConfigError("out must name a folder, as in out=runs/mine")
     precision, actors, timeout = tree["precision"], ray["actors"], ray["timeout"]
+    out = _outside_job_folder(Path(os.path.expanduser(str(tree["out"]))))  # noqa: PTH111
     with as_config_error():
         return Settings(
-            out=_outside_job_folder(Path(os.path.expanduser(str(tree["out"])))),  # noqa: PTH111
+            out=out,
+            folder=(directory or Path.cwd()) / out,
             precision=None if precision is None else validation.positive("precision", precision),
             address=_text(ray["address"]),
             actors=None if actors is None else validation.whole("ray.actors", actors, 0),

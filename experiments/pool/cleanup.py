@@ -21,10 +21,12 @@ PATIENCE_SECONDS = 5.0
 @contextmanager
 def clean_up_after(folder: Path) -> Iterator[dict[str, str]]:
     """Variables that mark the processes which inherit them. Those and `folder` do not outlast the block."""
+    from thp.core.system import own_process_group  # here, since this file also runs alone
+
     mark = secrets.token_hex(16)
     # Run as a file, it imports nothing of the package. Its own session keeps the driver's signals from it.
     command = [sys.executable, "-P", __file__, mark, str(folder)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True):
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, **own_process_group()):
         yield {MARK: mark, "SPT_NOENV": "1"}  # or Ray's process titles overwrite the environment
 
 

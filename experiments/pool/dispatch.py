@@ -10,6 +10,7 @@ from experiments.pool.actors import Actor, ActorPool
 from experiments.pool.backlog import Backlog, Finished, JobPart
 from experiments.pool.output import Printed
 from experiments.pool.shipping import InputBundler
+from experiments.user_code import OpenedFile
 
 POLL_SECONDS = 0.5
 GRACE_SECONDS = 120.0  # for compiling and fetching files, which a worker's own time limit leaves out
@@ -24,6 +25,7 @@ class Dispatcher:
     inputs: InputBundler | None  # None where the actors read the driver's own files
     timeout: float | None
     printed: list[Printed]  # it gains what the actors send of their output
+    opened: list[OpenedFile]  # and what their plug-ins opened
     last: bool  # whether no work follows, so that idle actors may end
 
     def run(self) -> Iterator[Finished]:
@@ -74,11 +76,12 @@ class Dispatcher:
 
     def _receive(self, actor: Actor) -> None:
         try:
-            batch, (outcomes, seconds, printed) = actor.receive()
+            batch, (outcomes, seconds, printed, opened) = actor.receive()
         except RayError as error:
             self._lose(actor, error)
             return
         self.printed += printed
+        self.opened += opened
         self.backlog.complete(batch, outcomes, seconds)
 
     def _overdue(self, actor: Actor, grace: float) -> bool:

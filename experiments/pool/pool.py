@@ -1,12 +1,10 @@
 """The pool, as a sweep uses it: on Ray, or in this process."""
 
-import copy
 import os
 import sys
 from bdb import BdbQuit
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Self
@@ -20,6 +18,7 @@ from experiments.pool import connection, environment, simulation
 from experiments.pool.backlog import Backlog, Finished
 from experiments.pool.environment import ONE_THREAD
 from experiments.pool.output import OutputReader, Printed
+from experiments.user_code import OpenedFile
 from thp.simulation.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -52,6 +51,7 @@ class Pool:
         self.address = None if address in ("", "local") else address
         self.warnings: list[str] = []  # for the user; grows while `run` runs
         self.printed: list[Printed] = []  # likewise, by the methods
+        self.opened: list[OpenedFile] = []  # likewise, by plug-ins, no later than the results that read them
         self._actors = actors or (None if self.address else joblib.cpu_count())  # Ray's ignores affinity
         self._timeout = timeout
         self._retries = retries
@@ -84,9 +84,8 @@ class Pool:
 
         actor_pool = self._actor_pool = self._actor_pool or self._new_actor_pool()
         backlog = Backlog(jobs, total, self._retries)
-        for finished in Dispatcher(
-            backlog, actor_pool, self._inputs, self._timeout, self.printed, last
-        ).run():
+        gathered = self.printed, self.opened
+        for finished in Dispatcher(backlog, actor_pool, self._inputs, self._timeout, *gathered, last).run():
             self.printed += self._reader.collect() if self._reader else ()
             yield finished
         self.printed += self._reader.collect(last=True) if self._reader else ()
@@ -131,11 +130,12 @@ class InProcessPool:
     def __init__(self, code: Iterable[Path] = ()) -> None:
         self.warnings: list[str] = []
         self.printed: list[Printed] = []  # stays empty: methods print for themselves
+        self.opened: list[OpenedFile] = []
         self._code = tuple(code)
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
-        self._plugins = simulation.PluginHashes(self._code)
+        self._plugins = simulation.PluginMonitor(self._code)
         self._stack.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
         sys.dont_write_bytecode = True  # as on an actor
         self._stack.enter_context(environment.set_variables(LATER_LIBRARIES))
@@ -149,8 +149,10 @@ class InProcessPool:
         libraries = ThreadpoolController()
         yield []
         for job in jobs:
-            with libraries.limit(limits=1):  # more threads would add in another order than an actor does
-                outcomes = simulation.run(replace(job, channel=copy.deepcopy(job.channel)))
+            # More threads would add in another order than an actor does.
+            with libraries.limit(limits=1), self._plugins.watcher.watching():
+                outcomes = simulation.run(job)
+            self.opened += self._plugins.watcher.collect()
             reasons = (outcome.reason or "" for outcome in outcomes if isinstance(outcome, Outcome))
             if any(reason.startswith(f"{BdbQuit.__name__}:") for reason in reasons):
                 raise KeyboardInterrupt  # `quit` in the debugger

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,8 +11,10 @@ import ray
 
 from experiments.errors import PoolError
 from experiments.job import Job, Recipe
-from experiments.store.layout import Layout
+from experiments.store.layout import files_under
 from experiments.store.locking import Lock
+from experiments.user_code import contained
+from thp.channels.base import Channel
 
 CHUNK = 32 * 2**20  # bytes, so that no process holds a large file whole
 FETCH_SECONDS = 86_400.0  # that an actor waits for another to fetch a bundle
@@ -33,6 +35,7 @@ class FileBundle:
         whole, partial = folder / self.digest, folder / f"{self.digest}.partial"
         with Lock(folder / f"{self.digest}.lock", FETCH_SECONDS):
             if not whole.exists():
+                partial.mkdir(exist_ok=True)
                 for name, chunks in self.files.items():
                     (partial / name).parent.mkdir(parents=True, exist_ok=True)
                     with (partial / name).open("wb") as copy:
@@ -77,7 +80,7 @@ class InputBundler:
         """The jobs with their methods built here, where the files are, and the bundles that they need."""
         channels = {id(job.channel): job.channel for job in jobs}.values()
         recipes = [recipe for job in jobs for recipe in job.methods]
-        groups = {tuple(channel.inputs()) for channel in channels} | {recipe.inputs for recipe in recipes}
+        groups = {_inputs(channel) for channel in channels} | {recipe.inputs for recipe in recipes}
         groups = (groups | {(recipe.learned,) for recipe in recipes if recipe.learned}) - {()}
         for group in groups - self._bundles.keys():
             self._bundles[group] = _bundle_files(group)
@@ -88,7 +91,8 @@ class InputBundler:
         if not recipe.inputs:
             return recipe
         if (key := repr((recipe.target, recipe.arguments))) not in self._built:
-            self._built[key] = recipe.build()
+            with contained():
+                self._built[key] = recipe.build()
         return replace(recipe, built=self._built[key])
 
 
@@ -107,28 +111,26 @@ def relocate_jobs(jobs: list[Job], bundles: dict[FileGroup, BundledFiles]) -> li
 
     channels = {id(job.channel): job.channel for job in jobs}
     for key, channel in channels.items():
-        if group := tuple(channel.inputs()):
+        if group := _inputs(channel):
             channels[key] = channel.relocated(copies[group])
     return [replace(j, channel=channels[id(j.channel)], methods=tuple(map(moved, j.methods))) for j in jobs]
+
+
+def _inputs(channel: Channel) -> FileGroup:
+    with contained():
+        return tuple(map(Path, channel.inputs()))
 
 
 def _bundle_files(group: FileGroup) -> BundledFiles:
     places = [Path(os.path.normpath(path.absolute())) for path in group]
     shared = os.path.commonpath([place.parent for place in places])
     names = {path: place.relative_to(shared) for path, place in zip(group, places, strict=True)}
-    return BundledFiles(pack({name: path for path, name in names.items()}), names)
+    files = {
+        name / file.relative_to(path): file for path, name in names.items() for file in files_under(path)
+    }
+    return BundledFiles(pack(files), names)
 
 
 def modules(code: Iterable[Path]) -> dict[Path, Path]:
-    """The files of top-level modules and packages, by their names in a folder that holds them all."""
-    return {path.relative_to(source.parent): path for source in code for path in _files(source)}
-
-
-def _files(source: Path) -> Iterator[Path]:
-    """A package's data files go with it, but no results folder that lies inside."""
-    if not source.is_dir():
-        yield source
-        return
-    for path in source.iterdir():
-        if not (path.name.startswith(".") or path.name == "__pycache__" or Layout(path).format.exists()):
-            yield from _files(path)
+    """The files of top-level modules and packages, data included, by their names in a common folder."""
+    return {path.relative_to(source.parent): path for source in code for path in files_under(source)}

@@ -1,50 +1,57 @@
 """Running one job, on an actor or in the driver's own process."""
 
+import copy
 import sys
 import traceback
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from experiments.fingerprint import source_hash
 from experiments.job import Answer, Job
-from experiments.store.attachments import (
-    read_learned,
-)
-from thp.simulation import pretrain, simulate
+from experiments.store.attachments import read_learned
+from experiments.user_code import FileWatcher, contained
+from thp.simulation import pretrain
 from thp.simulation.outcome import Outcome
+from thp.simulation.scenario import SuperFrame
+from thp.simulation.simulation import run_method
 
 
 def run(job: Job) -> list[Answer]:
-    """One answer a method. An exception fails only the methods that it concerns."""
-    methods, known = {}, []
-    answers: dict[int, Answer] = {}
-    for position, recipe in enumerate(job.methods):
-        try:
-            stored = read_learned(recipe.learned) if recipe.learned else None
-            methods[position] = recipe.build()
-            known.append(stored)
-        except Exception as error:
-            answers[position] = _failure(error)
+    """One answer a method. An exception fails only the methods that it concerns.
+
+    Every object is the job's own, so that what a plug-in changes in one reaches no other job.
+    """
     try:
-        scenario = job.scenario()
-        if job.pretraining:
-            answers |= {position: pretrain(scenario, method) for position, method in methods.items()}
-        else:
-            answers |= zip(methods, simulate(scenario, job.seed, list(methods.values()), known), strict=True)
+        with contained():
+            scenario = replace(job, channel=copy.deepcopy(job.channel)).scenario()
+        with contained():
+            frames = None if job.pretraining else SuperFrame(scenario, job.seed)
     except Exception as error:
-        answers |= dict.fromkeys(methods, _failure(error))
-    return [answers[position] for position in range(len(job.methods))]
+        return [_failure(error)] * len(job.methods)
+    answers: list[Answer] = []
+    for recipe in job.methods:
+        try:
+            learned = read_learned(recipe.learned) if recipe.learned else None
+            with contained():
+                method = recipe.build()
+            with contained():
+                answers.append(run_method(frames, method, learned) if frames else pretrain(scenario, method))
+        except Exception as error:
+            answers.append(_failure(error))
+    return answers
 
 
 def _failure(error: Exception) -> Outcome:
     return Outcome("failed", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
 
 
-class PluginHashes:
-    """Plug-ins are imported when first needed, and may have been edited since they were hashed."""
+class PluginMonitor:
+    """What plug-ins open, and whether they were edited between being hashed and being imported."""
 
     def __init__(self, code: Iterable[Path]) -> None:
         self.hashes = {source: source_hash(source) for source in code}
+        self.watcher = FileWatcher(source.name.partition(".")[0] for source in self.hashes)
         self._imported = len(sys.modules)
 
     def edited(self) -> Path | None:

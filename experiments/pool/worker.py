@@ -20,6 +20,7 @@ from experiments.job import Job
 from experiments.pool import simulation
 from experiments.pool.output import OutputCapture
 from experiments.pool.shipping import BundledFiles, FileBundle, FileGroup, relocate_jobs
+from experiments.user_code import OpenedFile
 
 ANSWER_SECONDS = 1.0  # a batch that proves longer than this is cut short, and the rest handed back
 
@@ -53,9 +54,10 @@ class Worker:
     def __init__(self, setup: WorkerSetup) -> None:
         self._timeout = setup.timeout
         self._capture = OutputCapture(setup.output)
-        code = setup.code
+        self._bundled: Path | None = None  # the folder of this node's copy of the plug-ins
+        self._code = code = setup.code
         if setup.bundle is not None:
-            folder = setup.bundle.unpack()
+            folder = self._bundled = setup.bundle.unpack()
             sys.path.insert(0, str(folder))
             code = tuple(folder / source.name for source in code)
         else:
@@ -64,26 +66,39 @@ class Worker:
         sys.dont_write_bytecode = True  # a plug-in edited within the same second would keep its old bytecode
         if "RAY_DEBUG" not in os.environ:  # Ray's own debugger would wait for a client, unseen
             sys.breakpointhook = _no_breakpoint
-        self._plugins = simulation.PluginHashes(code)
+        self._plugins = simulation.PluginMonitor(code)
         self.versions = versions(code)
         threadpool_limits(1)  # in case a library was loaded before the variables were set
 
     def run(self, request: bytes, bundles: dict[FileGroup, BundledFiles]) -> bytes:
-        """The answers to the first jobs of a batch, at least one, their seconds, and what they printed."""
-        jobs: list[Job] = pickle.loads(request)
+        """The answers to the first jobs of a batch, their seconds, and what they printed and opened."""
+        watcher = self._plugins.watcher
+        with watcher.watching():  # this imports a plug-in channel
+            jobs: list[Job] = pickle.loads(request)
         if bundles:
-            jobs = relocate_jobs(jobs, bundles)
+            with watcher.watching():
+                jobs = relocate_jobs(jobs, bundles)
         start = time.monotonic()
         outcomes = []
         with self._capture.running():
             for job in jobs:
-                with time_limit(self._timeout):
+                with watcher.watching(), time_limit(self._timeout):
                     outcomes.append(simulation.run(job))
                 if time.monotonic() - start > ANSWER_SECONDS:
                     break
         if source := self._plugins.edited():
             raise RuntimeError(f"{source} was edited during the sweep")
-        return pickle.dumps((outcomes, time.monotonic() - start, self._capture.collect()))
+        seconds = time.monotonic() - start
+        return pickle.dumps((outcomes, seconds, self._capture.collect(), list(self._opened())))
+
+    def _opened(self) -> Iterator[OpenedFile]:
+        """With the driver's paths for a package's data. Copies of `inputs` are left out: those are hashed."""
+        for file in self._plugins.watcher.collect():
+            if self._bundled is None or not file.path.is_relative_to(self._bundled.parent):
+                yield file
+            for source in self._code if self._bundled else ():
+                if file.path.is_relative_to(copy := Path(str(self._bundled), source.name)):
+                    yield file._replace(path=source / file.path.relative_to(copy))
 
 
 def _no_breakpoint(*_: object, **__: object) -> None:

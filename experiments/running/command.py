@@ -15,6 +15,7 @@ from experiments.running.driver import Driver
 from experiments.running.preview import first_config, options_and_keys, points_table
 from experiments.running.provenance import keep_sources, provenance
 from experiments.running.signals import Signals
+from experiments.running.staleness import OpenedFiles, explain_reruns
 from experiments.running.summary import Overview
 from experiments.running.terminal import Terminal
 from experiments.store import StoreError
@@ -57,43 +58,51 @@ def perform(
     if arguments.cfg:
         print(redact(first_config(request, library, arguments.resolve, arguments.package)), end="")
         return SweepResult()
+    directory = Path.cwd()  # before any of the user's code runs
     plan = make_plan(request, library, terminal.tell)
-    settings = read_settings(plan.first)
+    settings = read_settings(plan.first, directory)
     for note in plan.notes:
         terminal.say(f"Channel: {note}")
     for warning in plan.warnings:
         terminal.warn(warning)
+    opened = OpenedFiles(plan, settings.folder, terminal.warn)
     if arguments.dry_run:
-        _preview(plan, settings, terminal)
+        _preview(plan, settings, opened, terminal)
         return SweepResult(settings.out)
+    for note in opened.notes():
+        terminal.say(note)
     origin = provenance([parser.prog, *argv], request.reports)
-    return SweepResult(settings.out, _sweep(plan, settings, origin, terminal, signals))
+    return SweepResult(settings.out, _sweep(plan, settings, origin, opened, terminal, signals))
 
 
 def failures(count: int) -> str:
     return f"{count:,} result(s) failed. Running the same command tries them again."
 
 
-def _preview(plan: Plan, settings: Settings, terminal: Terminal) -> None:
+def _preview(plan: Plan, settings: Settings, opened: OpenedFiles, terminal: Terminal) -> None:
     done = stored_seeds(settings.out, {series: version for series, version, _ in plan.asked()})
     terminal.say(points_table(plan, done) + "\n")
     terminal.outline(plan, sum(1 for _ in plan.missing(done, possible=True)), settings.out)
+    for line in explain_reruns(plan, done, settings.out, opened):
+        terminal.say(line)
     if settings.precision:
         terminal.say(f"That is the most: precision={settings.precision:g} ends each point once it is met.")
 
 
-def _sweep(plan: Plan, settings: Settings, origin: dict, terminal: Terminal, signals: Signals) -> int:
+def _sweep(
+    plan: Plan, settings: Settings, origin: dict, opened: OpenedFiles, terminal: Terminal, signals: Signals
+) -> int:
     """How many results failed."""
     with ExitStack() as stack:
-        writer = stack.enter_context(Writer(settings.out, terminal.warn))
-        sweep = writer.begin(origin | keep_sources(plan, writer, settings.out), plan.asked())
+        writer = stack.enter_context(Writer(settings.folder, terminal.warn))
+        sweep = writer.begin(origin | keep_sources(plan, writer, settings.folder), plan.asked())
         tracker = None
         if settings.tracking:
             planned = 0 if settings.precision else sum(len(point.seeds) for point in plan.points)
             tracker = stack.enter_context(Tracker(settings.out, settings.uri, planned))
             terminal.say(f"Watch:   {tracker.ui_command}")
-        plan = Driver(plan, settings, writer, sweep, tracker, terminal, signals).run()
-        summary = Overview(plan, settings.out)
+        plan = Driver(plan, settings, writer, sweep, opened, tracker, terminal, signals).run()
+        summary = Overview(plan, settings.folder)
         terminal.summary(summary, settings.out)
         with terminal.waiting("Bringing MLflow up to date. Ctrl-C loses nothing" if tracker else ""):
             stack.close()

@@ -20,6 +20,7 @@ from experiments.record import Record
 from experiments.running.precision import PrecisionRounds
 from experiments.running.pretraining import Pretraining, with_pretraining
 from experiments.running.signals import Signals
+from experiments.running.staleness import OpenedFiles
 from experiments.running.terminal import ProgressBar, Terminal, repeat_command
 from experiments.store import StoreError
 from experiments.store.catalogue import Series
@@ -41,12 +42,13 @@ class Driver:
     settings: Settings
     writer: Writer
     sweep: str
+    opened: OpenedFiles
     tracker: Tracker | None
     terminal: Terminal
     signals: Signals
 
     def __post_init__(self) -> None:
-        self._pretraining = Pretraining(self.settings.out, self.writer)
+        self._pretraining = Pretraining(self.settings.folder, self.writer)
         self._pool: Pool | InProcessPool | None = None
         self._stack = ExitStack()
         self._told: set[Series] = set()  # those with a failure
@@ -57,6 +59,7 @@ class Driver:
         """Gives the part of the plan that was needed. However it ends, what has finished is published."""
         rounds, out = PrecisionRounds(self.plan, self.settings.precision), self.settings.out
         try:
+            self.opened.add(self.plan.opened, self.writer)
             finished = self.writer.finished()
             for work in rounds.latest.missing(finished, possible=False):
                 self._keep(work, [Outcome("skipped", work.planned.obstacle)] * len(work.methods))
@@ -159,6 +162,8 @@ class Driver:
                 if fresh and turn == 0:  # from now on the pool holds its workers to the code that it found
                     self.plan.sources.check_unchanged()
                 self._relay(pool)
+                self.opened.add(pool.opened, self.writer)
+                pool.opened.clear()
                 yield batch
                 progress.advance(len(batch))
             self._relay(pool)

@@ -7,10 +7,7 @@ from pathlib import Path
 from experiments.job import Answer, Job
 from experiments.planning.components import Component
 from experiments.planning.plan import Plan, PlannedPoint, Work
-from experiments.store.attachments import (
-    learned_path,
-    pack_learned,
-)
+from experiments.store.attachments import learned_path, pack_learned
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
 from thp.simulation import pretrains
@@ -25,7 +22,7 @@ def with_pretraining(plan: Plan) -> Plan:
 
 class Pretraining:
     def __init__(self, folder: Path, writer: Writer) -> None:
-        self._folder = folder.absolute()
+        self._folder = folder
         self._writer = writer
         self._known: dict[Series, Path | Outcome] = {}  # the file, or the failure
 

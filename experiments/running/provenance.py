@@ -13,12 +13,11 @@ from typing import Any
 
 import thp
 from experiments.fingerprint import code_hash
-from experiments.planning.components import Component, as_list
-from experiments.planning.dependencies import code_of, is_ours
+from experiments.planning.components import Component, texts_in
 from experiments.planning.plan import Plan
 from experiments.store import StoreError
 from experiments.store.attachments import source_name
-from experiments.store.layout import Layout
+from experiments.store.layout import Layout, files_under
 from experiments.store.writer import Writer
 from experiments.tracking import redact
 
@@ -68,32 +67,35 @@ def _git(root: Path, *arguments: str) -> str:
 def keep_sources(plan: Plan, writer: Writer, out: Path) -> dict[str, Any]:
     """Store the plug-ins' sources. Gives the entries for the sweep's provenance that lead to them."""
     classes: dict[tuple, dict[str, Any]] = {}
-    used = (c for at in plan.points for c in (*at.point.components, *(d.method for d in at.demands)))
-    for component in dict.fromkeys(used):
-        if (key := (component.group, component.name, component.version, *_texts(component))) not in classes:
-            try:
-                files, paths = _source(component)
-            except OSError as error:
-                raise StoreError(f"Cannot keep the source of {component.name}: {error}") from None
-            source = source_name(files) if files else None
+    for component in plan.components:
+        key = component.group, component.name, component.version, *texts_in(component.config)
+        if key not in classes:
+            classes[key], files = describe_class(component, plan)
             for name, content in files.items():
-                writer.keep(Layout(out).sources / str(source) / name, content)
-            classes[key] = {
-                "group": component.group,
-                "name": component.name,
-                "target": component.recipe.target,
-                "source": source,
-                "paths": paths,
-                "inputs": [plan.inputs.hash(file) for file in component.inputs],
-            }
+                writer.keep(Layout(out).sources / classes[key]["source"] / name, content)
     facts: dict[str, Any] = {"classes": list(classes.values())}
     if any(not Path(path).is_absolute() for entry in classes.values() for path in entry["paths"]):
         facts["directory"] = os.path.relpath(Path.cwd(), out.resolve())  # where those paths start
     return facts
 
 
-def _texts(component: Component) -> list[str]:
-    return [text for value in component.config.values() for text in as_list(value) if isinstance(text, str)]
+def describe_class(component: Component, plan: Plan) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Its entry in a sweep's provenance, and the files of its source."""
+    try:
+        files, paths = _source(component)
+    except OSError as error:
+        raise StoreError(f"Cannot keep the source of {component.name}: {error}") from None
+    entry = {
+        "group": component.group,
+        "name": component.name,
+        "target": component.recipe.target,
+        "source": source_name(files) if files else None,
+        "paths": paths,
+        "inputs": [plan.inputs.hash(file) for file in component.inputs],
+        "version": component.version,
+        "revision": component.revision,
+    }
+    return entry, files
 
 
 def _paths(component: Component) -> list[str]:
@@ -101,18 +103,17 @@ def _paths(component: Component) -> list[str]:
     typed = {
         text for key, text in component.config.items() if key.endswith(".path") and isinstance(text, str)
     }
-    likely = (text for text in _texts(component) if text in typed or "." in text or os.sep in text)
+    likely = (text for text in texts_in(component.config) if text in typed or "." in text or os.sep in text)
     return [text for text in likely if os.path.exists(os.path.expanduser(text))]  # noqa: PTH110, PTH111
 
 
 def _source(component: Component) -> tuple[dict[str, bytes], dict[str, str | None]]:
     """Its files by their relative paths, and for each argument that names a file, that of its copy if any."""
     files: dict[str, Path] = {}
-    for module, file in code_of(component.recipe.target).modules.items():
-        if not is_ours(module):
-            packages = module.split(".")[: None if file.stem == "__init__" else -1]
-            files["/".join([*packages, file.name])] = file
-    inputs = [file.absolute() for file in component.recipe.inputs]
+    for module, file in component.modules.items():
+        packages = module.split(".")[: None if file.stem == "__init__" else -1]
+        files["/".join([*packages, file.name])] = file
+    inputs = [file.absolute() for path in component.recipe.inputs for file in files_under(path)]
     if any(file.suffix == ".m" for file in inputs):
         root = os.path.commonpath([file.parent for file in inputs])
         small = (file for file in inputs if file.stat().st_size <= LARGEST_FILE)

@@ -11,6 +11,8 @@ from typing import Any, BinaryIO, TypeVar
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from experiments.fingerprint import is_hidden
+
 FORMAT = 1
 UNFINISHED = ".unfinished"  # suffix of a file that is still being written
 
@@ -45,6 +47,7 @@ class Layout:
         self.catalogue = self.store / "catalogue.parquet"
         self.learned = self.store / "learned"
         self.sources = self.store / "sources"
+        self.opened = self.store / "opened"
         self.damaged = self.store / "damaged"
 
     def part_files(self) -> list[Path]:
@@ -82,6 +85,16 @@ def list_entries(folder: Path, pattern: str) -> list[Path]:
         return sorted(path for path in folder.iterdir() if path.match(pattern))
     except FileNotFoundError:
         return []
+
+
+def files_under(path: Path) -> Iterator[Path]:
+    """A file itself, or all the files in a folder, except hidden ones and those of a results folder."""
+    if not path.is_dir():
+        yield path
+        return
+    for entry in sorted(path.iterdir()):
+        if entry.exists() and not is_hidden(entry) and not Layout(entry).format.exists():
+            yield from files_under(entry)
 
 
 def make_folder(folder: Path) -> None:

@@ -1,7 +1,7 @@
 """Adding results folders to another. They are only read, so their sweeps may still be running."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from experiments.store import parts
-from experiments.store.attachments import (
-    read_learned,
-    read_source,
-)
+from experiments.store.attachments import read_learned, read_source
 from experiments.store.catalogue import Catalogue, Membership, Series
 from experiments.store.layout import Layout, StoreError, list_entries, read_json
+from experiments.store.opened import read_list
 from experiments.store.writer import Writer
 
 WARNINGS = {
@@ -25,6 +23,8 @@ WARNINGS = {
     "The method may not be repeatable, or the machines' libraries differ: `verify` can tell.",
     "learned": "{:,} method(s) were pretrained in two folders, and learned different things. Their seeds "
     "do not all share one pretraining.",
+    "opened": "{:,} file(s) that a plug-in opened had different content in two folders, so the merged "
+    "results mix both. Run the sweep into the merged folder to compute them again.",
 }
 
 
@@ -37,6 +37,7 @@ class FolderSnapshot:
         self.parts = layout.part_files()
         self.sweeps = layout.sweep_files()
         self.learned = list_entries(layout.learned, "[!.]*.npz")
+        self.opened = list_entries(layout.opened, "[!.]*.json")
         self.catalogue = Catalogue.read(layout.catalogue)
         for path in self.parts:
             parts.read_verified(path)
@@ -96,6 +97,11 @@ class _Merger:
         for root in list_entries(source.layout.sources, "[0-9a-f]*"):
             for name, content in read_source(source.layout.folder, root.name).items():
                 writer.keep(layout.sources / root.name / name, content)
+        own_files, their_files = _opened(list_entries(layout.opened, "[!.]*.json")), _opened(source.opened)
+        shared = own_files.keys() & their_files.keys()
+        self.warnings["opened"] += sum(own_files[name].isdisjoint(their_files[name]) for name in shared)
+        for path in source.opened:
+            writer.keep(layout.opened / path.name, path.read_bytes())
         for path in source.learned:
             if writer.has_learned(own := layout.learned / path.name):
                 self.warnings["learned"] += _learned_bytes(own) != _learned_bytes(path)
@@ -123,6 +129,15 @@ class _Merger:
                 wanted.append(True)
                 self._results[key] = objective
         return part.filter(pa.array(wanted, pa.bool_()))
+
+
+def _opened(lists: list[Path]) -> dict[tuple[str, str], set[str | None]]:
+    """The hashes of what plug-ins opened, by revision and the file's name: its folder differs by machine."""
+    hashes = defaultdict(set)
+    for path in lists:
+        for record in read_list(path):
+            hashes[path.stem.rpartition("-")[0], Path(record.from_plugin).name].add(record.content)
+    return hashes
 
 
 def _same(first: float | None, second: float | None) -> bool:

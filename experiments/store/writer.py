@@ -11,9 +11,7 @@ import pyarrow as pa
 
 from experiments.record import Record
 from experiments.store import parts, table
-from experiments.store.attachments import (
-    read_learned,
-)
+from experiments.store.attachments import read_learned
 from experiments.store.catalogue import Catalogue, Membership, Series
 from experiments.store.layout import (
     FORMAT,
@@ -131,7 +129,14 @@ class Writer:
 
     def _recover(self) -> None:
         layout = self._layout
-        for folder in (layout.folder, layout.store, layout.parts, layout.sweeps, layout.learned):
+        for folder in (
+            layout.folder,
+            layout.store,
+            layout.parts,
+            layout.sweeps,
+            layout.learned,
+            layout.opened,
+        ):
             for path in folder.glob(f".*{UNFINISHED}"):
                 path.unlink()
         with self._setting_aside("It will be made again."):

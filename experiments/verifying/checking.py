@@ -1,19 +1,23 @@
 """Computing one row again, and finding the likely cause if it comes out otherwise."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from experiments.errors import ConfigError
+from experiments.fingerprint import digest
 from experiments.pool import simulation
 from experiments.record import Record
 from experiments.running.provenance import provenance
-from experiments.store import StoreError
+from experiments.store import StoreError, parts
 from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, Provenance, RebuiltJob
 from thp.simulation.outcome import Outcome
 
 NUMERICAL = ("python", "numpy", "scipy", "numba")
+UNREPEATABLE = ("seconds", "pretrain_seconds")
 
 
 class Difference(NamedTuple):
@@ -26,33 +30,67 @@ def check(record: Record, facts: Provenance, rebuilder: JobRebuilder, tolerance:
     try:
         with rebuilder.rebuilt(record, facts) as rebuilt:
             outcome = _compute(rebuilt)
-            if not (what := first_difference(record.outcome, outcome, tolerance)):
+            # Another release words its messages otherwise, and has fields that the row may lack.
+            exact = rebuilt.version == record.version
+            if "point" not in rebuilt.fields:  # an input lies elsewhere, and a message may name its path
+                outcome = _with_messages_of(record.outcome, outcome)
+            key = digest(record.point, record.setting, record.version, record.seed)
+            now = replace(record, outcome=outcome, key=key, **rebuilt.fields)
+            if not (what := first_difference(record, now, tolerance, exact)):
                 return None
+            if outcome.status == "failed" and (outcome.reason or "").startswith("FileNotFoundError"):
+                raise CannotCheck(
+                    f"{record.method} needs a file: {(outcome.reason or '').splitlines()[0]}. Run this from "
+                    "the sweep's working folder, or add --data or --config-dir"
+                )
             return Difference(what, _cause(record, facts, rebuilt, outcome, tolerance))
     except (ConfigError, StoreError, OSError) as error:
         raise CannotCheck(str(error).rstrip(".")) from None
 
 
-def first_difference(stored: Outcome, now: Outcome, tolerance: float) -> str | None:
-    """The first way in which two outcomes differ, times left out."""
-    if stored.status != now.status:
-        reason = f" ({now.reason.splitlines()[0]})" if now.reason else ""
-        return f"status is {stored.status} in the folder, and {now.status} now{reason}"
-    if bool(stored.violation) != bool(now.violation):
-        return f"violation is {stored.violation!r} in the folder, and {now.violation!r} now"
-    before, after = _figures(stored), _figures(now)
+def first_difference(stored: Record, now: Record, tolerance: float, exact: bool = True) -> str | None:
+    """The first stored field in which two records differ, times left out."""
+    if stored.outcome.status != now.outcome.status:
+        reason = f" ({now.outcome.reason.splitlines()[0]})" if now.outcome.reason else ""
+        return f"status is {stored.outcome.status} in the folder, and {now.outcome.status} now{reason}"
+    before, after = parts.table_of([stored, now]).drop_columns(list(UNREPEATABLE)).to_pylist()
     for name in before:
-        if not np.isclose(before[name], after.get(name, np.nan), tolerance, tolerance, equal_nan=True):
-            return f"{name} is {before[name]:.9g} in the folder, and {after.get(name, np.nan):.9g} now"
+        first, second = before[name], after[name]
+        if name in parts.MESSAGES and not exact and first and second:
+            continue
+        if exact or first not in (None, []) or name == "violation":
+            for place, then, here in _differences(name, first, second, tolerance):
+                return f"{place} is {_shown(then)} in the folder, and {_shown(here)} now"
     return None
 
 
-def _figures(outcome: Outcome) -> dict[str, float]:
-    figures = dict(vars(outcome.figures)) if outcome.figures else {}
-    figures |= {name: getattr(outcome, name) for name in ("overall_sum_rate", "net_sum_rate")}
-    rates = () if outcome.user_rates is None else outcome.user_rates
-    figures |= {f"user_rates[{user}]": rate for user, rate in enumerate(rates)}
-    return {name: value for name, value in figures.items() if value is not None}
+def _differences(name: str, first: Any, second: Any, tolerance: float) -> Iterator[tuple[str, Any, Any]]:
+    """Each place in two values of a stored field at which they differ."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        for key in first:
+            yield from _differences(f"{name}.{key}", first[key], second[key], tolerance)
+    elif isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
+        for index, (then, here) in enumerate(zip(first, second, strict=True)):
+            yield from _differences(f"{name}[{index}]", then, here, tolerance)
+    elif isinstance(first, float) and isinstance(second, float):
+        same = first == second or (math.isnan(first) and math.isnan(second))
+        if not (same or abs(first - second) <= tolerance * (1 + min(abs(first), abs(second)))):
+            yield name, first, second
+    elif first != second:
+        yield name, first, second
+
+
+def _with_messages_of(stored: Outcome, outcome: Outcome) -> Outcome:
+    both = (name for name in ("reason", "warning") if getattr(stored, name) and getattr(outcome, name))
+    return replace(
+        outcome, **{name: getattr(stored, name) for name in both if stored.status == outcome.status}
+    )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return f"a list of {len(value):,}" if isinstance(value, list) else "an array"
+    return f"{value:.9g}" if isinstance(value, float) else repr(value)
 
 
 def _compute(rebuilt: RebuiltJob) -> Outcome:
@@ -67,7 +105,8 @@ def _compute(rebuilt: RebuiltJob) -> Outcome:
 def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outcome, tolerance: float) -> str:
     if rebuilt.changes:
         return "; ".join(rebuilt.changes)
-    if first_difference(outcome, _compute(rebuilt), tolerance):
+    twice = replace(record, outcome=outcome), replace(record, outcome=_compute(rebuilt))
+    if first_difference(*twice, tolerance):
         return "the method is not repeatable: two runs here differ too. It should draw only from task.rng()"
     here = provenance([""], {})
     versions = facts.get("versions", {})
@@ -89,4 +128,10 @@ def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outc
         return f"other libraries: {', '.join(others)}"
     if facts.get("platform") != here["platform"]:
         return f"if it is small, another machine's rounding. The sweep ran on {facts.get('platform')}"
+    if any(entry.get("source") for entry in facts.get("classes", ())):
+        return (
+            "something that the folder does not record. A plug-in of that sweep may read an environment "
+            "variable, read a file through another program, or keep state in its module. If none does, "
+            "the row may have been edited"
+        )
     return "the stored row was altered, or another processor rounded differently: all else is the same"

@@ -1,6 +1,7 @@
 """A stored row as a job again. The folder may be a stranger's, so its code runs only if allowed."""
 
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -11,18 +12,14 @@ from typing import Any, NamedTuple
 
 from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.job import Job
-from experiments.planning.components import as_list
+from experiments.planning.components import Component, texts_in
 from experiments.planning.library import BUILT_IN, Library, Tree
 from experiments.planning.points import PointBuilder, section_of
 from experiments.record import Record
-from experiments.store.attachments import (
-    Files,
-    learned_path,
-    read_source,
-    source_name,
-)
+from experiments.store.attachments import Files, learned_path, read_source, source_name
 from experiments.store.catalogue import Series
 from experiments.store.layout import Layout
+from experiments.store.opened import FileRecord, describe_changes, read_revisions
 
 FLAG = "--run-stored-code"
 INTERPRETERS = ("thp.baselines.mfile.MFile",)  # built in, but they run the user's code
@@ -51,6 +48,8 @@ class StoredClass(NamedTuple):
     source: str | None = None
     paths: Mapping[str, str | None] = {}
     inputs: list[str] | None = None  # None if their hashes were not noted
+    version: str = ""
+    revision: str = ""
 
 
 class RebuiltJob(NamedTuple):
@@ -58,6 +57,7 @@ class RebuiltJob(NamedTuple):
     obstacle: str | None
     version: str
     changes: list[str]  # what is known to differ from when the row was computed
+    fields: dict[str, Any]  # those of the Record that follow from its config
 
 
 class JobRebuilder:
@@ -80,6 +80,7 @@ class JobRebuilder:
         changes = [f"the stored source {Layout(self._folder).sources / name} was edited" for name in altered]
         with _importable({path: text for own in files.values() for path, text in own.items()}) as copy:
             for group, origin in origins.items():
+                self._copy_opened(origin, files.get(origin.source or "", {}), copy)
                 located = {
                     key: self._locate(key, v, origin, facts, copy) for key, v in sections[group].items()
                 }
@@ -89,17 +90,49 @@ class JobRebuilder:
             point = points.from_row(record.config | config)
             choice = ("solver", None) if section_of(record.config, "solver") else ("baseline", record.method)
             method = points.components.get(choice[0], sections["method"], choice[1])
-            for component in (*point.components, method) if not altered else ():
-                noted = origins[component.group].inputs if component.group in origins else None
-                for file in component.inputs:
-                    if noted is not None and points.components.inputs.hash(file) not in noted:
-                        changes.append(f"{file} is not the file that the sweep read")
+            for component in (*point.components, method):
+                origin = origins.get(component.group, StoredClass(""))
+                component.revision = (
+                    origin.revision if origin.version == component.version else component.version
+                )
+                changes += () if altered else self._changed_inputs(component, origin, points)
             path = learned_path(self._folder, Series(record.point, record.setting), record.version)
             if path.exists() and not self._options.retrain:
                 method = replace(method, recipe=replace(method.recipe, learned=path))
-            yield RebuiltJob(
-                point.job(record.seed, [method]), point.obstacle(), point.version(method), changes
-            )
+            problem = point.problem.instance
+            fields = {"objective_label": str(problem.label), "maximise": bool(problem.maximise)}
+            same_paths = all(keys.items() <= sections[g].items() for g, keys in _sections(record).items())
+            if same_paths:
+                note = point.source.survey.description
+                fields |= {"point": point.identity, "setting": method.identity, "channel_note": note}
+            fields |= {"conditions": point.conditions} if point.version(method) == record.version else {}
+            job = point.job(record.seed, [method])
+            yield RebuiltJob(job, point.obstacle(), point.version(method), changes, fields)
+
+    def _changed_inputs(self, component: Component, origin: StoredClass, points: PointBuilder) -> list[str]:
+        hashes = points.components.inputs
+        declared = () if origin.inputs is None else component.inputs
+        changed = [file for file in declared if hashes.hash(file) not in (origin.inputs or ())]
+        opened = describe_changes(self._opened(origin), component.home) if component.modules else []
+        return [f"{file} is not the file that the sweep read" for file in changed] + [
+            f"{change}, and {component.name} opens it" for change in opened
+        ]
+
+    def _opened(self, origin: StoredClass) -> set[FileRecord]:
+        known = origin.version.isalnum()
+        return read_revisions(self._folder, origin.version).get(origin.revision, set()) if known else set()
+
+    def _copy_opened(self, origin: StoredClass, source: Files, copy: Path) -> None:
+        """Put the data that a plug-in finds beside its module beside the copy of that module."""
+        module = origin.target.rpartition(".")[0].replace(".", "/")
+        home = copy / module if f"{module}/__init__.py" in source else (copy / module).parent
+        for record in self._opened(origin) if source else ():
+            target, *places = record.places(home)
+            places = [folder / target.name for folder in self._options.data] + places
+            found = next(filter(Path.is_file, places), None)
+            if found and target.is_relative_to(copy) and not target.exists():
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(found, target)
 
     def _origin(self, group: str, section: Tree, facts: Provenance) -> StoredClass:
         name = section["name"]
@@ -124,6 +157,8 @@ class JobRebuilder:
         """An argument, with the place where its file is now if it names one."""
         if isinstance(value, list):
             return [self._locate("", item, origin, facts, copy) for item in value]
+        if isinstance(value, dict):
+            return {name: self._locate("", item, origin, facts, copy) for name, item in value.items()}
         usual = origin.inputs is None and key in ("path", "codebook")
         if not isinstance(value, str) or not (usual or value in origin.paths):
             return value
@@ -140,16 +175,22 @@ class JobRebuilder:
 
 def _stored_class(group: str, section: Tree, facts: Provenance) -> StoredClass | None:
     """The class that the sweep noted under this name. Those of one name differ in their files."""
-    values = [item for value in section.values() for item in as_list(value)]
+    values = set(texts_in(section))
     try:
         named = (e for e in facts.get("classes", ()) if (e["group"], e["name"]) == (group, section["name"]))
         origins = [
-            StoredClass(str(e["target"]), e["source"], dict(e["paths"]), list(e["inputs"])) for e in named
+            StoredClass(str(e["target"]), e["source"], dict(e["paths"]), list(e["inputs"]), *_versions(e))
+            for e in named
         ]
     except (KeyError, TypeError, ValueError):
         raise CannotCheck("the record of its sweep, in store/sweeps, is damaged") from None
     fitting = (origin for origin in origins if all(path in values for path in origin.paths))
     return max(fitting, key=lambda origin: len(origin.paths), default=None)
+
+
+def _versions(entry: Mapping[str, Any]) -> tuple[str, str]:
+    """Older releases noted neither."""
+    return str(entry.get("version", "")), str(entry.get("revision", ""))
 
 
 def _absolute(path: Path) -> Path:

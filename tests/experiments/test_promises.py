@@ -38,7 +38,9 @@ KEYS = {
     "solver.": "rho rho_decay gamma gamma_decay tau epsilon start replay track",
     "channel.": """rows spacing row_spacing subcarriers bandwidth_mhz delay_spread_ns estimation_error_db
         delay_frames correlation sector_deg elevation_sector_deg gain_range_db paths spread_deg model
-        spread_scale path normalise axes variable order conjugate carrier_ghz drift_deg pick""",
+        spread_scale path normalise axes variable order conjugate carrier_ghz drift_deg pick
+        user_rows user_spacing arrival_spread_deg clusters equal_powers redraw_angles path_loss radius_m
+        min_distance_m noise_figure_db""",
     "ray.": "address actors timeout retries",
     "tracking.": "enabled uri",
 }

@@ -52,7 +52,7 @@ def test_an_edit_changes_just_the_versions_and_conditions_that_can_reach_it(plan
         ("baselines/__init__.py", EDIT, {"saa", "jsdm"}, []),
         ("kernels/rzf.py", EDIT, EVERY, [0]),
         ("simulation/scorer.py", EDIT, EVERY, [0]),
-        ("simulation/timing.py", EDIT, EVERY, [0]),
+        ("simulation/scenario.py", EDIT, EVERY, [0]),
         ("channels/geometric.py", EDIT, EVERY, [0]),
         ("problems/sum_rate.py", EDIT, EVERY, [1]),
         ("rf/dps.py", EDIT, EVERY, [2]),

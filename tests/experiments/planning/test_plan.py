@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -398,3 +400,77 @@ def test_a_mistake_in_an_experiment_names_its_file(plan, write, text, message):
     write("own/experiment/bad.yaml", text)
     with pytest.raises(ConfigError, match=rf"(?s)bad\.yaml.*{message}"):
         plan("experiment=bad")
+
+
+def swept(made, *keys):
+    return [tuple(planned.point.config[key] for key in keys) for planned in made.points]
+
+
+def test_a_dict_sets_its_own_keys_and_replaces_no_other_override(plan):
+    sizes = "system.antennas", "system.users"
+    assert swept(plan("system={antennas:16} system={users:2}"), *sizes) == [(16, 2)]
+    assert swept(plan("system={antennas:16,users:3} system={users:2}"), *sizes) == [(16, 2)]
+    grid = plan("-m system={antennas:16},{antennas:32} system={users:2},{users:3}")
+    assert swept(grid, *sizes) == [(16, 2), (16, 3), (32, 2), (32, 3)]
+    for line in "problem=pfs problem={power_db:3}", "problem={power_db:3} problem=pfs":
+        assert swept(plan(line), "problem.name", "problem.power_db") == [("pfs", 3)]
+    assert "problem.target_rate applies to nothing" in plan("problem={target_rate:3}").warnings[0]
+    with pytest.raises(ConfigError, match="reads no file"):
+        plan("channel={path:h.npy}")
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("sort(range(0,10,3),reverse=true)", [9, 6, 3, 0]),
+        ("sort(range(10,0,-3))", [1, 4, 7, 10]),
+        ("sort(range(0,1,0.4),reverse=true)", [0.8, 0.4, 0.0]),
+        ("range(0,0.9,0.3)", [0.0, 0.3, 0.6]),
+        ("range(0.9,0,-0.3)", [0.9, 0.6, 0.3]),
+        ("range(-0.3,0.2,0.1)", [-0.3, -0.2, -0.1, 0.0, 0.1]),
+        ("range(stop=3,start=1)", [1, 2]),
+        ("float(range(2))", [0.0, 1.0]),
+        ("int(range(0,5,1.5))", [0, 1, 3, 4]),
+    ],
+)
+def test_a_range_gives_the_values_that_one_would_type(text, values):
+    assert repr(parse(f"problem.power_db={text}", None).values) == repr(values)
+
+
+def test_hydra_without_assertions_is_explained():
+    script = """
+from experiments.planning.overrides import ConfigError, parse
+for text in "seeds=range(3)", "system={users:2}":
+    try:
+        parse(text, None)
+    except ConfigError as error:
+        print(error)
+"""
+    told = subprocess.check_output([sys.executable, "-OB", "-c", script], text=True)
+    assert told.count("Unset PYTHONOPTIMIZE") == 2
+
+
+@pytest.mark.parametrize(
+    "key",
+    ["out", "channel.path", "rf.codebook", "baseline.mfile.path", "baseline.imported.path", "rf.a_file"],
+)
+def test_a_path_is_taken_as_typed(key):
+    for path in r"\\server\share\runs", r"C:\a\\b", r"D:\data\(old)\n", "Jürgen/a", "张伟", "a (1)", "x[2]=y":
+        override = parse(f"{key}={path}", None)
+        assert override.values == [path] == parse(format_override(override, path), None).values
+    assert parse(rf"{key}=\\a\b,\\c\d", None).values == [r"\\a\b", r"\\c\d"]
+    assert parse(rf"{key}=a\,b", None).values == ["a,b"]  # Hydra's own escape
+
+
+def test_files_with_any_names_can_be_swept(plan, recording):
+    recording("Jürgen.npy"), recording("张伟 (1).npy")
+    made = plan("-m channel=file 'channel.path=Jürgen.npy,张伟 (1).npy'")
+    assert swept(made, "channel.path") == [("Jürgen.npy",), ("张伟 (1).npy",)]
+
+
+def test_without_a_solver_only_the_baselines_run(plan):
+    (planned,) = plan("-m solver=none baseline=omp,none").points
+    assert [demand.method.name for demand in planned.demands] == ["omp"]
+    assert "solver.tau applies to nothing" in plan("solver=none solver.tau=2").warnings[0]
+    with pytest.raises(ConfigError, match="no method to run"):
+        plan("solver=none baseline=none")

@@ -125,3 +125,27 @@ def test_a_module_on_a_path_that_the_plugin_adds_counts_or_is_pointed_out(plan, 
     before = plan("baseline=mine")
     write("far/away.py", "edited = 1")
     assert not before.warnings and versions(plan("baseline=mine"))["mine"] != versions(before)["mine"]
+
+
+def test_a_channel_gets_the_common_keys_that_are_set_and_keeps_its_other_defaults(plan, write):
+    write("own/channel/mine.yaml", "_target_: mine.Mine")
+    write(
+        "mine.py",
+        "import thp\nclass Mine(thp.Channel):\n    draw = None\n"
+        "    def __init__(self, subcarriers=3, rows=4):\n        self.given = subcarriers, rows\n",
+    )
+    assert plan("channel=mine").points[0].point.channel.instance.given == (3, 4)
+    made = plan("-m channel=mine channel.subcarriers=1,8 channel.paths=2")
+    assert [planned.point.channel.instance.given for planned in made.points] == [(1, 4), (8, 4)]
+    assert made.warnings == ["channel.paths applies to nothing in this sweep, and is ignored."]
+
+
+def test_a_channel_that_hands_its_keys_on_gets_only_those_of_its_base(plan, write, recording):
+    write("own/channel/mine.yaml", "_target_: mine.Mine")
+    write(
+        "mine.py",
+        "import thp.channels\nclass Mine(thp.channels.Geometric):\n"
+        "    def __init__(self, **keys):\n        super().__init__(**keys)\n",
+    )
+    made = plan("-m channel=mine,file channel.path=h.npy channel.rows=2")
+    assert made.points[0].point.channel.recipe.arguments == {"rows": 2}

@@ -21,9 +21,7 @@ from experiments.errors import PoolError
 from experiments.job import Recipe
 from experiments.pool import environment
 from experiments.pool.pool import Pool
-from experiments.store.attachments import (
-    pack_learned,
-)
+from experiments.store.attachments import pack_learned
 from thp.simulation import Scenario, simulate
 
 
@@ -123,6 +121,37 @@ def test_a_methods_files_and_pretraining_travel_and_its_prints_come_back(
     assert known.arrays["pid"] != os.getpid()
     assert outcome.reason.startswith("ValueError: 7 here /") and str(tmp_path) not in outcome.reason
     assert pool.printed == [(1, "far away")]
+
+
+PACKAGE = """
+from pathlib import Path
+import thp
+
+class Lister(thp.Method):
+    def __init__(self, folder):
+        self.folder = Path(folder)
+    def inputs(self):
+        return [self.folder]
+    def relocated(self, copies):
+        return Lister(copies[self.folder])
+    def fit(self, H, task):
+        raise ValueError((self.folder / "deep/a").read_text() + (Path(__file__).parent / "b").read_text())
+"""
+
+
+def test_a_folder_of_inputs_travels_and_opened_data_is_reported_by_the_drivers_path(
+    cluster, nodes, jobs, tmp_path, monkeypatch
+):
+    for name, text in {"lister/__init__.py": PACKAGE, "lister/b": "two", "data/deep/a": "one"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    recipe = Recipe("lister.Lister", {"folder": str(tmp_path / "data")}, (tmp_path / "data",))
+    nodes()
+    with Pool(cluster.address, actors=1, code=[tmp_path / "lister"]) as pool:
+        ((_, (outcome,)),) = chain(*pool.run([replace(jobs(1)[0], methods=(recipe,))], 1))
+    assert outcome.reason.startswith("ValueError: onetwo")
+    assert [(file.module, file.path) for file in pool.opened] == [("lister", tmp_path / "lister" / "b")]
 
 
 def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, tmp_path, monkeypatch):
