@@ -6,8 +6,8 @@ import numpy as np
 
 from thp.baselines.per_frame import Sampled, lacks_one_band, spanning
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
-from thp.baselines.zero_forcing import RIDGE, adjoint, schedule, spending
-from thp.core.arrays import Complex, Real
+from thp.baselines.zero_forcing import RIDGE, schedule, spending
+from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
 from thp.kernels.rzf import invert, load, matrix, multiply, regularised_gram, store

@@ -8,8 +8,8 @@ like this replaces the bisection on its multiplier, and leaves nothing of size M
 import numpy as np
 
 from thp.baselines.scope import budget, lacks_budget
-from thp.baselines.zero_forcing import adjoint, invert_one, schedule, spending
-from thp.core.arrays import Complex, Real
+from thp.baselines.zero_forcing import invert_one, schedule, spending
+from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.compile import kernel, step
 from thp.method import PerFrameMethod, Task
 

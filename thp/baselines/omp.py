@@ -4,9 +4,8 @@ import numpy as np
 
 from thp.baselines.per_frame import Sampled, digital_rzf, phases_of, rzf_behind
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
-from thp.baselines.zero_forcing import adjoint
 from thp.core import validation
-from thp.core.arrays import Complex, Index
+from thp.core.arrays import Complex, Index, adjoint
 from thp.method import Task
 from thp.rf import FullCodebook, FullDps
 from thp.rf.codebook import MAX_BEAMS

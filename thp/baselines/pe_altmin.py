@@ -4,8 +4,7 @@ import numpy as np
 
 from thp.baselines.per_frame import Sampled, digital_rzf, phases_of, rzf_behind, spanning, unit
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
-from thp.baselines.zero_forcing import adjoint
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, adjoint
 from thp.links.gains import rates_of_beams
 from thp.method import Task
 from thp.rf import FullDps

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from thp.baselines.zero_forcing import RIDGE, adjoint
+from thp.baselines.zero_forcing import RIDGE
 from thp.core import validation
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, adjoint
 from thp.method import PerFrameMethod, Task
 from thp.rf import FullDps
 from thp.rf.dps import levels

@@ -4,8 +4,7 @@ import numpy as np
 
 from thp.baselines.per_frame import Sampled, equally, lacks_one_band, phases_of
 from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
-from thp.baselines.zero_forcing import adjoint
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, adjoint
 from thp.method import Task
 from thp.rf import FullDps
 

@@ -88,8 +88,3 @@ def spending(beams: Complex, power: float) -> Real:
     """The factors (T, 1, 1) that bring beams (T, M, K) to the total power, where they are not all zero."""
     total = np.sum(beams.real**2 + beams.imag**2, axis=(1, 2), keepdims=True)
     return np.sqrt(power / np.where(total > 0, total, power))
-
-
-def adjoint(A: Complex) -> Complex:
-    """The conjugate transpose of each matrix."""
-    return A.conj().swapaxes(-1, -2)

@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thp.core.arrays import Complex
-
-
-def gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
-    """Independent CN(0, 1) entries."""
-    entries = rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0]
-    entries *= np.sqrt(0.5)
-    return entries
+from thp.core.streams import gaussian
 
 
 def autoregress(first: Complex, innovations: Complex, correlation: float) -> Complex:

@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 
 from thp.channels.base import Channel, Frames
-from thp.channels.fading import gaussian
 from thp.core import validation
 from thp.core.arrays import Complex
-from thp.core.streams import stream
+from thp.core.streams import gaussian, stream
 
 THERMAL_NOISE_DBM_PER_HZ = -174
 BANDWIDTH_MHZ = 20.0

@@ -1,4 +1,6 @@
-"""The array types used throughout, and the size of a complex one."""
+"""The array types used throughout, and two operations on complex arrays."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,3 +15,8 @@ def energy(H: Complex) -> float:
     """The sum of |H|^2."""
     parts = H.reshape(-1).view(float)
     return float(parts.dot(parts))
+
+
+def adjoint(A: Any) -> Any:
+    """The conjugate transpose of each matrix, for arrays of NumPy or JAX."""
+    return A.conj().swapaxes(-1, -2)

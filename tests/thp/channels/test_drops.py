@@ -6,7 +6,7 @@ import pytest
 from thp.channels import Cdl, File, Geometric
 from thp.channels.base import Sizes
 from thp.channels.drops import independent_drops
-from thp.channels.fading import gaussian
+from thp.core.streams import gaussian
 
 
 def drops(frames, users, antennas, paths, seed):
