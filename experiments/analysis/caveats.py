@@ -2,19 +2,25 @@
 
 import math
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from experiments.analysis import names
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.conditions import Sweeps, sources
-from experiments.analysis.rounding import plus_minus
+from experiments.analysis.labels import RANKED_KINDS
+from experiments.analysis.rounding import in_detail, plus_minus
 from experiments.analysis.rows import Row, grouped
 from experiments.statistics import interval
+from thp.simulation.outcome import Outcome
 
 MOST_WARNINGS = 20  # kinds of warning that are spelt out
+LONGEST_REASON = 400  # characters
 
 MARKS = {
+    "b": "A per-frame plug-in from an older release, which did not store whether it is fully digital: "
+    "not ranked. Sweep it again.",
     "c": "Not shown to share the newest results' channel data, problem code and scorer: "
     "neither paired nor ranked. Sweep all the methods again.",
     "d": "Fully digital: a reference, not ranked.",
@@ -28,7 +34,6 @@ MARKS = {
     "w": "Has results with a warning",
     "x": "Breaks its power or hardware limits on some drops, which are left out: not ranked",
 }
-HARDWARE_MARKS = {"digital": "d", "per_frame": "f", "unconstrained": "u"}
 
 
 def mixed_methods(rows: Sequence[Row], sweeps: Sweeps) -> list[str]:
@@ -46,17 +51,20 @@ def mixed_methods(rows: Sequence[Row], sweeps: Sweeps) -> list[str]:
 
 def marks(entry: TableEntry, mixed: Sequence[str]) -> str:
     applies = {
+        "b": entry.kind == "unknown",
         "c": entry.stale,
+        "d": entry.kind == "digital",
+        "f": entry.kind == "per_frame",
         "m": entry.series.method in mixed,
         "o": entry.unpaired,
         "p": math.isfinite(pretraining(entry)),
         "r": entry.series.method in names.RECONSTRUCTED and bool(entry.used),
         "s": entry.subset,
+        "u": any(row.hardware == "unconstrained" for row in entry.rows),
         "w": bool(entry.warnings),
         "x": entry.violations > 0,
     }
-    letters = [letter for letter in applies if applies[letter]]
-    return "".join(sorted([*letters, *HARDWARE_MARKS.get(entry.hardware or "", "")]))
+    return "".join(letter for letter in applies if applies[letter])
 
 
 def mark_notes(entries: Sequence[TableEntry], mixed: Sequence[str]) -> list[tuple[str, str]]:
@@ -88,9 +96,13 @@ def notes(entry: TableEntry, mixed: Sequence[str]) -> str:
 
 def exclusion_reason(row: Row, measure: str | None = None) -> str | None:
     """Why a row is in no mean, or not in that of a measure."""
-    if row.violation or row.status != "ok":
-        return "over the limits" if row.violation else row.status
-    return "without a finite value" if measure and not math.isfinite(row.measures[measure]) else None
+    missing = measure and not math.isfinite(row.measures[measure])
+    return status_word(row) or ("without a finite value" if missing else None)
+
+
+def status_word(result: Row | Outcome) -> str | None:
+    """How a result ended, unless it is `ok` and keeps its limits."""
+    return "over the limits" if result.violation else None if result.status == "ok" else result.status
 
 
 def format_counts(causes: Mapping[str, int]) -> str:
@@ -114,13 +126,42 @@ def reasons_by_method(rows: Iterable[Row]) -> dict[tuple[str, str], Counter[str]
     }
 
 
+def format_share(used: int, total: int) -> str:
+    return f"{used} of {total}" if used < total else str(used)
+
+
 def format_drops(entry: TableEntry) -> str:
     """Such as "47 of 50 (2 failed)"."""
     lost = format_counts(count_exclusions([entry]))
     if not entry.used:
         return lost
-    share = str(len(entry.used)) + (f" of {len(entry.rows)}" if len(entry.used) < len(entry.rows) else "")
+    share = format_share(len(entry.used), len(entry.rows))
     return f"{share} ({lost})" if lost else share
+
+
+def why_blank(entries: Iterable[TableEntry]) -> str:
+    """A word or two for a place where these entries have no mean, or no difference from the reference."""
+    causes = count_exclusions(entry for entry in entries if not entry.used)
+    if len(causes) > 1:
+        del causes["skipped"]  # which says least
+    return ", ".join(sorted(causes)).replace("without a finite value", "no value") or "not paired"
+
+
+def format_result(entry: TableEntry) -> str:
+    """A table's line in a few words, such as "17.6 ± 1.5 dB, best, 4 of 6 (2 infeasible)"."""
+    if not entry.used:
+        return format_drops(entry)
+    label = names.measure(entry.measure, entry.rows[0]).label
+    unit = found[1] if (found := re.search(r"\((.*)\)$", label)) else f"({label})"
+    words = [f"{in_detail(entry.mean)} {unit}"]
+    if entry.winner:
+        words.append("best per-frame" if entry.kind == "per_frame" else "best")
+    elif not (entry.ranked and entry.kind in RANKED_KINDS):
+        words.append("digital bound" if entry.kind == "digital" else "not ranked")
+    if entry.warnings:
+        words.append(f"{len(entry.warnings)} with a warning")
+    drops = format_drops(entry)
+    return ", ".join([*words, f"n={drops}" if drops.isdigit() else drops])
 
 
 class WarningCounts:
@@ -170,8 +211,9 @@ def report_warnings(rows: Sequence[Row], entries: Sequence[TableEntry], sweeps: 
 
 
 def first_line(reason: str | None) -> str:
-    """A reason without its traceback."""
-    return (reason or "").partition("\n")[0][:200].rstrip(".")
+    """A reason without its traceback. A very long one is cut between two words, and says so."""
+    line = (reason or "").partition("\n")[0].rstrip(".")
+    return line if len(line) <= LONGEST_REASON else textwrap.shorten(line, LONGEST_REASON)
 
 
 def unit_note(label: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from experiments.analysis import names
 from experiments.analysis.conditions import newest_comparable
-from experiments.analysis.labels import Labels, MethodSeries
+from experiments.analysis.labels import RANKED_KINDS, Labels, MethodSeries, kind_of
 from experiments.analysis.layout import View
 from experiments.analysis.rows import Row, Settings, grouped
 from experiments.statistics import Interval, interval
@@ -38,12 +38,8 @@ class TableEntry:
         return found + Counter(outdated=self.outdated)
 
     @property
-    def hardware(self) -> str | None:
-        return _hardware(self.rows)
-
-    @property
     def kind(self) -> str:
-        return _kind(self.rows)
+        return kind_of(self.rows)
 
     @property
     def ranked(self) -> bool:
@@ -94,19 +90,18 @@ def compare_at(
     }
     eligible = [s for s, rows in drops.items() if s not in stale and not any(row.violation for row in rows)]
     compared, common = _common_seeds({s: values[s] for s in eligible if 2 * len(values[s]) > len(drops[s])})
-    once = measure == "pretrain_seconds"  # every seed repeats one measurement, so it has no interval
-    more = names.more_is_better(measure, next(iter(newest)))
+    about = names.measure(measure, next(iter(newest)))
     winners = [
-        _winner({series: values[series] for series in rivals}, common, more)
-        for kind, rivals in grouped(compared, lambda series: _kind(drops[series])).items()
-        if kind != "digital" and not once
+        _winner({series: values[series] for series in rivals}, common, about.more_is_better)
+        for kind, rivals in grouped(compared, lambda series: kind_of(drops[series])).items()
+        if kind in RANKED_KINDS and about.per_drop
     ]
     most_frames = max(row.scored_frames or 0 for row in newest)
     entries = []
     for series, rows in drops.items():
         seeds = common if series in compared else set(values[series])
         mean, difference = interval(values[series][seed] for seed in seeds), None
-        if once:
+        if not about.per_drop:
             mean = mean._replace(low=math.nan, high=math.nan)
         elif reference and reference in cell and series != reference and not {series, reference} & {*stale}:
             difference = paired(values[series], values[reference], seeds)
@@ -128,16 +123,6 @@ def compare_at(
             )
         )
     return entries
-
-
-def _hardware(rows: list[Row]) -> str | None:
-    return next((row.hardware for row in rows if row.hardware), None)
-
-
-def _kind(rows: list[Row]) -> str:
-    """What a method knows and has. It is ranked only against its own kind, and a digital one against none."""
-    hardware = _hardware(rows)
-    return hardware if hardware in ("per_frame", "digital") else "two_timescale"
 
 
 def _common_seeds(values: Mapping[MethodSeries, Mapping[int, float]]) -> tuple[list[MethodSeries], set[int]]:

@@ -8,6 +8,8 @@ from typing import Any
 from experiments.analysis import names
 from experiments.analysis.rows import Config, Row, Settings, group_of, pick
 
+RANKED_KINDS = ("two_timescale", "per_frame")
+
 
 @dataclass(frozen=True)
 class MethodSeries:
@@ -51,6 +53,20 @@ class Labels:
         unusual = tuple((key, value) for key, value in settings if (key, value) not in usual.items())
         words = [names.phrase((item,)) or names.phrase(((item[0], "null"),)) for item in unusual]
         return MethodSeries(row.method, settings, unusual, ", ".join([names.method_name(row.method), *words]))
+
+
+def kind_of(rows: Sequence[Row]) -> str:
+    """What a method knows and has: "two_timescale", "per_frame", "digital" or "unknown".
+
+    Only methods of the first two kinds are ranked, each against its own kind. An unknown one is a per-frame
+    plug-in whose rows are too old to say whether it is fully digital.
+    """
+    scored = [row for row in rows if row.hardware]
+    if not scored or scored[0].hardware != "per_frame":
+        return "digital" if scored and scored[0].hardware == "digital" else "two_timescale"
+    usual = names.FULLY_DIGITAL.get(scored[0].method)
+    digital = {usual if row.fully_digital is None else row.fully_digital for row in scored}
+    return "digital" if True in digital else "unknown" if None in digital else "per_frame"
 
 
 def in_order(series: Iterable[MethodSeries]) -> list[MethodSeries]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from experiments.analysis import names
-from experiments.analysis.labels import Labels, MethodSeries, in_order, most_typical, varying
+from experiments.analysis.labels import Labels, MethodSeries, in_order, kind_of, most_typical, varying
 from experiments.analysis.rows import Row, Settings, group_of, grouped, of_point, pick
 from experiments.groups import POINT_SECTIONS
 
@@ -85,7 +85,9 @@ def _view(axis: Axis, facet: Settings, rows: list[Row], labels: Labels, curves: 
         place: {one: found[place][one] for one in series if one in found[place]}
         for place in sorted(found, key=names.place_order)
     }
-    reference = most_typical([one for one in series if one.method == series[0].method])
+    digital = {one for cell in cells.values() for one in cell if kind_of(cell[one]) == "digital"}
+    first = min(series, key=digital.__contains__)  # a bound is the reference only where there is nothing else
+    reference = most_typical([one for one in series if one.method == first.method])
     return View(axis, facet, cells, series, reference)
 
 

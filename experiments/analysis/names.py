@@ -1,9 +1,10 @@
 """What methods, config keys and measures are called, and their order."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from experiments.analysis.rows import Row, Settings, group_of
+from experiments.record import Record
 
 METHODS = {
     "ssca": "SSCA",
@@ -22,6 +23,8 @@ METHODS = {
     "digital_wmmse": "Digital WMMSE",
 }
 RECONSTRUCTED = ("slnr_max", "slnr_max_raw", "jsdm", "jsdm_per_group", "cb")
+# Whether each built-in per-frame method is fully digital, for the rows of releases that did not store it.
+FULLY_DIGITAL = {"ao_fhp": False, "phased_zf": False, "pe_altmin": False, "omp": False, "digital_wmmse": True}
 STRUCTURES = {
     "full_dps": "full DPS",
     "full_codebook": "full codebook",
@@ -51,20 +54,41 @@ AXES = {
     "channel.delay_frames": "Age of the samples (frames)",
     "channel.estimation_error_db": "Estimation error (dB)",
 }
+
+
+class Measure(NamedTuple):
+    """All that the views know about a numeric column."""
+
+    label: str  # with its unit
+    more_is_better: bool = True
+    log: bool = False  # its curves have a logarithmic axis by default
+    per_drop: bool = True  # if not, every seed repeats one measurement, so there is no interval or winner
+
+    def denoised(self, value: float) -> float:
+        """A value in dB without its floating-point error: a power of -2.4e-16 dB is 0 dB."""
+        if "(dB" in self.label and abs(value - (near := round(value, 6))) < 1e-12:
+            return near + 0.0  # adding 0.0 turns -0.0 into 0.0
+        return value
+
+
 MEASURES = {
-    "objective": "Objective",  # each problem has its own name for it
-    "sum_rate": "Sum rate (bit/s/Hz)",
-    "pfs_utility": "PFS utility",
-    "min_rate": "Least rate (bit/s/Hz)",
-    "power_db": "Power (dB)",
-    "shortfall": "Shortfall (bit/s/Hz)",
-    "seconds": "Time (s)",
-    "overall_sum_rate": "Super-frame sum rate (bit/s/Hz)",
-    "net_sum_rate": "Net sum rate (bit/s/Hz)",
-    "iterations": "Iterations",
-    "pretrain_seconds": "Pretraining time (s)",
+    "objective": Measure("Objective"),  # each problem has its own label and direction: see `measure`
+    "sum_rate": Measure("Sum rate (bit/s/Hz)"),
+    "pfs_utility": Measure("PFS utility"),
+    "min_rate": Measure("Least rate (bit/s/Hz)"),
+    "power_db": Measure("Power (dB)", more_is_better=False),
+    "shortfall": Measure("Shortfall (bit/s/Hz)", more_is_better=False),
+    "seconds": Measure("Time (s)", more_is_better=False, log=True),
+    "overall_sum_rate": Measure("Super-frame sum rate (bit/s/Hz)"),
+    "net_sum_rate": Measure("Net sum rate (bit/s/Hz)"),
+    "iterations": Measure("Iterations", more_is_better=False),
+    "pretrain_seconds": Measure("Pretraining time (s)", more_is_better=False, per_drop=False),
 }
-COSTS = ("power_db", "shortfall", "seconds", "iterations", "pretrain_seconds")  # less is better
+
+
+def measure(name: str, row: Row | Record) -> Measure:
+    """The column of this name, as it is to be read in this row."""
+    return Measure(row.objective_label, row.maximise) if name == "objective" else MEASURES[name]
 
 
 def method_name(method: str) -> str:
@@ -76,14 +100,6 @@ def axis_name(keys: tuple[str, ...]) -> str:
         return AXES.get(keys[0], keys[0])
     groups = {group_of(key) for key in keys}
     return AXES.get(f"{groups.pop()}.name", "Point") if len(groups) == 1 else "Point"
-
-
-def measure_name(measure: str, row: Row) -> str:
-    return row.objective_label if measure == "objective" else MEASURES[measure]
-
-
-def more_is_better(measure: str, row: Row) -> bool:
-    return row.maximise if measure == "objective" else measure not in COSTS
 
 
 def is_number(value: Any) -> bool:

@@ -3,8 +3,9 @@
 import json
 import math
 import re
+import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -13,10 +14,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from experiments.analysis import conditions
+from experiments.analysis import conditions, names
 from experiments.analysis.conditions import OldRowOrigin
 from experiments.analysis.labels import Labels
-from experiments.analysis.names import MEASURES
 from experiments.analysis.rows import Row, group_of
 from experiments.groups import POINT_SECTIONS
 from experiments.store import read_sweeps, read_table
@@ -24,6 +24,7 @@ from experiments.store.catalogue import Catalogue
 from experiments.store.layout import DamagedFile, Layout
 
 BATCH = 1024
+REPORT_STAMP = ".results"  # the file of a report that holds the fingerprint of its rows
 DERIVED = ("conditions", "inferred", "experiments", "measures", "config")
 PLAIN = [field.name for field in fields(Row) if field.name not in DERIVED]
 
@@ -101,14 +102,27 @@ class Results:
     def _row(self, stored: dict[str, Any], config: dict[str, Any]) -> Row:
         """A column that an older release did not write reads as null."""
         column, origin = stored.get("conditions"), (stored[name] for name in OldRowOrigin._fields)
-        return Row(
+        row = Row(
             **{name: stored.get(name) for name in PLAIN},  # type: ignore[arg-type]
             conditions=conditions.parse(column) if column else self._inferred[OldRowOrigin(*origin)],
             inferred=not column,
             experiments=tuple(stored["experiments"] or ()),
-            measures={name: math.nan if stored.get(name) is None else stored[name] for name in MEASURES},
+            measures={},
             config=config,
         )
+        for name in names.MEASURES:
+            value = stored.get(name)
+            row.measures[name] = math.nan if value is None else names.measure(name, row).denoised(value)
+        return row
+
+
+def fingerprint(rows: Iterable[Row]) -> str:
+    """A text that changes when any row does. The order of the rows does not matter."""
+    total = 0
+    for row in rows:
+        values = sorted(item for item in row.measures.items() if not math.isnan(item[1]))
+        total += zlib.crc32(repr((row.key, row.finished, sorted(row.experiments), values)).encode())
+    return f"{total:x}"
 
 
 def _without_conditions(batch: pa.RecordBatch) -> Iterator[OldRowOrigin]:

@@ -39,6 +39,7 @@ class Row:
     warning: str | None
     stop_reason: str | None
     hardware: str | None
+    fully_digital: bool | None  # of a per-frame method: it sent beams that no RF precoder limits
     scored_frames: int | None
     objective_label: str
     maximise: bool

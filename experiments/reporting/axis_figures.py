@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from experiments.analysis import names
+from experiments.analysis import caveats, names
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.rows import Settings, grouped
 from experiments.reporting.canvas import Canvas, PanelText
@@ -15,6 +15,7 @@ from experiments.statistics import Interval, interval
 
 DOT_LINE = 0.14  # inches
 LONGEST_TICK = 40
+MOST_COUNTS = 10  # that fit side by side along the top edge
 NOTHING = interval([])
 RING: dict[str, Any] = {"marker": "o", "markersize": 8, "fillstyle": "none", "color": "0.3", "ls": "none"}
 RING_LABEL = "Not ranked: see the table"
@@ -25,12 +26,11 @@ Found = dict[TableEntry, Interval]
 
 def curve(canvas: Canvas) -> PanelText:
     found, label = _means(canvas)
-
     return PanelText(*_curves_or_dots(canvas, found, label), canvas.caption(label, label))
 
 
 def difference(canvas: Canvas) -> PanelText:
-    selected, measure = canvas.selected, canvas.panel.y or "objective"
+    selected, measure = canvas.selected, canvas.measure
     reference = selected.view.reference
     entries = [entry for entry in canvas.entries(measure) if entry.series != reference]
     found = {entry: entry.difference for entry in entries if entry.difference and entry.difference.count}
@@ -64,12 +64,11 @@ def bars(canvas: Canvas) -> PanelText:
     axes.tick_params(axis="x", length=0)
     axes.grid(False, axis="x")
     _count_drops(canvas, found, places)
-
     return PanelText(axis_label(view.axis) if view.axis else "", label, canvas.caption(label, label))
 
 
 def _means(canvas: Canvas) -> tuple[Found, str]:
-    measure = canvas.panel.y or "objective"
+    measure = canvas.measure
     entries = canvas.entries(measure)
     found = {entry: entry.mean for entry in entries if entry.used}
     canvas.require(entries, list(found), f"a usable {measure}")
@@ -120,28 +119,47 @@ def _curves(canvas: Canvas, found: Found) -> None:
 
 
 def _count_drops(canvas: Canvas, found: Found, x: dict[Settings, Any]) -> None:
-    """Along the top edge, if any were left out."""
-    compared = [entry for entry in found if entry.ranked]
-    if any(len(entry.used) < len(entry.rows) for entry in compared):
-        drops = {x[entry.place]: f"n={len(entry.used)}" for entry in compared}
-        top = canvas.axes.secondary_xaxis("top")
-        top.set_xticks(list(drops), list(drops.values()), fontsize=6)
-        top.set_xticks([], minor=True)
+    """If any drops were left out, write along the top edge how many each place has, or why it has none."""
+    drawn = grouped(found, lambda entry: entry.place)
+    if len(drawn) == len(x) and all(found[entry].count == len(entry.rows) for entry in found):
+        return
+    axes, labels, last = canvas.axes, [], -np.inf
+    shown = grouped(canvas.entries(canvas.measure), lambda entry: entry.place)
+    places = sorted(x, key=x.__getitem__)
+    positions = axes.xaxis.get_transform().transform(np.array([x[place] for place in places], float))
+    for place, position in zip(places, positions, strict=True):
+        counts = sorted({found[entry].count for entry in drawn.get(place, ())})
+        if counts:
+            label = f"n={counts[0]}" + (f"\N{EN DASH}{counts[-1]}" if len(counts) > 1 else "")
+        else:
+            label = caveats.why_blank(shown[place]) if place in shown else ""
+        crowded = position - last < np.ptp(positions) / MOST_COUNTS
+        labels.append(f"{label}\n" if crowded else label)  # a line higher than its neighbour
+        last = -np.inf if crowded else position
+    axes.xaxis.remove_overlapping_locs = False
+    axes.set_xticks([x[place] for place in places], labels, minor=True)
+    axes.tick_params(
+        "x", which="minor", bottom=False, labelbottom=False, top=True, labeltop=True, labelsize=6
+    )
 
 
 def _dots(canvas: Canvas, found: Found) -> None:
     """A line for each entry, under a heading for each place."""
     axes = canvas.axes
     ticks: list[tuple[str, TableEntry | None]] = []
-    for place, mine in grouped(found, lambda entry: entry.place).items():
+    compared = canvas.entries(canvas.measure)
+    failed = [one for one in compared if not one.used and caveats.why_blank([one]) != "skipped"]
+    listed = [one for one in compared if one in found or one in failed]
+    for place, mine in grouped(listed, lambda entry: entry.place).items():
         if place:
             heading = names.phrase(place) if names.is_number(place[0][1]) else names.place_text(place)
             ticks.append((_shortened(heading), None))
         for one in mine:
-            drops = f" (n={len(one.used)})" if len(one.used) < len(one.rows) else ""
+            count = found[one].count if one in found else 0
+            drops = f" ({f'n={count}' if count else caveats.why_blank([one])})" * (count < len(one.rows))
             ticks.append((join_text(_shortened(one.series.label), drops), one))
     for y, (_, entry) in enumerate(ticks):
-        if entry:
+        if entry in found:
             style, (mean, low, high, _count) = canvas.selected.styles[entry.series], found[entry]
             if canvas.intervals != "none":
                 axes.hlines(y, low, high, color=style["color"], linewidth=0.9)

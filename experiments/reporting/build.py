@@ -1,15 +1,18 @@
 """Make the files of a report from a spec, and write them once all of them are ready."""
 
 import os
+import shutil
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import matplotlib.style
 
 from experiments.analysis import caveats
+from experiments.analysis.results import REPORT_STAMP, fingerprint
 from experiments.analysis.rows import Row
 from experiments.analysis.selection import SelectionError
 from experiments.reporting import figures, latex, spec, tables
@@ -19,7 +22,8 @@ from experiments.reporting.spec import SpecError
 from experiments.reporting.styles import PARAMETERS
 from experiments.reporting.table import ReportTable, to_csv
 
-MANIFEST = ".written"
+MANIFEST = ".written"  # lists the files of the last report
+STAGING = ".incomplete-"  # starts the name of the folder in which the new files are gathered
 
 
 class Report:
@@ -78,11 +82,10 @@ class Report:
             files[f"tables/{table.name}.tex"] = latex.to_latex(table)
             files[f"tables/{table.name}.csv"] = to_csv(table.detail or table)
         for rendered in (one for section in self._sections.values() for one in section.figures):
-            files |= {
-                f"figures/{rendered.name}.pdf": rendered.pdf,
-                f"figures/{rendered.name}.png": rendered.png,
-            }
+            files[f"figures/{rendered.name}.pdf"] = rendered.pdf
+            files[f"figures/{rendered.name}.png"] = rendered.png
         files["tables.tex"], files["macros.tex"] = latex.document(every), latex.macros(every)
+        files[REPORT_STAMP] = fingerprint(self._source.rows)
         content = {"sections": self._sections, "sweeps": self._source.sweeps, "warnings": self._warnings}
         return files | {"index.html": render_page(self._rows(), command=command, **content)}
 
@@ -100,18 +103,36 @@ def _errors_named(key: str) -> Iterator[None]:
 
 
 def replace_report(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """`files` has the content of each path under the folder."""
+    """Write all the files or none. `files` has the content of each path under the folder.
+
+    Files of the last report are removed, and any others stay.
+    """
     for part in ("figures", "tables"):
         (folder / part).mkdir(parents=True, exist_ok=True)
+    for leftover in folder.glob(f"{STAGING}*"):  # of a report that was killed
+        shutil.rmtree(leftover, ignore_errors=True)
     manifest = folder / MANIFEST
     earlier = set(manifest.read_text("utf-8", "replace").splitlines()) if manifest.exists() else set()
-    for path in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
-        name = unicodedata.normalize(
-            "NFC", os.fsencode(path.relative_to(folder).as_posix()).decode(errors="replace")
-        )
-        if name in earlier and name not in files:
-            path.unlink()
-    for name, content in files.items():
-        path = folder / os.fsdecode(name.encode())  # in UTF-8, even under an ASCII locale
-        path.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-    manifest.write_text("".join(f"{unicodedata.normalize('NFC', name)}\n" for name in files), "utf-8")
+    present = [*folder.glob("figures/*"), *folder.glob("tables/*")]
+    old = [path for path in present if _listed(path.relative_to(folder).as_posix()) in earlier]
+    files = {**files, MANIFEST: "".join(f"{unicodedata.normalize('NFC', name)}\n" for name in files)}
+    with TemporaryDirectory(dir=folder, prefix=STAGING) as staging:
+        new = {}
+        for number, (name, content) in enumerate(files.items()):
+            target = folder / os.fsdecode(name.encode())  # in UTF-8, even under an ASCII locale
+            if target.is_dir():
+                raise IsADirectoryError(f"{target} is a folder. Move it away.")
+            new[target] = Path(staging, f"new-{number}")
+            new[target].write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        replaced = dict.fromkeys([*old, *filter(Path.exists, new)])
+        moves = [(path, Path(staging, f"old-{number}")) for number, path in enumerate(replaced)]
+        with ExitStack() as undo:
+            for source, target in [*moves, *((staged, target) for target, staged in new.items())]:
+                shutil.move(source, target)
+                undo.callback(shutil.move, target, source)
+            undo.pop_all()
+
+
+def _listed(name: str) -> str:
+    """A file's name as the manifest has it."""
+    return unicodedata.normalize("NFC", os.fsencode(name).decode(errors="replace"))

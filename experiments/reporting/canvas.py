@@ -34,6 +34,7 @@ class PanelText(NamedTuple):
 class Canvas:
     def __init__(self, axes: Axes, panel: PanelSpec, selected: SelectedResults, fonts: Fonts) -> None:
         self.axes, self.panel, self.selected, self.fonts = axes, panel, selected, fonts
+        self.measure = panel.y or "objective"  # of the kinds that compare means
         self.legend: dict[str, Artist] = {}
         self.height: float | None = None  # inches, where the content decides it
         self.intervals = panel.intervals or ("none" if panel.kind == "cdf" else "bands")

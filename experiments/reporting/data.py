@@ -68,7 +68,7 @@ class SelectedResults:
         return entries
 
     def measure_label(self, measure: str) -> str:
-        return names.measure_name(measure, self.view.rows[0])
+        return names.measure(measure, self.view.rows[0]).label
 
     def caption(self, subject: str) -> MathText:
         """Such as "Sum rate by users K, at rf.bits=3"."""

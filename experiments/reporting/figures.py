@@ -42,6 +42,7 @@ class RenderedFigure:
     caption: str
     png: bytes
     pdf: bytes
+    wide: bool = False  # it spans both columns of a page
 
 
 def draw(
@@ -77,7 +78,7 @@ def render(name: str, drawing: Figure, caption: str, width: str) -> RenderedFigu
     drawing.set_layout_engine("none")  # keeps the layout just found
     drawing.set_figwidth(math.floor(POINTS[width] * TEX_POINT * 1000) / 1000)  # so that it fits unscaled
     drawing.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return RenderedFigure(name, caption, png.getvalue(), pdf.getvalue())
+    return RenderedFigure(name, caption, png.getvalue(), pdf.getvalue(), width == "page")
 
 
 def _apply_axis_options(canvas: Canvas, words: PanelText) -> None:

@@ -111,7 +111,8 @@ def _closing(asked: spec.TableSpec, selected: SelectedResults) -> TableContent:
     for entry, (rows, found) in steps.items():
         figures: dict[str, Interval | None] = {name: found[name] for name in headings}
         data = _identity(selected, entry) | _intervals(figures) | _source(entry.rows, rows)
-        items.append(TableItem(entry, figures, str(len(rows)), "x" if entry.violations else "", rows, data))
+        drops = caveats.format_share(len(rows), len(entry.rows))
+        items.append(TableItem(entry, figures, drops, "x" if entry.violations else "", rows, data))
     label = selected.measure_label("objective")
     summary = (
         "The buildable design on held-out frames, after the last training frame and after the closing step. "
@@ -194,17 +195,16 @@ def _wide(
         for heading in columns:
             item = mine.get(heading)
             cell = _cell(item, content.shown, places[heading], asked) if item else Cell(plus_minus(None))
+            if item and not ((found := item.figures[content.shown]) and found.count):
+                cell = Cell(caveats.why_blank([item.entry]))
             cells.append(replace(cell, marks="".join(sorted(set(item.marks) - always))) if item else cell)
         lines.append(Line(cells))
-    counts = [
-        max((len(one.used) for one in mine if one.entry.ranked), default=0) for mine in columns.values()
-    ]
+    counts = list(map(_shared_drops, columns.values()))
     (_, summary), *notes = content.notes
     if len(set(counts)) > 1:
-        cells = [Cell(str(count or plus_minus(None))) for count in counts]
-        lines.append(Line([Cell("Drops"), *cells], starts_group=True))
-    elif counts[0]:
-        summary += f" {counts[0]} drop{'s' * (counts[0] > 1)}."
+        lines.append(Line([Cell("Drops"), *map(Cell, counts)], starts_group=True))
+    elif not counts[0].startswith("0"):
+        summary += f" {counts[0]} drop{'s' * (counts[0] != '1')}."
     return replace(
         detail,
         header=["Method", *columns],
@@ -213,6 +213,14 @@ def _wide(
         notes=[("", summary), *_exclusions(methods.values()), *notes],
         spanner=detail.header[0] if selected.view.axis else "",
     )
+
+
+def _shared_drops(items: list[TableItem]) -> str:
+    """Of one column, such as "4 of 6"."""
+    usable = [item for item in items if item.used]
+    compared = [item for item in usable if item.entry.ranked] or usable
+    total = max(len(item.entry.rows) for item in compared or items)
+    return caveats.format_share(max((len(item.used) for item in compared), default=0), total)
 
 
 def _columns(
@@ -256,6 +264,7 @@ def _numbers(item: TableItem, places: dict[str, int]) -> Iterable[tuple[str, str
             if width:
                 yield "width" if figure == "mean" else f"{figure} width", width
             if figure == "difference":
+                yield "difference drops", str(found.count)
                 yield "lead", rounded(found._replace(mean=-found.mean), places[figure])[0]
     yield "drops", str(len(item.used))
 

@@ -1,17 +1,20 @@
 """Make an MLflow experiment match a results folder. Any step can be cut short and done again."""
 
+import shutil
 import socket
 import sqlite3
+import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import pyarrow.parquet as pq
 
-from experiments.analysis.results import Results
+from experiments.analysis.results import REPORT_STAMP, Results, fingerprint
 from experiments.fingerprint import digest, file_hash
 from experiments.record import Record
 from experiments.store import read_part, read_records, read_sweeps
@@ -27,6 +30,9 @@ T = TypeVar("T")
 REPORT = "report"  # the folder, and the run that carries it
 SIMULATIONS_AT_ONCE = 2000  # each such group is one pass over the store
 LONGEST_CAUSE = 2000
+UP_TO_DATE = "Up to date. Open this run, then its Artifacts tab, for index.html, the figures and the tables."
+OUT_OF_DATE = "Out of date: the results have changed since this report was made. Run `thp report` again."
+ABOUT_THE_REPORT = "Figures and tables: [the report]({}), once `thp report` has made it."
 
 
 class SimulationIndex(NamedTuple):
@@ -37,15 +43,17 @@ class SimulationIndex(NamedTuple):
 
 
 class Mirror:
-    def __init__(self, folder: Path, backend: Backend, timer: ProgressTimer) -> None:
-        self._folder = folder
+    def __init__(self, destination: Destination, backend: Backend, timer: ProgressTimer) -> None:
+        self._folder = destination.folder
         self._backend = backend
         self._timer = timer
         self.experiment = backend.experiment
         self._stored = dict(backend.stored())
-        self._sweeps = read_sweeps(folder)
+        self._sweeps = read_sweeps(self._folder)
+        link = views.page(self.experiment, REPORT, destination.workspace)
+        self._description = {runs.DESCRIPTION: ABOUT_THE_REPORT.format(link)}
         self._traces: set[str] = set()
-        self._tag(views.summaries({}) | views.convergence([]), replace=False)
+        self._tag(views.summaries({}) | views.convergence([]) | views.report(), overwrite=False)
 
     def add_part(self, part: str, planned: int, interrupted: Callable[[], bool]) -> None:
         """Add the new simulations in a part, of a sweep of so many. `catch_up` sees to all the rest."""
@@ -68,7 +76,7 @@ class Mirror:
         results = Results(self._folder, published=True)
         summaries = runs.SummaryRuns(results)
         self._write(summaries.runs())
-        self.attach_report()
+        self.attach_report(results)
         swept = results.labels.swept
         titles = {point: names.title(config, swept) for point, config in results.point_configs.items()}
         table, outdated = Layout(self._folder).table, results.outdated()
@@ -82,8 +90,18 @@ class Mirror:
         for group in _batched(_simulations(table, outdated), SIMULATIONS_AT_ONCE):
             self._update(group, titles, runs.trace_points(count))
 
-    def attach_report(self) -> None:
-        self._write(_report_runs(self._folder / REPORT))
+    def attach_report(self, results: Results) -> None:
+        """Copy the report. If the results have changed since it was made, its run and its page say so."""
+        report = self._folder / REPORT
+        if not (files := [path for path in report.rglob("*") if path.is_file()]):
+            return
+        current = _is_current(report, results)
+        content = digest(current, {path.relative_to(report).as_posix(): file_hash(path) for path in files})
+        written = int(1000 * max(path.stat().st_mtime for path in files))
+        tags = {"kind": REPORT, views.STATUS: UP_TO_DATE if current else OUT_OF_DATE}
+        with tempfile.TemporaryDirectory(prefix="thp-report-") as copy:
+            upload = report if current else _copy_with_warning(report, Path(copy))
+            self._write([Run(REPORT, content, REPORT, written, written, tags=tags, upload=upload)])
 
     def _update(self, group: list[SimulationIndex], titles: dict[str, names.RunTitle], points: int) -> None:
         stale, renamed = [], []
@@ -109,7 +127,10 @@ class Mirror:
 
     def _write(self, new_runs: Iterable[Run]) -> None:
         """Write those that MLflow lacks, or has in another form."""
-        changes = ((run, self._stored.get(run.identity)) for run in new_runs)
+        described = (
+            run if run.upload else replace(run, tags=run.tags | self._description) for run in new_runs
+        )
+        changes = ((run, self._stored.get(run.identity)) for run in described)
         due = (
             (run, stored)
             for run, stored in changes
@@ -122,11 +143,11 @@ class Mirror:
                 name = None if stored and not stored.name else run.name
                 self._stored[run.identity] = StoredRun(run_id, run.content, name)
 
-    def _tag(self, wanted: dict[str, str], replace: bool = True) -> None:
+    def _tag(self, wanted: dict[str, str], overwrite: bool = True) -> None:
         with self._timer.call():
             stored = self._backend.experiment_tags()
             changes = views.changes(wanted, stored)
-            if changes := {key: value for key, value in changes.items() if replace or key not in stored}:
+            if changes := {key: value for key, value in changes.items() if overwrite or key not in stored}:
                 self._backend.tag_experiment(changes)
 
 
@@ -152,13 +173,20 @@ def _group_by_simulation(records: Iterable[Record], sizes: dict[str, int]) -> It
             yield gathered.pop(identity)
 
 
-def _report_runs(report: Path) -> list[Run]:
-    files = [path for path in report.rglob("*") if path.is_file()]
-    if not files:
-        return []
-    content = digest({path.relative_to(report).as_posix(): file_hash(path) for path in files})
-    written = int(1000 * max(path.stat().st_mtime for path in files))
-    return [Run(REPORT, content, REPORT, written, written, tags={"kind": REPORT}, upload=report)]
+def _is_current(report: Path, results: Results) -> bool:
+    rows = (row for point in results.points() for row in point)
+    if (stamp := report / REPORT_STAMP).exists():
+        return stamp.read_bytes() == fingerprint(rows).encode()
+    page = report / "index.html"  # of an older release, which wrote no stamp
+    return not page.exists() or page.stat().st_mtime >= max((row.finished for row in rows), default=0)
+
+
+def _copy_with_warning(report: Path, copy: Path) -> Path:
+    shutil.copytree(report, copy, dirs_exist_ok=True, ignore_dangling_symlinks=True)
+    if (page := copy / "index.html").exists():
+        warning = f'</h1><p class="warning"><b>{OUT_OF_DATE}</b></p>'
+        page.write_bytes(page.read_bytes().replace(b"</h1>", warning.encode(), 1))
+    return copy
 
 
 def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -197,23 +225,23 @@ def attach_report(folder: Path) -> str | None:
     destination = Destination.own(folder)
     try:
         if (path := folder / DATABASE).exists() and database.is_tested(path) and not destination.workspace:
-            open_mirror(destination, ProgressTimer()).attach_report()
+            open_mirror(destination, ProgressTimer()).attach_report(Results(folder))
     except (OSError, sqlite3.Error) as error:
         return describe_error(error, destination)
     return None
 
 
 def open_mirror(destination: Destination, timer: ProgressTimer) -> Mirror:
-    folder, experiment = destination.folder, _experiment(destination)
+    experiment = _experiment(destination)
     if path := destination.database:
         database.prepare(path, replace_damaged=destination.embedded)
         if database.is_tested(path):
             database.detach_reports(path)
             if destination.embedded and not destination.workspace:
-                return Mirror(folder, database.SqliteBackend(path, experiment), timer)
+                return Mirror(destination, database.SqliteBackend(path, experiment), timer)
     from experiments.tracking.client import ClientBackend  # slow, since it imports MLflow
 
-    return Mirror(folder, ClientBackend(destination, experiment, timer), timer)
+    return Mirror(destination, ClientBackend(destination, experiment, timer), timer)
 
 
 def _experiment(destination: Destination) -> MlflowExperiment:

@@ -14,17 +14,16 @@ import numpy as np
 
 from experiments.analysis import caveats
 from experiments.analysis.comparison import Summary, summaries
-from experiments.analysis.names import MEASURES, is_number
+from experiments.analysis.names import MEASURES, is_number, measure
 from experiments.analysis.results import Results
-from experiments.analysis.rows import Config, pick
+from experiments.analysis.rows import Config, grouped, pick
 from experiments.fingerprint import digest
 from experiments.groups import POINT_GROUPS, SECTIONS
 from experiments.record import Record
 from experiments.tracking import names
 from experiments.tracking.backend import CONTENT, IDENTITY, MetricPoint, Run, StoredRun
-from experiments.tracking.views import COLOUR, Axes, colour_tag
+from experiments.tracking.views import COLOUR, STATUS, SUMMARY_TAGS, Axes, colour_tag
 from thp.core.arrays import Real
-from thp.simulation.outcome import Outcome
 
 MOST_POINTS, FEWEST_POINTS = 40, 4  # of one trace
 POINTS_IN_ALL = 40_000  # of one trace, over all the simulations of a folder
@@ -33,10 +32,12 @@ METRICS = {*MEASURES, *TRACES}
 NOTES = ("status", "reason", "violation", "warning", "stop_reason")  # fields of an outcome that become tags
 PROVENANCE = ("mlflow.source.name", "mlflow.source.git.commit", "channel_note")
 NAME = "mlflow.runName"
-TAGS = {IDENTITY, CONTENT, "kind", *POINT_GROUPS}
+DESCRIPTION = "mlflow.note.content"
+RUN_FORMAT = 2  # raise it when the runs of simulations gain a key, so that old ones are written again
+TAGS = {IDENTITY, CONTENT, STATUS, *SUMMARY_TAGS, "kind", *POINT_GROUPS}
 TAGS_BY_KIND = {
     "simulation": {"methods", *PROVENANCE},
-    "summary": {"method", "label", "experiments", "notes", "warning"},
+    "summary": {"method", "label", "experiments", "warning"},
 }
 CONFIG_KEY = re.compile(rf"({'|'.join(SECTIONS)})\..+|seed|method")
 SUMMARY_METRIC = re.compile(
@@ -53,7 +54,7 @@ def identity(point: str, seed: int) -> str:
 
 def content(results: Iterable[tuple[str, float]]) -> str:
     """The hash of a simulation's results, each given by its key and the time at which it finished."""
-    return digest(sorted(results))
+    return digest(RUN_FORMAT, sorted(results))
 
 
 def trace_points(simulations: int) -> int:
@@ -86,8 +87,8 @@ def simulation_run(
         points=[
             MetricPoint(f"{label}/{metric}", float(value), int(step), int(1000 * record.finished))
             for label, record in labelled.items()
-            for metric, step, value in _metrics(record.outcome, points)
-            if value is not None and math.isfinite(value)
+            for metric, step, value in _metrics(record, points)
+            if math.isfinite(value)
         ],
     )
 
@@ -111,7 +112,18 @@ def _tags(labelled: Mapping[str, Record]) -> dict[str, str]:
     for label, record in labelled.items():
         notes = {name: getattr(record.outcome, name) for name in NOTES}
         tags |= {f"{label}/{name}": names.text(note) for name, note in notes.items() if note}
-    return tags
+    return tags | {STATUS: names.text(_status(labelled))}
+
+
+def _status(labelled: Mapping[str, Record]) -> str:
+    """Such as "infeasible: saa, ssca; skipped: jsdm", or "ok" if there is nothing to tell."""
+
+    def word(label: str) -> str:
+        outcome = labelled[label].outcome
+        return caveats.status_word(outcome) or ("with a warning" if outcome.warning else "")
+
+    groups = sorted(grouped(labelled, word).items(), key=lambda group: (group[0] == "skipped", group[0]))
+    return "; ".join(f"{cause}: {', '.join(labels)}" for cause, labels in groups if cause) or "ok"
 
 
 def _provenance(record: Record, sweep: Mapping[str, Any]) -> dict[str, str]:
@@ -119,10 +131,12 @@ def _provenance(record: Record, sweep: Mapping[str, Any]) -> dict[str, str]:
     return {name: names.text(value) for name, value in zip(PROVENANCE, values, strict=True) if value}
 
 
-def _metrics(outcome: Outcome, points: int) -> Iterator[tuple[str, int, float | None]]:
+def _metrics(record: Record, points: int) -> Iterator[tuple[str, int, float]]:
     """Each metric's name, step and value."""
+    outcome = record.outcome
     for name in MEASURES:
-        yield name, 0, getattr(outcome, name, getattr(outcome.figures, name, None))
+        if (value := getattr(outcome, name, getattr(outcome.figures, name, None))) is not None:
+            yield name, 0, measure(name, record).denoised(value)
     if outcome.design and (trace := outcome.design.trace):
         for name, values in (("trace_objective", trace.objective), ("trace_constraint", trace.constraint)):
             yield from ((name, *entry) for entry in thin_trace(values, points))
@@ -180,8 +194,9 @@ def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], var
     metrics: dict[str, float] = {"drops": len(entry.rows), "drops_used": len(entry.used), "drops_ok": 0}
     metrics |= {f"drops_{kind}": count for kind, count in entry.counts.items()}
     metrics |= {"drops_warnings": len(entry.warnings)} if entry.warnings else {}
-    for measure, one in summary.items():
-        metrics |= {measure: one.mean.mean, f"{measure}_low": one.mean.low, f"{measure}_high": one.mean.high}
+    for column, one in summary.items():
+        values = map(measure(column, first).denoised, one.mean[:3])
+        metrics |= dict(zip((column, f"{column}_low", f"{column}_high"), values, strict=True))
     metrics |= {names.key(key): value for key, value in varied.items() if is_number(value)}
     metrics = {metric: float(value) for metric, value in metrics.items() if math.isfinite(value)}
     params = names.params(first.config) | {"method": first.method}
@@ -189,7 +204,9 @@ def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], var
         "label": entry.series.label,
         "experiments": " ".join(first.experiments),
         "warning": next(iter(entry.warnings), None),
-        "notes": caveats.notes(entry, mixed),
+        "thp.result": caveats.format_result(entry),
+        "thp.objective": first.objective_label,
+        "thp.notes": caveats.notes(entry, mixed),
     }
     tags = names.common_tags(first.config) | {"kind": "summary", "method": first.method} | colour_tag(colour)
     tags |= {tag: names.text(text) for tag, text in texts.items() if text}
@@ -212,6 +229,8 @@ class OwnedKeys:
 
     def __init__(self, tags: Mapping[str, str]) -> None:
         self._kind = tags.get("kind", "")
+        # Earlier releases wrote the marks into `notes`, which users write too.
+        self._old_notes = tags.get("notes", "").startswith(tuple(caveats.MARKS.values()))
         self._methods = {names.key(word) for word in tags.get("methods", "").split()}
 
     def metric(self, key: str) -> bool:
@@ -224,7 +243,7 @@ class OwnedKeys:
 
     def tag(self, key: str) -> bool:
         own = TAGS | TAGS_BY_KIND.get(self._kind, set())
-        return key in own or self._of_method(key) in NOTES
+        return key in own or (key == "notes" and self._old_notes) or self._of_method(key) in NOTES
 
     def _of_method(self, key: str) -> str | None:
         """What follows the label, in a key that starts with the label of one of the run's methods."""
@@ -245,9 +264,9 @@ def name_tags(content: str, name: str) -> dict[str, str]:
 
 
 def tags_for(run: Run, stored: StoredRun | None) -> dict[str, str]:
-    """The tags to set. A name that a user chose stays, and so does the colour, which the UI can change."""
+    """The tags to set. A name that a user chose stays, as do the colour and description of a stored run."""
     tags = run.tags | {IDENTITY: run.identity} | name_tags(run.content, run.name)
-    kept = () if stored is None else (COLOUR,) if stored.name else (COLOUR, NAME)
+    kept = () if stored is None else (COLOUR, DESCRIPTION) if stored.name else (COLOUR, DESCRIPTION, NAME)
     return {key: value for key, value in tags.items() if key not in kept}
 
 

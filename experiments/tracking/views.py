@@ -9,10 +9,15 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlencode
 
+from experiments.analysis.rows import grouped
+
 VIEW = "mlflow.sharedViewState."  # the start of an experiment's tag
 COLOUR = "mlflow.runColor"
 SECTION = "overview"
 NAME_COLUMN = "attributes.`Run Name`"
+DATE_COLUMN = "runDateAndNestInfo"  # it cannot be hidden
+STATUS = "thp.status"  # the tag that says how a simulation ended, or whether the report is up to date
+SUMMARY_TAGS = {"thp.result": 345, "thp.notes": 370, "thp.objective": 170}  # each with its width in pixels
 FIGURES = ("objective", "objective_low", "objective_high", "sum_rate", "power_db", "seconds", "drops_ok")
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255", "#999933")
 MOST_CHARTS = 24  # a tag's length is limited
@@ -56,32 +61,46 @@ def summaries(axes: Mapping[str, Axes]) -> dict[str, str]:
 
 
 def convergence(traces: Iterable[str]) -> dict[str, str]:
-    """A chart for each of these metrics of the simulations, the objectives first."""
+    """Charts of these metrics of the simulations: first all methods together, then each by itself."""
     ordered = sorted(traces, key=lambda key: (not key.endswith("objective"), key.partition("/")[0], key))
+    by_trace = grouped(ordered, lambda key: key.rpartition("/")[2])
+    charts = [_line(keys) for keys in by_trace.values() if len(keys) > 1]
+    charts += [_line([key]) for key in ordered]
     state = {"orderByKey": "attributes.start_time", "runsHiddenMode": "FIRST_10_RUNS"}
-    view = _view("Convergence", "tags.kind = 'simulation'", ["tags.`methods`"], [*map(_line, ordered)], state)
-    return {f"{VIEW}convergence": view}
+    columns = {f"tags.`{STATUS}`": 420, "tags.`methods`": 240}
+    return {f"{VIEW}convergence": _view("Convergence", "tags.kind = 'simulation'", columns, charts, state)}
+
+
+def report() -> dict[str, str]:
+    return {f"{VIEW}report": _view("Report", "tags.kind = 'report'", {f"tags.`{STATUS}`": 700}, [], {})}
 
 
 def _summaries(name: str, only: str, axes: Axes) -> str:
-    """A numeric key is taken from the metric of its name, since the UI sorts parameters as text."""
+    """The terminal's words come first, so that they fit on a laptop's screen. The name has the swept keys.
+
+    A numeric key is taken from the metric of its name, since the UI sorts parameters as text.
+    """
     keys = sorted(axes, key=lambda key: not axes[key])
-    columns = [f"{'metrics' if axes[key] else 'params'}.`{key}`" for key in keys]
+    swept = [f"{'metrics' if axes[key] else 'params'}.`{key}`" for key in keys]
     charts = [*(_scatter(key, axes[key]) for key in keys), {"type": "BAR", "metricKey": "objective"}]
-    state = {"orderByKey": next(iter(columns), "tags.`mlflow.runName`"), "runsHiddenMode": "SHOW_ALL"}
-    columns += [*(f"metrics.`{figure}`" for figure in FIGURES), "tags.`notes`"]
+    state = {"orderByKey": next(iter(swept), "tags.`mlflow.runName`"), "runsHiddenMode": "SHOW_ALL"}
+    columns = {f"tags.`{tag}`": width for tag, width in SUMMARY_TAGS.items()}
+    for column in [*swept, *(f"metrics.`{figure}`" for figure in FIGURES)]:
+        columns[column] = max(125, 9 * len(column) - 50)
     return _view(name, f"tags.kind = 'summary'{only}", columns, charts, state)
 
 
-def _view(name: str, query: str, columns: list[str], charts: Sequence[dict[str, Any]], state: dict) -> str:
-    """The tag that the UI itself writes on "Save as new view"."""
+def _view(
+    name: str, query: str, columns: dict[str, int], charts: Sequence[dict[str, Any]], state: dict
+) -> str:
+    """The tag that the UI itself writes on "Save as new view". `columns` has the width of each."""
     common = {"metricSectionId": SECTION, "deleted": False, "isGenerated": False}
     state = state | {
         "searchFilter": query,
         "orderByAsc": True,
-        "selectedColumns": columns,
+        "selectedColumns": list(columns),
         "columnOrder": [NAME_COLUMN, *columns],
-        "columnWidths": {NAME_COLUMN: 360} | {column: max(125, 9 * len(column) - 50) for column in columns},
+        "columnWidths": {NAME_COLUMN: 360, DATE_COLUMN: 40} | columns,
         "compareRunSections": [{"uuid": SECTION, "name": name, "display": True, "columns": 2}],
         "compareRunCharts": [
             {"uuid": f"{name}-{i}"} | common | chart for i, chart in enumerate(charts[:MOST_CHARTS])
@@ -103,6 +122,7 @@ def _scatter(key: str, numeric: bool) -> dict[str, Any]:
     return {"type": "SCATTER", "runsCountToCompare": 100, "xaxis": x, "yaxis": y}
 
 
-def _line(metric: str) -> dict[str, Any]:
+def _line(metrics: list[str]) -> dict[str, Any]:
     axes = {"xAxisKey": "step", "scaleType": "linear", "xAxisScaleType": "linear"}
-    return {"type": "LINE", "metricKey": metric, "lineSmoothness": 0, **axes}
+    keys = {"metricKey": metrics[0], "selectedMetricKeys": metrics}
+    return {"type": "LINE", "lineSmoothness": 0, **keys, **axes}
