@@ -25,7 +25,7 @@ def main() -> None:
             "texlive-publishers and texlive-fonts-recommended."
         )
     folders = ["--config-dir", HERE, "--config-dir", HERE.parent / "plugins"]
-    settings = ["experiment=study", "tracking.enabled=false", f"out='{given.out}'", *given.overrides]
+    settings = ["experiment=[study,ablation]", "tracking.enabled=false", f"out='{given.out}'", *given.overrides]
     run(sys.executable, "-m", "experiments.sweep", *folders, *settings)
     run(sys.executable, "-m", "experiments.report", given.out, "--spec", HERE / "spec.yaml")
     shutil.copy(HERE / "paper.tex", given.out)

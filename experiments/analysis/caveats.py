@@ -153,7 +153,7 @@ def format_result(entry: TableEntry) -> str:
         return format_drops(entry)
     label = names.measure(entry.measure, entry.rows[0]).label
     unit = found[1] if (found := re.search(r"\((.*)\)$", label)) else f"({label})"
-    words = [f"{in_detail(entry.mean)} {unit}"]
+    words = [f"{in_detail(entry.mean, entry.least_places)} {unit}"]
     if entry.winner:
         words.append("best per-frame" if entry.kind == "per_frame" else "best")
     elif not (entry.ranked and entry.kind in RANKED_KINDS):

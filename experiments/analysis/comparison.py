@@ -9,8 +9,12 @@ from experiments.analysis import names
 from experiments.analysis.conditions import newest_comparable
 from experiments.analysis.labels import RANKED_KINDS, Labels, MethodSeries, kind_of
 from experiments.analysis.layout import View
+from experiments.analysis.rounding import MOST_DIGITS, common_places, places_to_show
 from experiments.analysis.rows import Row, Settings, grouped
 from experiments.statistics import Interval, interval
+
+MOST_PLACES = 15
+NEIGHBOURS = 20  # how many of the next larger means each mean is compared with, to choose the digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class TableEntry:
     unpaired: bool  # too few usable drops to be compared on the others' seeds
     subset: bool  # scored on fewer frames than the others
     winner: bool
+    least_places: int  # decimals that show each difference at this place that its paired interval proves
 
     @property
     def counts(self) -> Counter[str]:
@@ -97,9 +102,12 @@ def compare_at(
         if kind in RANKED_KINDS and about.per_drop
     ]
     most_frames = max(row.scored_frames or 0 for row in newest)
+    seeds_of = {series: common if series in compared else set(values[series]) for series in drops}
+    used = {s: {seed: values[s][seed] for seed in seeds_of[s]} for s in drops if seeds_of[s]}
+    least_places = _least_places([used[s] for s in used if s not in stale]) if about.per_drop else 0
     entries = []
     for series, rows in drops.items():
-        seeds = common if series in compared else set(values[series])
+        seeds = seeds_of[series]
         mean, difference = interval(values[series][seed] for seed in seeds), None
         if not about.per_drop:
             mean = mean._replace(low=math.nan, high=math.nan)
@@ -120,6 +128,7 @@ def compare_at(
                 unpaired=bool(seeds) and series in eligible and series not in compared,
                 subset=any(0 < (row.scored_frames or 0) < most_frames for row in rows),
                 winner=series in winners,
+                least_places=least_places,
             )
         )
     return entries
@@ -144,8 +153,27 @@ def _winner(
     if len(rivals) < 2:
         return None
     best = (max if more else min)(rivals, key=lambda series: interval(rivals[series][s] for s in seeds).mean)
-    leads = [paired(rivals[best], values, seeds) for series, values in rivals.items() if series != best]
-    return best if all(lead.low > 0 if more else lead.high < 0 for lead in leads) else None
+    others = (values for series, values in rivals.items() if series != best)
+    return best if all(_differ(rivals[best], values, seeds) for values in others) else None
+
+
+def _differ(first: Mapping[int, float], second: Mapping[int, float], seeds: set[int]) -> bool:
+    """Whether the paired interval excludes zero, by more than floating-point error could explain."""
+    found = paired(first, second, seeds)
+    noise = max((abs(first[seed]) for seed in seeds), default=0) * 10**-MOST_DIGITS
+    return (found.low > 0 or found.high < 0) and abs(found.mean) > noise
+
+
+def _least_places(samples: list[dict[int, float]]) -> int:
+    """The decimals at which methods that differ look different, or 0 if a column's usual ones are enough."""
+    means = sorted(((interval(one.values()), one) for one in samples), key=lambda pair: pair[0].mean)
+    usual = places = common_places(mean for mean, _ in means)
+    for index, (lower, first) in enumerate(means):
+        for higher, second in means[index + 1 : index + 1 + NEIGHBOURS]:
+            needed = places_to_show(higher.mean - lower.mean)
+            if needed > places and _differ(first, second, first.keys() & second.keys()):
+                places = min(needed, MOST_PLACES)
+    return places if places > usual else 0
 
 
 def summaries(rows: Sequence[Row], labels: Labels, measures: Iterable[str]) -> list[Summary]:

@@ -56,6 +56,17 @@ AXES = {
 }
 
 
+# What null means for a key, and on which side of the numbers that puts it. Any other null is on the left.
+NULLS = {
+    "rf.bits": ("continuous", "right"),
+    "superframe.refresh": ("never", "right"),
+    "system.user_chains": ("digital", "right"),
+    "channel.estimation_error_db": ("perfect", "left"),
+    "csi.pilot_db": ("perfect", "right"),
+    "csi.correlation": ("fresh", "right"),
+}
+
+
 class Measure(NamedTuple):
     """All that the views know about a numeric column."""
 
@@ -135,14 +146,21 @@ def phrase(settings: Settings) -> str:
     return ", ".join(words)
 
 
+def null_of(key: str) -> tuple[str, str]:
+    """The name and the side of a key's null."""
+    return NULLS.get(key, ("null", "left"))
+
+
+def is_null(place: Settings) -> bool:
+    return len(place) == 1 and place[0][1] is None
+
+
 def place_text(settings: Settings) -> str:
     """A place on an axis, under that axis's name."""
     if len(settings) != 1:
         return phrase(settings) or "default"
     key, value = settings[0]
-    if key == "rf.bits" and value is None:
-        return "continuous"
-    return STRUCTURES.get(value, value_text(value))
+    return null_of(key)[0] if value is None else STRUCTURES.get(value, value_text(value))
 
 
 def rank(value: Any) -> tuple[int, float, str]:
@@ -156,8 +174,8 @@ def rank(value: Any) -> tuple[int, float, str]:
 
 
 def place_order(place: Settings) -> list[tuple[int, float, str]]:
-    """Continuous phases come after the finest bits."""
-    return [rank(math.inf if item == ("rf.bits", None) else item[1]) for item in place]
+    """A null that stands for the limit of large values, such as continuous phases, comes last."""
+    return [rank(math.inf if value is None and null_of(key)[1] == "right" else value) for key, value in place]
 
 
 def order(settings: Settings) -> list[tuple[int, float, str]]:

@@ -31,9 +31,15 @@ def common_places(column: Iterable[Interval | None]) -> int:
     return max(0, usual, *nonzero)
 
 
-def in_detail(found: Interval) -> str:
+def places_to_show(difference: float) -> int:
+    """The fewest decimals at which any two numbers that differ by so much are printed differently."""
+    return max(0, -_exponent(difference))
+
+
+def in_detail(found: Interval, least_places: int = 0) -> str:
     """With two digits of the half-width, for a reader who has no table of differences at hand."""
-    return plus_minus(found, places=max(0, 1 - _exponent(found.half_width)) if _spread(found) else None)
+    usual = 1 - _exponent(found.half_width) if _spread(found) else _places(found) if found.count else 0
+    return plus_minus(found, places=max(usual, least_places) if _spread(found) or least_places else None)
 
 
 def plus_minus(found: Interval | None, signed: bool = False, places: int | None = None) -> str:

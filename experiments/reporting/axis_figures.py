@@ -56,11 +56,11 @@ def bars(canvas: Canvas) -> PanelText:
         hatch = HATCHES[canvas.selected.numbers[entry.series.label] % len(HATCHES)]
         (bar,) = axes.bar(x, mean, 0.9 * width, facecolor=tint, edgecolor=colour, linewidth=0.6, hatch=hatch)
         canvas.legend.setdefault(entry.series.label, bar)
-        canvas.track_minimum(1, mean)
+        canvas.record(x, mean)
         if canvas.intervals != "none":
             canvas.error_bars(x, mean, high - mean, "black")
         _ring(canvas, entry, x, mean)
-    axes.set_xticks(list(places.values()), [_tick(canvas, place) if place else "" for place in places])
+    axes.set_xticks(list(places.values()), [canvas.tick(place) if place else "" for place in places])
     axes.tick_params(axis="x", length=0)
     axes.grid(False, axis="x")
     _count_drops(canvas, found, places)
@@ -84,21 +84,15 @@ def _curves_or_dots(canvas: Canvas, found: Found, label: str) -> tuple[str, str]
     return label, ""
 
 
-def _tick(canvas: Canvas, place: Settings) -> str:
-    return "$\\infty$" if place == (("rf.bits", None),) else canvas.fonts.text(names.place_text(place))
-
-
 def _ring(canvas: Canvas, entry: TableEntry, x: float, y: float) -> None:
     if not entry.ranked:
         (canvas.legend[RING_LABEL],) = canvas.axes.plot(x, y, **RING)
 
 
 def _curves(canvas: Canvas, found: Found) -> None:
-    """Unranked means are ringed, and not joined to the curve. With an unset place, all are evenly spaced."""
+    """Unranked means are ringed, and not joined to the curve."""
     view = canvas.selected.view
-    x = {place: place[0][1] for place in view.cells}
-    if None in x.values():
-        x = {place: number + 1 for number, place in enumerate(x)}
+    x = canvas.number_axis(list(view.cells))
     by_series = grouped(found, lambda entry: entry.series)
     for series in filter(by_series.__contains__, view.series):
         style = canvas.selected.styles[series]
@@ -111,10 +105,6 @@ def _curves(canvas: Canvas, found: Found) -> None:
         if not entry.ranked:
             canvas.curve([x[entry.place]], [found[entry]], **canvas.selected.styles[entry.series])
             _ring(canvas, entry, x[entry.place], found[entry].mean)
-    if any(place[0][1] is None for place in x):
-        canvas.axes.set_xticks(list(x.values()), [_tick(canvas, place) for place in x])
-    else:
-        canvas.number_axis(list(x.values()), log=canvas.panel.y == "seconds")
     _count_drops(canvas, found, x)
 
 
@@ -145,7 +135,7 @@ def _count_drops(canvas: Canvas, found: Found, x: dict[Settings, Any]) -> None:
 
 def _dots(canvas: Canvas, found: Found) -> None:
     """A line for each entry, under a heading for each place."""
-    axes = canvas.axes
+    axes, canvas.sideways = canvas.axes, True
     ticks: list[tuple[str, TableEntry | None]] = []
     compared = canvas.entries(canvas.measure)
     failed = [one for one in compared if not one.used and caveats.why_blank([one]) != "skipped"]
@@ -153,6 +143,7 @@ def _dots(canvas: Canvas, found: Found) -> None:
     for place, mine in grouped(listed, lambda entry: entry.place).items():
         if place:
             heading = names.phrase(place) if names.is_number(place[0][1]) else names.place_text(place)
+            heading = (names.is_null(place) and canvas.panel.null_label) or heading
             ticks.append((_shortened(heading), None))
         for one in mine:
             count = found[one].count if one in found else 0
@@ -164,7 +155,7 @@ def _dots(canvas: Canvas, found: Found) -> None:
             if canvas.intervals != "none":
                 axes.hlines(y, low, high, color=style["color"], linewidth=0.9)
             axes.plot(mean, y, **style)
-            canvas.track_minimum(mean, 0)
+            canvas.record(mean, y)
             _ring(canvas, entry, mean, y)
     axes.set_yticks(range(len(ticks)), [canvas.fonts.text(text) for text, _ in ticks])
     for text, (_, entry) in zip(axes.get_yticklabels(), ticks, strict=True):

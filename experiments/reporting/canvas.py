@@ -11,6 +11,8 @@ from matplotlib.ticker import Formatter
 
 from experiments.analysis import caveats, names
 from experiments.analysis.comparison import TableEntry
+from experiments.analysis.rows import Settings
+from experiments.reporting import scales
 from experiments.reporting.data import SelectedResults, check_choice
 from experiments.reporting.spec import PanelSpec, SpecError
 from experiments.reporting.styles import Fonts
@@ -38,13 +40,18 @@ class Canvas:
         self.legend: dict[str, Artist] = {}
         self.height: float | None = None  # inches, where the content decides it
         self.intervals = panel.intervals or ("none" if panel.kind == "cdf" else "bands")
-        self.least = [math.inf, math.inf]  # of the x and y values that were drawn
+        self.points = np.empty((0, 2))  # x and y of the means that were drawn
+        self._entries: dict[str, list[TableEntry]] = {}
+        self.sideways = False  # the measure runs along the x axis, as for dots
 
     def entries(self, measure: str) -> list[TableEntry]:
-        """Those that the panel does not hide."""
-        labels = [series.label for series in self.selected.view.series]
-        hidden = [check_choice(label, labels, "one of this figure's methods") for label in self.panel.hide]
-        return [entry for entry in self.selected.entries(measure) if entry.series.label not in hidden]
+        """Those that the panel does not hide. Each call gives the same objects."""
+        if measure not in self._entries:
+            labels = [series.label for series in self.selected.view.series]
+            hidden = [check_choice(one, labels, "one of this figure's methods") for one in self.panel.hide]
+            entries = self.selected.entries(measure)
+            self._entries[measure] = [entry for entry in entries if entry.series.label not in hidden]
+        return self._entries[measure]
 
     def curve(
         self, x: Sequence[float], found: Sequence[Interval], label: str | None = None, **style: Any
@@ -59,7 +66,7 @@ class Canvas:
         (line,) = self.axes.plot(along, mean, markevery=marked.tolist(), **style)
         if label is not None:
             self.legend[label] = line
-        self.track_minimum(along, mean)
+        self.record(along, mean)
         known = np.pad(np.isfinite(low), 1)
         barred = known[1:-1] & (marked if self.intervals == "bars" else ~known[:-2] & ~known[2:])
         if self.intervals == "bands":
@@ -79,25 +86,46 @@ class Canvas:
             x, mean, half_width, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5, capthick=0.6
         )
 
-    def track_minimum(self, x: Any, y: Any) -> None:
-        for axis, values in enumerate((x, y)):
-            self.least[axis] = np.fmin.reduce(np.append(values, self.least[axis]))
+    def record(self, x: Any, y: Any) -> None:
+        """Keep points that were drawn, from which scales, ranges and the place of an inset are chosen."""
+        self.points = np.vstack([self.points, np.column_stack([x, y])])
 
-    def number_axis(self, values: Sequence[float], log: bool) -> None:
-        """An x axis with a tick at each value. By default it is logarithmic where they span a decade."""
-        values = sorted(set(values))
-        wide = values[0] > 0 and (log or values[-1] > 12 * values[0])
-        spread = np.array(values)
-        if values[0] > 0 and (wide if self.panel.x_log is None else self.panel.x_log):
-            self.axes.set_xscale("log")
-            self.axes.set_xticks([], minor=True)
-            spread = np.log(values)
-        ticks, last = [], -math.inf
+    def number_axis(self, places: Sequence[Settings]) -> dict[Settings, float]:
+        """Give the x axis its scale and a tick at each place, and return the position of each place.
+
+        By default it is logarithmic where the values span a decade. A null stands one step past the numbers.
+        """
+        x = {place: place[0][1] for place in places if not names.is_null(place)}
+        values = sorted(set(x.values()))
+        wide = values[0] > 0 and (self.log_by_default or values[-1] > 12 * values[0])
+        if wide if self.panel.x_log is None else self.panel.x_log:
+            scales.make_logarithmic(self.axes, "x", [*values, *(self.panel.x_range or ())])
+        scale = self.axes.xaxis.get_transform()
+        spread = scale.transform(np.array(values, float))
+        ticks, last = {}, -math.inf
         for value, position in zip(values, spread, strict=True):
             if position - last >= np.ptp(spread) / MOST_TICKS:
-                ticks.append(value)
-                last = position
-        self.axes.set_xticks(ticks, [Formatter.fix_minus(names.value_text(value)) for value in ticks])
+                ticks[value], last = Formatter.fix_minus(names.value_text(value)), position
+        for place in filter(names.is_null, places):
+            step = np.ptp(spread) / min(len(values) - 1, 5) if len(values) > 1 else 1.0
+            right = (self.panel.null_side or names.null_of(place[0][0])[1]) == "right"
+            edge, step = (spread[-1], step) if right else (spread[0], -step)
+            gap, x[place] = scale.inverted().transform(np.array([edge + step / 2, edge + step]))
+            ticks[x[place]] = self.tick(place)
+            scales.mark_break(self.axes, "x", gap)
+        self.axes.set_xticks([], minor=True)
+        self.axes.set_xticks(list(ticks), list(ticks.values()))
+        self.record(list(x.values()), [math.nan] * len(x))
+        return x
+
+    def tick(self, place: Settings) -> str:
+        if self.panel.null_label and names.is_null(place):
+            return self.fonts.text(self.panel.null_label)
+        return "$\\infty$" if place == (("rf.bits", None),) else self.fonts.text(names.place_text(place))
+
+    @property
+    def log_by_default(self) -> bool:
+        return self.panel.kind == "curve" and names.measure(self.measure, self.selected.view.rows[0]).log
 
     def require(
         self, entries: Sequence[TableEntry], drawn: Sequence[TableEntry], what: str, hint: str = ""

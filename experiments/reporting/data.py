@@ -19,7 +19,7 @@ from experiments.analysis.selection import SelectionError, Selector, confounded_
 from experiments.record import Record
 from experiments.reporting.spec import MethodSpec, SelectionSpec, Spec, SpecError
 from experiments.reporting.styles import assign_styles
-from experiments.reporting.text import MathText, join_text, plain_text
+from experiments.reporting.text import MathText, join_text, plain_text, with_latex
 from experiments.store import StoreError, read_experiments, read_records
 from thp.simulation.outcome import Performance
 
@@ -103,7 +103,8 @@ class SpecResolver:
         if reference and reference not in methods and (paired or choice.reference):
             known = check_choice(reference, [*methods, *self._methods], AS_REFERENCE)
             methods = {MathText(known): self._methods[known], **methods}
-        view = selector.view({label: one.filter for label, one in methods.items()}, where, axis, reference)
+        by_label = {with_latex(label, one.latex): one.filter for label, one in methods.items()}
+        view = selector.view(by_label, where, axis, reference)
         if paired and reference and view.reference.label != reference:
             raise SpecError(f"the reference, {reference}, has no result here.")
         if absent := [label for label in methods if label not in {one.label for one in view.series}]:

@@ -5,14 +5,14 @@ import math
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend_handler import HandlerTuple
 
-from experiments.reporting import axis_figures, point_figures, spec
+from experiments.reporting import axis_figures, point_figures, scales, spec
 from experiments.reporting.canvas import Canvas, PanelText
 from experiments.reporting.data import SelectedResults
 from experiments.reporting.spec import SpecError
@@ -31,6 +31,7 @@ AT_A_POINT = {
     "timeline": point_figures.timeline,
     "beams": point_figures.beams,
 }
+KINDS = ALONG_AN_AXIS | AT_A_POINT
 HEIGHT, STACKED_HEIGHT = 2.2, 1.6  # inches, of a row of panels
 CHARACTERS_AN_INCH = 17  # of a label along the y axis
 TEX_POINT = 1 / 72.27  # inches
@@ -60,9 +61,11 @@ def draw(
             raise SpecError(
                 f"a {panel.kind} figure shows one point, so it takes no x. Choose the point in `where`."
             )
-        words = (ALONG_AN_AXIS | AT_A_POINT)[panel.kind](canvas)
+        words = KINDS[panel.kind](canvas)
         canvas.height = figure.height or canvas.height or (STACKED_HEIGHT if down > 1 else HEIGHT)
         _apply_axis_options(canvas, words)
+        if panel.inset:
+            _draw_inset(canvas, panel.inset)
         canvases.append(canvas)
         captions.append(words.caption)
     drawing.set_figheight(down * max(canvas.height or 0 for canvas in canvases))
@@ -90,33 +93,41 @@ def _apply_axis_options(canvas: Canvas, words: PanelText) -> None:
         y_label = "\n".join(textwrap.fill(line, room) for line in y_label.split("\n"))
     axes.set(xlabel=text(words.x_label if panel.x_label is None else panel.x_label), ylabel=y_label)
     axes.set_title(text(panel.title or ""))
-    timing = panel.y == "seconds" and panel.kind == "curve" and canvas.least[1] > 0
-    scales = [
-        ("x", axes.xaxis, panel.x_log, panel.x_range),
-        ("y", axes.yaxis, timing if panel.y_log is None else panel.y_log, panel.y_range),
-    ]
-    for (name, axis, log, limits), least in zip(scales, canvas.least, strict=True):
-        fresh = log and axis.get_scale() != "log"
-        ends = [end for end in limits or () if end is not None]
-        steps = panel.kind == "cdf" and name == "y"  # which start from 0
-        if (log or axis.get_scale() == "log") and min([1 if steps else least, *ends]) <= 0:
-            raise SpecError(f"a logarithmic axis needs values and a range above 0. Set {name}_log: false.")
-        if fresh:
-            axes.set(**{f"{name}scale": "log"})
+    y_log = canvas.log_by_default if panel.y_log is None else panel.y_log
+    logs = (y_log if panel.x_log is None else panel.x_log, False) if canvas.sideways else (panel.x_log, y_log)
+    for name, log, limits, values in zip(
+        "xy", logs, (panel.x_range, panel.y_range), canvas.points.T, strict=True
+    ):
+        if name == "y" and panel.kind == "cdf":
+            values = values[values > 0]  # each curve starts from 0, which needs no place
+        if name == "x" and panel.kind in ALONG_AN_AXIS and not canvas.sideways:
+            log = False  # its scale and ticks follow from the places
+        if log:
+            scales.make_logarithmic(axes, name, [*values, *(limits or ())])
+        axis = getattr(axes, f"{name}axis")
+        if log and axis.get_scale() == "symlog":  # an interval may reach below 0
+            axes.set(**{f"{name}lim": (-0.2 * axis.get_transform().linthresh, None)})
         if limits:
             axes.set(**{f"{name}lim": limits})
-        if fresh:
-            low, high = axis.get_view_interval()
-            axis.set_major_formatter("{x:g}")
-            labelled = "" if high > 100 * low else "25" if high > 5 * low else "23456789"  # by first digit
-            axis.set_minor_formatter(partial(_minor_tick, labelled))
+        if log and axis.get_scale() != "linear":
+            scales.label_logarithmic(axes, name)
+    _fade_bands(axes)
+
+
+def _fade_bands(axes: Axes) -> None:
     bands = [shape for shape in axes.collections if shape.get_gid() == "band"]
     for shape in bands:
         shape.set_alpha(min(0.15, 0.6 / len(bands)))
 
 
-def _minor_tick(labelled: str, value: float, _: int) -> str:
-    return f"{value:g}" if f"{value:e}"[0] in labelled else ""
+def _draw_inset(canvas: Canvas, asked: spec.InsetSpec) -> None:
+    """Draw the panel again, small and zoomed."""
+    if canvas.sideways or canvas.panel.kind == "bars":
+        raise SpecError("an inset needs curves along a numeric x. For bars or dots, set a range instead.")
+    inset = scales.add_inset(canvas.axes, asked, canvas.points)
+    KINDS[canvas.panel.kind](Canvas(inset, canvas.panel, canvas.selected, canvas.fonts))
+    _fade_bands(inset)
+    scales.zoom(inset, canvas.axes, asked, canvas.points)
 
 
 def _legend(drawing: Figure, figure: spec.FigureSpec, canvases: list[Canvas], fonts: Fonts) -> None:

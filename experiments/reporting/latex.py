@@ -12,7 +12,7 @@ from matplotlib.textpath import text_to_path
 
 from experiments.reporting.styles import POINTS
 from experiments.reporting.table import Cell, Line, ReportTable
-from experiments.reporting.text import plain_text, split_math
+from experiments.reporting.text import MathText, has_latex, plain_text, split_math
 
 GREEK = "alpha beta gamma delta epsilon eta mu rho sigma tau"
 SYMBOLS = {
@@ -46,6 +46,7 @@ SIZE = 8  # points: IEEEtran's \footnotesize
 PADDING = 6  # the fewest points between columns
 MARGIN = 1.02  # for what the estimate misses
 NAMES = 0.45  # of the width, past which the first column's text is wrapped
+CITATION = 2.0  # ems that a reference such as [12] takes
 RULE = 0.55  # lines that a rule takes
 LINES_A_FLOAT = 50  # what fits a column of an IEEE page, with the caption and notes
 TEXT_LINES_A_FLOAT = 19  # of running text
@@ -54,8 +55,13 @@ HEAD_LINES = 4  # that a further block takes besides its own
 
 def escape(text: str) -> str:
     """For pdfLaTeX. Text prints as it stands, and a character that has no glyph as its code point."""
-    parts = (f"${piece}$" if mathematics else _text(piece) for piece, mathematics in split_math(text))
-    return " ".join("".join(parts).split())
+    return " ".join(_escaped(text).split())
+
+
+def _escaped(text: str) -> str:
+    if isinstance(text, MathText) and has_latex(text):
+        return f"{{{text.latex}}}" if text.latex else "".join(map(_escaped, text.parts))
+    return "".join(f"${piece}$" if mathematics else _text(piece) for piece, mathematics in split_math(text))
 
 
 def to_latex(table: ReportTable) -> str:
@@ -133,7 +139,7 @@ def _float(table: ReportTable, some: list[ReportTable], part: int, spans: bool) 
         f"\\caption{{{escape(table.caption)}{' (continued)' if part else ''}}}{label}",
         f"\\centering\\footnotesize\\setlength{{\\tabcolsep}}{{{padding(table)}pt}}",
         *(line for block in some for line in _tabular(block)),
-        f"\\parbox{{\\linewidth}}{{\\scriptsize {notes}}}",
+        *([f"\\parbox{{\\linewidth}}{{\\scriptsize {notes}}}"] if notes else []),
     ]
     return "\n".join([*text, f"\\end{{{environment}}}", ""])
 
@@ -166,7 +172,7 @@ def _macro_keys(labels: Iterable[str]) -> dict[str, str]:
 def split_unit(heading: str) -> list[str]:
     """A unit goes under its name, to keep the column narrow."""
     name, bracket, unit = heading.rpartition(" (")
-    whole = not bracket or any(mathematics for _, mathematics in split_math(heading))
+    whole = not bracket or has_latex(heading) or any(mathematics for _, mathematics in split_math(heading))
     return [heading] if whole else [type(heading)(name), type(heading)(f"({unit}")]
 
 
@@ -262,7 +268,8 @@ def _width(cell: Cell) -> float:
         0.6 * min(len(piece), 1 + len(piece) // 2) if mathematics else sum(map(_ems, piece))
         for piece, mathematics in split_math(cell.text)
     )
-    return SIZE * (ems + 0.6 * len(cell.marks))
+    citations = _escaped(cell.text).count(r"\cite") if has_latex(cell.text) else 0
+    return SIZE * (ems + 0.6 * len(cell.marks) + CITATION * citations)
 
 
 @cache

@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,7 +15,7 @@ from matplotlib.colors import is_color_like
 from matplotlib.markers import MarkerStyle
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from experiments.reporting.text import MathText, split_math
+from experiments.reporting.text import MathText, split_math, with_latex
 
 LONGEST_NAME = 150  # bytes of a file name, before its ending
 Corner = Literal[
@@ -39,6 +40,7 @@ HINTS = {
     "'`'": "Remove the ``` lines.",
 }
 SHAPES = {
+    "missing": "must be given",
     "too_short": "must not be empty",
     "dict_type": "must hold `key: value` pairs",
     "model_type": "must hold `key: value` pairs",
@@ -56,6 +58,28 @@ def _label(text: str) -> MathText:
     if re.search(r"(?<!\\)[%#]", formulae):
         raise ValueError(r"has a bare % or # in its mathematics. Write \% there, or \$ for a dollar")
     return MathText(text)
+
+
+def _latex(source: str) -> str:
+    """Refuse what would break the table around it."""
+    bare = re.sub(r"\\.", "", source)
+    depths = list(accumulate((char == "{") - (char == "}") for char in bare)) or [0]
+    if any(unicodedata.category(char) == "Cc" for char in source.strip("\n")):
+        raise ValueError(r"must be one line, in single quotes, such as 'SAA~\cite{saa}'")
+    if min(depths) < 0 or depths[-1] or bare.count("$") % 2 or "\\" in bare:
+        raise ValueError("has an unmatched brace or dollar, or ends in a backslash")
+    if re.search("[%#&]", bare):
+        raise ValueError(r"has a bare %, # or &. Write \%, \# or \&")
+    return source
+
+
+def _table_label(given: Any) -> str:
+    """A label, or {text: ..., latex: ...}."""
+    if isinstance(given, dict) and given.keys() == {"text", "latex"}:
+        return with_latex(_label(str(given["text"])), _latex(str(given["latex"])))
+    if isinstance(given, dict | list | bool):
+        raise ValueError(r"must be text, or both forms of it: {text: 'As in [1]', latex: 'As in \cite{key}'}")
+    return _label(str(given))
 
 
 def _name(name: str) -> str:
@@ -86,6 +110,7 @@ def _limits(limits: list[float | None]) -> list[float | None]:
 
 
 Label = Annotated[str, AfterValidator(_label)]
+TableLabel = Annotated[str, pydantic.PlainValidator(_table_label)]
 Name = Annotated[str, AfterValidator(_name)]
 Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [] if value is None else [value])
 OffIsNone = BeforeValidator(lambda one: one or "none")  # YAML reads `no` and `off` as false
@@ -109,10 +134,11 @@ class StyleSpec(SpecModel):
 
 
 class MethodSpec(SpecModel):
-    """Each key but `style` is a column to filter by."""
+    """Each key but `style` and `latex` is a column to filter by."""
 
     model_config = ConfigDict(extra="allow")
     style: StyleSpec = StyleSpec()
+    latex: Annotated[str, AfterValidator(_latex)] | None = None  # stands for the label in LaTeX tables
 
     @model_validator(mode="before")
     @classmethod
@@ -137,6 +163,15 @@ class SelectionSpec(SpecModel):
     where: dict[str, Any] = {}
 
 
+class InsetSpec(SpecModel):
+    """An enlarged part of a panel."""
+
+    x_range: Limits
+    y_range: Limits | None = None  # None fits the means within x_range
+    at: Corner = "best"
+    size: float = Field(default=0.4, ge=0.15, le=0.8)  # as a share of the panel's width and height
+
+
 class PanelSpec(SelectionSpec):
     kind: Literal["curve", "difference", "bars", "cdf", "trace", "checkpoints", "timeline", "beams"] = "curve"
     x: Keys = []
@@ -149,6 +184,9 @@ class PanelSpec(SelectionSpec):
     y_range: Limits | None = None
     x_log: bool | None = None  # None leaves it to the data
     y_log: bool | None = None
+    null_label: Label | None = None  # the tick at which x is null
+    null_side: Literal["left", "right"] | None = None
+    inset: InsetSpec | None = None
     intervals: Annotated[Literal["bands", "bars", "none"] | None, OffIsNone] = None
     average: int | None = Field(default=None, ge=1)  # frames in each point of a timeline
 
@@ -178,11 +216,14 @@ class TableSpec(SelectionSpec):
     kind: Literal["means", "difference", "closing", "exponents"] = "means"
     columns: Keys = []
     value: Annotated[list[str], Listed, Field(min_length=1)] = ["objective"]
-    columns_label: Label | None = None
+    columns_label: TableLabel | None = None
+    null_label: Label | None = None  # the heading of the column in which the key is null
+    bold: bool = True
+    notes: bool = True
     digits: int | None = Field(default=None, ge=0, le=12)  # decimals
     intervals: Annotated[bool, BeforeValidator(lambda one: one != "none" and one)] = True
     width: Width | None = None  # None takes the page only where a column is too narrow
-    caption: Label | None = None
+    caption: TableLabel | None = None
     section: str | None = None
 
     @model_validator(mode="after")
@@ -275,6 +316,6 @@ def _part(steps: list[str]) -> type[SpecModel]:
     """The kind of part that these keys lead to."""
     if not steps:
         return Spec
-    if steps[-1] == "style" and len(steps) > 2:
-        return StyleSpec
+    if steps[-1] in ("style", "inset") and len(steps) > 2:
+        return StyleSpec if steps[-1] == "style" else InsetSpec
     return PanelSpec if len(steps) > 2 else FigureSpec if steps[0] == "figures" else TableSpec

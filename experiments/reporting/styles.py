@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -14,7 +14,6 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
-from experiments.fingerprint import digest
 from experiments.reporting.spec import MethodSpec, SpecError
 from experiments.reporting.text import split_math
 
@@ -63,10 +62,13 @@ BUILT_IN = {
     "digital_wmmse": ("#777777", "1", DOTTED),
 }
 # Sizes differ so that markers that coincide all show.
-SIZES = {"o": 5.2, "+": 6, "*": 5, "x": 4.4, "D": 2.8} | dict.fromkeys("1234", 6)
+SIZES = {"o": 5.2, "+": 6, "*": 5, "x": 4.4, "D": 3.4, "s": 3.6} | dict.fromkeys("1234", 6)
 SPARE_COLOURS = ("#b22222", "#332288", "#117733", "#aa4499", "#2a8c7e", "#8c564b", "#e07b00")
 SPARE_MARKERS = ("P", "<", ">", "p", (4, 1, 0), (4, 1, 45), (3, 1, 0), (3, 1, 180))  # tuples are stars
-FILLS = ("none", "left", "bottom", "right", "top")
+VARIANTS: dict[str, Sequence[Any]] = {  # neighbours differ in lightness and in outline
+    "color": ("#e69f00", "#000000", "#56b4e9", "#882255", "#44aa99", "#332288", "#cc6677", "#999933"),
+    "marker": ("s", "^", "D", "v", "X", "P", "<", ">", "p", "*", "o", "d"),
+}
 PROPERTIES = {"color": "color", "marker": "marker", "line": "linestyle", "fill": "fillstyle"}
 USUAL: list[str] = PARAMETERS["font.family"]
 
@@ -82,20 +84,36 @@ def default_style(name: str) -> dict[str, Any]:
 def assign_styles(methods: Mapping[str, tuple[str, MethodSpec]]) -> dict[str, dict[str, Any]]:
     """By label, from each one's method name and its entry in the spec.
 
-    A method's further settings, and a plug-in that would pass for another, change dashes and marker fill.
+    The first setting of a method has the method's own style. Each further one, and a plug-in that would look
+    like another method, gets the least used colour, marker and dashes, and every second one open markers.
     """
+    chosen = {
+        label: {PROPERTIES[key]: value for key, value in method.style if value is not None}
+        for label, (_, method) in methods.items()
+    }
     styles: dict[str, dict[str, Any]] = {}
-    for label, (name, method) in methods.items():
-        style = default_style(name)
-        taken = [other for other in styles.values() if other["marker"] == style["marker"]]
-        if any(other["linestyle"] == style["linestyle"] for other in taken):
-            turn = int(digest(repr(sorted(method.filter.items()))), 16)
-            for key, options in (("linestyle", DASHES), ("fillstyle", FILLS)):
-                turned = [options[(turn + step) % len(options)] for step in range(len(options))]
-                style[key] = min(turned, key=[other[key] for other in taken].count)
-        style |= {PROPERTIES[key]: value for key, value in method.style if value is not None}
-        styles[label] = style | {"markersize": SIZES.get(style["marker"], 3.4 if name in BUILT_IN else 4.4)}
-    return styles
+    for label, (name, _) in methods.items():
+        style = default_style(name) | chosen[label]
+        repeated = any(methods[other][0] == name for other in styles)
+        if not repeated and not any(_look_alike(style, other) for other in styles.values()):
+            styles[label] = style
+    for label in [label for label in methods if label not in styles]:
+        taken = [*styles.values(), *chosen.values()]
+        family = [style for other, style in styles.items() if methods[other][0] == methods[label][0]]
+        style = {key: _least_used(key, options, taken) for key, options in VARIANTS.items()}
+        style["linestyle"] = _least_used("linestyle", ("-", *DASHES), family or taken)
+        styles[label] = style | {"fillstyle": "none" if len(family) % 2 else "full"} | chosen[label]
+    return {
+        label: styles[label] | {"markersize": SIZES.get(styles[label]["marker"], 4.2)} for label in methods
+    }
+
+
+def _look_alike(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    return all(first[key] == second[key] for key in ("marker", "linestyle"))
+
+
+def _least_used(key: str, options: Sequence[Any], styles: list[dict[str, Any]]) -> Any:
+    return min(options, key=[style.get(key) for style in styles].count)
 
 
 class Fonts:

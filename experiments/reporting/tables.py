@@ -51,6 +51,11 @@ def build(name: str, asked: spec.TableSpec, selected: SelectedResults) -> Report
     along = bool(selected.view.axis) and asked.kind != "exponents"
     detail = _long(name, caption, content, asked, selected, along)
     table = _wide(detail, content, asked, selected) if along or len(asked.value) > 1 else detail
+    if not asked.notes:
+        lines = [replace(line, cells=[replace(one, marks="") for one in line.cells]) for line in table.lines]
+        table = replace(table, lines=lines, notes=[])
+        if any(0 < len(item.used) < len(item.entry.rows) for item in content.items):
+            selected.warn("some means leave drops out, and with `notes: false` no footnote says so.")
     return replace(table, width=asked.width, detail=detail)
 
 
@@ -59,6 +64,10 @@ def _comparison(asked: spec.TableSpec, selected: SelectedResults) -> TableConten
     entries = [entry for measure in asked.value for entry in selected.entries(measure)]
     mixed = caveats.mixed_methods(view.rows, selected.source.sweeps)
     targets = asked.value == ["objective"] and any(row.measures["shortfall"] > 0 for row in view.rows)
+    if asked.digits is not None and asked.digits < (needed := max(one.least_places for one in entries)):
+        selected.warn(
+            f"with `digits: {asked.digits}`, methods that differ may look equal. They need {needed}."
+        )
     items = []
     for entry in entries:
         figures = {"mean": entry.mean, "difference": entry.difference}
@@ -86,7 +95,7 @@ def _comparison(asked: spec.TableSpec, selected: SelectedResults) -> TableConten
     summary = f"{_about(asked)}, over the drops that the methods share.{caveats.unit_note(label)}"
     if asked.kind == "difference" or not (view.axis or len(asked.value) > 1):
         summary += " Differences are paired by drop."
-    if any(entry.winner for entry in entries):
+    if asked.bold and any(entry.winner for entry in entries):
         summary += " Bold: ahead of each rival, drop by drop, at the 95% level."
     subject = label if len(asked.value) == 1 else "The methods compared"
     if asked.kind == "difference":
@@ -168,7 +177,11 @@ def _long(
             cells.append(Cell(item.drops))
             lines.append(Line(cells, item.data, item.entry.rows, item.used, first, item.entry.measure))
             column = heading if along else item.entry.measure
-            numbers += [MacroValue(item.entry.series.label, column, *one) for one in _numbers(item, places)]
+            aliases = [column, "null"] if along and names.is_null(item.entry.place) else [column]
+            for alias in dict.fromkeys(aliases):
+                numbers += [
+                    MacroValue(item.entry.series.label, alias, *one) for one in _numbers(item, places)
+                ]
     first_heading = (asked.columns_label or axis_label(selected.view.axis)) if along else "Measure"
     leading = [first_heading] if along or len(columns) > 1 else []
     header = [*leading, "Method", *content.headings.values(), "Drops"]
@@ -231,6 +244,7 @@ def _columns(
         return grouped(content.items, lambda item: selected.measure_label(item.entry.measure))
     places = grouped(content.items, lambda item: item.entry.place)
     texts = {place: names.place_text(place) for place in places}
+    texts |= {place: asked.null_label for place in places if asked.null_label and names.is_null(place)}
     counts = Counter(texts.values())
     return {
         text if counts[text] == 1 else names.overrides(place): places[place] for place, text in texts.items()
@@ -238,7 +252,10 @@ def _columns(
 
 
 def _decimals(asked: spec.TableSpec, items: list[TableItem], figure: str) -> int:
-    return common_places(item.figures[figure] for item in items) if asked.digits is None else asked.digits
+    if asked.digits is not None:
+        return asked.digits
+    least = items[0].entry.least_places if figure in ("mean", "difference") else 0
+    return max(least, common_places(item.figures[figure] for item in items))
 
 
 def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> Cell:
@@ -248,11 +265,8 @@ def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> C
     text = plus_minus(found, figure in SIGNED, places)
     if figure == "difference" and found and 0 < found.count < mean.count:
         text += f" (n={found.count})"
-    return Cell(
-        text,
-        bold=item.entry.winner
-        and figure == ("difference" if asked.kind == "difference" and asked.columns else "mean"),
-    )
+    ranked_by = "difference" if asked.kind == "difference" and asked.columns else "mean"
+    return Cell(text, bold=asked.bold and item.entry.winner and figure == ranked_by)
 
 
 def _numbers(item: TableItem, places: dict[str, int]) -> Iterable[tuple[str, str]]:

@@ -9,11 +9,26 @@ MATHEMATICS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$", re.DOTALL)
 class MathText(str):
     r"""Text in which $...$ is mathematics and \$ a dollar. Any string operation makes it plain text again."""
 
+    latex: str | None = None  # what its author wants in a LaTeX table in its place
+    parts: tuple[str, ...] = ()  # what it was joined from, if any of that has its own LaTeX
+
+
+def with_latex(text: str, latex: str | None) -> str:
+    copy = MathText(text)
+    copy.latex = latex
+    return copy
+
+
+def has_latex(text: str) -> bool:
+    return isinstance(text, MathText) and bool(text.latex or text.parts)
+
 
 def join_text(*parts: str) -> MathText:
     """The parts joined, each keeping its meaning."""
     escaped = (part if isinstance(part, MathText) else part.replace("$", r"\$") for part in parts)
-    return MathText("".join(escaped))
+    joined = MathText("".join(escaped))
+    joined.parts = parts if any(map(has_latex, parts)) else ()
+    return joined
 
 
 def split_math(text: str) -> Iterator[tuple[str, bool]]:

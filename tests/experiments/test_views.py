@@ -105,4 +105,7 @@ def test_the_three_views_agree(tmp_path, monkeypatch):
             runs[name].metrics[one] for one in ("objective", "objective_low", "objective_high", "drops_used")
         ]
         assert metrics == pytest.approx([mean, low, high, int(line["drops"])])
-        assert runs[name].tags.get("notes", "") == line["notes"]
+        assert runs[name].tags.get("thp.notes", "") == line["notes"]
+        result = runs[name].tags["thp.result"]
+        assert result.startswith(printed[name][2]) and result.endswith(printed[name][3])
+        assert ("best" in result) == (line["winner"] == "True")

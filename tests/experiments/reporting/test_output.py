@@ -31,9 +31,7 @@ def test_figures_fit_a_column_and_the_page_stands_alone(drawn):
     assert imread(folder.path / "report/figures/results.png").shape[1] == 3.5 * 300
     assert b"/Type3" not in (folder.path / "report/figures/results.pdf").read_bytes()
     page = folder.text("index.html")
-    assert {
-        link[0] for link in re.findall(r'(?:src|href)="(.*?)"', page) if not link.startswith("data:")
-    } == {"#"}
+    assert {source.partition(":")[0] for source in re.findall(r'src="(.*?)"', page)} == {"data"}
     assert "<script>" not in page
     assert all(fact in page for fact in ("sweep a&lt;b", "c0ffee", "numpy 9.9"))
     assert all(key in page for key in read_table(folder.path)["key"].to_pylist())

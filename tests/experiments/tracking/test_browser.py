@@ -21,8 +21,12 @@ PATIENCE = 90_000  # milliseconds
 
 
 @pytest.fixture(scope="module")
-def link(tmp_path_factory, service):
-    out = tmp_path_factory.mktemp("ui") / "mine"
+def out(tmp_path_factory):
+    return tmp_path_factory.mktemp("ui") / "mine"
+
+
+@pytest.fixture(scope="module")
+def link(out, service):
     subprocess.run([sys.executable, "-m", "experiments.sweep", *GRID.split(), f"out={out}"], check=True)
     with Tracker(out) as tracker:
         pass
@@ -48,7 +52,7 @@ def page(link):
     assert chromium, "This test needs Chromium on the PATH."
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page = browser.new_page(viewport={"width": 1800, "height": 1000})
+        page = browser.new_page(viewport={"width": 1440, "height": 1000})
         page.set_default_timeout(PATIENCE)
         hosts = set()
         page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
@@ -62,6 +66,7 @@ def test_summaries_read_well_and_can_be_filtered(page, expect):
     name = page.get_by_role("link", name="ssca K=4 power_db=10 (sum_rate partial_dps)")
     assert name.evaluate("link => link.scrollWidth <= link.clientWidth")  # not cut short
     expect(page.get_by_role("link", name="K=4 power_db").first).to_contain_text("power_db=5")  # 5 before 10
+    expect(page.get_by_text("bit/s/Hz").first).to_be_in_viewport(ratio=1)
     search = page.get_by_test_id("search-box")
     search.fill("tags.problem = 'sum_rate' and tags.rf = 'full_dps' and tags.method = 'saa'")
     search.press("Enter")
@@ -79,16 +84,26 @@ def test_traces_overlay(page, expect):
     page.get_by_text("Convergence", exact=True).click()
     expect(page.get_by_text("12 matching runs")).to_be_visible()
     page.locator("label:has(input[value=CHART])").click()
-    expect(page.get_by_text("saa/trace_objective").first).to_be_visible()
+    expect(page.get_by_text("saa/trace_objective vs ssca/trace_objective").first).to_be_visible()
     lines = page.locator(".js-plotly-plot").first.locator(".scatterlayer .js-line")
-    expect(lines).to_have_count(20)  # the first ten runs, each drawn raw and smoothed
+    expect(lines).to_have_count(40)  # two methods in the first ten runs, each drawn raw and smoothed
 
 
-def test_a_report_made_after_the_sweep_is_attached(page, expect):
-    search = page.get_by_test_id("search-box")
-    search.fill("tags.kind = 'report'")
-    search.press("Enter")
-    page.get_by_role("link", name="report").click()
+def test_a_run_leads_to_the_report_that_was_made_after_the_sweep(page, expect):
+    page.get_by_role("link", name="K=4 power_db").first.click()
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="the report").click()
+    page = opened.value
+    expect(page.get_by_text("Up to date")).to_be_visible()
+    page.get_by_role("link", name="report", exact=True).click()
     page.get_by_role("tab", name="Artifacts").click()
     page.get_by_text("index.html").first.click()
     expect(page.frame_locator("iframe").get_by_text("SSCA").first).to_be_visible()
+
+
+def test_the_report_fits_a_phone(page, out):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto((out / "report" / "index.html").as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert 250 < page.locator("td pre").first.bounding_box()["width"] < 390

@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from experiments import report
+from experiments.reporting import automatic
 from experiments.tracking import runs as run_builder
 from experiments.tracking.destination import Destination
 from experiments.tracking.mirror import open_mirror
@@ -100,6 +102,47 @@ def test_the_report_is_attached(folder, mirrored, tmp_path):
         assert Path(copy).read_text() == content
 
 
+def test_a_report_that_is_out_of_date_says_so_until_it_is_made_again(folder, mirrored, tmp_path, monkeypatch):
+    def state():
+        mlflow = mirrored()
+        run = mlflow.runs("report")["report"]
+        page = Path(mlflow.client.download_artifacts(run.info.run_id, "index.html", str(tmp_path)))
+        return run.data.tags["thp.status"].startswith("Out of date"), "Out of date" in page.read_text()
+
+    monkeypatch.setattr(automatic, "MOST_FIGURES", 0)
+    assert report.main([str(folder.add([0], ["ssca"]).path)]) == 0
+    assert state() == (False, False)
+    folder.add([1], ["ssca"])
+    assert state() == (True, True)
+    assert "Out of date" not in (folder.path / "report/index.html").read_text()
+    assert report.main([str(folder.path)]) == 0
+    assert state() == (False, False)
+
+
+def test_runs_say_what_was_left_out_and_show_no_rounding_noise(folder, mirrored):
+    for seed, status in enumerate(["ok", "ok", "infeasible"]):
+        figures = Performance(3.0, 1.0, 1.0, -2.4e-16, 0.0, 3.0 + seed / 100)
+        folder.add([seed], ["saa"], result=Outcome(status, figures=figures))
+    mlflow = mirrored()
+    (summary,) = mlflow.runs("summary").values()
+    assert summary.data.tags["thp.result"] == "3.005 ± 0.064 (Sum rate), 2 of 3 (1 infeasible)"
+    simulations = [run.data for _, run in sorted(mlflow.runs("simulation").items())]
+    assert [data.tags["thp.status"] for data in simulations] == ["ok", "ok", "infeasible: saa"]
+    assert summary.data.metrics["power_db"] == simulations[0].metrics["saa/power_db"] == 0
+
+
+def test_the_tag_notes_is_the_users_unless_an_older_release_wrote_it(folder, mirrored):
+    folder.add([0])
+    mlflow = mirrored()
+    for method, text in {"ssca": "Check this.", "saa": "F is not phase-only."}.items():
+        mlflow.client.set_tag(mlflow.runs("summary")[f"{method} K=4 {POINT}"].info.run_id, "notes", text)
+    folder.add([1])
+    notes = {
+        run.data.tags["method"]: run.data.tags.get("notes") for run in mirrored().runs("summary").values()
+    }
+    assert notes == {"ssca": "Check this.", "saa": None}
+
+
 def test_a_run_cut_short_on_a_server_is_completed_and_its_twin_dropped(folder, server, view):
     destination = Destination.choose(folder.add(range(2)).path, server.uri)
     open_mirror(destination, ProgressTimer()).catch_up()
@@ -137,7 +180,11 @@ def test_a_large_folder_gets_its_summaries_first_and_thinner_traces(folder, blan
     for run in mlflow.client.search_runs(mlflow.experiments):  # or a later sweep would leave a stale value
         data, own = run.data, OwnedKeys(run.data.tags)
         assert all(map(own.metric, data.metrics)) and all(map(own.param, data.params))
-        assert {key for key in data.tags if not own.tag(key)} <= {"mlflow.runName", "mlflow.runColor"}
+        assert {key for key in data.tags if not own.tag(key)} <= {
+            "mlflow.runName",
+            "mlflow.runColor",
+            "mlflow.note.content",
+        }
     with closing(sqlite3.connect(folder.path / "mlflow.db")) as tables:
         assert tables.execute("SELECT name FROM runs ORDER BY rowid").fetchone() == (f"ssca K=4 {POINT}",)
 
