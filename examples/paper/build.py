@@ -25,8 +25,8 @@ def main() -> None:
             "texlive-publishers and texlive-fonts-recommended."
         )
     folders = ["--config-dir", HERE, "--config-dir", HERE.parent / "plugins"]
-    settings = ["experiment=[study,ablation]", "tracking.enabled=false", f"out='{given.out}'", *given.overrides]
-    run(sys.executable, "-m", "experiments.sweep", *folders, *settings)
+    settings = ["experiment=[study,ablation]", "tracking.enabled=false", f"out='{given.out}'"]
+    run(sys.executable, "-m", "experiments.sweep", *folders, *settings, *given.overrides)
     run(sys.executable, "-m", "experiments.report", given.out, "--spec", HERE / "spec.yaml")
     shutil.copy(HERE / "paper.tex", given.out)
     for _ in range(2):  # the second pass fills in the references

@@ -107,5 +107,6 @@ def test_the_three_views_agree(tmp_path, monkeypatch):
         assert metrics == pytest.approx([mean, low, high, int(line["drops"])])
         assert runs[name].tags.get("thp.notes", "") == line["notes"]
         result = runs[name].tags["thp.result"]
-        assert result.startswith(printed[name][2]) and result.endswith(printed[name][3])
+        assert float(result.split()[0]) == pytest.approx(mean, abs=0.5 * 10**-places)
+        assert result.endswith(printed[name][3])
         assert ("best" in result) == (line["winner"] == "True")

@@ -1,4 +1,4 @@
-# The results behind paper.tex: small enough to take about a minute.
+# The results behind paper.tex: with ablation.yaml, small enough to take about a minute.
 seeds: 20
 grids:
   - [system.antennas=32, system.chains=8, superframe.frames=400, superframe.train=100,

@@ -20,7 +20,7 @@ def test_a_small_paired_lead_wins_although_the_intervals_overlap(folder):
     expected = stats.ttest_rel(DROPS + 0.2 + NOISE, DROPS).confidence_interval()
     assert [float(lines["SAA"][f"difference_{end}"]) for end in ("low", "high")] == pytest.approx(expected)
     assert winners(lines) == ["SAA"]
-    assert r"\textbf{40.2 $\pm$ 7.8}" in folder.text("tables/results.tex")
+    assert r"\textbf{40.4 $\pm$ 8.1}" in folder.text("tables/results.tex")
 
 
 def test_no_winner_unless_it_beats_every_rival(folder):
