@@ -53,6 +53,17 @@ AXES = {
     "channel.carrier_ghz": "Carrier (GHz)",
     "channel.delay_frames": "Age of the samples (frames)",
     "channel.estimation_error_db": "Estimation error (dB)",
+    "channel.arrival_spread_deg": "Arrival spread (degrees)",
+    "channel.path_loss": "Path loss model",
+    "channel.radius_m": "Cell radius (m)",
+    "channel.min_distance_m": "Least distance (m)",
+    "channel.noise_figure_db": "Noise figure (dB)",
+    "link.name": "Link",
+    "csi.pilot_db": "Pilot SNR (dB)",
+    "csi.correlation": "Correlation of the estimate",
+    "system.user_antennas": "Antennas of a user",
+    "system.user_chains": "RF chains of a user",
+    "system.streams": "Streams of a user",
 }
 
 

@@ -119,9 +119,11 @@ class Canvas:
         return x
 
     def tick(self, place: Settings) -> str:
+        text = names.place_text(place)
+        text = Formatter.fix_minus(text) if len(place) == 1 and names.is_number(place[0][1]) else text
         if self.panel.null_label and names.is_null(place):
             return self.fonts.text(self.panel.null_label)
-        return "$\\infty$" if place == (("rf.bits", None),) else self.fonts.text(names.place_text(place))
+        return "$\\infty$" if place == (("rf.bits", None),) else self.fonts.text(text)
 
     @property
     def log_by_default(self) -> bool:

@@ -7,12 +7,13 @@ from typing import get_args
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, LogFormatterMathtext, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, LogFormatterMathtext, MaxNLocator, NullFormatter, NullLocator
 
 from experiments.reporting.spec import Corner, InsetSpec, SpecError
 from thp.core.arrays import Real
 
 MOST_DECADES = 8  # that get a label each
+GRID = 40  # cells along each side of a panel, in which its curves are counted
 MARGIN = 0.04  # between an inset and the frame of its panel, as a share of the panel
 LABELS = 0.09  # more of that on the left and below, where an inset has its tick labels
 
@@ -45,6 +46,9 @@ def label_logarithmic(axes: Axes, name: str) -> None:
         decades = 10.0 ** np.arange(round(math.log10(low)), math.floor(math.log10(max(high, low))) + 1)
         axis.set_major_locator(FixedLocator([0, *decades[:: math.ceil(len(decades) / MOST_DECADES)]]))
         axis.set_minor_locator(FixedLocator(np.outer(decades, np.arange(2, 10)).ravel().tolist()))
+    elif high < 3 * low:  # too short for its usual ticks
+        axis.set(major_locator=MaxNLocator(4), major_formatter="{x:g}", minor_locator=NullLocator())
+        return
     plain = low >= 1e-3 and high <= 1e5
     axis.set_major_formatter("{x:g}" if plain else LogFormatterMathtext())
     labelled = "" if high > 100 * low else "25" if high > 5 * low else "23456789"  # by first digit
@@ -71,9 +75,10 @@ def add_inset(axes: Axes, asked: InsetSpec, points: Real) -> Axes:
     """Empty axes within a panel, where they cover the fewest of its `points` (n, 2), unless told where."""
     axes.autoscale_view()
     shares = (axes.transScale + axes.transLimits).transform(points[np.isfinite(points).all(1)])
-    steps = np.linspace(0, 1, 12)[:, None, None]  # the lines between the points count too
+    steps = np.linspace(0, 1, GRID)[:, None, None]  # the lines between the points count too
     onward = np.diff(shares[:, 0]) > 0
     shares = np.vstack([shares, *(shares[:-1] + steps * np.diff(shares, axis=0))[:, onward]])
+    shares = np.unique(np.round(shares * GRID), axis=0) / GRID  # so that a dense curve counts no more
     spare = 1 - asked.size
 
     def origin(corner: str) -> tuple[float, float]:
