@@ -124,7 +124,7 @@ def _draw_inset(canvas: Canvas, asked: spec.InsetSpec) -> None:
     """Draw the panel again, small and zoomed."""
     if canvas.sideways or canvas.panel.kind == "bars":
         raise SpecError("an inset needs curves along a numeric x. For bars or dots, set a range instead.")
-    inset = scales.add_inset(canvas.axes, asked, canvas.points)
+    inset = scales.add_inset(canvas.axes, asked, canvas.points, canvas.selected.warn)
     KINDS[canvas.panel.kind](Canvas(inset, canvas.panel, canvas.selected, canvas.fonts))
     _fade_bands(inset)
     scales.zoom(inset, canvas.axes, asked, canvas.points)

@@ -1,7 +1,7 @@
 """Logarithmic axes that have a place for zero, and zoomed insets."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import get_args
 
@@ -71,7 +71,7 @@ def mark_break(axes: Axes, name: str, position: float) -> None:
     )
 
 
-def add_inset(axes: Axes, asked: InsetSpec, points: Real) -> Axes:
+def add_inset(axes: Axes, asked: InsetSpec, points: Real, warn: Callable[[str], None]) -> Axes:
     """Empty axes within a panel, where they cover the fewest of its `points` (n, 2), unless told where."""
     axes.autoscale_view()
     shares = (axes.transScale + axes.transLimits).transform(points[np.isfinite(points).all(1)])
@@ -86,11 +86,13 @@ def add_inset(axes: Axes, asked: InsetSpec, points: Real) -> Axes:
         starts = dict.fromkeys(("left", "lower"), MARGIN + LABELS) | {"center": (spare + LABELS) / 2}
         return starts.get(horizontal, spare - MARGIN), starts.get(vertical, spare - MARGIN)
 
-    def covered(corner: str) -> int:
+    def covered(corner: str, below: float = LABELS, above: float = MARGIN) -> int:
         within = shares - origin(corner)
-        return int(((within > -LABELS) & (within < asked.size + MARGIN)).all(1).sum())
+        return int(((within > -below) & (within < asked.size + above)).all(1).sum())
 
     corner = min(get_args(Corner)[1:], key=covered) if asked.at == "best" else asked.at
+    if covered(corner, 0, 0):
+        warn("its inset hides part of a curve. Give it a smaller `size`, or the panel a wider `y_range`.")
     return axes.inset_axes((*origin(corner), asked.size, asked.size))
 
 

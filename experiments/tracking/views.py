@@ -15,7 +15,6 @@ VIEW = "mlflow.sharedViewState."  # the start of an experiment's tag
 COLOUR = "mlflow.runColor"
 SECTION = "overview"
 NAME_COLUMN = "attributes.`Run Name`"
-DATE_COLUMN = "runDateAndNestInfo"  # it cannot be hidden
 STATUS = "thp.status"  # the tag that says how a simulation ended, or whether the report is up to date
 SUMMARY_TAGS = {"thp.result": 345, "thp.notes": 370, "thp.objective": 170}  # each with its width in pixels
 FIGURES = ("objective", "objective_low", "objective_high", "sum_rate", "power_db", "seconds", "drops_ok")
@@ -100,7 +99,7 @@ def _view(
         "orderByAsc": True,
         "selectedColumns": list(columns),
         "columnOrder": [NAME_COLUMN, *columns],
-        "columnWidths": {NAME_COLUMN: 360, DATE_COLUMN: 40} | columns,
+        "columnWidths": {NAME_COLUMN: 360} | columns,
         "compareRunSections": [{"uuid": SECTION, "name": name, "display": True, "columns": 2}],
         "compareRunCharts": [
             {"uuid": f"{name}-{i}"} | common | chart for i, chart in enumerate(charts[:MOST_CHARTS])

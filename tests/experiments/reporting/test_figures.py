@@ -195,7 +195,7 @@ def test_a_logarithmic_measure_shows_its_zeros_below_a_break(drawn, sheets):
     assert sheets["zeros"].axes[0].get_yscale() == "linear"
 
 
-def test_an_inset_shows_the_same_curves_closer_and_covers_none(drawn, sheets):
+def test_an_inset_shows_the_same_curves_closer_and_covers_none(drawn, sheets, capsys):
     folder = drawn()
     for K in (2, 4, 6, 8):
         folder.add("ssca", DROPS + 5 * K, {"system.users": K}).add(
@@ -212,3 +212,6 @@ def test_an_inset_shows_the_same_curves_closer_and_covers_none(drawn, sheets):
     sheets["f"].draw_without_rendering()
     path = axes.transData.transform_path(axes.lines[0].get_path())
     assert not path.intersects_bbox(inset.get_window_extent(), filled=False)
+    assert "hides" not in capsys.readouterr().err
+    folder.spec("figures: {f: {x: system.users, inset: {x_range: [7.5, 8.5], at: upper right}}}")
+    assert "its inset hides part of a curve" in capsys.readouterr().err
