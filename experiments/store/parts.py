@@ -31,6 +31,7 @@ OF_OUTCOME = {
     "stop_reason": TEXT,
     "net_sum_rate": REAL,
     "pretrain_seconds": REAL,
+    "fully_digital": FLAG,
 }
 OF_RECORD = {
     "objective_label": TEXT,

@@ -50,7 +50,7 @@ COLUMNS = {
     "double": """sum_rate pfs_utility min_rate power_db shortfall objective seconds overall_sum_rate finished
         net_sum_rate pretrain_seconds""",
     "int64": "seed scored_frames iterations",
-    "bool": "maximise",
+    "bool": "maximise fully_digital",
     "list": "experiments",
 }
 

@@ -50,3 +50,4 @@ class Outcome:
     net_sum_rate: float | None = None  # the sum rate less the share of symbols spent on pilots
     pretrain_seconds: float | None = None  # inside `pretrain`, which runs once for all seeds of the point
     timeline: Real | None = None  # (frames,) the sum rate delivered in each frame of the super-frame
+    fully_digital: bool | None = None  # of a per-frame method: it returned beams, and no RF precoder

@@ -64,6 +64,7 @@ def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> O
         watch.seconds,
         scored_frames=scored,
         hardware="per_frame",
+        fully_digital=F is None,
         violation=violation or (None if F is None else _hardware_fault(F, numbers, task)),
         user_rates=rates.mean(0),
         net_sum_rate=frames.timing.net(figures.sum_rate, task.rf.antennas),
