@@ -26,7 +26,7 @@ from experiments.reporting.automatic import automatic_spec
 from experiments.reporting.build import Report
 from experiments.reporting.data import ReportData, SpecResolver
 from experiments.reporting.spec import Spec, SpecError, read_spec
-from experiments.reporting.table import Cell, ReportTable
+from experiments.reporting.table import ReportTable, TableCell
 from experiments.statistics import interval
 from experiments.store import StoreError
 
@@ -216,7 +216,7 @@ def markdown_table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str
 def report_markdown(made: ReportTable) -> str:
     """A table of the report, with its notes."""
 
-    def text(cell: Cell) -> str:
+    def text(cell: TableCell) -> str:
         return (f"**{cell.text}**" if cell.bold else cell.text) + f" [{cell.marks}]" * bool(cell.marks)
 
     header = [made.spanner or made.header[0], *made.header[1:]]

@@ -12,7 +12,7 @@ from experiments.analysis.rows import Row, of_point
 from experiments.paper.claims import CLAIMS, FINDINGS, SOLVERS, Claim
 from experiments.paper.measures import ExperimentRows, MissingResults
 from experiments.paper.rules import LEAST_DROPS, Finding, finding, verdict
-from experiments.reporting.table import Cell, Line, ReportTable
+from experiments.reporting.table import Line, ReportTable, TableCell
 
 PROBLEMS = {"convergence": "power_min", "relaxation": "power_min", "power": "power_min", "fairness": "pfs"}
 RADIANS = {"channel.spread_deg": 360, "channel.sector_deg": 0}  # as in conf/experiment/radians.yaml
@@ -98,11 +98,11 @@ def _line(judged: JudgedClaim) -> Line:
     data: dict[str, Any] = {"number": judged.number, "claim": claim.text}
     data |= {"experiments": " ".join(claim.experiments), "figure": claim.figure, "range": str(claim.rule)}
     cells = [
-        Cell(f"{judged.number}. {claim.text} {judged.verdict.capitalize()}."),
-        Cell(f"{claim.figure}: {claim.rule}"),
+        TableCell(f"{judged.number}. {claim.text} {judged.verdict.capitalize()}."),
+        TableCell(f"{claim.figure}: {claim.rule}"),
     ]
     for column in COLUMNS:
         found = judged.findings.get(column)
         data |= {f"{column}_verdict": found and found.result, f"{column}_measured": found and found.measured}
-        cells.append(Cell(f"{found.result.capitalize()}: {found.measured}" if found else ""))
+        cells.append(TableCell(f"{found.result.capitalize()}: {found.measured}" if found else ""))
     return Line(cells, data | {"verdict": judged.verdict}, judged.consulted, [], starts_group=True)

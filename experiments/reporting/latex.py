@@ -11,7 +11,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from experiments.reporting.styles import POINTS
-from experiments.reporting.table import Cell, Line, ReportTable
+from experiments.reporting.table import Line, ReportTable, TableCell
 from experiments.reporting.text import MathText, has_latex, plain_text, split_math
 
 GREEK = "alpha beta gamma delta epsilon eta mu rho sigma tau"
@@ -93,7 +93,7 @@ def _character(char: str) -> str:
     return f"{{[U+{ord(char):04X}]}}"
 
 
-def _cell(cell: Cell, align: str) -> str:
+def _cell(cell: TableCell, align: str) -> str:
     text = "\\raggedright " * (align == "p") + escape(cell.text)
     return (f"\\textbf{{{text}}}" if cell.bold else text) + _marks(cell.marks)
 
@@ -255,14 +255,16 @@ def _widths(table: ReportTable) -> list[float]:
     widths = [
         PADDING
         + MARGIN
-        * max(map(_width, [*map(Cell, split_unit(heading)), *(line.cells[index] for line in table.lines)]))
+        * max(
+            map(_width, [*map(TableCell, split_unit(heading)), *(line.cells[index] for line in table.lines)])
+        )
         for index, heading in enumerate(table.header)
     ]
-    widths[-1] += max(0, PADDING + MARGIN * _width(Cell(table.spanner)) - sum(widths[1:]))
+    widths[-1] += max(0, PADDING + MARGIN * _width(TableCell(table.spanner)) - sum(widths[1:]))
     return widths
 
 
-def _width(cell: Cell) -> float:
+def _width(cell: TableCell) -> float:
     # Mathematics is taken to be as wide as its source, less the commands' names.
     ems = sum(
         0.6 * min(len(piece), 1 + len(piece) // 2) if mathematics else sum(map(_ems, piece))

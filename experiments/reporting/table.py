@@ -13,7 +13,7 @@ from experiments.statistics import Interval
 
 
 @dataclass(frozen=True)
-class Cell:
+class TableCell:
     text: str
     marks: str = ""  # letters of the table's notes
     bold: bool = False
@@ -21,7 +21,7 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    cells: list[Cell]
+    cells: list[TableCell]
     data: dict[str, Any] = field(default_factory=dict)  # the CSV's line
     rows: Sequence[Row] = ()  # the results behind it
     used: Sequence[Row] = ()  # those that entered its figures

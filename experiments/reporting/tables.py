@@ -14,7 +14,7 @@ from experiments.analysis.rows import Row, grouped
 from experiments.reporting import spec
 from experiments.reporting.data import SelectedResults, axis_label
 from experiments.reporting.spec import SpecError
-from experiments.reporting.table import Cell, Line, MacroValue, ReportTable, interval_data
+from experiments.reporting.table import Line, MacroValue, ReportTable, TableCell, interval_data
 from experiments.reporting.text import join_text, plain_text
 from experiments.statistics import Interval, interval
 
@@ -171,10 +171,10 @@ def _long(
         places = {figure: _decimals(asked, items, figure) for figure in content.headings}
         for item in items:
             first = item is items[0] and len(items) > 1
-            cells = [Cell(heading if item is items[0] else "")] * (along or len(columns) > 1)
-            cells.append(Cell(item.entry.series.label, item.marks))
+            cells = [TableCell(heading if item is items[0] else "")] * (along or len(columns) > 1)
+            cells.append(TableCell(item.entry.series.label, item.marks))
             cells += [_cell(item, figure, places[figure], asked) for figure in content.headings]
-            cells.append(Cell(item.drops))
+            cells.append(TableCell(item.drops))
             lines.append(Line(cells, item.data, item.entry.rows, item.used, first, item.entry.measure))
             column = heading if along else item.entry.measure
             aliases = [column, "null"] if along and names.is_null(item.entry.place) else [column]
@@ -204,18 +204,18 @@ def _wide(
         mine = {headings[item]: item for item in methods[series]}
         marked = [item for item in mine.values() if item.used] or list(mine.values())
         always = set.intersection(*(set(item.marks) for item in marked))
-        cells = [Cell(series.label, "".join(sorted(always)))]
+        cells = [TableCell(series.label, "".join(sorted(always)))]
         for heading in columns:
             item = mine.get(heading)
-            cell = _cell(item, content.shown, places[heading], asked) if item else Cell(plus_minus(None))
+            cell = _cell(item, content.shown, places[heading], asked) if item else TableCell(plus_minus(None))
             if item and not ((found := item.figures[content.shown]) and found.count):
-                cell = Cell(caveats.why_blank([item.entry]))
+                cell = TableCell(caveats.why_blank([item.entry]))
             cells.append(replace(cell, marks="".join(sorted(set(item.marks) - always))) if item else cell)
         lines.append(Line(cells))
     counts = list(map(_shared_drops, columns.values()))
     (_, summary), *notes = content.notes
     if len(set(counts)) > 1:
-        lines.append(Line([Cell("Drops"), *map(Cell, counts)], starts_group=True))
+        lines.append(Line([TableCell("Drops"), *map(TableCell, counts)], starts_group=True))
     elif not counts[0].startswith("0"):
         summary += f" {counts[0]} drop{'s' * (counts[0] != '1')}."
     return replace(
@@ -258,7 +258,7 @@ def _decimals(asked: spec.TableSpec, items: list[TableItem], figure: str) -> int
     return max(least, common_places(item.figures[figure] for item in items))
 
 
-def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> Cell:
+def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> TableCell:
     found, mean = item.figures[figure], item.entry.mean
     if found and not asked.intervals:
         found = found._replace(low=math.nan)
@@ -266,7 +266,7 @@ def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> C
     if figure == "difference" and found and 0 < found.count < mean.count:
         text += f" (n={found.count})"
     ranked_by = "difference" if asked.kind == "difference" and asked.columns else "mean"
-    return Cell(text, bold=asked.bold and item.entry.winner and figure == ranked_by)
+    return TableCell(text, bold=asked.bold and item.entry.winner and figure == ranked_by)
 
 
 def _numbers(item: TableItem, places: dict[str, int]) -> Iterable[tuple[str, str]]:
