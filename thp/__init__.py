@@ -5,6 +5,7 @@ from thp.channels.base import Channel, Frames, Sizes
 from thp.contracts import check
 from thp.design import Design, Trace, rates
 from thp.drawing import draw
+from thp.links.base import Link
 from thp.method import Method, Online, OnlineMethod, PerFrameMethod, Task
 from thp.optim.refit import refit
 from thp.problems.base import Problem, Terms
@@ -15,6 +16,7 @@ __all__ = [
     "Design",
     "Frames",
     "Inventory",
+    "Link",
     "Method",
     "Online",
     "OnlineMethod",

@@ -3,15 +3,19 @@
 import importlib
 import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from thp.core import validation
-from thp.core.arrays import Real
-from thp.design import Design, checked_frames
-from thp.method import Method, Online, OnlineMethod, Task
+from thp.core.arrays import Complex, Real
+from thp.design import Design, checked_estimate, checked_frames
+from thp.links.base import Link
+from thp.links.estimates import imitate_estimate
+from thp.links.general import resolve
+from thp.method import Method, Online, OnlineMethod, Task, reason_to_skip, updater
 from thp.optim.samples import GrowingArray
 from thp.problems.base import Problem
 from thp.rf.base import Structure
@@ -58,13 +62,35 @@ def _resolve(argument: str, value: Any, kind: type, names: dict[str, str], **set
     return chosen(**{key: given[key] for key in given if key in inspect.signature(chosen).parameters})
 
 
-def _task(problem: Problem, rf: Structure, chains: int, rows: int, seed: int, frame: tuple[int, ...]) -> Task:
-    subcarriers, users, antennas = frame
-    sized = rf.sized(antennas, chains, rows)
-    task = Task(problem, sized, users, validation.whole("seed", seed, 0), subcarriers)
-    task.link.check(users, chains)
+def _task(
+    problem: Problem, rf: Structure, frame: tuple[int, ...], *, chains: int, rows: int, seed: int, **link: Any
+) -> Task:
+    """For frames of shape (subcarriers, K N, M). `link` holds the link and the sizes of a user."""
+    users = frame[1] // link["user_antennas"]
+    task = Task(
+        problem, rf.sized(frame[2], chains, rows), users, validation.whole("seed", seed, 0), frame[0], **link
+    )
+    task.link.check(users * task.streams, chains)
     problem.check(users)
-    return task
+    return task.copied()
+
+
+def _link_settings(
+    link: str | Link, user_antennas: int, user_chains: int | None, streams: int
+) -> dict[str, Any]:
+    validation.receiver(user_antennas, user_chains, streams)
+    return {
+        "link": resolve(link),
+        "user_antennas": user_antennas,
+        "user_chains": user_chains,
+        "streams": streams,
+    }
+
+
+def _posed(method: Method, name: object, task: Task) -> Task:
+    if reason := reason_to_skip(method, task.copied()):
+        raise ValueError(f"method {name!r} does not apply: {reason}")
+    return method._posed(task)
 
 
 def _parts(problem: Any, rf: Any, bits: int | None, *goals: Any) -> tuple[Problem, Structure]:
@@ -72,6 +98,12 @@ def _parts(problem: Any, rf: Any, bits: int | None, *goals: Any) -> tuple[Proble
         validation.whole("bits", bits)
     chosen = _resolve("problem", problem, Problem, PROBLEMS, **dict(zip(GOALS, goals, strict=True)))
     return chosen, _resolve("rf", rf, Structure, STRUCTURES, bits=bits)
+
+
+def _read_only(array: Complex) -> Complex:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def solve(
@@ -89,6 +121,11 @@ def solve(
     confidence: float | None = None,
     rows: int = 1,
     seed: int = 0,
+    link: str | Link = "rzf",
+    estimate: ArrayLike | None = None,
+    user_antennas: int = 1,
+    user_chains: int | None = None,
+    streams: int = 1,
 ) -> Design:
     """Design F (M, S), p (K,) and alpha from channel samples H, for y = H x with unit noise.
 
@@ -97,17 +134,18 @@ def solve(
     for. Left out, the budget is 10 dB, the targets are 2 bit/s/Hz and the weights are 1.
     `rows` is that of a planar array, which the DFT codebooks follow.
     """
-    frames = checked_frames(H)
+    settings = _link_settings(link, user_antennas, user_chains, streams)
+    frames = checked_frames("H", H, user_antennas)
     validation.channel("H", frames.reshape(np.shape(H)))
+    samples, known = frames.reshape(-1, *frames.shape[2:]), checked_estimate(estimate, H, user_antennas)
     parts = _parts(problem, rf, bits, power_db, target_rate, weights, max_power_db, confidence)
-    task = _task(*parts, chains, rows, seed, frames.shape[1:])
+    task = _task(*parts, frames.shape[1:], chains=chains, rows=rows, seed=seed, **settings)
     chosen: Method = _resolve("method", method, Method, METHODS)
-    if reason := chosen.skip(task):
-        raise ValueError(f"method {method!r} does not apply: {reason}")
-    samples = frames.reshape(-1, *frames.shape[2:])
-    samples.flags.writeable = False
-    task = task.digital() if chosen.hardware == "digital" else task
-    return scorer.with_status(chosen.fit(samples, task), samples, task, chosen.hardware)
+    task = _posed(chosen, method, task)
+    shown, shown_estimate = (X if X is None else _read_only(task.shaped(X)) for X in (samples, known))
+    assert shown is not None
+    design = chosen.fit(shown, task.copied().for_samples(shown, shown_estimate))
+    return scorer.with_status(design, samples, known, task, chosen.hardware)
 
 
 class OnlineSolver:
@@ -132,6 +170,10 @@ class OnlineSolver:
         rows: int = 1,
         seed: int = 0,
         track: bool = False,
+        link: str | Link = "rzf",
+        user_antennas: int = 1,
+        user_chains: int | None = None,
+        streams: int = 1,
     ) -> None:
         self._parts = _parts(problem, rf, bits, power_db, target_rate, weights, max_power_db, confidence)
         self._method = _resolve("method", method, Method, METHODS, track=track or None)
@@ -139,30 +181,63 @@ class OnlineSolver:
             raise ValueError(f"method {method!r} cannot track: use ssca")
         if not isinstance(self._method, OnlineMethod):
             raise ValueError(f"method {method!r} is not online: use ssca or ssca_paper")
-        self._sizes = validation.whole("chains", chains), validation.whole("rows", rows)
-        self._seed = validation.whole("seed", seed, 0)
+        self._name, self._settings = method, _link_settings(link, user_antennas, user_chains, streams)
+        self._settings |= {
+            "chains": validation.whole("chains", chains),
+            "rows": validation.whole("rows", rows),
+            "seed": validation.whole("seed", seed, 0),
+        }
         self._run: tuple[Task, Online] | None = None
-        self._frames = GrowingArray()
+        self._frames, self._estimates = GrowingArray(), GrowingArray()
 
-    def update(self, H: ArrayLike) -> None:
-        """Learn from one frame's sample, (K, M) or (subcarriers, K, M)."""
-        sample = validation.complex_array("H", H)
-        if sample.ndim not in (2, 3):
+    def update(self, H: ArrayLike, estimate: ArrayLike | None = None) -> None:
+        """Learn from one frame.
+
+        Parameters
+        ----------
+        H : complex array (K, M) or (subcarriers, K, M)
+            The frame's channel. If users have N > 1 antennas, (K, N, M) takes the place of (K, M).
+        estimate : complex array of the same shape, optional
+            What the baseband knows of H. Give it in every frame, or in none.
+        """
+        sample, N = validation.complex_array("H", H), self._settings["user_antennas"]
+        if sample.ndim - (N > 1) not in (2, 3):
+            axes = "K, M" if N == 1 else "K, N, M"
             raise ValueError(
-                f"H must be one frame, of shape (K, M) or (subcarriers, K, M), not {sample.shape}"
+                f"H must be one frame, of shape ({axes}) or (subcarriers, {axes}), not {sample.shape}"
             )
-        frame = checked_frames(sample[None])[0].copy()
+        frame, known = checked_frames("H", sample[None], N)[0], checked_estimate(estimate, sample, N)
         validation.channel("H", sample)
-        if self._run is None:
-            task = _task(*self._parts, *self._sizes, self._seed, frame.shape)
-            self._run = task, self._method.begin(task)
-            self._frames = GrowingArray(self._run[1].memory)
-        elif frame.shape != self._frames.samples.shape[1:]:
-            raise ValueError(
-                f"H must keep the first frame's shape {self._frames.samples.shape[1:]}, not {frame.shape}"
-            )
-        self._run[1].update(frame)
+        task, _ = self._run or self._begin(frame.shape, known is not None)
+        if len(self._frames.samples) and frame.shape != self._frames.samples.shape[1:]:
+            first = task.shaped(self._frames.samples[0]).shape
+            raise ValueError(f"H must keep the first frame's shape {first}, not {sample.shape}")
+        if task.estimated != (known is not None):
+            raise ValueError("estimate must be given in every frame or in none, as in the first")
         self._frames.add(frame[None])
+        if known is not None:
+            self._estimates.add(known[None])
+        self._update(task.shaped(frame.copy()), None if known is None else task.shaped(known.copy()))
+
+    def _begin(self, frame: tuple[int, ...], estimated: bool) -> tuple[Task, Online]:
+        task = _task(*self._parts, frame, **self._settings)
+        task = _posed(
+            self._method, self._name, replace(task, _estimator=self._imitate) if estimated else task
+        )
+        self._run = task, self._method.begin(task.copied())
+        self._frames, self._estimates = (GrowingArray(self._run[1].memory) for _ in range(2))
+        self._update = updater(self._run[1])
+        return self._run
+
+    def _samples(self) -> tuple[Complex, Complex | None]:
+        """The stored frames as samples, and their estimates."""
+        shape, estimates = (-1, *self._frames.samples.shape[2:]), self._estimates.samples
+        return self._frames.samples.reshape(shape), estimates.reshape(shape) if len(estimates) else None
+
+    def _imitate(self, H: Complex) -> Complex:
+        (task, _), (samples, estimates) = self._started(), self._samples()
+        assert estimates is not None
+        return imitate_estimate(task.shaped(samples), task.shaped(estimates), H)
 
     def _started(self) -> tuple[Task, Online]:
         if self._run is None:
@@ -172,11 +247,10 @@ class OnlineSolver:
     @property
     def design(self) -> Design:
         """The buildable design for the next frame. Only `close` judges whether it meets the targets."""
-        return self._started()[1].current()
+        task, online = self._started()
+        return task.completed(online.current())
 
     def close(self) -> Design:
         """The design after the closing step, as `solve` returns it. More frames may follow."""
         task, online = self._started()
-        return scorer.with_status(
-            online.close(), self._frames.samples.reshape(-1, *self._frames.samples.shape[2:]), task
-        )
+        return scorer.with_status(online.close(), *self._samples(), task, self._method.hardware)

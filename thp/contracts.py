@@ -1,16 +1,26 @@
-"""The checks that every built-in problem, structure, method and channel passes, for use on one's own."""
+"""The checks that every built-in problem, structure, link, method and channel passes. Users' can too."""
 
+import copy
 import itertools
-from collections.abc import Callable
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from thp.channels import Geometric
 from thp.channels.base import Channel, Sizes
 from thp.core.arrays import Real
+from thp.links.base import Link
+from thp.links.estimates import Csi
+from thp.links.general import GeneralModel
 from thp.links.model import CompiledRzf
-from thp.method import Method, PerFrameMethod, Task
+from thp.method import Method, PerFrameMethod, Task, reason_to_skip
 from thp.optim.powers import derivatives
 from thp.problems import PowerMin, SumRate
 from thp.problems.base import Problem
@@ -18,6 +28,7 @@ from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
 from thp.rf.base import Structure
 from thp.simulation import Scenario, pretrain, pretrains, simulate
 from thp.simulation.outcome import Outcome
+from thp.simulation.scenario import SuperFrame, private, samples
 from thp.ssca import Ssca
 
 
@@ -36,6 +47,50 @@ def _differentiates(name: str, function: Callable[[Real], Real], x: Real, claime
             f"{name} is not the derivative: along one direction it gives {claimed.dot(direction)}, "
             f"and finite differences give {measured}",
         )
+
+
+def _contents(part: object) -> dict[str, bytes]:
+    """Each attribute in a form that can be compared later."""
+    contents = {}
+    for name, value in vars(part).items():
+        with suppress(Exception):
+            contents[name] = pickle.dumps(value)
+    return contents
+
+
+@contextmanager
+def _unchanged(caller: str, **given: Any) -> Iterator[None]:
+    """Require that the block changes none of these arrays and objects, which `caller` is given."""
+    before: dict[str, Any] = {
+        name: part.copy() if isinstance(part, np.ndarray) else _contents(part) for name, part in given.items()
+    }
+    yield
+    for name, part in given.items():
+        if isinstance(part, np.ndarray):
+            changed = [] if np.array_equal(part, before[name]) else [name]
+        else:
+            after = _contents(part)
+            changed = [f"{name}.{key}" for key, value in before[name].items() if after.get(key) != value]
+        _require(
+            not changed,
+            f"{caller} changes {' and '.join(changed)}, which it may only read. "
+            "The change would not be scored. Work on a copy: write `x = x / 2`, and not `x /= 2`",
+        )
+
+
+def _leaves_its_task(scenario: Scenario, method: Method | PerFrameMethod) -> None:
+    frames = SuperFrame(scenario, 0)
+    task = method._posed(frames.task).copied()
+    with _unchanged(
+        "the method", **{"task.problem": task.problem, "task.rf": task.rf, "task.link": task.link}
+    ):
+        if method.skip(task) or reason_to_skip(method, task):
+            return
+        if pretrains(method):
+            learned = copy.copy(method).pretrain(lambda n: scenario.channel.draw(scenario.sizes, 1 + n), task)
+            task = replace(task, learned={name: np.array(value) for name, value in learned.items()})
+        call = method.transmit if isinstance(method, PerFrameMethod) else method.fit
+        call(private(samples(frames.train), task), task)
 
 
 def _simulates(scenario: Scenario, method: Method | PerFrameMethod) -> Outcome:
@@ -63,7 +118,10 @@ def _learns_alike(scenario: Scenario, method: Method | PerFrameMethod) -> None:
 def _problem(problem: Problem, users: int) -> None:
     problem.check(users)
     rates, p = np.random.default_rng(0).uniform(0.5, 3, (2, users))
-    beta = np.array(problem.beta(rates, p), float)
+    with _unchanged("beta()", rates=rates, p=p):
+        beta = np.array(problem.beta(rates, p), float)
+    with _unchanged("terms()", rates=rates, p=p, beta=beta, self=problem):
+        problem.terms(rates, p, beta)
     point = {"rates": rates, "p": p, "beta": beta}
 
     def values(name: str, x: Real) -> Real:
@@ -80,7 +138,8 @@ def _structure(rf: Structure, sizes: Sizes) -> None:
     rng, H = np.random.default_rng(0), Geometric().draw(sizes, 0).train
     p, phi, model = np.ones(sizes.users), rf.random(rng), CompiledRzf()
     _require(np.ndim(phi) == 1, "phi must be a vector")
-    F = rf.relaxed(phi)
+    with _unchanged("relaxed() or build()", phi=phi):
+        F, built = rf.relaxed(phi), rf.build(phi)
     claimed = rf.pull_back(phi, F, model.gradient(np.ascontiguousarray(H), F, p, 1.0, p).by_F)
     _require(np.shape(claimed) == phi.shape, "pull_back must give a vector like phi")
 
@@ -92,9 +151,9 @@ def _structure(rf: Structure, sizes: Sizes) -> None:
         _differentiates(
             "constraints()[1]", lambda x: (rf.constraints(x, 0.5, 0.1) or limits)[0], phi, limits[1]
         )
-    built = rf.build(phi)
     _require(built.shape == (rf.antennas, rf.chains), "build must give a matrix (M, S)")
-    _require(rf.fault(built) is None, f"build gives what cannot be built: {rf.fault(built)}")
+    with _unchanged("fault()", F=built):
+        _require(rf.fault(built) is None, f"build gives what cannot be built: {rf.fault(built)}")
     _require(rf.fault(built + rng.standard_normal(built.shape)), "fault accepts a random matrix")
     for rows, entries in rf.neighbours(built, 0, rng.standard_normal(built.shape).astype(complex)):
         changed = built.copy()
@@ -113,30 +172,98 @@ def _channel(channel: Channel, sizes: Sizes, seeds: int | None) -> None:
     _require(not any(frame.tobytes() in seen for frame in first.score), "a training frame is also scored")
 
 
-def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) -> None:
-    """Test a problem, structure, method or channel. An AssertionError names the first broken promise."""
-    sizes = Sizes(antennas, users, frames=100, train=50)
+def _link(link: Link, sizes: Sizes, chains: int) -> None:
+    rng, K = np.random.default_rng(0), sizes.users
+    H, F = (
+        np.ascontiguousarray(Geometric().draw(sizes, 0).train),
+        np.exp(2j * np.pi * rng.random((sizes.antennas, chains))),
+    )
+    p, model, rows = rng.uniform(0.1, 0.2, K), GeneralModel(link, K, 1, 1), np.concatenate([H, H], axis=1)
+
+    def sum_rate(x: Real) -> Real:
+        return model.gains_of(rows, x.view(complex).reshape(F.shape), 1.0).rates(p).mean(0).sum(keepdims=True)
+
+    try:
+        rates = model.gains_of(rows, F, 1.0).rates(p)
+        by_F = model.gradient(rows, F, p, 1.0, np.ones(K)).by_F
+    except Exception as error:
+        raise AssertionError(f"baseband failed: {error}") from error
+    _require(rates.any(1).all(), "baseband gives NaN, infinity or only zeros on an ordinary sample")
+    _differentiates(
+        "JAX's gradient of baseband", sum_rate, F.ravel().view(float), by_F.ravel().view(float)[None]
+    )
+    _simulates(Scenario(SumRate(), FullDps(), Geometric(), sizes, chains, link=link, csi=Csi(10.0)), Ssca())
+
+
+def _method(method: Method | PerFrameMethod, sizes: Sizes, chains: int) -> None:
+    usual = Scenario(SumRate(), FullDps(), Geometric(), sizes, chains)
+    structures = FullDps(), FullDps(2), FullCodebook(), PartialDps(), PartialCodebook()
+    pairs = itertools.product((SumRate(), PowerMin(1.0)), structures)
+    scenarios = [replace(usual, problem=problem, rf=rf) for problem, rf in pairs]
+    if method.multi_antenna:
+        several = replace(usual, sizes=replace(sizes, users=max(chains // 2, 1), user_antennas=4))
+        scenarios += [
+            several,
+            replace(several, user_chains=1),
+            replace(several, user_chains=2, streams=min(chains, 2)),
+        ]
+    served = [scenario for scenario in scenarios if _simulates(scenario, method).status != "skipped"]
+    _require(served, "it skips every problem and structure")
+    if pretrains(method):
+        _learns_alike(usual, method)
+    for scenario in {type(scenario.problem): scenario for scenario in reversed(served)}.values():
+        unequal = 1 + np.arange(scenario.sizes.users) / 4  # so that scaling them in place shows
+        problem = SumRate(weights=unequal) if isinstance(scenario.problem, SumRate) else PowerMin(unequal)  # type: ignore[arg-type]
+        _leaves_its_task(replace(scenario, problem=problem), method)
+
+
+def _part(part: object, sizes: Sizes, chains: int) -> None:
     if isinstance(part, Problem):
-        _problem(Task(part, FullDps().sized(antennas, chains), users).problem, users)
+        _problem(
+            Task(part, FullDps().sized(sizes.antennas, chains), sizes.users).copied().problem, sizes.users
+        )
         _simulates(Scenario(part, FullDps(), Geometric(), sizes, chains), Ssca())
     elif isinstance(part, Structure):
-        _structure(part.sized(antennas, chains), sizes)
-        _structure(part.sized(antennas, chains).sharpened(), sizes)
+        _structure(part.sized(sizes.antennas, chains), sizes)
+        _structure(part.sized(sizes.antennas, chains).sharpened(), sizes)
         _simulates(Scenario(SumRate(), part, Geometric(), sizes, chains), Ssca())
+    elif isinstance(part, Link):
+        _link(part, sizes, chains)
     elif isinstance(part, Channel):
         survey = part.survey(sizes, True)
         _channel(part, survey.sizes, survey.seeds)
         _simulates(Scenario(SumRate(), FullDps(), part, survey.sizes, chains), Ssca())
     elif isinstance(part, Method | PerFrameMethod):
-        structures = FullDps(), FullDps(2), FullCodebook(), PartialDps(), PartialCodebook()
-        outcomes = [
-            _simulates(Scenario(problem, rf, Geometric(), sizes, chains), part)
-            for problem, rf in itertools.product((SumRate(), PowerMin(1.0)), structures)
-        ]
-        if pretrains(part):
-            _learns_alike(Scenario(SumRate(), FullDps(), Geometric(), sizes, chains), part)
-        _require(
-            any(outcome.status != "skipped" for outcome in outcomes), "it skips every problem and structure"
-        )
+        _method(part, sizes, chains)
     else:
-        raise ValueError(f"part must be a problem, structure, method or channel object, not {part!r}")
+        raise ValueError(f"part must be a problem, structure, link, method or channel object, not {part!r}")
+
+
+def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) -> None:
+    """Test your own problem, structure, link, method or channel on small simulations.
+
+    Parameters
+    ----------
+    part : object
+        An instance of your class.
+    antennas, chains, users : int
+        The sizes M, S and K at which it is tested.
+
+    Raises
+    ------
+    AssertionError
+        It names the first promise that the part breaks, such as a wrong derivative, a design that cannot be
+        built, or a change to the task.
+
+    Examples
+    --------
+    >>> check(SumRate())
+    """
+    folder = Path.cwd()
+    try:
+        _part(part, Sizes(antennas, users, frames=100, train=50), chains)
+        _require(Path.cwd() == folder, "it calls os.chdir, and does not go back. Use whole paths instead")
+    except SystemExit as ending:
+        raise AssertionError(f"it calls sys.exit({ending.code!r}). Raise an exception instead") from ending
+    finally:
+        os.chdir(folder)

@@ -1,11 +1,14 @@
 """What a method is given, and the three kinds of method."""
 
+import contextlib
+import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -14,13 +17,26 @@ from thp.core.arrays import Complex
 from thp.core.streams import stream
 from thp.design import Design
 from thp.links.base import Link
-from thp.links.linear import Rzf
-from thp.links.model import RateModel, rate_model
+from thp.links.estimates import imitate_estimate
+from thp.links.general import LINKS, NAMES, rate_model, resolve
+from thp.links.model import RateModel
 from thp.problems.base import Problem
 from thp.rf.base import Inventory, Structure
 
 Hardware = Literal["structure", "unconstrained", "digital", "per_frame"]
-Transmission = Complex | tuple[Complex, Complex]  # beams, or RF and baseband precoders
+Transmission = Complex | tuple[Complex, ...]  # beams; or the RF precoders, the basebands and any combiners
+
+
+def _own_copy(part: Any) -> Any:
+    """A deep copy. Attributes that cannot be copied, such as an open file, are shared."""
+    try:
+        return copy.deepcopy(part)
+    except Exception:
+        own = copy.copy(part)
+        for name, value in vars(part).items():
+            with contextlib.suppress(Exception):
+                vars(own)[name] = copy.deepcopy(value)
+        return own
 
 
 @dataclass(frozen=True)
@@ -33,26 +49,89 @@ class Task:
     seed: int = 0
     subcarriers: int = 1  # that many consecutive samples make one frame
     learned: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)  # from `pretrain`
-    link: Link = field(default_factory=Rzf, compare=False)
+    link: Link = field(default=LINKS["rzf"], compare=False)
+    estimate: Complex | None = field(default=None, compare=False)  # of the samples that `fit` gets
+    user_antennas: int = 1  # N
+    user_chains: int | None = None  # R, of a user's analog combiner; None for a digital receiver
+    streams: int = 1  # d, of each user
+    # The array that `estimate` belongs to, and what draws estimates of other samples.
+    _samples: Complex | None = field(default=None, compare=False, repr=False)
+    _estimator: Callable[[Complex], Complex] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "link", resolve(self.link))
         if self.problem.sees_hardware and self.problem.inventory is None:
             object.__setattr__(self, "problem", self.problem.on(self.rf.inventory()))
 
-    @cached_property
-    def model(self) -> RateModel:
-        """What computes the rates and their gradients under the link."""
-        return rate_model(self.link)
-
     def digital(self) -> Self:
-        """This task for a transmitter with a chain for each antenna, and no phase shifters."""
-        if not self.problem.sees_hardware:
-            return self
-        return replace(self, problem=self.problem.on(Inventory(self.rf.antennas, self.rf.antennas, 0)))
+        """This task for a transmitter and users with a chain for each antenna, and no phase shifters."""
+        parts = Inventory(self.rf.antennas, self.rf.antennas, 0)
+        problem = self.problem.on(parts) if self.problem.sees_hardware else self.problem
+        return replace(self, problem=problem, user_chains=None)
 
     def rng(self) -> np.random.Generator:
         """A fresh generator on the method's own stream."""
         return stream(self.seed, "method")
+
+    # The rest serves the solvers and the simulation, and is not public.
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the baseband works from an estimate."""
+        return self.estimate is not None or self._estimator is not None
+
+    @property
+    def outputs(self) -> int:
+        """The RF chains of a user: R, or N for a digital receiver."""
+        return self.user_chains or self.user_antennas
+
+    @property
+    def bits(self) -> int | None:
+        """The resolution of the combiners' phase shifters, which is that of the base station's."""
+        return getattr(self.rf, "bits", None)
+
+    @cached_property
+    def model(self) -> RateModel:
+        """What computes the rates and their gradients under the link, behind any combiners."""
+        return rate_model(self.link, self.users, self.outputs, self.streams, self.estimated)
+
+    def copied(self) -> Self:
+        """A task that shares nothing with this one that its holder could change."""
+        learned = {name: array.copy() for name, array in self.learned.items()}
+        problem, rf, link = map(_own_copy, (self.problem, self.rf, self.link))
+        return replace(self, problem=problem, rf=rf, link=link, learned=learned)
+
+    def for_samples(self, H: Complex, estimate: Complex | None) -> Self:
+        """This task for a call of `fit` with these samples and their estimate."""
+        if estimate is None:
+            return self
+        estimator = self._estimator or partial(imitate_estimate, H, estimate)
+        return replace(self, estimate=estimate, _samples=H, _estimator=estimator)
+
+    def shaped(self, rows: Complex) -> Complex:
+        """Samples (T, K N, M) as methods get them: with an axis for the users' antennas if N > 1."""
+        return rows.reshape(len(rows), self.users, -1, rows.shape[-1]) if self.user_antennas > 1 else rows
+
+    def rows(self, H: Complex, estimate: Complex | None = None) -> Complex:
+        """A method's samples as `RateModel` takes them: a row for each antenna, and then the estimate's."""
+        H = np.ascontiguousarray(H, complex)
+        rows = H if H.ndim == 3 else H.reshape(len(H), -1, H.shape[-1])
+        return rows if estimate is None else np.concatenate([rows, estimate.reshape(rows.shape)], axis=1)
+
+    def true_rows(self, rows: Complex) -> Complex:
+        """The rows of the true channel, (T, K N, M), without those of the estimate."""
+        return rows[:, : self.users * self.user_antennas] if self.estimated else rows
+
+    def estimate_of(self, H: Complex) -> Complex | None:
+        """`estimate` if H is the array that it belongs to, and else a draw from the model of the errors."""
+        if self._estimator is None or H is self._samples:
+            return self.estimate
+        return self._estimator(H)
+
+    def completed(self, design: Design, **changes: Any) -> Design:
+        """The design with this task's link and users, so that it can rate itself."""
+        link = NAMES.get(type(self.link), self.link)
+        return replace(design, link=link, user_antennas=self.user_antennas, streams=self.streams, **changes)
 
 
 class BaseMethod:
@@ -60,6 +139,20 @@ class BaseMethod:
 
     # The limits that F keeps: the RF structure's, only its shape (M, S), or none ("digital").
     hardware: ClassVar[Hardware] = "structure"
+    multi_antenna: ClassVar[bool] = (
+        False  # whether it takes samples (T, K, N, M); if not, it is skipped there
+    )
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A user's class does not inherit `multi_antenna` from a built-in method, but must set it itself."""
+        super().__init_subclass__(**options)
+        owner = next(each for each in cls.__mro__ if "multi_antenna" in vars(each))
+        if owner.__module__.startswith("thp.") and not cls.__module__.startswith("thp."):
+            cls.multi_antenna = False
+
+    def _posed(self, task: Task) -> Task:
+        """The task under which this method is trained and scored."""
+        return task.digital() if self.hardware == "digital" else task
 
     def skip(self, task: Task) -> str | None:
         """Why this method does not apply, or None."""
@@ -85,19 +178,18 @@ class Method(BaseMethod, ABC):
 
     @abstractmethod
     def fit(self, H: Complex, task: Task) -> Design:
-        """A design for the read-only samples H (T, K, M). Each subcarrier of a frame is a sample."""
+        """A design for the read-only samples H (T, K, M), or (T, K, N, M). Each subcarrier is a sample."""
 
 
 class Online(ABC):
     """One super-frame of an online method."""
 
-    memory: int | None = (
-        None  # the most `fitted_frames` of a closed design; None if it answers for all frames
-    )
+    # The most `fitted_frames` of a closed design; None if it answers for all frames.
+    memory: int | None = None
 
     @abstractmethod
     def update(self, H: Complex) -> None:
-        """Learn from one frame, (subcarriers, K, M)."""
+        """Learn from one frame, (subcarriers, K, M). Add an argument `estimate=None` to get its estimate."""
 
     @abstractmethod
     def current(self) -> Design:
@@ -106,6 +198,13 @@ class Online(ABC):
     @abstractmethod
     def close(self) -> Design:
         """The design after the closing step, with the trace. Learning may go on afterwards."""
+
+
+def updater(online: Online) -> Callable[[Complex, Complex | None], None]:
+    """A function of a frame and its estimate. It passes the estimate on only if `update` takes one."""
+    update: Any = online.update
+    takes = "estimate" in inspect.signature(update).parameters
+    return lambda H, known: update(H, estimate=known) if takes and known is not None else update(H)
 
 
 class OnlineMethod(Method):
@@ -117,8 +216,10 @@ class OnlineMethod(Method):
 
     def fit(self, H: Complex, task: Task) -> Design:
         online = self.begin(task)
-        for frame in H.reshape(-1, task.subcarriers, *H.shape[1:]):
-            online.update(frame)
+        estimate, update = task.estimate_of(H), updater(online)
+        for start in range(0, len(H), task.subcarriers):
+            frame = slice(start, start + task.subcarriers)
+            update(H[frame], None if estimate is None else estimate[frame])
         return online.close()
 
 
@@ -132,12 +233,23 @@ class PerFrameMethod(BaseMethod, ABC):
     def transmit(self, H: Complex, task: Task) -> Transmission:
         """Fully digital beams (T, M, K), or F (T, M, S) and the baseband (T, S, K), for samples H (T, K, M).
 
-        A beam's squared norm is its power. The subcarriers of a frame must share their F.
+        A beam's squared norm is its power. The subcarriers of a frame must share their F. Under `csi`, H is
+        the estimate. With several antennas a user, H is (T, K, N, M), and there are K d beams. If the users
+        have analog combiners, those follow F and the baseband as a third array, (T, K, N, R).
         """
 
     def _scored(self, H: Complex, task: Task) -> Transmission:
         """What the scorer checks and rates."""
         return self.transmit(H, task)
+
+
+def reason_to_skip(method: BaseMethod, task: Task) -> str | None:
+    """Why the method cannot run on this task, or None."""
+    if task.user_antennas > 1 and not method.multi_antenna:
+        return "takes only users with one antenna: its class does not set multi_antenna = True"
+    own = method._posed(task)
+    unsuited = None if isinstance(method, PerFrameMethod) else own.link.skip(own.problem)
+    return unsuited or method.skip(task)
 
 
 Reference = PerFrameMethod  # its other name

@@ -21,10 +21,11 @@ def rates(H, design):
 
 def test_the_public_names_and_arguments_are_pinned():
     pinned = {
-        thp: "Channel Design Frames Inventory Method Online OnlineMethod OnlineSolver PerFrameMethod Problem "
+        thp: "Channel Design Frames Inventory Link Method Online OnlineMethod OnlineSolver PerFrameMethod Problem "
         "Sizes Structure Task Terms Trace check draw rates refit solve",
         thp.problems: "EnergyEfficiency MaxMin Pfs PowerMin SumRate",
         thp.rf: "FullCodebook FullDps PartialCodebook PartialDps",
+        thp.links: "Bd Mrt Rzf Wmmse Zf",
         thp.ssca: "Ssca SscaPaper",
         thp.channels: "Cdl File Geometric Paths",
     }
@@ -32,15 +33,16 @@ def test_the_public_names_and_arguments_are_pinned():
     options = "problem rf method chains bits power_db target_rate weights max_power_db confidence rows seed"
     steps = "rho rho_decay gamma gamma_decay tau epsilon start"
     arguments = {
-        thp.solve: f"H {options}",
-        thp.OnlineSolver: f"{options} track",
-        thp.rates: "H F p alpha",
+        thp.solve: f"H {options} link estimate user_antennas user_chains streams",
+        thp.OnlineSolver: f"{options} track link user_antennas user_chains streams",
+        thp.rates: "H F p alpha W link estimate user_antennas streams",
         thp.draw: "channel antennas users frames train seed",
-        thp.refit: "H F task",
+        thp.refit: "H F task estimate",
         thp.check: "part antennas chains users",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
-        "fitted_frames",
-        thp.Task: "problem rf users seed subcarriers learned link",
+        "fitted_frames W link user_antennas streams",
+        thp.Task: "problem rf users seed subcarriers learned link estimate user_antennas user_chains streams "
+        "_samples _estimator",
         thp.Terms: "values by_rate by_power by_beta",
         thp.Frames: "train score observed observe_score warning",
         thp.problems.SumRate: "power_db weights",

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from thp.baselines.covariance import as_single_antennas
 from thp.core.arrays import Complex, Index, Real
 from thp.design import Design
 from thp.method import Method, Task
@@ -14,6 +15,8 @@ from thp.rf import FullCodebook
 class Cb(Method):
     """Users pick beams in turn. Zero forcing runs over all, at the least powers that meet the targets."""
 
+    multi_antenna = True
+
     def skip(self, task: Task) -> str | None:
         if isinstance(task.problem, PowerMin) and isinstance(task.rf, FullCodebook):
             return None
@@ -21,12 +24,20 @@ class Cb(Method):
 
     def fit(self, H: Complex, task: Task) -> Design:
         assert isinstance(task.rf, FullCodebook)
-        beam_power = np.mean(np.abs(task.rf.beam_space(H)) ** 2, axis=0)
-        F = task.rf.book.columns(np.sort(pick_beams(beam_power, task.rf.chains)))
-        scale = Scale.of(H, task.problem)
-        p, alpha = scale.first(task.users)[0], scale.bounded(0.0)
-        fit = Refitter(H, task, scale).fit_powers(task.model.gains_of(H, F, alpha), p, alpha)
-        return Design(F, fit.p, alpha)
+        X, W = as_single_antennas(H, task)
+        F = task.rf.book.columns(
+            np.sort(pick_beams(np.mean(np.abs(task.rf.beam_space(X)) ** 2, 0), task.rf.chains))
+        )
+        rows = task.rows(H, task.estimate_of(H))
+        scale = Scale.of(task.true_rows(rows), task.problem)
+        refitter, p, alpha = (
+            Refitter(rows, task, scale).behind(W),
+            scale.first(task.users)[0],
+            scale.bounded(0.0),
+        )
+        return task.completed(
+            Design(F, refitter.fit_powers(refitter.gains(F, alpha), p, alpha).p, alpha, W=W)
+        )
 
 
 def pick_beams(u: Real, count: int) -> Index:

@@ -7,7 +7,9 @@ from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.kernels.factored import Factored, factored
+from thp.links.combiners import combined
 from thp.method import Method, Task
+from thp.optim.refit import covariance_combiners
 
 FEW = 64  # antennas whose covariance is quick to decompose
 
@@ -42,17 +44,18 @@ def dominant(R: Complex, count: int) -> Complex:
     return scipy.linalg.eigh(R, subset_by_index=(len(R) - count, len(R) - 1))[1][:, ::-1]
 
 
-def whitening(F: Complex) -> Complex:
-    """(F^H F)^(-1/2), with zero gain in any direction that F loses."""
-    values, vectors = np.linalg.eigh(F.conj().T @ F)
-    kept = values > 1e-10 * values[-1]
-    return vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].conj().T
+def as_single_antennas(H: Complex, task: Task) -> tuple[Complex, Complex | None]:
+    """Samples (T R, K, M) with the covariances of the combined channel, and any combiners."""
+    W, rows = covariance_combiners(H, task), task.rows(H)
+    rows = rows if W is None else combined(W, rows)
+    by_output = rows.reshape(len(H), task.users, -1, H.shape[-1]).swapaxes(1, 2)
+    return by_output.reshape(-1, task.users, H.shape[-1]), W
 
 
-def equal_powers(F: Complex, task: Task, baseband: Complex | None = None) -> Design:
-    """RZF behind F with p_k = P / K and alpha = K / P."""
+def equal_powers(F: Complex, task: Task, baseband: Complex | None = None, W: Complex | None = None) -> Design:
+    """The design with p_k = P / K and alpha = K d / P."""
     share = budget(task) / task.users
-    return Design(F, np.full(task.users, share), 1 / share, baseband)
+    return task.completed(Design(F, np.full(task.users, share), task.streams / share, baseband, W=W))
 
 
 class CovarianceMethod(Method):
@@ -60,6 +63,7 @@ class CovarianceMethod(Method):
 
     # Whether it works `in_span`. The published forms decompose M x M matrices, and are timed so.
     short_cut = False
+    multi_antenna = True
 
     def skip(self, task: Task) -> str | None:
         return lacks_budget(task) or lacks_free_phases(task)

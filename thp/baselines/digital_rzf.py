@@ -1,9 +1,12 @@
 """Fully digital regularised zero forcing (Peel, Hochwald and Swindlehurst, 2005)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from thp.core.arrays import Complex
 from thp.design import Design
+from thp.links.linear import Rzf
 from thp.method import Method, Task
 from thp.optim.refit import refit
 
@@ -12,6 +15,14 @@ class DigitalRzf(Method):
     """F = I, with the powers and alpha fitted to the problem on the training frames."""
 
     hardware = "digital"
+    multi_antenna = True
+
+    def _posed(self, task: Task) -> Task:
+        return replace(task.digital(), link=Rzf())
+
+    def skip(self, task: Task) -> str | None:
+        streams, M = task.users * task.streams, task.rf.antennas
+        return f"cannot send {streams} streams with {M} antennas" if streams > M else None
 
     def fit(self, H: Complex, task: Task) -> Design:
-        return refit(H, np.eye(H.shape[2], dtype=np.complex128), task)
+        return refit(H, np.eye(H.shape[-1], dtype=np.complex128), task)

@@ -1,14 +1,23 @@
 """Joint spatial division and multiplexing, after Adhikary, Nam, Ahn and Caire (2013)."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from thp.baselines.covariance import CovarianceMethod, dominant, equal_powers, equalise, in_span, whitening
+from thp.baselines.covariance import (
+    CovarianceMethod,
+    as_single_antennas,
+    dominant,
+    equal_powers,
+    equalise,
+    in_span,
+)
 from thp.core.arrays import Complex, Index, Real
 from thp.design import Design, design_gains
+from thp.kernels.factored import factored
+from thp.links.combiners import inverse_root
 from thp.method import Task
 
 GROUPS = (2, 3, 4)
@@ -23,25 +32,30 @@ class Jsdm(CovarianceMethod):
     short_cut = True
 
     def _design(self, F: Complex, groups: list[Index], task: Task) -> Design:
-        return equal_powers(F, task, whitening(F))
+        return equal_powers(F, task, inverse_root(F))
 
     def fit(self, H: Complex, task: Task) -> Design:
-        if self.short_cut and (smaller := in_span(H, task.rf.chains)):
-            design = self._best(smaller[0], task)
-            return replace(design, F=smaller[1] @ design.F)
-        return self._best(H, task)
+        (X, W), basis = as_single_antennas(H, task), None
+        if self.short_cut and (smaller := in_span(X, task.rf.chains)):
+            X, basis = smaller
+        designs = [
+            replace(design, F=design.F if basis is None else basis @ design.F, W=W)
+            for design in self._groupings(X, task)
+        ]
+        estimate = task.estimate_of(H)
+        samples, known = factored(task.rows(H)), None if estimate is None else task.rows(estimate)
+        return max(designs, key=lambda design: design_gains(design, samples, known).rates(design.p).sum())
 
-    def _best(self, H: Complex, task: Task) -> Design:
+    def _groupings(self, H: Complex, task: Task) -> Iterator[Design]:
+        """A design for each number of groups."""
         _, K, M = H.shape
         by_user = equalise(H).swapaxes(0, 1)
         R = by_user.conj().mT @ by_user / len(H)
         spaces = np.array([dominant(own, min(RANK, M)) for own in R])
-        designs = []
         for count in sorted({min(count, K, task.rf.chains) for count in GROUPS}):
             groups = group(spaces, count)
             F = block_diagonalise([R[members].sum(0) for members in groups], groups, task.rf.chains)
-            designs.append(self._design(F, groups, task))
-        return max(designs, key=lambda design: design_gains(design, H).rates(design.p).sum())
+            yield self._design(F, groups, task)
 
 
 class JsdmPerGroup(Jsdm):

@@ -1,7 +1,6 @@
 """Sample average approximation: the offline optimiser, which sees all training samples at every step."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -13,7 +12,7 @@ from thp.method import Method, Task
 from thp.optim.descent import Descent
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
-from thp.optim.relaxation import Relaxation, Variables
+from thp.optim.relaxation import Relaxation, Variables, relax
 from thp.optim.scale import Scale
 from thp.optim.search import FEW_CHAINS, NO_SEARCH, close
 from thp.optim.start import covariance_start
@@ -64,19 +63,26 @@ class Saa(Method):
     With few chains, few to spare or coarse phases, local optima differ much. So `ssca` is a second start.
     """
 
+    multi_antenna = True
+
     def fit(self, H: Complex, task: Task) -> Design:
-        rf, scale, rng, relaxation = task.rf, Scale.of(H, task.problem), task.rng(), Relaxation(task)
-        X = relaxation.prepared(H)
-        refitter = Refitter(H, task, scale, X)
+        rf, rng, relaxation, rows = task.rf, task.rng(), relax(task), task.rows(H, task.estimate_of(H))
+        scale, X = Scale.of(task.true_rows(rows), task.problem), relaxation.prepared(rows)
+        refitter = Refitter(rows, task, scale, X)
         start = _start(refitter, relaxation, X, rng)
-        free = rf.constraints(start.phi, 0.0, EPSILON) is None
-        many_optima = rf.chains <= max(FEW_CHAINS, 2 * task.users - 1) or (free and rf.discrete())
+        free = relaxation.constraints(start.phi, 0.0, EPSILON) is None
+        many_optima = rf.chains <= max(FEW_CHAINS, 2 * task.users * task.streams - 1) or (
+            free and rf.discrete()
+        )
         rivals = [Ssca().fit(H, task)] if many_optima else []
         history: list[Values]
         if free:
-            starts = [start, *(Variables(rf.locate(each.F), each.p, each.alpha) for each in rivals)]
+            starts = [
+                start,
+                *(Variables(relaxation.locate(each.F, each.W), each.p, each.alpha) for each in rivals),
+            ]
             descent = _best_descent(
-                partial(Descent, refitter, relaxation, X), starts, partial(rf.random, rng)
+                partial(Descent, refitter, relaxation, X), starts, partial(relaxation.random, rng)
             )
             history, end = descent.history, descent.end
             steps, stop_reason = len(history) - 1, "converged" if descent.converged else "iterations"
@@ -88,6 +94,6 @@ class Saa(Method):
         design = close(refitter, [relaxation.design(*end)])
         design = close(refitter, [design, *rivals], NO_SEARCH) if rivals else design
         costs, worst, _ = np.array(history).T
-        return replace(
+        return task.completed(
             design, trace=Trace.of(task.problem, costs, worst), iterations=steps, stop_reason=stop_reason
         )

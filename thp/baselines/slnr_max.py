@@ -2,15 +2,16 @@
 
 from thp.baselines.covariance import (
     CovarianceMethod,
+    as_single_antennas,
     covariance,
     dominant,
     equal_powers,
     equalise,
     in_span,
-    whitening,
 )
 from thp.core.arrays import Complex
 from thp.design import Design
+from thp.links.combiners import inverse_root
 from thp.method import Task
 
 PROJECTIONS = 30
@@ -19,7 +20,12 @@ PROJECTIONS = 30
 class SlnrMaxRaw(CovarianceMethod):
     """The buildable F whose span is nearest to that of the top S eigenvectors of sum_k R_k."""
 
+    def _weighted(self, H: Complex) -> Complex:
+        return H
+
     def fit(self, H: Complex, task: Task) -> Design:
+        H, W = as_single_antennas(H, task)
+        H = self._weighted(H)
         if self.short_cut and (smaller := in_span(H, task.rf.chains)):
             V = smaller[1] @ dominant(covariance(smaller[0]), task.rf.chains)
         else:
@@ -27,7 +33,7 @@ class SlnrMaxRaw(CovarianceMethod):
         F = task.rf.nearest(V)
         for _ in range(PROJECTIONS):
             F = task.rf.nearest(V @ (V.conj().T @ F))
-        return equal_powers(F, task, whitening(F))
+        return equal_powers(F, task, inverse_root(F), W)
 
 
 class SlnrMax(SlnrMaxRaw):
@@ -35,5 +41,5 @@ class SlnrMax(SlnrMaxRaw):
 
     short_cut = True
 
-    def fit(self, H: Complex, task: Task) -> Design:
-        return super().fit(equalise(H), task)
+    def _weighted(self, H: Complex) -> Complex:
+        return equalise(H)

@@ -13,7 +13,7 @@ Index = NDArray[np.int64]
 
 def energy(H: Complex) -> float:
     """The sum of |H|^2."""
-    parts = H.reshape(-1).view(float)
+    parts = H.ravel().view(float)
     return float(parts.dot(parts))
 
 

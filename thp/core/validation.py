@@ -106,3 +106,14 @@ def sizes(name: str, frames: int, subcarriers: int, users: int, antennas: int) -
     ):
         if count > most:
             raise ValueError(f"{name} has {count:,} {what}, and the limit is {most:,}")
+
+
+def receiver(user_antennas: Any, user_chains: Any, streams: Any) -> None:
+    """Refuse a user that cannot be built: it needs d <= R <= N, or d <= N with a digital receiver."""
+    outputs, name = whole("user_antennas", user_antennas, most=MAX_ANTENNAS), "user_antennas (N"
+    if user_chains is not None:
+        if whole("user_chains", user_chains) > outputs:
+            raise ValueError(f"user_chains (R={user_chains}) must not exceed user_antennas (N={outputs})")
+        outputs, name = user_chains, "user_chains (R"
+    if whole("streams", streams) > outputs:
+        raise ValueError(f"streams (d={streams}) must not exceed {name}={outputs})")

@@ -37,6 +37,42 @@ def _sources(path: Path) -> str:
     return hashlib.sha256(b"".join(sorted(contents.values()))).hexdigest()
 
 
+def _paths(name: str, home: Path) -> list[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen) / name]
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111, never raises
+    return [home / "__pycache__" / name, Path(user) / "ssca-thp" / name]
+
+
+def entry_name(title: str, *facts: object) -> str:
+    """The file name of compiled code that depends on these facts."""
+    return f"{title}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}.nbc"
+
+
+def read(name: str, home: Path) -> bytes | None:
+    """The content of an entry, or None if it is missing or damaged. `home` is the folder of its source."""
+    for path in _paths(name, home):
+        with contextlib.suppress(OSError):
+            content = path.read_bytes()
+            if hashlib.sha256(content[CHECKSUM:]).digest() == content[:CHECKSUM]:
+                return content[CHECKSUM:]
+    return None
+
+
+def write(name: str, home: Path, content: bytes) -> None:
+    """Store an entry in the first folder that can be written, if there is one."""
+    for path in _paths(name, home):
+        draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+            draft.replace(path)
+            return
+        except OSError:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
 class _Cache(caching.NullCache):
     """A kernel may use helpers from its own folder and from this one."""
 
@@ -45,37 +81,18 @@ class _Cache(caching.NullCache):
         self.home = Path(inspect.getfile(function)).parent
         self.sources = _sources(Path(inspect.getfile(function)))
 
-    def _paths(self, signature: Any, generator: Any) -> list[Path]:
+    def _entry(self, signature: Any, generator: Any) -> str:
         facts = self.sources, str(signature), generator.magic_tuple(), numba.__version__, sys.version
-        name = f"{self.name}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}.nbc"
-        if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-            return [Path(chosen) / name]
-        user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111, never raises
-        return [self.home / "__pycache__" / name, Path(user) / "ssca-thp" / name]
+        return entry_name(self.name, *facts)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        for path in self._paths(sig, target_context.codegen()):
-            with contextlib.suppress(OSError):
-                content = path.read_bytes()
-                if hashlib.sha256(content[CHECKSUM:]).digest() == content[:CHECKSUM]:
-                    return compiler.CompileResult._rebuild(target_context, *pickle.loads(content[CHECKSUM:]))
-        return None
+        content = read(self._entry(sig, target_context.codegen()), self.home)
+        return content and compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.library.has_dynamic_globals:  # holds addresses that die with this process
-            return
-        content = serialize.dumps(cres._reduce())
-        for path in self._paths(sig, cres.codegen):
-            draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(hashlib.sha256(content).digest() + content)
-                draft.replace(path)
-                return
-            except OSError:
-                with contextlib.suppress(OSError):
-                    draft.unlink()
+        if not cres.library.has_dynamic_globals:  # those are addresses that die with this process
+            write(self._entry(sig, cres.codegen), self.home, serialize.dumps(cres._reduce()))
 
 
 def attach(compiled: Any, function: Callable[..., Any]) -> None:

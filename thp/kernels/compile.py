@@ -2,7 +2,8 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -53,6 +54,16 @@ class _Compiling(event.Listener):
 
 _COMPILING = _Compiling()
 event.register("numba:compiler_lock", _COMPILING)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Count the time inside as compilation, which a `Stopwatch` leaves out."""
+    _COMPILING.on_start(None)
+    try:
+        yield
+    finally:
+        _COMPILING.on_end(None)
 
 
 class Stopwatch:

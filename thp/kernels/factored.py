@@ -137,3 +137,16 @@ def add_adjoint(H: Samples, by_E: Complex, by_reduced: Complex, by_F: Complex) -
         by_F[: len(H.basis.adjoint)] += H.basis.adjoint.dot(by_reduced.reshape(-1, by_F.shape[1]))
     else:
         products.add_adjoint(H, by_E, by_F)
+
+
+def expanded(E: tuple[Complex, Complex]) -> Complex:
+    """H F (T, K, S), from the two parts that `effective` gives."""
+    return np.ascontiguousarray((E[0].swapaxes(0, 1) @ E[1]).swapaxes(0, 1)) if len(E[1]) else E[0]
+
+
+def store_gradient(E: tuple[Complex, Complex], by_E: Complex) -> None:
+    """Overwrite the part of E that depends on F with its gradient, from the gradient by `expanded(E)`."""
+    if len(E[1]):
+        np.matmul(E[0].conj().transpose(1, 2, 0), by_E.swapaxes(0, 1), out=E[1])
+    else:
+        E[0][...] = by_E

@@ -13,18 +13,18 @@ from thp.kernels.rzf import (
     LN2,
     form_of,
     forward,
-    hermitian_product,
     matrix,
     multiply,
     received,
     store,
+    times_adjoint,
     workspace,
 )
 from thp.kernels.sinr import mean_rates
 
 
 @step
-def _through_rates(G: Real, p: Real, weights: Real, work: tuple, by_n: Complex) -> None:
+def through_rates(G: Real, p: Real, weights: Real, work: tuple, by_n: Complex) -> None:
     """Replace C with by_C, and fill by_n, for weights (1, K, LANES)."""
     C, scale = work[4], work[5]
     K = len(p)
@@ -47,7 +47,7 @@ def _through_inverse(
     """Fill by_alpha, and by_A = B (alpha by_C B - D Z W^H) plus its adjoint, where D = 2 diag(by_n)."""
     W, Z, B, by_C = work[1], work[2], work[3], work[4]
     multiply(by_C, B, X)
-    hermitian_product(Z, W, by_A)
+    times_adjoint(Z, W, by_A, np.bool_(False))
     slope = spread(0.0)
     for i in range(len(B)):
         slope, weight = slope - real(get(X, i, i)), real(get(by_n, 0, i)) * 2.0
@@ -71,7 +71,7 @@ def backward(
     """After `forward`: fill by_alpha, replace Z with by_E = B D Z + by_A E, and fill spare[1] = D W."""
     E, W, Z, B = work[0], work[1], work[2], work[3]
     Y, scaled, _, X, by_A, by_n = spare
-    _through_rates(G, p, weights, work, by_n)
+    through_rates(G, p, weights, work, by_n)
     _through_inverse(work, alpha, by_n, X, by_A, by_alpha)
     for k in range(E.shape[0]):
         weight = real(get(by_n, 0, k)) * 2.0
@@ -87,7 +87,7 @@ def backward(
 
 
 @step
-def _add_by_Q(W: Complex, scaled: Complex, sums: Complex) -> None:
+def add_by_Q(W: Complex, scaled: Complex, sums: Complex) -> None:
     """Add the lower triangle of W^H scaled, two rows and two columns at a time."""
     S = W.shape[1]
     for i in range(0, S, 2):
@@ -106,7 +106,7 @@ def _add_by_Q(W: Complex, scaled: Complex, sums: Complex) -> None:
 
 
 @step
-def _add_by_reduced(weights: Complex, t: Count, by_E: Complex, sums: Complex) -> None:
+def add_by_reduced(weights: Complex, t: Count, by_E: Complex, sums: Complex) -> None:
     """Add conj(weights[t, k, n]) by_E[k] to row (k, n)."""
     rank = weights.shape[2]
     for k in range(by_E.shape[0]):
@@ -121,12 +121,36 @@ def _add_by_reduced(weights: Complex, t: Count, by_E: Complex, sums: Complex) ->
 
 
 @step
-def _zeros(rows: int, columns: int) -> Complex:
+def zeros(rows: int, columns: int) -> Complex:
     sums = matrix(rows, columns)
     for i in range(rows):
         for j in range(columns):
             put(sums, i, j, 0.0)
     return sums
+
+
+@step
+def fill_shares(weights: Real, t: Count, T: int, shares: Real) -> None:
+    """Each rate's weight in the mean over T samples, for the samples from t on. Spare lanes get none."""
+    for k in range(len(weights)):
+        for lane in range(LANES):
+            shares[0, k, lane] = weights[k] / T if t + lane < T else 0.0
+
+
+@step
+def sum_lanes(sums: Complex, by_reduced: Complex, reduced: Complex) -> Complex:
+    """Return by_Q from its lanes `sums`, and replace `reduced` with the sum of the lanes by_reduced."""
+    S, rank = len(sums), reduced.shape[1]
+    by_Q = np.empty((S, S), np.complex128)
+    for i in range(S):
+        for j in range(i + 1):
+            by_Q[i, j] = total(get(sums, i, j))
+            by_Q[j, i] = by_Q[i, j].conjugate()
+    for k in range(len(reduced)):
+        for n in range(rank):
+            for s in range(S):
+                reduced[k, n, s] = total(get(by_reduced, k * rank + n, s))
+    return by_Q
 
 
 @kernel
@@ -140,31 +164,21 @@ def over_samples(
     (T, K, rank), S = E.shape, len(Q)
     G, source = np.empty(((T + LANES - 1) // LANES, K, K, LANES)), (E, reduced, matrix(np.intp(1), rank))
     work, spare, form = workspace(K, S), workspace(K, S), form_of(Q)
-    shares, by_alphas, sums = np.empty((1, K, LANES)), np.empty((1, 1, LANES)), _zeros(S, S)
-    by_Q, by_alpha, by_reduced = np.empty((S, S), np.complex128), 0.0, _zeros(len(reduced) * rank, S)
+    shares, by_alphas, sums = np.empty((1, K, LANES)), np.empty((1, 1, LANES)), zeros(S, S)
+    by_alpha, by_reduced = 0.0, zeros(len(reduced) * rank, S)
     for block in range(G.shape[0]):
         t = block * LANES
-        for k in range(K):
-            for lane in range(LANES):
-                shares[0, k, lane] = weights[k] / T if t + lane < T else 0.0
+        fill_shares(weights, t, T, shares)
         forward(source, t, Q, form, alpha, work, G[block])
         backward(G[block], p, alpha, shares, work, spare, by_alphas)
         if len(reduced):
-            _add_by_reduced(E, t, work[2], by_reduced)
+            add_by_reduced(E, t, work[2], by_reduced)
         else:
             store(work[2], t, E)
         by_alpha += total(get(by_alphas, 0, 0))
         if not fixed_Q:
-            _add_by_Q(work[1], spare[1], sums)
-    for i in range(S):
-        for j in range(i + 1):
-            by_Q[i, j] = total(get(sums, i, j))
-            by_Q[j, i] = by_Q[i, j].conjugate()
-    for k in range(len(reduced)):
-        for n in range(rank):
-            for s in range(S):
-                reduced[k, n, s] = total(get(by_reduced, k * rank + n, s))
-    return G, by_Q, by_alpha
+            add_by_Q(work[1], spare[1], sums)
+    return G, sum_lanes(sums, by_reduced, reduced), by_alpha
 
 
 @kernel

@@ -61,12 +61,12 @@ def multiply(X: Complex, Y: Complex, out: Complex) -> None:
 
 
 @step
-def hermitian_product(X: Complex, E: Complex, A: Complex) -> None:
-    """The lower triangle of X E^H."""
+def times_adjoint(X: Complex, E: Complex, A: Complex, whole: bool | np.bool_) -> None:
+    """Fill A with X E^H: the whole of it, or else its lower triangle."""
     K = E.shape[0]
     for i in range(0, K, 2):
         i2 = min(i + 1, K - 1)
-        for j in range(0, i + 1, 2):
+        for j in range(0, K if whole else i + 1, 2):
             j2 = min(j + 1, K - 1)
             a = b = c = d = spread(0j)
             for s in range(E.shape[1]):
@@ -82,7 +82,7 @@ def hermitian_product(X: Complex, E: Complex, A: Complex) -> None:
 @step
 def regularised_gram(E: Complex, alpha: Any, A: Complex) -> None:
     """The lower triangle of E E^H + alpha I."""
-    hermitian_product(E, E, A)
+    times_adjoint(E, E, A, np.bool_(False))
     for i in range(len(E)):
         put(A, i, i, get(A, i, i) + alpha)
 
@@ -231,16 +231,22 @@ def _expand(weights: Complex, reduced: Complex, t: Count, spare: Complex, E: Com
 
 
 @step
-def forward(source: tuple, t: Count, Q: Complex, form: int, alpha: float, work: tuple, G: Real) -> None:
-    """Fill `work` and the gains G (K, K, LANES) for the samples from t on.
+def load_source(source: tuple, t: Count, E: Complex) -> None:
+    """Fill the lanes E with the samples from t on.
 
     `source` holds E (T, K, S) and an empty array, or its factors (T, K, rank) and (K, rank, S). Room follows.
     """
     samples, reduced, spare = source
     if len(reduced):
-        _expand(samples, reduced, t, spare, work[0])
+        _expand(samples, reduced, t, spare, E)
     else:
-        load(samples, t, work[0])
+        load(samples, t, E)
+
+
+@step
+def forward(source: tuple, t: Count, Q: Complex, form: int, alpha: float, work: tuple, G: Real) -> None:
+    """Fill `work` and the gains G (K, K, LANES) for the samples from t on."""
+    load_source(source, t, work[0])
     precode(alpha, work)
     times_gram(work[1], Q, form, work[2])
     fill_gains(alpha, work, G)

@@ -1,9 +1,14 @@
-"""Rates from gains and powers: r_k = log2(1 + G_kk p_k / (1 + sum_{j != k} G_kj p_j))."""
+"""Rates from gains and powers: r_k = log2(1 + G_kk p_k / (1 + sum_{j != k} G_kj p_j)).
+
+For a user with several RF chains, the rate is a difference of two log-determinants.
+"""
+
+import math
 
 import numpy as np
 
-from thp.core.arrays import Count, Real
-from thp.kernels.compile import kernel
+from thp.core.arrays import Complex, Count, Real
+from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, get, log1p, plus_product, put, total
 from thp.kernels.rzf import LN2, received
 
@@ -61,3 +66,62 @@ def mean_rates(G: Real, p: Real, T: Count) -> tuple[Real, Real]:
         for j in range(K):
             slopes[k, j] = total(get(sums, k, j)) * p[j] / (LN2 * T)
     return rates, slopes
+
+
+@step
+def _log_det(Y: Complex, powers: Real, L: Complex, X: Complex) -> float:
+    """ln det C, for C = I + Y P Y^H with P = diag(powers). It fills the Cholesky factor L and C^-1 Y P."""
+    (R, streams), result = Y.shape, 0.0
+    for i in range(R):
+        for j in range(streams):
+            X[i, j] = Y[i, j] * powers[j]
+        for n in range(i + 1):
+            entry = 0j
+            for j in range(streams):
+                entry += X[i, j] * Y[n, j].conjugate()
+            for j in range(n):
+                entry -= L[i, j] * L[n, j].conjugate()
+            if n < i:
+                L[i, n] = entry * L[n, n].real
+            else:  # the diagonal holds reciprocals
+                excess = 0.0 if entry.real < 0 else entry.real
+                L[i, i], result = 1 / math.sqrt(1 + excess), result + math.log1p(excess)
+    for i in range(R):
+        for n in range(i):
+            for j in range(streams):
+                X[i, j] -= L[i, n] * X[n, j]
+        for j in range(streams):
+            X[i, j] *= L[i, i].real
+    for i in range(R - 1, -1, -1):
+        for n in range(i + 1, R):
+            for j in range(streams):
+                X[i, j] -= L[n, i].conjugate() * X[n, j]
+        for j in range(streams):
+            X[i, j] *= L[i, i].real
+    return result
+
+
+@kernel
+def stream_rates(Y: Complex, p: Real) -> tuple[Real, Real, Complex]:
+    """For Y (T, K, R, K d), what each user's R chains receive of each stream at unit power of its user.
+
+    Returns the rates (T, K), their mean slopes (K, K) by ln p, and the gradient of each rate by its own Y.
+    """
+    T, K, R, streams = Y.shape
+    rates, slopes, by_Y, d = np.empty((T, K)), np.zeros((K, K)), np.empty_like(Y), streams // K
+    L, X, powers = (
+        np.empty((R, R), np.complex128),
+        np.empty((R, streams), np.complex128),
+        np.empty((2, streams)),
+    )
+    for k in range(K):
+        for j in range(streams):
+            powers[0, j], powers[1, j] = p[j // d], 0.0 if j // d == k else p[j // d]
+        for t in range(T):
+            difference = _log_det(Y[t, k], powers[0], L, by_Y[t, k]) - _log_det(Y[t, k], powers[1], L, X)
+            rates[t, k] = 0.0 if difference < 0 else difference / LN2
+            for i in range(R):
+                for j in range(streams):
+                    by_Y[t, k, i, j] = entry = (by_Y[t, k, i, j] - X[i, j]) * (2 / LN2)
+                    slopes[k, j // d] += (entry * Y[t, k, i, j].conjugate()).real / (2 * T)
+    return rates, slopes, by_Y

@@ -1,5 +1,6 @@
-"""What the baseband does with the effective channel, and what each user then gets."""
+"""The basebands: how the precoder follows the effective channel in each sample."""
 
-from thp.links.linear import Rzf
+from thp.links.linear import Bd, Mrt, Rzf, Zf
+from thp.links.wmmse import Wmmse
 
-__all__ = ["Rzf"]
+__all__ = ["Bd", "Mrt", "Rzf", "Wmmse", "Zf"]

@@ -1,10 +1,149 @@
-"""A link: the rule by which the baseband precoder follows the effective channel in every sample."""
+"""A link: the rule by which the baseband precoder follows the effective channel in each sample.
+
+The code here runs on arrays of NumPy, to get rates, and on arrays of JAX, to get gradients.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from thp.core.arrays import adjoint
+from thp.problems.base import Problem
+
+Array = Any  # of NumPy or of JAX
+NO_MODE = 1e-13  # a mode with less than this share of its user's strongest one is rounding noise
 
 
-class Link:
-    """A baseband."""
+def constant(A: Array) -> Array:
+    """A, with no gradient through it."""
+    if isinstance(A, np.ndarray):
+        return A
+    from jax.lax import stop_gradient
 
-    def check(self, users: int, chains: int) -> None:
-        """Raise a ValueError if the link cannot serve so many users with so many RF chains."""
-        if users > chains:
-            raise ValueError(f"chains (S={chains}) must be at least the number of users (K={users})")
+    return stop_gradient(A)
+
+
+def strongest_modes(E: Array, streams: int) -> Array:
+    """The rows (T, K d, S) that the streams are sent to: each user's d strongest modes of E (T, K, R, S)."""
+    T, K, R, S = E.shape
+    if R == 1:
+        return E.reshape(T, K, S)
+    xp, A = E.__array_namespace__(), E @ adjoint(E)
+    values, U = xp.linalg.eigh(constant(A))
+    modes, floor = U[..., -streams:], NO_MODE * values[..., -1:]
+    if xp is not np:
+        # JAX's own derivative of eigh is NaN at equal eigenvalues. This term is zero, and has the derivative.
+        gaps = values[..., None, -streams:] - values[..., None]
+        inverse_gaps = xp.where(abs(gaps) > 1e4 * floor[..., None], 1 / gaps, 0)
+        modes = modes + U @ (inverse_gaps * (adjoint(U) @ (A - constant(A)) @ modes))
+    return (adjoint(modes) @ E * (values[..., -streams:] > floor)[..., None]).reshape(T, K * streams, S)
+
+
+def normalised(G: Array, gram: Array, whole: bool) -> Array:
+    """G (T, S, K d) scaled so that each beam F g has unit power, or else all of a sample's beams together."""
+    xp = G.__array_namespace__()
+    powers = (G.conj() * (gram @ G)).real.sum((-1, -2) if whole else -2, keepdims=True)
+    return G / xp.sqrt(xp.where(powers > 0, powers, 1))
+
+
+class Link(ABC):
+    """A baseband precoder. Write `baseband` with `jax.numpy`, and every solver designs F for it.
+
+    Attributes
+    ----------
+    allocates : bool
+        By default, each column of the baseband is scaled to the power of its stream. If this is True, the
+        whole baseband is scaled to the total power ``p.sum()`` instead. There may then be more streams than
+        RF chains.
+
+    Examples
+    --------
+    >>> class Matched(Link):
+    ...     def baseband(self, E, gram, p, alpha):
+    ...         return E.conj().T
+    """
+
+    allocates: ClassVar[bool] = False
+    # What is known of the built-in links. A class with a `baseband` of its own starts without it.
+    _built_in: ClassVar[bool] = False  # its code also runs in NumPy, on many samples at once
+    _uses_alpha: ClassVar[bool] = True
+    _kernel: ClassVar[int | None] = None  # its kind in `thp.kernels.linear`
+
+    def __init_subclass__(cls) -> None:
+        if "baseband" in vars(cls) and "_built_in" not in vars(cls):
+            cls._built_in, cls._uses_alpha, cls._kernel = False, True, None
+
+    @abstractmethod
+    def baseband(self, E: Array, gram: Array, p: Array, alpha: Array) -> Array:
+        """The baseband precoder for one sample.
+
+        Parameters
+        ----------
+        E : complex array (K d, S)
+            The estimate of the effective channel H F. It has one row for each of the d streams of the K
+            users, and one column for each of the S RF chains. While a codebook is being designed, it has a
+            column for each beam of the codebook instead.
+        gram : complex array (S, S)
+            F^H F, so that a column g of the baseband sends the power g^H gram g.
+        p : real array (K,)
+            The users' powers, against unit noise.
+        alpha : real scalar
+            A positive number that the solver chooses for you, such as a regularisation.
+
+        Returns
+        -------
+        complex array (S, K d)
+            One column for each stream. Its scale does not matter.
+        """
+
+    def check(self, streams: int, chains: int) -> None:
+        """Raise a ValueError if the link cannot send so many streams, K d, through S RF chains."""
+        if streams > chains and not self.allocates:
+            raise ValueError(
+                f"chains (S={chains}) must be at least the number of users times their streams "
+                f"(K d={streams}). Only a link that shares out the power, such as wmmse, can serve more"
+            )
+
+    def skip(self, problem: Problem) -> str | None:
+        """Why this link does not suit the problem, or None."""
+        return None
+
+    def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, streams: int) -> Array:
+        """The basebands (T, S, K d) for the estimates E (T, K, R, S), at any scale."""
+        rows = strongest_modes(E, streams)
+        if self._built_in:
+            return self.baseband(rows, gram, p, alpha)
+        import jax
+
+        G = jax.vmap(self._checked_baseband, (0, None, None, None))(rows, gram, p, alpha)
+        return jax.numpy.where(jax.numpy.isfinite(G).all(1, keepdims=True), G, 0)  # on a singular sample
+
+    def _checked_baseband(self, E: Array, gram: Array, p: Array, alpha: Array) -> Array:
+        import jax
+
+        name = f"{type(self).__name__}.baseband"
+        try:
+            G = self.baseband(E, gram, p, alpha)
+        except jax.errors.TracerArrayConversionError:
+            raise ValueError(
+                f"{name} uses plain NumPy or SciPy, which JAX cannot differentiate. "
+                "Write `import jax.numpy as jnp`, and use jnp in the place of np"
+            ) from None
+        except (jax.errors.ConcretizationTypeError, jax.errors.NonConcreteBooleanIndexError):
+            raise ValueError(
+                f"{name} turns an array into a Python value, as `if`, `float` and masks do. JAX cannot "
+                "differentiate that. Use jnp.where in the place of `if` and of masks"
+            ) from None
+        if getattr(G, "shape", None) != E.shape[::-1]:
+            raise ValueError(
+                f"{name} must return an array of shape (S, K d) = {E.shape[::-1]}, one column a stream, "
+                f"not {getattr(G, 'shape', type(G).__name__)}"
+            )
+        return G + 0j
+
+
+def unit_basebands(link: Link, streams: int, E: Array, gram: Array, p: Array, alpha: Array) -> Array:
+    """The basebands (T, S, K d) with unit power for each user, or for all if the link allocates."""
+    G = normalised(link._precoders(E, gram, p, alpha, streams), gram, link.allocates)
+    return G if link.allocates else G / streams**0.5

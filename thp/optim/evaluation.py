@@ -14,7 +14,7 @@ from thp.kernels.factored import Factored, Samples, dense, effective
 from thp.kernels.products import adjoint_of_subarrays, effective_of_subarrays, gram
 from thp.kernels.sinr import mean_rates
 from thp.links.gains import Gains, PowerGains
-from thp.links.model import CompiledRzf, Effective, RateModel
+from thp.links.model import BehindCombiners, CompiledRzf, Effective, RateModel
 from thp.rf.base import Structure
 from thp.rf.codebook import EDGE, Codebook
 from thp.rf.dps import FullDps, PartialDps
@@ -40,7 +40,7 @@ class Evaluation:
     takes_factors = True
 
     def __init__(self, rf: Structure, model: RateModel, X: Samples, phi: Real) -> None:
-        self._rf, self._model, self._X, self._phi, self._F = rf, model, X, phi, rf.relaxed(phi)
+        self._rf, self._model, self._X, self._phi, self._F = rf, model, X, phi, rf.relaxed(phi.copy())
         self._E: Effective | None = None
 
     def gains(self, alpha: float) -> Gains:
@@ -58,23 +58,41 @@ class Evaluation:
 
     def jacobian(self, last: int, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
         """On the last few samples, the gradients of each row of weights . rates by phi, ln p and alpha."""
-        if len(weights) == 1 < last:
-            found = self._gradient(self._X[-last:], p, alpha, weights[0])
-            return found.by_phi[None], weights.dot(found.slopes), np.array([found.by_alpha])
-        return self._jacobian(dense(self._X[-last:]), p, alpha, weights)
+        if isinstance(self._model, CompiledRzf) and not len(weights) == 1 < last:
+            return self._jacobian(self._model, dense(self._X[-last:]), p, alpha, weights)
+        rows = [self._gradient(self._X[-last:], p, alpha, row) for row in weights]
+        by_phi, by_alpha = np.array([row.by_phi for row in rows]), np.array([row.by_alpha for row in rows])
+        return by_phi, weights.dot(rows[0].slopes), by_alpha
 
-    def _jacobian(self, H: Complex, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
+    def _jacobian(
+        self, model: CompiledRzf, H: Complex, p: Real, alpha: float, weights: Real
+    ) -> tuple[Real, Real, Real]:
         F = np.ascontiguousarray(self._F, complex)
-        by_F, by_p, by_alpha = self._model.jacobian(H, F, p, alpha, weights)
+        by_F, by_p, by_alpha = model.jacobian(H, F, p, alpha, weights)
         return np.array([self._pull_back(row.copy()) for row in by_F.swapaxes(0, 1)]), by_p, by_alpha
 
     def _pull_back(self, by_F: Complex) -> Real:
-        slope = np.ascontiguousarray(self._rf.pull_back(self._phi, self._F, by_F), float)
+        slope = np.ascontiguousarray(self._rf.pull_back(self._phi.copy(), self._F.copy(), by_F), float)
         if slope.shape != self._phi.shape or slope.ndim != 1:  # the kernels would read past its end
             raise ValueError(
                 f"rf.pull_back must give a vector like phi, {self._phi.shape}, not {slope.shape}"
             )
         return slope
+
+
+class CombinerEvaluation(Evaluation):
+    """The same for users with analog combiners W. Their phases, times `unit`, follow phi in the gradient."""
+
+    _model: BehindCombiners
+
+    def __init__(
+        self, rf: Structure, model: RateModel, X: Samples, phi: Real, W: Complex, unit: float
+    ) -> None:
+        super().__init__(rf, BehindCombiners(model, W), X, phi)
+        self._W, self._unit = W, unit
+
+    def _pull_back(self, by_F: Complex) -> Real:
+        return np.append(super()._pull_back(by_F), (self._W.conj() * self._model.by_W).imag / self._unit)
 
 
 class FullPhasesEvaluation(Evaluation):
@@ -97,7 +115,9 @@ class FullPhasesEvaluation(Evaluation):
         found = phases.factored_gradient(self._products, X.weights, X.basis.adjoint, p, alpha, weights)
         return PhiGradient(*found)
 
-    def _jacobian(self, H: Complex, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
+    def _jacobian(
+        self, model: CompiledRzf, H: Complex, p: Real, alpha: float, weights: Real
+    ) -> tuple[Real, Real, Real]:
         by_F, by_p, by_alpha = reverse.jacobian(H, self._F, self._Q, p, alpha, weights)
         return phases.rows_by_phases(self._F, by_F), by_p, by_alpha
 

@@ -62,9 +62,9 @@ class PhaseNeighbourhood(Neighbourhood):
 
     _rf: FullDps
 
-    def __init__(self, rf: FullDps, H: Complex) -> None:
+    def __init__(self, rf: FullDps, H: Complex, true_rows: int | None) -> None:
         super().__init__(rf, H)
-        self._few = H[:: -(-len(H) // FEW_SAMPLES)].copy()
+        self._few = H[:: -(-len(H) // FEW_SAMPLES), :true_rows].copy()
         self.jointly, self.coarse = True, rf.bits == 1
         if rf.antennas * rf.chains > MANY_SHIFTERS:
             self.passes, self.final_only = 2 if self.coarse else 0, True
@@ -110,11 +110,11 @@ class BeamNeighbourhood(Neighbourhood):
             yield Candidates(self._Y, places, overlaps, np.full(len(beams), rf.span / rf.antennas), column)
 
 
-def neighbourhood(rf: Structure, H: Complex) -> Neighbourhood:
-    """The fastest form that is right for this structure."""
+def neighbourhood(rf: Structure, H: Complex, true_rows: int | None = None) -> Neighbourhood:
+    """The fastest form that is right for this structure. Any rows of H past `true_rows` are an estimate."""
     if isinstance(rf, Codebook) and inherits(rf, Codebook, "neighbours", "relaxed", "pull_back"):
         return BeamNeighbourhood(rf, H)
     quantised = isinstance(rf, FullDps) and rf.bits is not None and rf.span == rf.antennas
     if quantised and inherits(rf, FullDps, "neighbours", "build", "fault"):
-        return PhaseNeighbourhood(rf, H)  # type: ignore[arg-type]
+        return PhaseNeighbourhood(rf, H, true_rows)  # type: ignore[arg-type]
     return Neighbourhood(rf, H)

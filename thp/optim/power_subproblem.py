@@ -45,6 +45,25 @@ def _linearise(terms: tuple, slopes: Real, p: Real, beta: Real, limit: float) ->
 
 
 @step
+def _as_for_fixed_beams(slopes: Real) -> Real:
+    """The slopes for the model of the curvature, with the signs that they have when the beams are fixed.
+
+    A user's own power then helps it by more than the others' harm it. Under a link whose beams follow the
+    powers that may fail, and C would not be positive definite.
+    """
+    model = slopes.copy()
+    for k in range(len(slopes)):
+        harm = 0.0
+        for j in range(len(slopes)):
+            if j != k and slopes[k, j] > 0:
+                model[k, k], model[k, j] = model[k, k] + slopes[k, j], 0.0
+            elif j != k:
+                harm -= slopes[k, j]
+        model[k, k] = max(abs(model[k, k]), harm)
+    return model
+
+
+@step
 def _sizes(U: Real, direct: Real, by_rate: Real, slopes: Real) -> Real:
     """What each row changes by, without cancellation, when the variables change by 1."""
     sizes = np.zeros(len(U))
@@ -173,7 +192,7 @@ def solve(
     `warm` holds the last objective update's multipliers, each times its row's size. It is overwritten.
     """
     values, U, direct = _linearise(terms, slopes, p, beta, limit)
-    by_rate, (rows, n) = terms[1], U.shape
+    by_rate, (rows, n), slopes = terms[1], U.shape, _as_for_fixed_beams(slopes)
     sizes, worst, violation = _sizes(U, direct, by_rate, slopes), -math.inf, -math.inf
     for i in range(1, rows - 1):
         worst = max(worst, values[i])

@@ -9,7 +9,7 @@ import numpy as np
 from thp.core.arrays import Real
 from thp.kernels.compile import kernel
 from thp.optim import power_subproblem
-from thp.problems.base import Problem
+from thp.problems.base import Problem, best_beta, terms_at
 
 Derivatives = tuple[Real, Real, Real, Real]  # the fields of `Terms`, none of them None
 
@@ -58,7 +58,7 @@ def _derivative(name: str, given: Real | None, shape: tuple[int, int]) -> Real:
 
 def derivatives(problem: Problem, rates: Real, p: Real, beta: Real) -> Derivatives:
     """`problem.terms` as plain arrays, with zeros filled in."""
-    terms = problem.terms(rates, p, beta)
+    terms = terms_at(problem, rates, p, beta)
     values = np.array(terms.values, float)
     if values.ndim != 1 or not values.size or not math.isfinite(sum(values.tolist())):
         raise ValueError(f"problem.terms must give h_0..h_m as a finite vector, not {terms.values!r}")
@@ -92,7 +92,7 @@ class Allocator:
 
     def update(self, rates: Real, slopes: Real, p: Real, limit: float, max_step: float = 1.0) -> PowerUpdate:
         """The best step of ln p, from the mean rates (K,) and their slopes (K, K) by ln p."""
-        beta = np.array(self.problem.beta(rates, p), float)
+        beta = best_beta(self.problem, rates, p)
         terms = derivatives(self.problem, rates, p, beta)
         if len(self._warm) != (rows := len(terms[0]) + 1):
             self._warm = np.append(1.0, np.full(rows - 1, 1 / (rows - 1)))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from thp.core.arrays import Complex, Real
-from thp.design import Design
+from thp.design import Design, checked_estimate
 from thp.kernels.factored import Factored, Samples, effective
 from thp.kernels.products import gram
+from thp.links import combiners
 from thp.links.gains import Gains
 from thp.method import Task
 from thp.optim.powers import Allocator, PowerUpdate, moved
@@ -64,6 +65,10 @@ class Refitter:
         self.compact = X if isinstance(X, Factored) else H
         self._allocator = Allocator(task.problem)
 
+    def behind(self, W: Complex | None) -> "Refitter":
+        """The refitter on the combined channel. Where users have combiners, only that one can fit."""
+        return self if W is None else Refitter(combiners.combined(W, self.H), self.task, self.scale)
+
     def gains(self, F: Complex, alpha: float) -> Gains:
         """The gains behind F on the samples."""
         return self.model.gains_of(self.compact, F, alpha)
@@ -91,6 +96,8 @@ class Refitter:
         """A pattern search on ln alpha that ends at a parabola's vertex. Each trial gets its best powers."""
         E, Q, alpha = effective(self.compact, F), gram(F), self.scale.bounded(alpha)
         tried = {0: self.fit_powers(self.model.gains(E, Q, alpha), p, alpha)}  # at alpha exp(position / 8)
+        if not self.task.link._uses_alpha:
+            return tried[0]
         position, stride = 0, 4
 
         def better(candidate: int) -> bool:
@@ -114,9 +121,50 @@ class Refitter:
         return tried[position]
 
 
-def refit(H: Complex, F: Complex, task: Task) -> Design:
-    """The design with this F (M, any width) whose p and alpha best solve the problem on H (T, K, M)."""
-    H, F = np.ascontiguousarray(H, complex), np.ascontiguousarray(F, complex)
-    scale = Scale.of(H, task.problem)
-    fit = Refitter(H, task, scale).fit_powers_and_alpha(F, *scale.first(task.users))
-    return Design(F, fit.p, fit.alpha)
+def fit_design(
+    H: Complex, F: Complex, W: Complex | None, task: Task, estimate: Complex | None = None
+) -> Design:
+    """`refit` for given combiners."""
+    estimate = task.estimate_of(H) if estimate is None else checked_estimate(estimate, H, task.user_antennas)
+    task, rows = task.for_samples(H, estimate), task.rows(H, estimate)
+    F, scale = np.ascontiguousarray(F, complex), Scale.of(task.true_rows(rows), task.problem)
+    fit = Refitter(rows, task, scale).behind(W).fit_powers_and_alpha(F, *scale.first(task.users))
+    return task.completed(Design(F, fit.p, fit.alpha, W=W))
+
+
+def covariance_combiners(H: Complex, task: Task) -> Complex | None:
+    """Each user's buildable combiner from its receive covariance, or None if the receivers are digital."""
+    if task.user_chains is None:
+        return None
+    by_user = np.reshape(H, (len(H), task.users, task.user_antennas, -1))
+    return combiners.from_covariance(by_user, task.user_chains, task.bits)
+
+
+def refit(H: Complex, F: Complex, task: Task, estimate: Complex | None = None) -> Design:
+    """The best powers and regularisation for your RF precoder, under the task's link and estimation errors.
+
+    Parameters
+    ----------
+    H : complex array (T, K, M), or (T, K, N, M)
+        The training samples.
+    F : complex array (M, any number of columns)
+        The RF precoder, which stays as it is.
+    task : Task
+        The task that your method was given.
+    estimate : complex array shaped like H, optional
+        What the baseband knows of H. By default this is `task.estimate` if H is the very array that `fit`
+        got. For other samples, errors are drawn from the sweep's model.
+
+    Returns
+    -------
+    Design
+        If the users have analog combiners, each is taken from its user's receive covariance.
+
+    Examples
+    --------
+    >>> import thp
+    >>> task = thp.Task(thp.problems.MaxMin(power_db=0), thp.rf.FullDps().sized(2, 2), users=2)
+    >>> thp.refit(np.diag([1, 2])[None], np.eye(2), task).p.round(2)
+    array([0.8, 0.2])
+    """
+    return fit_design(H, F, covariance_combiners(H, task), task, estimate)

@@ -3,6 +3,8 @@
 Changes are chosen by the Lagrangian at the present powers. One is kept if it is better after refitting them.
 """
 
+import cmath
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,14 +12,16 @@ import numpy as np
 
 from thp.core.arrays import Complex
 from thp.design import Design
+from thp.kernels import factored
 from thp.kernels.products import effective, gram
 from thp.kernels.rzf import NO_FACTOR
 from thp.links.gains import Gains
-from thp.links.model import Candidates, Gradient
+from thp.links.model import BehindCombiners, Candidates, Gradient
 from thp.optim.neighbourhood import neighbourhood
 from thp.optim.refit import Fit, Refitter
 
 TOLERANCE = 1e-4  # of the refits in between
+COMBINER_PATIENCE = 3  # steps of a user's phase shifters that may fail in a row
 STALLED = 3e-4  # a round that gains less than this share of SNR would is the last
 
 
@@ -26,7 +30,7 @@ class DiscreteSearch:
 
     def __init__(self, refitter: Refitter, F: Complex, fit: Fit) -> None:
         self._refitter, self._H, self._rf = refitter, refitter.H, refitter.task.rf
-        self._neighbourhood = neighbourhood(self._rf, self._H)
+        self._neighbourhood = neighbourhood(self._rf, self._H, refitter.task.users * refitter.task.outputs)
         self.F, self.fit, self._first = F.copy(), fit, fit
 
     def _gradient(self, F: Complex) -> Gradient:
@@ -110,7 +114,8 @@ class DiscreteSearch:
 
     def _aim(self, chain: int, user: int, rng: np.random.Generator) -> None:
         """Point a chain at one of the user's samples."""
-        column = self._neighbourhood.aimed(self.F, chain, self._H[rng.integers(len(self._H)), user].conj())
+        sample = self._H[rng.integers(len(self._H)), user * self._refitter.task.outputs]
+        column = self._neighbourhood.aimed(self.F, chain, sample.conj())
         self._place(chain, column, self._H.reshape(-1, len(column)).dot(column).reshape(len(self._H), -1))
 
     def escape(self, tries: int, passes: int) -> None:
@@ -155,21 +160,57 @@ NO_SEARCH, FULL_SEARCH = Effort(0, 0), Effort(40, 40, 16, 12)
 FEW_CHAINS = 8
 
 
+def _step_combiners(refitter: Refitter, F: Complex, W: Complex, fit: Fit, passes: int) -> Complex:
+    """Move single phase shifters of the combiners by one level, while that raises the weighted rates."""
+    task, W, weights = refitter.task, W.copy(), fit.update.lagrangian.rate_weights
+    E, Q = factored.effective(refitter.compact, F), gram(F)
+    E, rotation = (factored.expanded(E), NO_FACTOR), cmath.exp(1j * math.tau / 2 ** (task.bits or 0))
+
+    def value() -> float:
+        return float(BehindCombiners(task.model, W).gains(E, Q, fit.alpha).rates(fit.p).mean(0).dot(weights))
+
+    best = value()
+    for _ in range(passes):
+        model, before = BehindCombiners(task.model, W), best
+        model.differentiate((E[0].copy(), NO_FACTOR), Q, fit.p, fit.alpha, weights)
+        moved = W * np.where((W.conj() * model.by_W).imag > 0, rotation, rotation.conjugate())
+        promised = (model.by_W.conj() * (moved - W)).real
+        for own, entries, order in zip(W, moved, (-promised).reshape(len(W), -1).argsort(1), strict=True):
+            failures = 0
+            for index in order:
+                kept, own.flat[index] = own.flat[index], entries.flat[index]
+                if (trial := value()) > best and np.linalg.matrix_rank(own, 1e-4) == own.shape[1]:
+                    best, failures = trial, 0
+                else:
+                    own.flat[index], failures = kept, failures + 1
+                if failures == COMBINER_PATIENCE:
+                    break
+        if best - before < STALLED:
+            break
+    return W
+
+
 def close(refitter: Refitter, starts: list[Design], effort: Effort = FULL_SEARCH) -> Design:
     """The best design found near the best of the buildable starts, on the refitter's samples."""
-    rf, best = refitter.task.rf, None
+    task, rf, best = refitter.task, refitter.task.rf, None
     for start in starts:
-        fit = refitter.fit_powers_and_alpha(start.F, start.p, start.alpha)
-        if best is None or fit.beats(best[1]):
-            best = start.F, fit
+        combined = refitter.behind(start.W)
+        fit = combined.fit_powers_and_alpha(start.F, start.p, start.alpha)
+        if best is None or fit.beats(best[3]):
+            best = start.F, start.W, combined, fit
     assert best is not None
-    F, fit = best
+    F, W, combined, fit = best
+    if W is not None and task.bits and effort.passes:
+        W = _step_combiners(refitter, F, W, fit, min(effort.passes, 4))
+        combined = refitter.behind(W)
+        fit = combined.fit_powers(combined.gains(F, fit.alpha), fit.p, fit.alpha)
     if rf.patience and any(effort):
-        search = DiscreteSearch(refitter, F, fit)
+        search = DiscreteSearch(combined, F, fit)
         search.anneal(effort.annealing)
         search.jointly(effort.rounds)
         search.by_columns(effort.passes, brief=effort != FULL_SEARCH)
-        search.escape(effort.escapes * refitter.task.users // rf.chains if rf.chains <= FEW_CHAINS else 0, 3)
+        escapes = int(effort.escapes * task.model.effort) * min(task.users, rf.chains) // rf.chains
+        search.escape(escapes if rf.chains <= FEW_CHAINS else 0, 3)
         F, fit = search.F, search.fit
-        fit = refitter.fit_powers_and_alpha(F, fit.p, fit.alpha) if effort == FULL_SEARCH else fit
-    return Design(F, fit.p, fit.alpha)
+        fit = combined.fit_powers_and_alpha(F, fit.p, fit.alpha) if effort == FULL_SEARCH else fit
+    return Design(F, fit.p, fit.alpha, W=W)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from thp.core.arrays import Complex, Real
-from thp.kernels.factored import Samples, condensed
+from thp.kernels.factored import Samples, condensed, dense
 from thp.kernels.products import gram
+from thp.links import combiners
 from thp.optim.relaxation import Relaxation
 from thp.rf.base import Structure
 
@@ -47,19 +48,26 @@ def covariance_start(
 
     `sensitivities` (K,), if known, weight that sum by their roots. Any rotation of V serves RZF as well as
     V does, so a few alternating projections then look for one that the hardware can follow.
+    Combiners start from each user's receive covariance, and V then belongs to the combined channel.
     """
-    H, rf = condensed(H), relaxation.rf
-    T, K, M = H.shape
-    norms = np.sqrt(np.vecdot(H, H).real.sum(0))
+    task, rf, W = relaxation.task, relaxation.rf, None
+    H = task.true_rows(dense(H)) if task.estimated or task.user_chains else H
+    if task.user_chains:
+        assert isinstance(H, np.ndarray)
+        W = combiners.from_covariance(H.reshape(len(H), task.users, -1, rf.antennas), task.user_chains)
+        H = combiners.combined(W, H)
+    H = condensed(H)
+    (T, rows, M), outputs = H.shape, task.outputs
+    norms = np.sqrt(np.vecdot(H, H).real.sum(0).reshape(-1, outputs).sum(1))
     weights = 1 / np.where(norms > 0, norms, 1)
     if sensitivities is not None and sensitivities.max() > 0:
         weights *= np.maximum(sensitivities / sensitivities.max(), 1e-4) ** 0.25
-    V = _top_directions((H * weights[:, None]).reshape(T * K, M), _random_columns(rf, rng))
-    phi = rf.locate(V)
+    weighted = (H * weights.repeat(outputs)[:, None]).reshape(T * rows, M)
+    V = aim = _top_directions(weighted, _random_columns(rf, rng))
     for _ in range(ITERATIONS if sensitivities is not None and not relaxation.in_beam_space else 0):
-        F = rf.relaxed(phi)
+        F = rf.relaxed(rf.locate(aim))
         if F.shape != V.shape:
             break
         left, _, right = np.linalg.svd(V.conj().T @ F)
-        phi = rf.locate(V @ (left @ right))
-    return phi
+        aim = V @ (left @ right)
+    return relaxation.locate(aim, W)

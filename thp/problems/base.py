@@ -73,8 +73,18 @@ class Problem(ABC):
 
     def assess(self, rates: Real, p: Real) -> tuple[float, float]:
         """The figure of merit, and the worst of h_1..h_m (minus infinity if m = 0)."""
-        values = np.asarray(self.terms(rates, p, self.beta(rates, p)).values)
+        values = np.asarray(terms_at(self, rates, p, best_beta(self, rates, p)).values)
         return self.figure(float(values[0])), float(np.max(values[1:], initial=-np.inf))
+
+
+def terms_at(problem: Problem, rates: Real, p: Real, beta: Real) -> Terms:
+    """`problem.terms` on copies, so that a problem which writes to its arguments changes no result."""
+    return problem.terms(rates.copy(), p.copy(), beta.copy())
+
+
+def best_beta(problem: Problem, rates: Real, p: Real) -> Real:
+    """`problem.beta` on copies."""
+    return np.array(problem.beta(rates.copy(), p.copy()), float)
 
 
 class Weighted(Problem):

@@ -1,10 +1,14 @@
 """Scoring a method that sees each frame, with its hardware and power checked in every one."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Complex, Index
 from thp.kernels.compile import Stopwatch
+from thp.links import combiners
 from thp.links.gains import rates_of_beams
 from thp.method import PerFrameMethod, Task, Transmission
 from thp.simulation import scorer
@@ -20,22 +24,34 @@ def _checked(name: str, value: Complex, shape: tuple[int, ...], axes: str) -> Co
     return array
 
 
-def _unpacked(sent: Transmission, T: int, task: Task) -> tuple[Complex, Complex | None]:
-    """The beams, and the RF precoders if there are any."""
-    M, S, K = task.rf.antennas, task.rf.chains, task.users
-    if not (isinstance(sent, tuple | list) and len(sent) == 2 and np.ndim(sent[0]) == 3):
-        return _checked("the beams", sent, (T, M, K), "(T, M, K)"), None  # type: ignore[arg-type]
-    F = _checked("F", sent[0], (T, M, S), "(T, M, S)")
-    return F @ _checked("the baseband", sent[1], (T, S, K), "(T, S, K)"), F
+def _unpacked(sent: Transmission, T: int, task: Task) -> tuple[Complex, Complex | None, Complex | None]:
+    """The beams, and the RF precoders and combiners if there are any."""
+    M, S, K, N = task.rf.antennas, task.rf.chains, task.users, task.user_antennas
+    streams, axis = K * task.streams, "K" if task.streams == 1 else "K d"
+    if not (isinstance(sent, tuple | list) and len(sent) in (2, 3) and np.ndim(sent[0]) == 3):
+        return _checked("the beams", sent, (T, M, streams), f"(T, M, {axis})"), None, None  # type: ignore[arg-type]
+    F, W = _checked("F", sent[0], (T, M, S), "(T, M, S)"), sent[2] if len(sent) == 3 else None
+    if W is not None:
+        if task.user_chains is None:
+            raise ValueError(
+                "it returned combiners, but the users have digital receivers: set system.user_chains"
+            )
+        W = _checked("the combiners", W, (T, K, N, task.user_chains), "(T, K, N, R)")
+    return F @ _checked("the baseband", sent[1], (T, S, streams), f"(T, S, {axis})"), F, W
 
 
-def _hardware_fault(F: Complex, numbers: Index, task: Task) -> str | None:
-    """The first frame whose RF precoders cannot be built."""
-    for number, band in zip(numbers, F.reshape(len(numbers), -1, *F.shape[1:]), strict=True):
-        if len(band) > 1 and not np.allclose(band, band[0], 0, 1e-9):
-            return f"in scoring frame {number}, F differs between subcarriers, which share the RF hardware"
-        if fault := task.rf.fault(band[0]):
-            return f"in scoring frame {number}, {fault}"
+def _hardware_fault(F: Complex, W: Complex | None, numbers: Index, task: Task) -> str | None:
+    """The first frame whose RF precoders or combiners cannot be built."""
+    if W is None and task.outputs < task.user_antennas:
+        return "it returns no combiners, so it was scored with digital receivers"
+    parts: list[Any] = [("F", F, task.rf.fault), ("W", W, partial(combiners.fault, bits=task.bits))]
+    for name, settings, fault_of in parts:
+        bands = () if settings is None else settings.reshape(len(numbers), -1, *settings.shape[1:])
+        for number, band in zip(numbers, bands, strict=False):
+            if len(band) > 1 and not np.allclose(band, band[0], 0, 1e-9):
+                return f"in scoring frame {number}, {name} differs between subcarriers, which share hardware"
+            if fault := fault_of(band[0].copy()):
+                return f"in scoring frame {number}, {fault}"
     return None
 
 
@@ -44,12 +60,17 @@ def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> O
     watch, count = Stopwatch(), len(frames.score)
     scored = count if method.frames is None else min(count, validation.whole("frames", method.frames))
     numbers = np.arange(scored) * count // scored
-    H = samples(frames.score if scored == count else frames.score[numbers])
-    shown = private(H)
+    chosen = slice(None) if scored == count else numbers
+    H, estimate = samples(frames.score[chosen]), frames.estimate(frames.score, len(frames.train))
+    shown, own_task = private(H if estimate is None else samples(estimate[chosen]), task), task.copied()
+    del estimate
     with watch:
-        sent = method._scored(shown, task)
-    beams, F = _unpacked(sent, len(H), task)
+        sent = method._scored(shown, own_task)
+    del shown
+    beams, F, W = _unpacked(sent, len(H), task)
+    H = task.shaped(H) if W is None else combiners.whitened(W) @ H.reshape(*W.shape[:3], -1)
     rates, powers = rates_of_beams(H, beams), np.vecdot(beams.mT, beams.mT).real
+    powers = powers.reshape(len(H), task.users, -1).sum(2)
     problem = (task.digital() if F is None else task).problem
     figures, totals = scorer.performance(problem, rates.mean(0), powers.mean(0)), powers.sum(1)
     if violation := scorer.power_fault(float(totals.max()), samples(frames.observed), problem):
@@ -65,8 +86,10 @@ def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> O
         scored_frames=scored,
         hardware="per_frame",
         fully_digital=F is None,
-        violation=violation or (None if F is None else _hardware_fault(F, numbers, task)),
+        violation=violation or (None if F is None else _hardware_fault(F, W, numbers, task)),
         user_rates=rates.mean(0),
-        net_sum_rate=frames.timing.net(figures.sum_rate, task.rf.antennas),
+        net_sum_rate=frames.timing.net(
+            figures.sum_rate, task.rf.antennas if F is None else frames.full_pilots
+        ),
         timeline=timeline,
     )

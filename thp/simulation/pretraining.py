@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from thp.channels.base import Frames
 from thp.core import validation
 from thp.kernels.compile import Stopwatch
-from thp.method import BaseMethod
+from thp.method import BaseMethod, reason_to_skip
 from thp.simulation.scenario import Scenario, SuperFrame
 
 RESERVED = 2**31  # an endless channel's drops from here on; below 2**32, which old generators need
@@ -56,7 +56,9 @@ def _drops(scenario: Scenario) -> tuple[int, Callable[[int], Frames]]:
     count = RESERVED if held is None else held - first
 
     def drops(n: int) -> Frames:
-        return scenario.channel.draw(scenario.sizes, first + validation.whole("n", n, 0) % count)
+        drawn = scenario.channel.draw(scenario.sizes, first + validation.whole("n", n, 0) % count)
+        arrays = {name: value for name, value in vars(drawn).items() if isinstance(value, np.ndarray)}
+        return replace(drawn, **{name: value.copy() for name, value in arrays.items()})  # type: ignore[arg-type]
 
     return first, drops
 
@@ -83,8 +85,8 @@ def pretrain(scenario: Scenario, method: BaseMethod) -> Learned:
         return Learned({}, 0.0)
     first, drops = _drops(scenario)
     watch, task = Stopwatch(), SuperFrame(scenario, first).task
-    if method.skip(task):
+    if reason_to_skip(method, task.copied()):
         return Learned({}, 0.0)
     with watch:  # on a copy: in a sweep, what it keeps on itself reaches no other actor either
-        returned = copy.copy(method).pretrain(drops, task.digital() if method.hardware == "digital" else task)
+        returned = copy.copy(method).pretrain(drops, method._posed(task).copied())
     return Learned(_arrays(returned), watch.seconds)

@@ -8,12 +8,13 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.design import Design, design_gains
+from thp.links import combiners
 from thp.method import Hardware, Task
 from thp.optim.scale import Scale
 from thp.problems.base import Problem, margins
 from thp.problems.pfs import utilities
 from thp.simulation.outcome import Performance
-from thp.simulation.waste import waste
+from thp.simulation.waste import WASTES, waste
 
 MISSED = 1e-3  # a constraint missed by more than this on the training samples makes a design infeasible
 MISSED_AT_LIMIT = 1e-5  # the same where all the power that is allowed could not meet it
@@ -21,7 +22,7 @@ MISSED_AT_LIMIT = 1e-5  # the same where all the power that is allowed could not
 
 def performance(problem: Problem, mean_rates: Real, p: Real) -> Performance:
     """The figures for the users' mean rates and powers."""
-    objective, worst = problem.assess(mean_rates, p)
+    objective, worst = problem.assess(mean_rates.copy(), p.copy())
     return Performance(
         sum_rate=float(mean_rates.sum()),
         pfs_utility=float(utilities(mean_rates).sum()),
@@ -40,13 +41,20 @@ def validate_design(design: Design, task: Task, hardware: Hardware) -> Design:
     baseband = None if design.baseband is None else np.array(design.baseband, complex, order="C")
     M, S = task.rf.antennas, task.rf.antennas if hardware == "digital" else task.rf.chains
     mask, K = None if design.mask is None else np.array(design.mask, float), task.users
+    W = None if design.W is None else np.array(design.W, complex, order="C")
+    if (W is None) != (task.user_chains is None):
+        raise ValueError(
+            f"design.W must be the combiners, (K, N, R) = {(K, task.user_antennas, task.user_chains)}"
+            if W is None
+            else "design.W must be None, as the users have digital receivers"
+        )
     arrays = ("F", F, (M, S)), ("p", p, (K,)), ("baseband", baseband, (S, S)), ("mask", mask, (K, S))
-    for name, value, shape in arrays:
+    for name, value, shape in (*arrays, ("W", W, (K, task.user_antennas, task.user_chains))):
         if value is not None and (value.shape != shape or not np.isfinite(value).all()):
             raise ValueError(f"design.{name} must be finite and of shape {shape}; its shape is {value.shape}")
     if p.min() < 0 or not 0 <= alpha < math.inf:
         raise ValueError("design.p and design.alpha must be finite and not negative")
-    return replace(design, F=F, p=p, alpha=alpha, baseband=baseband, mask=mask)
+    return task.completed(design, F=F, p=p, alpha=alpha, baseband=baseband, mask=mask, W=W)
 
 
 def _fitted_samples(design: Design, H: Complex, task: Task) -> Complex:
@@ -56,23 +64,30 @@ def _fitted_samples(design: Design, H: Complex, task: Task) -> Complex:
     return H[-validation.whole("design.fitted_frames", design.fitted_frames) * task.subcarriers :]
 
 
-def with_status(design: Design, H: Complex, task: Task, hardware: Hardware = "structure") -> Design:
-    """The design with the status and the warning that it earns on its training samples H (T, K, M)."""
+def with_status(
+    design: Design, H: Complex, estimate: Complex | None, task: Task, hardware: Hardware = "structure"
+) -> Design:
+    """The design with the status and the warning that it earns on its training samples (T, K N, M)."""
     design, problem = validate_design(design, task, hardware), task.problem
-    H = _fitted_samples(design, H, task)
-    gains, limit = design_gains(design, H), Scale.of(H, problem).limit
+    H, estimate = (
+        _fitted_samples(design, H, task),
+        estimate if estimate is None else _fitted_samples(design, estimate, task),
+    )
+    gains, limit = design_gains(design, H, estimate), Scale.of(H, problem).limit
 
     def mean_rates(p: Real) -> Real:
         rates = gains.rates(p)
         return rates.mean(0) - margins(rates, problem.confidence, task.subcarriers)
 
-    _, worst = problem.assess(mean_rates(design.p), design.p)
+    _, worst = problem.assess(mean_rates(design.p), design.p.copy())
     exhausted = problem.power_db is None and design.p.sum() > 0.99 * limit
     if worst > (MISSED_AT_LIMIT if exhausted else MISSED):
         target = "a target" if problem.confidence is None else "a target, with its margin,"
         reason = f"{target} is missed by {worst:.3g} on the training frames"
         return replace(design, status="infeasible", reason=reason, warning=None)
-    warning = None if math.isnan(worst) else waste(problem, mean_rates, design.p, limit)
+    wasted = None if math.isnan(worst) else waste(problem, mean_rates, design.p, limit)
+    own = [part for part in (design.warning or "").split("; ") if not part.startswith(WASTES)]
+    warning = "; ".join(filter(None, [*own, wasted])) or None
     return replace(design, status="ok", reason=None, warning=warning)
 
 
@@ -84,7 +99,13 @@ def power_fault(power: float, H: Complex, problem: Problem) -> str | None:
     )
 
 
+def hardware_fault(design: Design, task: Task, hardware: Hardware) -> str | None:
+    """Why the design's F or combiners cannot be built, or None."""
+    fault = task.rf.fault(design.F.copy()) if hardware == "structure" else None
+    return fault or (None if design.W is None else combiners.fault(design.W, task.bits))
+
+
 def violation(design: Design, H: Complex, task: Task, hardware: Hardware) -> str | None:
     """The power or hardware limit that a design breaks, or None."""
     fault = power_fault(float(design.p.sum()), _fitted_samples(design, H, task), task.problem)
-    return fault or (task.rf.fault(design.F) if hardware == "structure" else None)
+    return fault or hardware_fault(design, task, hardware)

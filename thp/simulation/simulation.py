@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Sequence
 from dataclasses import replace
 
-from thp.method import Method, PerFrameMethod
+from thp.method import Method, PerFrameMethod, reason_to_skip
 from thp.simulation.outcome import Outcome
 from thp.simulation.per_frame import score_per_frame
 from thp.simulation.pretraining import Learned, obstacle, pretrain, pretrains
@@ -13,13 +13,14 @@ from thp.simulation.two_timescale import train_and_score
 
 
 def _run(frames: SuperFrame, method: Method | PerFrameMethod, learned: Learned | None) -> Outcome:
-    scenario, task = frames.scenario, frames.task
-    if reason := method.skip(task) or (obstacle(scenario, task.seed) if pretrains(method) else None):
+    scenario, task = frames.scenario, frames.task.copied()
+    if reason := reason_to_skip(method, task.copied()) or (
+        obstacle(scenario, task.seed) if pretrains(method) else None
+    ):
         return Outcome("skipped", reason)
     if pretrains(method):
         learned = learned or pretrain(scenario, method)
-        # Copies, so that a method that tunes them on one seed does not carry that to the next.
-        task = replace(task, learned={name: array.copy() for name, array in learned.arrays.items()})
+        task = replace(task, learned=learned.arrays)
     if isinstance(method, PerFrameMethod):
         outcome = score_per_frame(method, frames, task)
     else:
@@ -28,7 +29,10 @@ def _run(frames: SuperFrame, method: Method | PerFrameMethod, learned: Learned |
 
 
 def run_method(frames: SuperFrame, method: Method | PerFrameMethod, learned: Learned | None) -> Outcome:
-    """One method's outcome on a super-frame. If the method raises, its outcome is `failed`."""
+    """One method's outcome on a super-frame. If the method raises, its outcome is `failed`.
+
+    The method and its scorer each get their own copy of the task, so that no change to it reaches a score.
+    """
     try:
         return _run(frames, method, learned)
     except Exception as error:

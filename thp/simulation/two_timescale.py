@@ -8,8 +8,8 @@ from thp.core.arrays import Complex, Real
 from thp.core.streams import stream
 from thp.design import Design, design_gains
 from thp.kernels.compile import Stopwatch
-from thp.kernels.factored import Samples
-from thp.method import Method, Online, OnlineMethod, Task
+from thp.links import combiners
+from thp.method import Method, Online, OnlineMethod, Task, updater
 from thp.optim.scale import Scale
 from thp.simulation import scorer
 from thp.simulation.outcome import Checkpoint, Outcome
@@ -20,21 +20,14 @@ CHECKPOINTS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.375, 0.5, 0.625, 0.75, 1.0)
 
 def train_and_score(method: Method, frames: SuperFrame, task: Task) -> Outcome:
     """The method's outcome. Its stored design and status are those at the end of training."""
-    return _MethodRun(method, frames, task.digital() if method.hardware == "digital" else task).outcome()
-
-
-def _rates(design: Design, H: Samples) -> Real:
-    rates = design_gains(design, H).rates(design.p)
-    if not math.isfinite(rates.sum()):
-        raise ValueError("the design's rates are not finite: alpha = 0 needs independent users")
-    return rates
+    return _MethodRun(method, frames, method._posed(task)).outcome()
 
 
 class _MethodRun:
     def __init__(self, method: Method, frames: SuperFrame, task: Task) -> None:
         self.method, self.frames, self.task, self.watch = method, frames, task, Stopwatch()
         self.served = 0  # the frames that have been served so far, each by one design
-        self.rates = np.empty((frames.sizes.frames, task.subcarriers, task.users))
+        self.rates = np.zeros((frames.sizes.frames, task.subcarriers, task.users))
         self.powers = np.empty((frames.sizes.frames, task.users))
         self.refresh = frames.timing.refresh if method.refits else None
         self.window = (self.refresh and frames.timing.window) or len(frames.train)
@@ -42,50 +35,72 @@ class _MethodRun:
         self.marked: dict[int, Design] = {}  # by the number of frames seen
         self.violation: str | None = None
 
+    def _rates(self, design: Design, first: int, count: int) -> Real:
+        """The rates of a sound design in frames that are all training frames, or all scoring frames."""
+        frames, subcarriers, train = self.frames, self.task.subcarriers, len(self.frames.train)
+        start, true = (first, frames.train) if first < train else (first - train, frames.score)
+        H = samples(true) if first < train else frames.score_samples
+        estimate = frames.estimate(true[start : start + count], first)
+        span = slice(start * subcarriers, (start + count) * subcarriers)
+        rates = design_gains(design, H[span], None if estimate is None else samples(estimate)).rates(design.p)
+        if not math.isfinite(rates.sum()):
+            raise ValueError("the design's rates are not finite: alpha = 0 needs independent users")
+        return rates
+
     def _serve(self, design: Design, count: int = 1) -> None:
-        """Use a sound design for the next frames, which are all training frames or all scoring frames."""
-        frames, span = self.frames, slice(self.served, self.served + count)
-        training, subcarriers = span.start < len(frames.train), self.task.subcarriers
-        H = samples(frames.train) if training else frames.score_samples
-        first = (span.start if training else span.start - len(frames.train)) * subcarriers
-        rates = _rates(design, H[first : first + count * subcarriers])
-        self.rates[span], self.powers[span] = rates.reshape(count, subcarriers, -1), design.p
+        """Use a sound design for the next frames."""
+        span, rates = slice(self.served, self.served + count), self._rates(design, self.served, count)
+        self.rates[span], self.powers[span] = rates.reshape(count, self.task.subcarriers, -1), design.p
         self.served = span.stop
 
     def _blind(self) -> Design:
         """What serves the users until a method has a design: random RF settings and equal powers."""
-        rf, scale = self.task.rf, Scale.of(self.frames.observed[0], self.task.problem)
-        return Design(rf.build(rf.random(stream(self.task.seed, "blind"))), *scale.first(self.task.users))
-
-    def _accept(self, design: Design, seen: Complex) -> Design:
-        """The design as judged on the frames that it was made from."""
-        design = scorer.with_status(design, samples(seen), self.task, self.method.hardware)
-        self.violation = self.violation or scorer.violation(
-            design, samples(seen), self.task, self.method.hardware
+        task, rng = self.task, stream(self.task.seed, "blind")
+        F, shape = task.rf.build(task.rf.random(rng)), (task.users, task.user_antennas, task.outputs)
+        W = combiners.build(rng.uniform(0, math.tau, shape), task.bits) if task.user_chains else None
+        return task.completed(
+            Design(F, *Scale.of(self.frames.observed[0], task.problem).first(task.users), W=W)
         )
+
+    def _observed(self, frames: Complex, first: int) -> tuple[Complex, Complex | None]:
+        """The samples of the observed frames that start at frame `first`, and their estimate."""
+        estimate = self.frames.estimate(frames, first)
+        return samples(frames), None if estimate is None else samples(estimate)
+
+    def _private(self, H: Complex, estimate: Complex | None) -> tuple[Complex, Complex | None]:
+        return private(H, self.task), None if estimate is None else private(estimate, self.task)
+
+    def _accept(self, design: Design, H: Complex, estimate: Complex | None) -> Design:
+        """The design with the status that it earns on the samples that it was made from."""
+        design = scorer.with_status(design, H, estimate, self.task, self.method.hardware)
+        self.violation = self.violation or scorer.violation(design, H, self.task, self.method.hardware)
         if not self.fits or design.status != "ok" or design.warning:
             self.fits.append(design)
         return design
 
     def _fit(self, observed: Complex) -> Design:
-        seen = observed[-self.window :]
-        H = private(samples(seen))
+        seen = self._observed(observed[-self.window :], max(len(observed) - self.window, 0))
+        H, estimate = self._private(*seen)
+        task = self.task.copied().for_samples(H, estimate)
         with self.watch:
-            design = self.method.fit(H, self.task)
-        return self._accept(design, seen)
+            design = self.method.fit(H, task)
+        return self._accept(design, *seen)
 
     def _offline(self) -> None:
         train, count = len(self.frames.train), len(self.frames.score)
-        self._serve(self._blind(), train)
+        if self.method.hardware != "digital":
+            self._serve(self._blind(), train)
+        self.served = train
         for start in range(0, count, self.refresh or count):
             observed = self.frames.all_observed[: train + start] if start else self.frames.observed
             design = self._fit(observed)
             self._serve(design, min(self.refresh or count, count - start))
 
-    def _step(self, online: Online, frame: Complex) -> Design:
-        H = private(frame)
+    def _step(self, online: Online, frame: Complex, seen: int) -> Design:
+        """The design after the method has learned from one more frame, its `seen`-th."""
+        arguments = self._private(*self._observed(frame[None], seen - 1))
         with self.watch:
-            online.update(H)
+            self._update(*arguments)
             return online.current()
 
     def _inspect(self, design: Design, seen: int) -> Design:
@@ -94,18 +109,20 @@ class _MethodRun:
         if self.violation is None:
             fixed = problem.power_limit(1.0) == problem.power_limit(2.0)
             fault = fixed and scorer.power_fault(float(design.p.sum()), self.frames.observed[0], problem)
-            if fault := fault or (self.method.hardware == "structure" and self.task.rf.fault(design.F)):
+            if fault := fault or scorer.hardware_fault(design, self.task, self.method.hardware):
                 self.violation = f"after frame {seen}, {fault}"
         return design
 
     def _online(self, method: OnlineMethod) -> None:
         frames, train = self.frames, len(self.frames.train)
+        task = self.task.copied()
         with self.watch:
-            online = method.begin(self.task)
+            online = method.begin(task)
+        self._update = updater(online)
         marks = {max(1, round(share * train)) for share in CHECKPOINTS}
         self._serve(self._blind(), 1)
         for seen, frame in enumerate(frames.observed, 1):
-            design = self._step(online, frame)
+            design = self._step(online, frame, seen)
             if seen < train:
                 self._serve(scorer.validate_design(design, self.task, method.hardware))
             if seen in marks:
@@ -113,28 +130,32 @@ class _MethodRun:
         with self.watch:
             design = online.close()
         if not self.refresh:
-            del online  # and its samples, before the scoring needs the room
-        self._serve(self._accept(design, frames.observed), 1 if self.refresh else len(frames.score))
+            del online, self._update  # and its samples, before the scoring needs the room
+        self._serve(
+            self._accept(design, *self._observed(frames.observed, 0)),
+            1 if self.refresh else len(frames.score),
+        )
         for seen, frame in enumerate(frames.all_observed[train:-1] if self.refresh else (), train + 1):
-            self._serve(self._inspect(self._step(online, frame), seen))
+            self._serve(self._inspect(self._step(online, frame, seen), seen))
 
     def _checkpoints(self) -> list[Checkpoint]:
         """With `refresh`, the closed design's figures are not the outcome's, so it is rated here too."""
         places = [(seen, False, design) for seen, design in self.marked.items()]
         places += [(len(self.frames.train), True, self.fits[0])] * bool(self.refresh)
-        rates = [_rates(design, self.frames.score_samples).mean(0) for *_, design in places]
+        scored = len(self.frames.train), len(self.frames.score)
+        rates = [self._rates(design, *scored).mean(0) for *_, design in places]
         return [
             Checkpoint(seen, closed, scorer.performance(self.task.problem, mean, design.p))
             for (seen, closed, design), mean in zip(places, rates, strict=True)
         ]
 
     def _net(self, sum_rate: float) -> float | None:
-        """A pilot for each chain in each slot, and for each antenna in each frame that it learns from."""
+        """It costs S pilots in each slot, and those of a whole sample in each frame that it learns from."""
         rf, sizes = self.task.rf, self.frames.sizes
         if self.method.hardware == "digital":  # its chains already show it the whole channel
             return self.frames.timing.net(sum_rate, rf.antennas)
         learning = 1.0 if self.refresh else sizes.train / sizes.frames
-        return self.frames.timing.net(sum_rate, rf.chains, rf.antennas * learning)
+        return self.frames.timing.net(sum_rate, rf.chains, self.frames.full_pilots * learning)
 
     def outcome(self) -> Outcome:
         hardware, digital = self.method.hardware, self.method.hardware == "digital"
@@ -166,7 +187,7 @@ class _MethodRun:
             violation=self.violation,
             user_rates=rates,
             design=None if digital else design,
-            indices=self.task.rf.indices(design.F) if built else {},
+            indices=self.task.rf.indices(design.F.copy()) if built else {},
             checkpoints=tuple(marked),
             warning="; ".join(filter(None, [waste, None if digital else self.frames.warning])) or None,
             iterations=design.iterations,

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from thp.core.arrays import Real
-from thp.problems.base import Problem
+from thp.problems.base import Problem, best_beta, terms_at
 
 FACTORS = (0.9, 0.7, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 VISIBLE_POWER = 0.95  # a gain is visible if it is worth more than this change of all powers
 VISIBLE_SHARE = 2e-3  # and is more than this share of h_0
+WASTES = "the design wastes power", "the design sends no power"  # how the warnings begin
 Functions = Callable[[Real], Real]  # h_0..h_m at given powers
 
 
@@ -45,15 +46,15 @@ def waste(problem: Problem, rates: Callable[[Real], Real], p: Real, limit: float
 
     def h(powers: Real) -> Real:
         means = rates(powers)
-        return np.asarray(problem.terms(means, powers, problem.beta(means, powers)).values, float)
+        return np.asarray(terms_at(problem, means, powers, best_beta(problem, means, powers)).values, float)
 
     if problem.power_db is None and rates(p).max() < 1e-9:  # nothing is asked for, and next to nothing sent
         return None
     if not p.any():
-        return "the design sends no power"
+        return WASTES[1]
     at = h(p)
     for meaning, rival in _rivals(h, p, at, limit):
         values, visible = h(rival), max(abs(h(VISIBLE_POWER * p)[0] - at[0]), VISIBLE_SHARE * abs(at[0]))
         if values[0] < at[0] - visible and (values[1:] <= np.maximum(at[1:], 0.0) + 1e-12).all():
-            return f"the design wastes power: {meaning}"
+            return f"{WASTES[0]}: {meaning}"
     return None

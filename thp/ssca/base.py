@@ -23,8 +23,15 @@ WINDOW = 400  # the latest samples that are fitted, which bounds the work in a f
 LONGEST = 100  # frames between two searches
 
 
+def within_limit(design: Design, scale: Scale) -> Design:
+    """A copy for the caller to keep, whose powers are scaled down if they pass the present limit."""
+    p = design.p * min(1.0, scale.limit / sum(design.p.tolist()))
+    return Design(design.F.copy(), p, design.alpha, W=None if design.W is None else design.W.copy())
+
+
 def _with_refitted_powers(searched: Callable[[], Design], refitter: Refitter) -> Design:
     design = searched()
+    refitter = refitter.behind(design.W)
     fit = refitter.fit_powers(refitter.gains(design.F, design.alpha), design.p, design.alpha, 1e-4)
     return replace(design, p=fit.p)
 
@@ -87,26 +94,28 @@ class SolverRun(Online):
 
     def fit(self, H: Complex) -> Design:
         """Take the samples H (T, K, M) frame by frame, and close."""
-        H, self._interim = np.ascontiguousarray(H, complex), None
-        self.buffer.expect(H)
-        for frame in H.reshape(-1, self.task.subcarriers, *H.shape[1:]):
-            self.update(frame)
+        rows, self._interim = self.task.rows(H, self.task.estimate_of(H)), None
+        self.buffer.expect(rows)
+        for frame in rows.reshape(-1, self.task.subcarriers, *rows.shape[1:]):
+            self._learn(frame)
         return self.close()
 
-    def update(self, H: Complex) -> None:
-        H = np.ascontiguousarray(H, complex)
-        self.buffer.add(H)
-        self._energy += energy(H)
-        self.scale = Scale.at(self._energy / self.buffer.samples.size, self.task.problem)
-        self._trace.append(self._step(len(H)))
+    def update(self, H: Complex, estimate: Complex | None = None) -> None:
+        self._learn(self.task.rows(H, self.task.estimate_of(H) if estimate is None else estimate))
+
+    def _learn(self, rows: Complex) -> None:
+        self.buffer.add(rows)
+        true = self.task.true_rows(rows)
+        self._energy += energy(true)
+        self.scale = Scale.at(self._energy / (true.size * (self.frames + 1)), self.task.problem)
+        self._trace.append(self._step(len(rows)))
         self.frames += 1
         if self._interim:
             self._interim.update(self.frames, self.buffer, self.scale, self._variables)
 
     def current(self) -> Design:
         design = self._interim.design() if self._interim else self.relaxation.design(*self._variables())
-        p = design.p * min(1.0, self.scale.limit / sum(design.p.tolist()))
-        return Design(design.F.copy(), p, design.alpha)
+        return within_limit(design, self.scale)
 
     def close(self) -> Design:
         refitter = Refitter(self.buffer.samples, self.task, self.scale, self.buffer.compact)
@@ -114,13 +123,14 @@ class SolverRun(Online):
             refitter, [self.relaxation.design(*each) for each in self._starts()], self.closing_effort
         )
         trace = Trace.of(self.task.problem, *np.array(self._trace).T)
-        return replace(design, trace=trace, iterations=self.frames, stop_reason="frames")
+        return self.task.completed(design, trace=trace, iterations=self.frames, stop_reason="frames")
 
 
 class Solver(OnlineMethod):
     """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = `horizon`."""
 
     horizon: ClassVar[int]
+    multi_antenna = True
 
     def __init__(
         self,

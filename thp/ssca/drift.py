@@ -15,10 +15,10 @@ LOOP = 0.02  # the loop's natural frequency, in radians a frame
 
 
 class DriftEstimator:
-    """For the users of an array with the rows of `rf`."""
+    """For the users of an array with the rows of `rf`. Each user has `antennas` rows in a sample."""
 
-    def __init__(self, rf: Structure, users: int) -> None:
-        self._rf, self._lags = rf, np.arange(rf.antennas // rf.rows)
+    def __init__(self, rf: Structure, users: int, antennas: int = 1) -> None:
+        self._rf, self._antennas, self._lags = rf, antennas, np.arange(rf.antennas // rf.rows)
         self._column = np.repeat(self._lags, rf.rows) if rf.by_columns else np.tile(self._lags, rf.rows)
         self._mean, self._frames = np.zeros((users, len(self._lags)), complex), 0
         self.speeds = np.zeros(users)  # radians a column and frame
@@ -27,13 +27,13 @@ class DriftEstimator:
         """(K, columns), with 1 at lag 0."""
         rf, count = self._rf, len(self._lags)
         shape = (count, rf.rows) if rf.by_columns else (rf.rows, count)
-        planes = H.reshape(*H.shape[:2], *shape)
-        spectra = fft.fft(planes.swapaxes(2, 3) if rf.by_columns else planes, 2 * count)
-        r = fft.ifft((spectra.real**2 + spectra.imag**2).sum((0, 2)))[:, :count]
+        planes = H.reshape(len(H), -1, self._antennas, *shape)
+        spectra = fft.fft(planes.swapaxes(3, 4) if rf.by_columns else planes, 2 * count)
+        r = fft.ifft((spectra.real**2 + spectra.imag**2).sum((0, 2, 3)))[:, :count]
         return np.asarray(r / np.where(r[:, :1].real > 0, r[:, :1].real, 1))
 
     def update(self, H: Complex) -> None:
-        """Take one frame (subcarriers, K, M)."""
+        """Take one frame (subcarriers, K N, M)."""
         r, lags = self._autocorrelation(H), self._lags
         self._frames += 1
         self._mean *= np.exp(1j * self.speeds[:, None] * lags)
@@ -50,7 +50,8 @@ class DriftEstimator:
         return int(np.pi / 2 / len(self._lags) / (np.abs(self.speeds).max() + 1e-9))
 
     def advanced(self, H: Complex, ages: Real) -> Complex:
-        """Samples (T, K, M) as they would be `ages` (T,) frames later."""
+        """Samples, with any rows of an estimate, as they would be `ages` (T,) frames later."""
         step = np.exp(1j * ages[:, None, None] * self.speeds[:, None])
         ramp = np.repeat(step, len(self._lags), axis=2).cumprod(axis=2)
-        return H * ramp.take(self._column, axis=2)
+        ramp = ramp.take(self._column, axis=2)[:, None, :, None]
+        return (H.reshape(len(H), -1, len(self.speeds), self._antennas, H.shape[2]) * ramp).reshape(H.shape)

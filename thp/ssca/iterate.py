@@ -110,7 +110,7 @@ class Iterate:
         self.alpha = scale.bounded(self.alpha * math.exp(min(max(move, -1.0), 1.0)))
 
     def _move_phi(self, slope: Real, rho: float, gamma: float, tightness: float) -> None:
-        direction = _direction(slope, float(self._rf.extent(self._phi)), rho, self._by_phi)
+        direction = _direction(slope, self._relaxation.extent(self._phi), rho, self._by_phi)
         share = min(1.0, max(RECENT / self._steps, self._forgetting))
         constraints = self._relaxation.constraints(self._phi, tightness, self._epsilon)
         if constraints is None:
@@ -124,8 +124,9 @@ class Iterate:
         m = len(values)
         if self._multipliers is None:
             self._multipliers = dual.Multipliers.cold(1 + m)
-        low, high = self._rf.bounds
+        low, high = (bound - self._phi for bound in self._rf.bounds)
+        low[self._relaxation.unbounded], high[self._relaxation.unbounded] = -math.inf, math.inf
         rows, U, tau = np.zeros(1 + m), np.empty((1 + m, len(free_step))), np.zeros(1 + m)
         rows[1:], U[0], U[1:], tau[0] = values, -free_step, gradients, 0.5
-        surrogates = dual.Surrogates(rows, U, tau, low - self._phi, high - self._phi)
+        surrogates = dual.Surrogates(rows, U, tau, low, high)
         return dual.update(surrogates, dual.all_soft(m), 0.01, self._multipliers)[0]

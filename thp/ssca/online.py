@@ -6,7 +6,7 @@ from thp.core import validation
 from thp.core.arrays import Index
 from thp.method import Online, Task
 from thp.optim.powers import PowerUpdate
-from thp.optim.relaxation import Relaxation, Variables
+from thp.optim.relaxation import Variables, relax
 from thp.optim.start import covariance_start
 from thp.ssca.base import Solver, SolverRun
 from thp.ssca.iterate import Iterate
@@ -45,7 +45,7 @@ class Ssca(Solver):
 
 class _SscaRun(SolverRun):
     def __init__(self, solver: Ssca, task: Task) -> None:
-        super().__init__(Relaxation(task))
+        super().__init__(relax(task))
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
         self._earlier: Variables | None = None
 
@@ -68,9 +68,7 @@ class _SscaRun(SolverRun):
         informed = solver.start == "covariance"
         if self.frames == 0:
             phi = (
-                covariance_start(self.buffer.samples, relaxation, rng)
-                if informed
-                else relaxation.rf.random(rng)
+                covariance_start(self.buffer.samples, relaxation, rng) if informed else relaxation.random(rng)
             )
             self._iterate = Iterate(relaxation, phi, self.scale, solver.tau, solver.epsilon)
         elif informed and self.frames + 1 == RESTART:

@@ -1,22 +1,27 @@
 """`ssca_paper`: Algorithm 1 of the paper, on x = (phi, ln p, ln alpha, beta)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Real
+from thp.design import Design
 from thp.method import Online, Task
 from thp.optim import dual
 from thp.optim.evaluation import Evaluation
 from thp.optim.power_subproblem import SPAN
 from thp.optim.powers import Derivatives, derivatives
-from thp.optim.relaxation import Relaxation, Variables
+from thp.optim.refit import Refitter
+from thp.optim.relaxation import Variables, relax
 from thp.optim.search import NO_SEARCH
 from thp.optim.start import covariance_start
+from thp.problems.base import best_beta
 from thp.ssca.base import Solver, SolverRun
 from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows
 
+LARGE_LOSS = math.log(2)  # a loss in the objective that half the SNR would cause
 NONE_KNOWN = np.zeros(0), np.zeros((0, 0))  # the constraints of a structure that has none
 
 
@@ -60,9 +65,9 @@ class _PaperRun(SolverRun):
     closing_effort = interim_effort = NO_SEARCH
 
     def __init__(self, solver: SscaPaper, task: Task) -> None:
-        super().__init__(Relaxation(task, sharpened=solver.relaxation == "lossy"))
+        super().__init__(relax(task, sharpened=solver.relaxation == "lossy"))
         self._solver, self._rng = solver, task.rng()
-        self.phi = np.array(task.rf.random(self._rng), float)
+        self.phi = self.relaxation.random(self._rng)
         self._multipliers: dual.Multipliers | None = None
 
     def _step(self, fresh: int) -> tuple[float, float]:
@@ -92,7 +97,7 @@ class _PaperRun(SolverRun):
             self.phi = covariance_start(self.buffer.samples, self.relaxation, self._rng)
         self.p, self.alpha = self.scale.first(self.task.users)
         _, rates = self._average_rates()
-        self.beta = np.array(self.task.problem.beta(rates, self.p), float)
+        self.beta = best_beta(self.task.problem, rates, self.p)
         functions = len(derivatives(self.task.problem, rates, self.p, self.beta)[0])
         self._u = np.zeros((functions, len(self.phi) + len(self.p) + 1 + len(self.beta)))
 
@@ -117,17 +122,39 @@ class _PaperRun(SolverRun):
         if known is None and rf.bounds == (-math.inf, math.inf):
             (u, basis), phi = in_span(u, len(phi)), np.zeros(len(u))
         powers, alphas = (SPAN * scale.limit, scale.limit), (scale.bounded(0.0), scale.bounded(math.inf))
-        best_beta = np.array(self.task.problem.beta(rates, self.p), float).reshape(self.beta.shape)
-        x, bounds = (phi, self.p, self.alpha, best_beta), np.array([rf.bounds, powers, alphas], float)
-        extent = float(rf.extent(self.phi))
+        beta = best_beta(self.task.problem, rates, self.p).reshape(self.beta.shape)
+        x, bounds = (phi, self.p, self.alpha, beta), np.array([rf.bounds, powers, alphas], float)
+        extent = self.relaxation.extent(self.phi)
         fields, units = assemble(terms, u, rates, x, known or NONE_KNOWN, bounds, extent, solver.tau)
-        return dual.Surrogates(*fields), units, basis
+        surrogates, unbounded = dual.Surrogates(*fields), self.relaxation.unbounded
+        if basis is None:
+            surrogates.low[unbounded], surrogates.high[unbounded] = -math.inf, math.inf
+        return surrogates, units, basis
 
     def _move(self, step: Real, basis: Real | None) -> None:
         n, K = len(self.phi if basis is None else basis), len(self.p)
         self.phi = self.phi + (step[:n] if basis is None else step[:n].dot(basis))
         self.p, self.alpha = self.p * np.exp(step[n : n + K]), self.alpha * math.exp(step[n + K])
         self.beta = self.beta + step[n + K + 1 :]
+
+    def close(self) -> Design:
+        """Algorithm 1 ends with a projection onto the hardware. A large loss in it gets a warning."""
+        design, problem = super().close(), self.task.problem
+        if not self.task.rf.discrete():
+            return design
+        refitter = Refitter(self.buffer.samples, self.task, self.scale, self.buffer.compact)
+        relaxed = self.relaxation.at(self.buffer.prepared(), self.phi).gains(self.alpha)
+        built = refitter.behind(design.W).gains(design.F, design.alpha)
+        before = refitter.fit_powers(relaxed, self.p, self.alpha)
+        after = refitter.fit_powers(built, design.p, design.alpha)
+        if not (after.met and before.gain_over(after) > LARGE_LOSS):
+            return design
+        first, last = (problem.figure(fit.update.values.cost) for fit in (before, after))
+        warning = (
+            f"the projection onto the hardware lost much: the objective is {last:.3g}, "
+            f"where the relaxed solution had {first:.3g}"
+        )
+        return replace(design, warning=warning)
 
     def _variables(self) -> Variables:
         return Variables(self.phi, self.p, self.alpha)

@@ -10,12 +10,12 @@ from thp.design import Design, Trace
 from thp.links.gains import Gains
 from thp.method import Online, Task
 from thp.optim.refit import Fit, Refitter
-from thp.optim.relaxation import Relaxation
+from thp.optim.relaxation import relax
 from thp.optim.samples import GrowingArray
 from thp.optim.scale import Scale
 from thp.optim.search import FULL_SEARCH, Effort, close
 from thp.optim.start import covariance_start
-from thp.ssca.base import Solver
+from thp.ssca.base import Solver, within_limit
 from thp.ssca.drift import DriftEstimator
 from thp.ssca.iterate import Iterate
 
@@ -51,9 +51,10 @@ class HeldOutGains:
     def frames(self) -> int:
         return len(self._gains.samples) // self._task.subcarriers
 
-    def add(self, gains: Gains) -> None:
-        self._latest = gains
-        self._gains.add(gains.by_sample())
+    def add(self, gains: Gains, p: Real) -> None:
+        """The gains on one more frame, which was served with the powers p."""
+        self._latest = gains.frozen(p)
+        self._gains.add(self._latest.by_sample())
 
     def fit(self, frames: int, H: Complex, scale: Scale, p: Real, alpha: float) -> Fit:
         """The powers that would have served the last frames of H best."""
@@ -70,14 +71,14 @@ class WindowIterate:
         self, solver: Solver, task: Task, window: Window, drift: DriftEstimator, replay: int
     ) -> None:
         self._solver, self._task, self._drift, self._replay = solver, task, drift, replay
-        self._relaxation, self._rng, self.window = Relaxation(task), task.rng(), window
+        self._relaxation, self._rng, self.window = relax(task), task.rng(), window
 
     def start(self, H: Complex, scale: Scale, sensitivities: Real | None = None) -> None:
         solver, relaxation, rng = self._solver, self._relaxation, self._rng
         if solver.start == "covariance":
             phi = covariance_start(self.subsample(H, 64), relaxation, rng, sensitivities)
         else:
-            phi = relaxation.rf.random(rng)
+            phi = relaxation.random(rng)
         self.iterate = Iterate(relaxation, phi, scale, solver.tau, solver.epsilon, self.window.forgetting)
         self.held_out, self.age = HeldOutGains(self._task), 0
 
@@ -108,7 +109,7 @@ class WindowIterate:
         """Note what the design gives on a new frame."""
         if self.age >= SETTLING:
             point = self._relaxation.at(self._relaxation.transformed(H), self.iterate.average)
-            self.held_out.add(point.gains(self.iterate.alpha))
+            self.held_out.add(point.gains(self.iterate.alpha), self.iterate.p)
 
     def step(self, H: Complex, scale: Scale) -> None:
         """One surrogate step on the last frame of H, and on older samples."""
@@ -133,7 +134,10 @@ class TrackingRun(Online):
             GrowingArray(TRACE),
             0.0,
         )
-        self._drift, self._held_out = DriftEstimator(task.rf, task.users), HeldOutGains(task)
+        self._drift, self._held_out = (
+            DriftEstimator(task.rf, task.users, task.user_antennas),
+            HeldOutGains(task),
+        )
         self._trackers = [WindowIterate(solver, task, window, self._drift, replay) for window in WINDOWS]
         self._leader, self._behind = self._trackers[0], list[WindowIterate]()
 
@@ -144,14 +148,15 @@ class TrackingRun(Online):
         still = max(self._drift.still_frames(), WINDOWS[0].frames) if window.advanced else window.frames
         return min(self.frames, window.frames, still)
 
-    def update(self, H: Complex) -> None:
-        H = np.ascontiguousarray(H, complex)
+    def update(self, H: Complex, estimate: Complex | None = None) -> None:
+        H = self.task.rows(H, self.task.estimate_of(H) if estimate is None else estimate)
+        true = self.task.true_rows(H)
         if self.frames:
             self._validate(H)
         self.frames += 1
         self._store.add(H)
-        self._drift.update(H)
-        self._gain += (energy(H) / H.size - self._gain) / min(self.frames, MOST_HELD_OUT)
+        self._drift.update(true)
+        self._gain += (energy(true) / true.size - self._gain) / min(self.frames, MOST_HELD_OUT)
         self._scale = Scale.at(self._gain, self.task.problem)
         for tracker in self._starting():
             known = self._leader.update.lagrangian.sensitivities if self.frames == RESTART else None
@@ -167,7 +172,9 @@ class TrackingRun(Online):
         for tracker in self._trackers:
             tracker.validate(H)
         if self._discrete and self.frames >= FEWEST:
-            self._held_out.add(self.task.model.gains_of(H, self._design.F, self._design.alpha))
+            design = self._design
+            refitter = Refitter(H, self.task, self._scale).behind(design.W)
+            self._held_out.add(refitter.gains(design.F, design.alpha), design.p)
 
     def _starting(self) -> list[WindowIterate]:
         if self.frames in (1, RESTART):
@@ -209,14 +216,17 @@ class TrackingRun(Online):
         self._design: Design = design
 
     def current(self) -> Design:
-        F, p = self._design.F.copy(), self._design.p
-        return Design(F, p * min(1.0, self._scale.limit / p.sum()), self._design.alpha)
+        return within_limit(self._design, self._scale)
 
     def close(self) -> Design:
         H = self._store.samples[-self.fitted_frames * self.task.subcarriers :]
-        design = close(Refitter(H, self.task, Scale.of(H, self.task.problem)), self._starts(), FULL_SEARCH)
+        design = close(
+            Refitter(H, self.task, Scale.of(self.task.true_rows(H), self.task.problem)),
+            self._starts(),
+            FULL_SEARCH,
+        )
         trace = Trace.of(self.task.problem, *self._trace.samples.T)
-        return replace(
+        return self.task.completed(
             design,
             trace=trace,
             iterations=self.frames,

@@ -1,0 +1,117 @@
+"""The rates under any link, for users with any number of antennas, and the choice of the fastest model."""
+
+import copy
+from functools import partial
+
+import numpy as np
+
+from thp.core import validation
+from thp.core.arrays import Complex, Real, adjoint
+from thp.kernels.factored import expanded, store_gradient
+from thp.kernels.linear import RZF
+from thp.links import autodiff
+from thp.links.base import Link, unit_basebands
+from thp.links.gains import FixedGains, Gains, PowerDependentGains, PowerGains, StreamGains
+from thp.links.linear import Bd, Mrt, Rzf, Zf
+from thp.links.model import Candidates, CompiledLinear, CompiledRzf, Effective, RateModel
+from thp.links.wmmse import Wmmse
+
+LINKS: dict[str, Link] = {"rzf": Rzf(), "zf": Zf(), "mrt": Mrt(), "bd": Bd(), "wmmse": Wmmse()}
+NAMES = {type(link): name for name, link in LINKS.items()}
+CHUNK = 2**18  # entries of E that are worked on at a time, to bound the memory
+SCREENING_STEPS = 3  # of WMMSE, while the candidates for a column of F are compared
+
+
+def resolve(link: str | Link) -> Link:
+    """The object itself, or the built-in link of that name."""
+    return link if isinstance(link, Link) else LINKS[validation.one_of("link", link, LINKS)]
+
+
+def _compressed(E: Complex) -> tuple[Complex | None, Complex]:
+    """E = U X with orthonormal columns U, if users have more antennas than E has columns. X has E's rates."""
+    return tuple(np.linalg.qr(E)) if E.shape[-2] > E.shape[-1] else (None, E)  # type: ignore[return-value]
+
+
+class GeneralModel(RateModel):
+    """Runs the link's own array code. The built-in links need JAX only for gradients."""
+
+    screening = (16, 6), (64, 0)
+    effort = 0.0
+
+    def __init__(self, link: Link, users: int, antennas: int, streams: int) -> None:
+        self._link, self._users, self._antennas, self._streams = link, users, antennas, streams
+        self._wmmse = isinstance(link, Wmmse) and link._built_in
+
+    def _by_user(self, E: Effective) -> Complex:
+        """(T, 1 or 2, K, N, S): the true channel comes first, and what the baseband knows comes last."""
+        rows = expanded(E)
+        return rows.reshape(len(rows), -1, self._users, self._antennas, rows.shape[2])
+
+    def basebands(self, known: Complex, Q: Complex, p: Real, alpha: float) -> Complex:
+        """`unit_basebands` (T, S, K d) for the estimates (T, K, N, S)."""
+        run = unit_basebands if self._link._built_in else autodiff.basebands
+        count = max(CHUNK // known[0].size // autodiff.BATCH, 1) * autodiff.BATCH
+        parts = (_compressed(known[t : t + count])[1] for t in range(0, len(known), count))
+        p = p if p.any() else np.ones(len(p))  # nothing is sent, but the link must not divide by zero
+        return np.concatenate([run(self._link, self._streams, part, Q, p, alpha) for part in parts])
+
+    def _received(self, true: Complex, G: Complex) -> Complex:
+        return (true.reshape(len(G), -1, G.shape[1]) @ G).reshape(*true.shape[:3], -1)
+
+    def _fixed_gains(self, E: Complex, Q: Complex, alpha: float, p: Real) -> FixedGains:
+        Y = self._received(E[:, 0], self.basebands(E[:, -1], Q, p, alpha))
+        if self._antennas == 1 and not self._link.allocates:
+            return PowerGains.of(np.abs(Y[:, :, 0]) ** 2)
+        return StreamGains(np.ascontiguousarray(_compressed(Y)[1]), self._link.allocates)
+
+    def _follows_powers(self, known: Complex) -> bool:
+        """Whether the directions of the beams depend on p."""
+        if self._link._built_in:
+            return self._wmmse
+        return autodiff.reads_powers(self._link, _compressed(known[:1])[1], self._streams)
+
+    def gains(self, E: Effective, Q: Complex, alpha: float) -> Gains:
+        by_user = self._by_user(E)
+        if not self._follows_powers(by_user[:, -1]):
+            return self._fixed_gains(by_user, Q, alpha, np.ones(self._users))
+        at = partial(self._fixed_gains, by_user.copy(), Q.copy(), alpha)
+        return PowerDependentGains(at, sum_only=self._wmmse, optimal=self._wmmse and by_user.shape[1] == 1)
+
+    def differentiate(
+        self, E: Effective, Q: Complex, p: Real, alpha: float, weights: Real
+    ) -> tuple[Gains, Complex, float]:
+        basis, X = _compressed(self._by_user(E))
+        true, known, T = X[:, 0], np.ascontiguousarray(X[:, -1]), len(X)
+        G = self.basebands(known, Q, p, alpha)
+        gains = StreamGains(self._received(true, G), self._link.allocates)
+        by_Y = (gains.evaluate(p)[2] * (weights / T)[:, None, None]).reshape(T, -1, G.shape[2])
+        by_X, by_G = np.zeros_like(X), adjoint(true.reshape(T, -1, len(Q))) @ by_Y
+        by_X[:, 0] = (by_Y @ adjoint(G)).reshape(true.shape)
+        if self._wmmse and X.shape[1] == 1:
+            # The beams maximise the sum rate, so only their scaling to the budget carries its gradient.
+            along = (G.conj() * by_G).real.sum((1, 2), keepdims=True)
+            by_Q, by_alpha = -((G * along) @ adjoint(G)).sum(0), 0.0
+        else:
+            by_known, by_Q, by_alpha = autodiff.pull_back(self._link, self._streams, known, Q, p, alpha, by_G)
+            by_X[:, -1] += by_known
+            by_Q = by_Q + adjoint(by_Q)
+        store_gradient(E, (by_X if basis is None else basis @ by_X).reshape(T, -1, len(Q)))
+        return gains, by_Q, by_alpha
+
+    def improvements(
+        self, E: Complex, Q: Complex, chain: int, candidates: Candidates, p: Real, alpha: float, weights: Real
+    ) -> Real:
+        model = copy.copy(self)
+        if self._wmmse:
+            model._link = copy.copy(self._link)
+            model._link._steps = SCREENING_STEPS  # type: ignore[attr-defined]
+        return RateModel.improvements(model, E, Q, chain, candidates, p, alpha, weights)
+
+
+def rate_model(
+    link: Link, users: int, antennas: int = 1, streams: int = 1, estimated: bool = False
+) -> RateModel:
+    """The fastest model for K users who each have so many antennas, or RF chains behind a combiner."""
+    if link._kernel is None or link.allocates or antennas > 1:
+        return GeneralModel(link, users, antennas, streams)
+    return CompiledRzf() if link._kernel == RZF and not estimated else CompiledLinear(link._kernel, users)

@@ -1,0 +1,81 @@
+"""The WMMSE baseband (Shi, Razaviyayn, Luo and He, 2011), behind a fixed RF precoder."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from thp.core.arrays import adjoint
+from thp.kernels.wmmse import FLOOR, iterate
+from thp.links.base import Array, Link, normalised, unit_basebands
+from thp.links.linear import Rzf
+from thp.problems.base import Problem
+from thp.problems.energy_efficiency import EnergyEfficiency
+from thp.problems.sum_rate import SumRate
+
+STEPS = 20
+
+
+def _solve(A: Array, B: Array) -> Array:
+    return B / A if A.shape[-1] == 1 else A.__array_namespace__().linalg.solve(A, B)
+
+
+def _repeat(step: Callable[[Array], Array], G: Array, count: int) -> Array:
+    if not isinstance(G, np.ndarray):
+        from jax.lax import fori_loop
+
+        return fori_loop(0, count, lambda _, G: step(G), G)
+    for _ in range(count):
+        G = step(G)
+    return G
+
+
+class Wmmse(Link):
+    """Twenty WMMSE steps on each sample's sum rate, starting from RZF with equal powers.
+
+    It shares out the total power anew in each sample, so there may be more streams than RF chains. It does
+    not use alpha.
+    """
+
+    allocates, _built_in, _uses_alpha = True, True, False
+    _steps = STEPS
+
+    def skip(self, problem: Problem) -> str | None:
+        if type(problem).terms in (SumRate.terms, EnergyEfficiency.terms) and not np.ptp(problem.weights):  # type: ignore[attr-defined]
+            return None
+        return (
+            "link=wmmse maximises the unweighted sum rate of each sample, so it serves only sum_rate and "
+            "energy_efficiency, with equal weights"
+        )
+
+    def baseband(self, E: Array, gram: Array, p: Array, alpha: Array) -> Array:
+        return self._iterated(E[None, :, None], gram, p, 1)[0]
+
+    def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, streams: int) -> Array:
+        return (
+            self._iterated(E, gram, p, streams)
+            if self._built_in
+            else super()._precoders(E, gram, p, alpha, streams)
+        )
+
+    def _iterated(self, E: Array, gram: Array, p: Array, streams: int) -> Array:
+        (T, K, R, S), xp, power, d = E.shape, E.__array_namespace__(), p.sum(), streams
+        rows, users = E.reshape(T, K * R, S), np.eye(K)[:, None, :, None]
+        # The small ridge serves an F with equal columns.
+        whitened = E @ xp.linalg.inv(gram + (1e-12 * xp.trace(gram).real / S + FLOOR) * np.eye(S))
+        start = unit_basebands(Rzf(), d, E, gram, p, K * d / power) * xp.sqrt(power / K)
+        if xp is np and R == 1:
+            directions = adjoint(whitened[:, :, 0])
+            return directions @ iterate(rows @ directions, rows @ start, float(power), self._steps)
+
+        def step(G: Array) -> Array:
+            Y = (rows @ G).reshape(T, K, R, K * d)
+            own = (Y.reshape(T, K, R, K, d) * users).sum(3)
+            receivers = adjoint(_solve(np.eye(R) + Y @ adjoint(Y), own))
+            errors = (1 + 1e-15) * np.eye(d) - receivers @ own
+            price = (receivers.conj() * _solve(errors, receivers)).real.sum((1, 2, 3)) / power
+            ridge = (errors[:, :, :, None] * users).reshape(T, K * d, K * d) * price[:, None, None]
+            B, directions = ((receivers @ A).reshape(T, K * d, S) for A in (E, whitened))
+            G = adjoint(_solve(directions @ adjoint(B) + ridge + FLOOR * np.eye(K * d), directions))
+            return normalised(G, gram, True) * xp.sqrt(power)
+
+        return _repeat(step, start, self._steps)
