@@ -70,7 +70,7 @@ def _task(
     task = Task(
         problem, rf.sized(frame[2], chains, rows), users, validation.whole("seed", seed, 0), frame[0], **link
     )
-    task.link.check(users * task.streams, chains)
+    task.link.check(users, task.streams, chains)
     problem.check(users)
     return task.copied()
 

@@ -130,7 +130,7 @@ def _checked(design: Design, users: int, antennas: int) -> Design:
     if not (
         isinstance(link, Rzf) and design.streams == 1
     ):  # its regularisation lets it rate any number of users
-        link.check(users * design.streams, F.shape[1])
+        link.check(users, design.streams, F.shape[1])
     return replace(design, F=F, p=p, alpha=validation.number("alpha", design.alpha, 0), W=W)
 
 

@@ -21,8 +21,8 @@ def rates(H, design):
 
 def test_the_public_names_and_arguments_are_pinned():
     pinned = {
-        thp: "Channel Design Frames Inventory Link Method Online OnlineMethod OnlineSolver PerFrameMethod Problem "
-        "Sizes Structure Task Terms Trace check draw rates refit solve",
+        thp: "Channel Design Frames Inventory Link Method Online OnlineMethod OnlineSolver "
+        "PerFrameMethod Problem Sizes Structure Task Terms Trace check draw rates refit solve",
         thp.problems: "EnergyEfficiency MaxMin Pfs PowerMin SumRate",
         thp.rf: "FullCodebook FullDps PartialCodebook PartialDps",
         thp.links: "Bd Mrt Rzf Wmmse Zf",
@@ -36,7 +36,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.solve: f"H {options} link estimate user_antennas user_chains streams",
         thp.OnlineSolver: f"{options} track link user_antennas user_chains streams",
         thp.rates: "H F p alpha W link estimate user_antennas streams",
-        thp.draw: "channel antennas users frames train seed",
+        thp.draw: "channel antennas users frames train seed user_antennas",
         thp.refit: "H F task estimate",
         thp.check: "part antennas chains users",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
@@ -44,7 +44,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.Task: "problem rf users seed subcarriers learned link estimate user_antennas user_chains streams "
         "_samples _estimator",
         thp.Terms: "values by_rate by_power by_beta",
-        thp.Frames: "train score observed observe_score warning",
+        thp.Frames: "train score observed observe_score warning refade",
         thp.problems.SumRate: "power_db weights",
         thp.problems.PowerMin: "target_rate max_power_db confidence",
         thp.rf.FullDps: "bits",

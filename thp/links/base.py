@@ -97,12 +97,13 @@ class Link(ABC):
             One column for each stream. Its scale does not matter.
         """
 
-    def check(self, streams: int, chains: int) -> None:
-        """Raise a ValueError if the link cannot send so many streams, K d, through S RF chains."""
-        if streams > chains and not self.allocates:
+    def check(self, users: int, streams: int, chains: int) -> None:
+        """Raise a ValueError if the link cannot send d streams to each of K users through S RF chains."""
+        if users * streams > chains and not self.allocates:
+            asked = f"users (K={users})" if streams == 1 else f"all streams (K d = {users} x {streams})"
             raise ValueError(
-                f"chains (S={chains}) must be at least the number of users times their streams "
-                f"(K d={streams}). Only a link that shares out the power, such as wmmse, can serve more"
+                f"chains (S={chains}) must be at least the number of {asked}. "
+                "Only a link that shares out the power itself, such as wmmse, can serve more"
             )
 
     def skip(self, problem: Problem) -> str | None:
