@@ -41,6 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from experiments.store import StoreError
     from experiments.verifying.command import verify
 
+    search_path = list(sys.path)
     try:
         return verify(given.folder.expanduser(), given)
     except (ConfigError, StoreError) as error:
@@ -48,6 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INCOMPLETE
     except KeyboardInterrupt:
         return 130
+    finally:
+        sys.path[:] = search_path  # or a later call in this process would find this folder's plug-ins
 
 
 if __name__ == "__main__":

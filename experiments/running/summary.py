@@ -73,7 +73,9 @@ def _table(lines: list[Summary], mixed: list[str]) -> str:
         for key in varying(points)
     ]
     columns.append(column("method", [entry.series.label for entry in entries], "<"))
-    figures = {entries[0].rows[0].objective_label: [in_detail(entry.mean) for entry in entries]}
+    figures = {
+        entries[0].rows[0].objective_label: [in_detail(entry.mean, entry.least_places) for entry in entries]
+    }
     figures["drops"] = [caveats.format_drops(entry) for entry in entries]
     for measure in BESIDE:
         if any(line[measure].mean.mean > 0 for line in lines):

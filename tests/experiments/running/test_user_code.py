@@ -1,7 +1,6 @@
 """A plug-in's files never leave a stale result, and its slips neither end nor move the sweep."""
 
 import shutil
-import sys
 from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
@@ -80,7 +79,6 @@ class Project:
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))  # verify adds a --config-dir to it
     monkeypatch.chdir(tmp_path)
     return Project(tmp_path)
 
