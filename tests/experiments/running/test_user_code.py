@@ -325,3 +325,43 @@ def test_a_channel_that_changes_itself_starts_anew_at_each_size_and_job(project)
     project.part("channel", counting)
     rows = project.sweep("-m", "channel=part", "superframe.frames=12,14")
     assert [row["status"] for row in rows] == ["ok"] * 8
+
+
+SLIPS = [
+    "weights = task.problem.weights; weights /= weights.sum()",
+    "task.problem.power_db = 30",
+    "task.rf.bits = 1",
+    "os.chdir(HERE)",
+    "sys.exit(0)",
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*failed")
+@pytest.mark.parametrize("hook", ["gain(self, task)", "pretrain(self, drops, task)"])
+def test_whatever_a_method_does_to_its_task_changes_no_other_row(project, hook):
+    words = "problem.weights=[1,3]", "rf.bits=4", "seeds=1", "baseline=[mine,saa]"
+    right = column(project.sweep(*words, "baseline=saa", "out=alone"), "objective", "saa")
+    for number, slip in enumerate(SLIPS):
+        project.method("1", f"    def {hook}:\n        {slip}\n        return {1 if 'gain' in hook else {}}")
+        rows = project.sweep(*words, f"out=out{number}")
+        assert column(rows, "objective", "saa") == right, slip
+        own = rows[0]
+        if own["status"] == "ok":  # then under the true weights
+            (record,) = read_records(f"out{number}", [own["key"]])
+            assert own["objective"] == pytest.approx(record.outcome.user_rates @ [1, 3]), slip
+        assert own["status"] == "failed" or "exit" not in slip
+    assert not list(Path("own").glob("out*"))
+
+
+@pytest.mark.filterwarnings("ignore:.*failed")
+def test_a_problem_that_changes_its_rates_changes_no_score(project):
+    right = column(project.sweep("out=plain"), "sum_rate")
+    tripling = """
+    def terms(self, rates, p, beta):
+        rates *= 3
+        return super().terms(rates, p, beta)
+"""
+    project.part("problem", tripling)
+    project.write("data/gain", "0")
+    for row, rate in zip(project.sweep("problem=part", "baseline=mine"), right, strict=True):
+        assert row["status"] == "failed" or row["sum_rate"] == pytest.approx(rate)
