@@ -54,6 +54,7 @@ class Task:
     user_antennas: int = 1  # N
     user_chains: int | None = None  # R, of a user's analog combiner; None for a digital receiver
     streams: int = 1  # d, of each user
+    user_rows: int = 1  # of a user's array; 1 is a linear array
     # The array that `estimate` belongs to, and what draws estimates of other samples.
     _samples: Complex | None = field(default=None, compare=False, repr=False)
     _estimator: Callable[[Complex], Complex] | None = field(default=None, compare=False, repr=False)

@@ -18,7 +18,12 @@ METHODS = {
     "ao_fhp": "AO-FHP",
     "phased_zf": "Phased ZF",
     "pe_altmin": "PE-AltMin",
+    "mo_altmin": "MO-AltMin",
     "omp": "OMP",
+    "alkhateeb": "Alkhateeb",
+    "hybrid_bd": "Hybrid BD",
+    "digital_zf": "Digital ZF",
+    "digital_bd": "Digital BD",
     "digital_rzf": "Digital RZF",
     "digital_wmmse": "Digital WMMSE",
 }

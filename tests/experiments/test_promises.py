@@ -27,7 +27,8 @@ OPTIONS = {
     "channel": "cdl file geometric paths",
     "solver": "ssca ssca_paper",
     "baseline": """ao_fhp cb digital_rzf digital_wmmse jsdm none saa slnr_max slnr_max_raw
-        jsdm_per_group omp pe_altmin phased_zf imported mfile""",
+        jsdm_per_group omp pe_altmin phased_zf imported mfile
+        alkhateeb digital_bd digital_zf hybrid_bd mo_altmin""",
 }
 KEYS = {
     "": "experiment seeds out precision",

@@ -3,11 +3,16 @@ import pytest
 
 import thp
 from thp.baselines import (
+    alkhateeb,
     ao_fhp,
     cb,
+    digital_bd,
     digital_rzf,
     digital_wmmse,
+    digital_zf,
+    hybrid_bd,
     jsdm,
+    mo_altmin,
     omp,
     pe_altmin,
     phased_zf,
@@ -25,6 +30,8 @@ BUILT_IN = [
     *(Geometric(), Cdl(), Ssca(), SscaPaper(), saa.Saa(), slnr_max.SlnrMax(), slnr_max.SlnrMaxRaw()),
     *(jsdm.Jsdm(), cb.Cb(), ao_fhp.AoFhp(), digital_rzf.DigitalRzf(), digital_wmmse.DigitalWmmse()),
     *(jsdm.JsdmPerGroup(), phased_zf.PhasedZf(), pe_altmin.PeAltmin(), omp.Omp()),
+    *(digital_zf.DigitalZf(), digital_bd.DigitalBd(), hybrid_bd.HybridBd()),
+    *(mo_altmin.MoAltmin(frames=5), alkhateeb.Alkhateeb(frames=5)),
 ]
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from thp.baselines.per_frame import Sampled, lacks_one_band, spanning
-from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
+from thp.baselines.per_frame import Sampled, spanning
+from thp.baselines.scope import budget, lacks_budget, lacks_chains, lacks_free_phases, lacks_one_band
 from thp.baselines.zero_forcing import RIDGE, schedule, spending
 from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.compile import kernel, step
@@ -23,7 +23,7 @@ class AoFhp(Sampled):
     """Alternates a sweep over the phases with zero forcing and water-filling, and keeps each frame's best."""
 
     def skip(self, task: Task) -> str | None:
-        return lacks_budget(task) or lacks_free_phases(task) or lacks_one_band(task)
+        return lacks_budget(task) or lacks_free_phases(task) or lacks_one_band(task) or lacks_chains(task)
 
     def transmit(self, H: Complex, task: Task) -> Complex:
         F, baseband = self.precode(H, task)

@@ -7,10 +7,13 @@ like this replaces the bisection on its multiplier, and leaves nothing of size M
 
 import numpy as np
 
+from thp.baselines.modes import block_diagonalise, strongest_modes
+from thp.baselines.per_frame import digital_rzf, in_chunks, loaded, samples_of
 from thp.baselines.scope import budget, lacks_budget
 from thp.baselines.zero_forcing import invert_one, schedule, spending
 from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.compile import kernel, step
+from thp.links.gains import rates_of_beams
 from thp.method import PerFrameMethod, Task
 
 ITERATIONS = 200
@@ -21,14 +24,59 @@ SILENT = 1e-30  # a user with less of D^2 is switched off, before anything under
 class DigitalWmmse(PerFrameMethod):
     """Starts from RZF, and again from zero forcing with user selection in frames where that does better."""
 
+    multi_antenna = True
+
     def skip(self, task: Task) -> str | None:
         return lacks_budget(task)
 
     def transmit(self, H: Complex, task: Task) -> Complex:
+        if task.user_antennas > 1:
+            return in_chunks(_precode_streams, H, task)[0]
         power, H_adjoint = budget(task), adjoint(H)
         G = power * (H @ H_adjoint)
         beams = H_adjoint @ _solve(G, schedule(G, 1.0))
         return beams * spending(beams, power)
+
+
+def _precode_streams(frames: Complex, task: Task) -> tuple[Complex]:
+    """The beams (T, M, K d) for users with several antennas. Both starts work on their strongest modes."""
+    H, power, d = samples_of(frames), budget(task), task.streams
+    modes = strongest_modes(H, d)
+    rows = modes.reshape(len(H), -1, H.shape[-1])
+    beams, rates = _ascend_streams(H, digital_rzf(rows, power), power)
+    selected = schedule(rows @ adjoint(rows), power).reshape(*modes.shape[:3], 1) > 0
+    rival = block_diagonalise(modes * selected, d, power)
+    if (better := rates_of_beams(H, rival).sum(1) > rates).any():
+        beams[better] = _ascend_streams(H[better], rival[better], power)[0]
+    return (beams,)
+
+
+def _ascend_streams(H: Complex, start: Complex, power: float) -> tuple[Complex, Real]:
+    """The iteration in matrix form, for H (T, K, N, M). Returns the beams and their sum rates in bits."""
+    (T, K, N, M), streams = H.shape, start.shape[2]
+    d, others = streams // K, 1 - np.repeat(np.eye(K), streams // K, axis=1)[:, None]
+    best, rates, active, beams = start.copy(), np.full(T, -np.inf), np.arange(T), start
+    for _ in range(ITERATIONS):
+        beams = beams * spending(beams, power)
+        Y = (H.reshape(-1, K * N, M) @ beams).reshape(-1, K, N, streams)
+        own = np.einsum("tknkd->tknd", Y.reshape(-1, K, N, K, d))
+        filters = np.linalg.solve(loaded((Y * others) @ adjoint(Y), 1.0), own)  # receivers times weights
+        weights = loaded(adjoint(own) @ filters, 1.0)
+        rate = np.linalg.slogdet(weights)[1].sum(1) / np.log(2)
+        gain = rate - rates[active]
+        best[active[gain > 0]], rates[active[gain > 0]] = beams[gain > 0], rate[gain > 0]
+        if not (going := (gain > TOLERANCE * rate) & (rate > 0)).all():
+            active, H, filters, weights = active[going], H[going], filters[going], weights[going]
+        if not len(active):
+            break
+        # With weights = L L^H, the next beams are RZF on the rows L^-1 filters^H H, times L^H.
+        L = np.linalg.cholesky((weights + adjoint(weights)) / 2)
+        receivers = np.linalg.solve(L, adjoint(filters))
+        rows = (receivers @ H).reshape(-1, streams, M)
+        ridge = np.sum(np.abs(receivers) ** 2, axis=(1, 2, 3))[:, None, None] / power
+        inverse = np.linalg.inv(loaded(rows @ adjoint(rows), ridge)) @ rows
+        beams = adjoint((L @ inverse.reshape(-1, K, d, M)).reshape(-1, streams, M))
+    return best, rates
 
 
 @kernel

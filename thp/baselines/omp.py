@@ -1,20 +1,21 @@
 """Spatially sparse precoding (El Ayach, Rajagopal, Abu-Surra, Pi and Heath, 2014)."""
 
+import math
+
 import numpy as np
 
-from thp.baselines.per_frame import Sampled, digital_rzf, phases_of, rzf_behind
-from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
+from thp.baselines.approximation import Approximation
+from thp.baselines.per_frame import dictionary, is_planar
+from thp.baselines.scope import lacks_budget, lacks_chains, lacks_full_beams
 from thp.core import validation
 from thp.core.arrays import Complex, Index, adjoint
 from thp.method import Task
-from thp.rf import FullCodebook, FullDps
-from thp.rf.codebook import MAX_BEAMS
 
 ENTRIES = 2**17  # of the correlations that are worked on at a time
 
 
-class Omp(Sampled):
-    """Orthogonal matching pursuit of the digital RZF precoder W, and then RZF on H F.
+class Omp(Approximation):
+    """Orthogonal matching pursuit of the digital precoder and combiners, and then RZF on H F.
 
     The dictionary is the structure's codebook. Phase shifters get a DFT with `oversampling` beams an antenna.
     """
@@ -24,28 +25,16 @@ class Omp(Sampled):
         self.oversampling = validation.whole("oversampling", oversampling, 1, 16)
 
     def skip(self, task: Task) -> str | None:
-        if lacks_free_phases(task) and not isinstance(task.rf, FullCodebook):
-            return "applies to rf=full_dps and rf=full_codebook only"
-        return lacks_budget(task)
+        return lacks_full_beams(task) or lacks_budget(task) or lacks_chains(task)
 
-    def _dictionary(self, task: Task) -> Complex:
-        rf = task.rf
-        if isinstance(rf, FullCodebook):
-            return rf.beams
-        assert isinstance(rf, FullDps)
-        beams_an_antenna = min(self.oversampling, MAX_BEAMS // rf.antennas)
-        each_axis = int(beams_an_antenna**0.5) if 1 < rf.rows < rf.antennas else beams_an_antenna
-        beams = FullCodebook(each_axis).sized(rf.antennas, rf.chains, rf.rows, rf.by_columns).beams
-        return phases_of(beams, rf)
-
-    def transmit(self, H: Complex, task: Task) -> tuple[Complex, Complex]:
-        frames, A = H.reshape(-1, task.subcarriers, *H.shape[1:]), self._dictionary(task)
-        W = adjoint(digital_rzf(frames, budget(task))).reshape(len(frames), -1, len(A))
+    def _candidates(self, V: Complex, task: Task) -> list[Complex]:
+        A = dictionary(task.rf, math.isqrt(self.oversampling) if is_planar(task.rf) else self.oversampling)
+        W = adjoint(V).reshape(len(V), -1, len(A))
         count = max(1, ENTRIES // (W.shape[1] * A.shape[1]))
         picked = np.concatenate(
             [pursue(W[t : t + count], A, task.rf.chains) for t in range(0, len(W), count)]
         )
-        return rzf_behind(frames, A.T[picked].mT, budget(task))
+        return [A.T[picked].mT]
 
 
 def pursue(W: Complex, A: Complex, count: int) -> Index:

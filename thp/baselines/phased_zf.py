@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from thp.baselines.per_frame import Sampled, equally, lacks_one_band, phases_of
-from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
+from thp.baselines.per_frame import Sampled, equally, phases_of
+from thp.baselines.scope import budget, lacks_budget, lacks_chains, lacks_free_phases, lacks_one_band
 from thp.core.arrays import Complex, adjoint
 from thp.method import Task
 from thp.rf import FullDps
@@ -15,7 +15,7 @@ class PhasedZf(Sampled):
     """A chain for each user, with the phases of H^H. Zero forcing on H F, with equal powers."""
 
     def skip(self, task: Task) -> str | None:
-        return lacks_budget(task) or lacks_free_phases(task) or lacks_one_band(task)
+        return lacks_budget(task) or lacks_free_phases(task) or lacks_one_band(task) or lacks_chains(task)
 
     def transmit(self, H: Complex, task: Task) -> tuple[Complex, Complex]:
         assert isinstance(task.rf, FullDps)

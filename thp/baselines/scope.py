@@ -1,7 +1,7 @@
 """Where the baselines apply."""
 
 from thp.method import Task
-from thp.rf import FullDps, PartialDps
+from thp.rf import FullCodebook, FullDps, PartialDps
 
 
 def lacks_budget(task: Task) -> str | None:
@@ -13,6 +13,38 @@ def lacks_free_phases(task: Task) -> str | None:
     """A reason to skip, unless every chain has its own phase shifter to every antenna."""
     fully_connected = isinstance(task.rf, FullDps) and not isinstance(task.rf, PartialDps)
     return None if fully_connected else "applies to rf=full_dps only"
+
+
+def lacks_full_beams(task: Task) -> str | None:
+    """A reason to skip, unless every chain can send a beam of a codebook from the whole array."""
+    if lacks_free_phases(task) and not isinstance(task.rf, FullCodebook):
+        return "applies to rf=full_dps and rf=full_codebook only"
+    return None
+
+
+def lacks_one_band(task: Task) -> str | None:
+    """A reason to skip, if a frame has several subcarriers."""
+    return "is narrowband: it would need other phases on each subcarrier" if task.subcarriers > 1 else None
+
+
+def lacks_chains(task: Task) -> str | None:
+    """A reason to skip, if there are more streams than RF chains."""
+    streams, S = task.users * task.streams, task.rf.chains
+    return (
+        f"needs an RF chain for each of the {streams} streams, but system.chains is {S}"
+        if streams > S
+        else None
+    )
+
+
+def lacks_antennas(task: Task) -> str | None:
+    """A reason to skip, if there are more streams than antennas."""
+    streams, M = task.users * task.streams, task.rf.antennas
+    return (
+        f"needs an antenna for each of the {streams} streams, but system.antennas is {M}"
+        if streams > M
+        else None
+    )
 
 
 def budget(task: Task) -> float:

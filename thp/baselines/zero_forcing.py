@@ -40,6 +40,15 @@ def water_fill(cost: Real, power: float, snr: Real) -> float:
     return rate
 
 
+@kernel
+def water_fill_each(cost: Real, power: float) -> Real:
+    """The SNRs that `water_fill` gives for each row of costs (T, streams)."""
+    snr = np.zeros(cost.shape)
+    for t in range(len(cost)):
+        water_fill(cost[t], power, snr[t])
+    return snr
+
+
 @step
 def _schedule_frame(G: Complex, power: float, best: Real) -> None:
     K = len(G)

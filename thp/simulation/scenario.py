@@ -91,6 +91,7 @@ class SuperFrame:
             user_antennas=sizes.user_antennas,
             user_chains=scenario.user_chains,
             streams=scenario.streams,
+            user_rows=(sizes.user_antennas > 1 and getattr(channel, "user_rows", None)) or 1,
         )
         estimator = partial(draw_estimate, scenario.csi, task.shaped(samples(self.observed)))
         self.task = task if scenario.csi.exact else replace(task, _estimator=estimator)

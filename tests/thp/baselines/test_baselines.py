@@ -9,11 +9,16 @@ from scipy.optimize import brentq
 
 import thp
 from thp.baselines import ao_fhp, covariance, jsdm
+from thp.baselines.alkhateeb import Alkhateeb
 from thp.baselines.ao_fhp import AoFhp
 from thp.baselines.cb import Cb, pick_beams
+from thp.baselines.digital_bd import DigitalBd
 from thp.baselines.digital_rzf import DigitalRzf
 from thp.baselines.digital_wmmse import DigitalWmmse
+from thp.baselines.digital_zf import DigitalZf
+from thp.baselines.hybrid_bd import HybridBd
 from thp.baselines.jsdm import Jsdm, JsdmPerGroup
+from thp.baselines.mo_altmin import MoAltmin
 from thp.baselines.omp import Omp
 from thp.baselines.pe_altmin import PeAltmin
 from thp.baselines.phased_zf import PhasedZf
@@ -27,6 +32,7 @@ from thp.rf import FullCodebook, FullDps, PartialDps
 from thp.simulation import Scenario, simulate
 
 BUDGETED = [SlnrMax, SlnrMaxRaw, Jsdm, JsdmPerGroup, AoFhp, DigitalRzf, DigitalWmmse, PhasedZf, PeAltmin, Omp]
+BUDGETED += [DigitalZf, DigitalBd, MoAltmin, HybridBd, Alkhateeb]
 M, S = 16, 4
 DFT = np.exp(2j * np.pi * np.outer(np.arange(M), np.arange(M)) / M)
 H = Geometric().draw(Sizes(M, 3, 41, 40), 0).train
@@ -98,7 +104,7 @@ def test_results_repeat_and_ignore_the_unit_of_the_channel(kind):
 def test_one_user_on_one_path_gets_the_matched_beam(kind):
     H = Geometric(paths=1).draw(Sizes(M, 1, 41, 40), 2).train
     matched = np.log2(1 + 10 * np.sum(np.abs(H) ** 2, axis=2)).mean()
-    loss = 0.01 if kind is Omp else 1e-6  # its beams lie on a grid
+    loss = 0.01 if kind in (Omp, Alkhateeb) else 1e-6  # their beams lie on a grid
     assert outcome(kind, H, chains=1).figures.sum_rate == pytest.approx(matched, rel=loss)
 
 
@@ -110,6 +116,8 @@ def test_one_user_on_one_path_gets_the_matched_beam(kind):
         ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp], {"rf": FullCodebook()}, "full_dps"),
         ([PhasedZf, PeAltmin, Omp], {"problem": PowerMin()}, "budget"),
         ([PhasedZf, PeAltmin, Omp], {"rf": PartialDps()}, "full_dps"),
+        ([DigitalZf, DigitalBd, MoAltmin, HybridBd, Alkhateeb], {"problem": PowerMin()}, "budget"),
+        ([MoAltmin, HybridBd, Alkhateeb], {"rf": PartialDps()}, "full_dps"),
         ([Cb], {"problem": SumRate()}, "power_min"),
         ([Cb], {"rf": FullDps()}, "full_codebook"),
     ],
@@ -124,7 +132,7 @@ def test_a_baseline_says_why_it_does_not_apply(kinds, settings, word):
 @pytest.mark.parametrize("kind", [*BUDGETED, Cb])
 def test_a_flat_band_gives_the_narrowband_rates(kind):
     wide = outcome(kind, np.stack([H, H], axis=1))
-    if kind in (AoFhp, PhasedZf):
+    if kind in (AoFhp, PhasedZf, HybridBd, Alkhateeb):
         assert wide.status == "skipped"
     else:
         assert wide.user_rates == pytest.approx(outcome(kind, H).user_rates, rel=1e-4)
@@ -210,7 +218,7 @@ def test_user_selection_is_close_to_brute_force():
     assert found.mean() > 0.98 * best.mean()
 
 
-@pytest.mark.parametrize("kind", [DigitalRzf, DigitalWmmse, AoFhp])
+@pytest.mark.parametrize("kind", [DigitalRzf, DigitalWmmse, AoFhp, DigitalBd, HybridBd])
 def test_orthogonal_users_get_water_filling(kind):
     h = DFT[:3] * np.array([[1], [0.2], [0.01]])
     assert outcome(kind, h[None]).figures.sum_rate == pytest.approx(best_zero_forcing(h, 10), rel=2e-3)
@@ -283,6 +291,11 @@ def unit_beams(V):
 
 def rzf(h, alpha):
     return unit_beams(h.conj().T @ np.linalg.inv(h @ h.conj().T + alpha * np.eye(len(h))))
+
+
+@pytest.mark.parametrize("kind", [AoFhp, PhasedZf, PeAltmin, Omp])
+def test_more_users_than_chains_is_a_reason_to_skip(kind):
+    assert "system.chains is 2" in kind().skip(task(3, chains=2))
 
 
 def test_phased_zf_nulls_interference_behind_the_channels_phases():

@@ -1,0 +1,38 @@
+"""Fully digital block diagonalisation (Spencer, Swindlehurst and Haardt, 2004), afresh in each frame."""
+
+from thp.baselines.modes import block_diagonalise, strongest_modes
+from thp.baselines.per_frame import in_chunks, samples_of
+from thp.baselines.scope import budget, lacks_antennas, lacks_budget
+from thp.core.arrays import Complex
+from thp.method import PerFrameMethod, Task
+
+
+class DigitalBd(PerFrameMethod):
+    """Each user's beams reach no antenna of the other users. For one user, this is the SVD.
+
+    If M < (K - 1) N + d, there is no room for that, and they avoid only the others' d strongest modes.
+
+    Parameters
+    ----------
+    equal_powers : bool
+        If true, all streams get the same power. Otherwise it is water-filled over all of them.
+    """
+
+    multi_antenna = True
+
+    def __init__(self, equal_powers: bool = False) -> None:
+        if not isinstance(equal_powers, bool):
+            raise ValueError(f"equal_powers must be true or false, not {equal_powers!r}")
+        self.equal_powers = equal_powers
+
+    def skip(self, task: Task) -> str | None:
+        return lacks_budget(task) or lacks_antennas(task)
+
+    def transmit(self, H: Complex, task: Task) -> Complex:
+        return in_chunks(self._precode, H, task)[0]
+
+    def _precode(self, frames: Complex, task: Task) -> tuple[Complex]:
+        H, (K, N, M) = samples_of(frames), frames.shape[2:]
+        if (K - 1) * N + task.streams > M:
+            H = strongest_modes(H, task.streams)
+        return (block_diagonalise(H, task.streams, budget(task), self.equal_powers),)
