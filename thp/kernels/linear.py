@@ -96,15 +96,48 @@ def _through_inverse(known: Complex, work: tuple, spare: tuple) -> float:
     return total(by_alpha)
 
 
+@step
+def _fill_energies(rows: Complex, energies: Real) -> None:
+    for k in range(len(rows)):
+        energy = spread(0.0)
+        for s in range(rows.shape[1]):
+            energy += inner(get(rows, k, s), get(rows, k, s))
+        put(energies, k, 0, energy)
+
+
+@step
+def _normalise(by_rows: Complex, scaled: Complex, energies: Real, factors: Real) -> None:
+    """Scale each sample's gradient to unit size. A row counts by the energy of its channel."""
+    size = spread(TINY)
+    for k in range(len(by_rows)):
+        for s in range(by_rows.shape[1]):
+            size += inner(get(by_rows, k, s), get(by_rows, k, s)) * get(energies, k, 0)
+    put(factors, 0, 0, size)
+    for lane in range(LANES):
+        factors[0, 0, lane] = 1 / math.sqrt(factors[0, 0, lane])
+    for part in by_rows, scaled:
+        for k in range(len(part)):
+            for s in range(part.shape[1]):
+                put(part, k, s, get(part, k, s) * get(factors, 0, 0))
+
+
 @kernel
 def over_samples(
-    E: Complex, reduced: Complex, Q: Complex, users: int, kind: int, alpha: float, p: Real, weights: Real
+    E: Complex,
+    reduced: Complex,
+    Q: Complex,
+    users: int,
+    kind: int,
+    alpha: float,
+    p: Real,
+    weights: Real,
+    normalised: bool,
 ) -> tuple[Real, Complex, float]:
     """As `reverse.over_samples`. If `weights` is empty, it gives only the gains, and changes nothing."""
     (T, count, rank), K, S = E.shape, users, len(Q)
     G, source = np.empty(((T + LANES - 1) // LANES, K, K, LANES)), (E, reduced, matrix(np.intp(1), rank))
     work, spare, rows, form = workspace(K, S), workspace(K, S), matrix(count, S), form_of(Q)
-    true, known, by_known = rows[:K], rows[count - K :], work[2]
+    true, known, by_known, energies = rows[:K], rows[count - K :], work[2], np.empty((count, 1, LANES))
     shares, by_alpha, sums, by_reduced = (
         np.empty((1, K, LANES)),
         0.0,
@@ -122,13 +155,17 @@ def over_samples(
         fill_shares(weights, t, T, shares)
         through_rates(G[block], p, shares, work, spare[5])
         _through_gains(true, work, spare)
-        add_by_Q(work[1], spare[1], sums)
+        if normalised:
+            _fill_energies(rows, energies)
         if kind != MRT:
             by_alpha += _through_inverse(known, work, spare)
         multiply(work[4], work[1], true)
         for k in range(K):
             for s in range(S):
                 put(known, k, s, get(by_known, k, s) + get(true, k, s) * (1.0 if count == K else 0.0))
+        if normalised:
+            _normalise(rows, spare[1], energies, shares)
+        add_by_Q(work[1], spare[1], sums)
         if len(reduced):
             add_by_reduced(E, t, rows, by_reduced)
         else:

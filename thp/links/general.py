@@ -9,6 +9,7 @@ from thp.core import validation
 from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.factored import expanded, store_gradient
 from thp.kernels.linear import RZF
+from thp.kernels.rzf import TINY
 from thp.links import autodiff
 from thp.links.base import Link, unit_basebands
 from thp.links.gains import FixedGains, Gains, PowerDependentGains, PowerGains, StreamGains
@@ -81,22 +82,32 @@ class GeneralModel(RateModel):
         self, E: Effective, Q: Complex, p: Real, alpha: float, weights: Real
     ) -> tuple[Gains, Complex, float]:
         basis, X = _compressed(self._by_user(E))
-        true, known, T = X[:, 0], np.ascontiguousarray(X[:, -1]), len(X)
+        true, known, T = X[:, 0], X[:, -1], len(X)
         G = self.basebands(known, Q, p, alpha)
         gains = StreamGains(self._received(true, G), self._link.allocates)
         by_Y = (gains.evaluate(p)[2] * (weights / T)[:, None, None]).reshape(T, -1, G.shape[2])
-        by_X, by_G = np.zeros_like(X), adjoint(true.reshape(T, -1, len(Q))) @ by_Y
-        by_X[:, 0] = (by_Y @ adjoint(G)).reshape(true.shape)
+        by_X, by_Q, by_alpha = self._pull_back(X, G, by_Y, Q, p, alpha)
+        if self.normalised:
+            sizes = np.sqrt((np.vecdot(by_X, by_X).real.sum(3) * np.vecdot(X, X).real.sum(3)).sum((1, 2)))
+            by_X, by_Q, by_alpha = self._pull_back(X, G, by_Y / (sizes + TINY)[:, None, None], Q, p, alpha)
+        store_gradient(E, (by_X if basis is None else basis @ by_X).reshape(T, -1, len(Q)))
+        return gains, by_Q, by_alpha
+
+    def _pull_back(
+        self, X: Complex, G: Complex, by_Y: Complex, Q: Complex, p: Real, alpha: float
+    ) -> tuple[Complex, Complex, float]:
+        """The gradients by the channels X (T, 1 or 2, K, N, S), Q and alpha, from that by Y = X[:, 0] G."""
+        by_X, by_G = np.zeros_like(X), adjoint(X[:, 0].reshape(len(X), -1, len(Q))) @ by_Y
+        by_X[:, 0] = (by_Y @ adjoint(G)).reshape(X[:, 0].shape)
         if self._wmmse and X.shape[1] == 1:
             # The beams maximise the sum rate, so only their scaling to the budget carries its gradient.
             along = (G.conj() * by_G).real.sum((1, 2), keepdims=True)
-            by_Q, by_alpha = -((G * along) @ adjoint(G)).sum(0), 0.0
-        else:
-            by_known, by_Q, by_alpha = autodiff.pull_back(self._link, self._streams, known, Q, p, alpha, by_G)
-            by_X[:, -1] += by_known
-            by_Q = by_Q + adjoint(by_Q)
-        store_gradient(E, (by_X if basis is None else basis @ by_X).reshape(T, -1, len(Q)))
-        return gains, by_Q, by_alpha
+            return by_X, -((G * along) @ adjoint(G)).sum(0), 0.0
+        by_known, by_gram, by_alpha = autodiff.pull_back(
+            self._link, self._streams, X[:, -1], Q, p, alpha, by_G
+        )
+        by_X[:, -1] += by_known
+        return by_X, by_gram + adjoint(by_gram), by_alpha
 
     def improvements(
         self, E: Complex, Q: Complex, chain: int, candidates: Candidates, p: Real, alpha: float, weights: Real

@@ -48,6 +48,7 @@ class RateModel(ABC):
     """
 
     screening: tuple[tuple[int, int], ...] = (16, 12), (64, 4), (256, 0)  # samples, and candidates kept
+    normalised = False  # whether each sample's gradient is scaled to unit size before they are added
     effort = 1.0  # the share of the usual search for other local optima that is worth its time
 
     @abstractmethod
@@ -135,7 +136,9 @@ class CompiledLinear(RateModel):
     def differentiate(
         self, E: Effective, Q: Complex, p: Real, alpha: float, weights: Real
     ) -> tuple[Gains, Complex, float]:
-        G, by_Q, by_alpha = linear.over_samples(*E, Q, self._users, self._kind, alpha, p, weights)
+        G, by_Q, by_alpha = linear.over_samples(
+            *E, Q, self._users, self._kind, alpha, p, weights, self.normalised
+        )
         return PowerGains(G, len(E[0])), by_Q, by_alpha
 
 

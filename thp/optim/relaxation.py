@@ -1,8 +1,9 @@
 """The smooth problem that the solvers work on: its variables, its constraints and its rates."""
 
+import copy
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from thp.core.arrays import Complex, Real
 from thp.design import Design
 from thp.kernels.factored import Samples, factored
 from thp.links import combiners
+from thp.links.linear import Zf
 from thp.method import Task
 from thp.optim.evaluation import CodebookEvaluation, CombinerEvaluation, Evaluation, fastest
 
@@ -32,6 +34,19 @@ class Relaxation:
         self._evaluation = fastest(self.rf, task.model)
         self.takes_factors = self._evaluation.takes_factors
         self.in_beam_space = self._evaluation is CodebookEvaluation
+
+    def for_small_batches(self) -> Self:
+        """This relaxation with gradients that suit steps on a few samples.
+
+        Under zero forcing, one nearly singular sample would set the direction of a whole step. So each
+        sample's gradient is scaled to the same size.
+        """
+        if not isinstance(self.task.link, Zf):
+            return self
+        robust = copy.copy(self)
+        robust._model = copy.copy(self._model)
+        robust._model.normalised = True
+        return robust
 
     def transformed(self, H: Complex) -> Complex:
         """Samples H (T, K, M) as they are, or in beam space where the evaluation works there."""

@@ -45,7 +45,7 @@ class Ssca(Solver):
 
 class _SscaRun(SolverRun):
     def __init__(self, solver: Ssca, task: Task) -> None:
-        super().__init__(relax(task))
+        super().__init__(relax(task).for_small_batches())
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
         self._earlier: Variables | None = None
 

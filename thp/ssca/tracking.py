@@ -71,7 +71,7 @@ class WindowIterate:
         self, solver: Solver, task: Task, window: Window, drift: DriftEstimator, replay: int
     ) -> None:
         self._solver, self._task, self._drift, self._replay = solver, task, drift, replay
-        self._relaxation, self._rng, self.window = relax(task), task.rng(), window
+        self._relaxation, self._rng, self.window = relax(task).for_small_batches(), task.rng(), window
 
     def start(self, H: Complex, scale: Scale, sensitivities: Real | None = None) -> None:
         solver, relaxation, rng = self._solver, self._relaxation, self._rng
