@@ -42,7 +42,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
         "fitted_frames W link user_antennas streams",
         thp.Task: "problem rf users seed subcarriers learned link estimate user_antennas user_chains streams "
-        "_samples _estimator",
+        "user_rows _samples _estimator",
         thp.Terms: "values by_rate by_power by_beta",
         thp.Frames: "train score observed observe_score warning refade",
         thp.problems.SumRate: "power_db weights",
