@@ -7,6 +7,7 @@ from thp.design import Design, Trace, rates
 from thp.drawing import draw
 from thp.links.base import Link
 from thp.method import Method, Online, OnlineMethod, PerFrameMethod, Task
+from thp.metrics.base import Metric
 from thp.optim.refit import refit
 from thp.problems.base import Problem, Terms
 from thp.rf.base import Inventory, Structure
@@ -18,6 +19,7 @@ __all__ = [
     "Inventory",
     "Link",
     "Method",
+    "Metric",
     "Online",
     "OnlineMethod",
     "OnlineSolver",

@@ -21,6 +21,7 @@ from thp.links.estimates import Csi
 from thp.links.general import GeneralModel
 from thp.links.model import CompiledRzf
 from thp.method import Method, PerFrameMethod, Task, reason_to_skip
+from thp.metrics.base import Metric
 from thp.optim.powers import derivatives
 from thp.problems import PowerMin, SumRate
 from thp.problems.base import Problem
@@ -217,6 +218,14 @@ def _method(method: Method | PerFrameMethod, sizes: Sizes, chains: int) -> None:
         _leaves_its_task(replace(scenario, problem=problem), method)
 
 
+def _metric(metric: Metric, scenario: Scenario) -> None:
+    _require(metric.label and isinstance(metric.label, str), "`label` must give the metric's name and unit")
+    (outcome,) = simulate(scenario, 0, [Ssca()], metrics={"first": metric, "again": metric})
+    first, again = outcome.metrics.values()
+    _require(isinstance(first, float), f"measure failed: {first}")
+    _require(first == again, "two measurements differ: draw random numbers from served.task.rng()")
+
+
 def _part(part: object, sizes: Sizes, chains: int) -> None:
     if isinstance(part, Problem):
         _problem(
@@ -229,6 +238,8 @@ def _part(part: object, sizes: Sizes, chains: int) -> None:
         _simulates(Scenario(SumRate(), part, Geometric(), sizes, chains), Ssca())
     elif isinstance(part, Link):
         _link(part, sizes, chains)
+    elif isinstance(part, Metric):
+        _metric(part, Scenario(SumRate(), FullDps(), Geometric(), sizes, chains))
     elif isinstance(part, Channel):
         survey = part.survey(sizes, True)
         _channel(part, survey.sizes, survey.seeds)
@@ -236,11 +247,13 @@ def _part(part: object, sizes: Sizes, chains: int) -> None:
     elif isinstance(part, Method | PerFrameMethod):
         _method(part, sizes, chains)
     else:
-        raise ValueError(f"part must be a problem, structure, link, method or channel object, not {part!r}")
+        raise ValueError(
+            f"part must be a problem, structure, link, method, metric or channel object, not {part!r}"
+        )
 
 
 def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) -> None:
-    """Test your own problem, structure, link, method or channel on small simulations.
+    """Test your own problem, structure, link, method, metric or channel on small simulations.
 
     Parameters
     ----------

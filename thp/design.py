@@ -14,7 +14,7 @@ from thp.kernels.rzf import NO_FACTOR
 from thp.links.base import Link
 from thp.links.combiners import combined
 from thp.links.gains import Gains
-from thp.links.general import rate_model, resolve
+from thp.links.general import GeneralModel, rate_model, resolve
 from thp.links.linear import Rzf
 from thp.problems.base import Problem
 
@@ -189,6 +189,21 @@ def design_gains(design: Design, H: Samples, estimate: Samples | None = None) ->
     true, known = effective_channels(design, H, estimate)
     E = true if known is None else np.concatenate([true, known], axis=1)
     return model.gains((E, NO_FACTOR), gram(design.precoder), design.alpha)
+
+
+def design_beams(design: Design, H: Samples, estimate: Samples | None = None) -> Complex:
+    """The beams (T, M, K d) that a sound design sends, at their powers."""
+    (true, known), link, K, F = (
+        effective_channels(design, H, estimate),
+        resolve(design.link),
+        len(design.p),
+        design.precoder,
+    )
+    known = (true if known is None else known).reshape(len(true), K, -1, F.shape[1])
+    G = GeneralModel(link, K, known.shape[2], design.streams).basebands(
+        known, gram(F), design.p, design.alpha
+    )
+    return F @ G * np.sqrt(design.p.sum() if link.allocates else design.p.repeat(design.streams))
 
 
 def rates(

@@ -21,11 +21,12 @@ def rates(H, design):
 
 def test_the_public_names_and_arguments_are_pinned():
     pinned = {
-        thp: "Channel Design Frames Inventory Link Method Online OnlineMethod OnlineSolver "
+        thp: "Channel Design Frames Inventory Link Method Metric Online OnlineMethod OnlineSolver "
         "PerFrameMethod Problem Sizes Structure Task Terms Trace check draw rates refit solve",
         thp.problems: "EnergyEfficiency MaxMin Pfs PowerMin SumRate",
         thp.rf: "FullCodebook FullDps PartialCodebook PartialDps",
         thp.links: "Bd Mrt Rzf Wmmse Zf",
+        thp.metrics: "Ber EdgeRate Jain Outage Throughput",
         thp.ssca: "Ssca SscaPaper",
         thp.channels: "Cdl File Geometric Paths",
     }

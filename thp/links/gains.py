@@ -8,6 +8,7 @@ import numpy as np
 
 from thp.core.arrays import Complex, Real
 from thp.kernels import sinr
+from thp.kernels.rzf import LN2
 
 
 class Gains(ABC):
@@ -21,6 +22,10 @@ class Gains(ABC):
     def mean_rates(self, p: Real) -> tuple[Real, Real]:
         """The mean rates (K,), and their slopes (K, K): row k is the derivative of r_k by each ln p_j."""
 
+    def sinr(self, p: Real) -> Real:
+        """Each stream's SINR (T, K, d) behind a linear MMSE receiver."""
+        return self.frozen(p).sinr(p)
+
     @abstractmethod
     def frozen(self, p: Real) -> "FixedGains":
         """The gains of the beams that the link chooses at the powers p."""
@@ -31,6 +36,9 @@ class FixedGains(Gains):
 
     def frozen(self, p: Real) -> "FixedGains":
         return self
+
+    def sinr(self, p: Real) -> Real:
+        return np.expm1(self.rates(p) * LN2)[:, :, None]
 
     @abstractmethod
     def by_sample(self) -> np.ndarray:
@@ -90,6 +98,16 @@ class StreamGains(FixedGains):
         rates, slopes, _ = self.evaluate(p)
         return rates.mean(0), slopes
 
+    def sinr(self, p: Real) -> Real:
+        (T, K, _, streams), users = self.Y.shape, np.arange(len(p))
+        if streams == K:
+            return super().sinr(p)
+        # For a user's own stream y, that gradient holds p y^H C^-1 y, which is 1 minus the mean square error.
+        shares = (
+            (self.Y.conj() * self.evaluate(p)[2]).real.sum(2).reshape(T, K, K, -1)[:, users, users] * LN2 / 2
+        )
+        return np.maximum(shares, 0) / np.maximum(1 - shares, 1e-16)
+
     def by_sample(self) -> Complex:
         return self.Y
 
@@ -127,12 +145,14 @@ class PowerDependentGains(Gains):
         return rates, np.column_stack(changes) / self.STEP * (p / p.sum() if self._sum_only else 1)
 
 
-def rates_of_beams(H: Complex, beams: Complex) -> Real:
-    """Rates (T, K) under any beams (T, M, K d), whose squared norms are their powers.
+def gains_of_beams(H: Complex, beams: Complex) -> FixedGains:
+    """The gains of any beams (T, M, K d). Their squared norms are their powers, so p must be all ones.
 
     H is (T, K, M), or (T, K, R, M) for users with R outputs whose noise is white.
     """
-    ones = np.ones(H.shape[1])
-    if H.ndim == 3:
-        return PowerGains.of(np.abs(H @ beams) ** 2).rates(ones)
-    return StreamGains(H @ beams[:, None]).rates(ones)
+    return PowerGains.of(np.abs(H @ beams) ** 2) if H.ndim == 3 else StreamGains(H @ beams[:, None])
+
+
+def rates_of_beams(H: Complex, beams: Complex) -> Real:
+    """The rates (T, K) under those beams."""
+    return gains_of_beams(H, beams).rates(np.ones(H.shape[1]))

@@ -1,6 +1,8 @@
 """Energy efficiency, with the power that the hardware draws."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +15,7 @@ class EnergyEfficiency(Weighted):
     """Maximise sum_k w_k r_k / (unit_w sum(p) / efficiency + circuit power), within the power budget.
 
     The circuit power is fixed_w + M antenna_w + S chain_w + shifters x bits x shifter_bit_w, all in watts.
+    It counts the base station alone. Under a link budget, powers are in dBm, so unit_w is 0.001.
     docs/energy.md gives the sources of the defaults.
     """
 
@@ -41,6 +44,11 @@ class EnergyEfficiency(Weighted):
         self.continuous_bits = validation.whole("continuous_bits", continuous_bits)
         if not (fixed_w or antenna_w or chain_w):
             raise ValueError("fixed_w, antenna_w or chain_w must be above 0, or it is best to send nothing")
+
+    def _in_milliwatts(self) -> Self:
+        posed = copy.copy(self)
+        posed.unit_w = 1e-3
+        return posed
 
     def circuit_w(self) -> float:
         """The watts that are drawn whatever is sent."""

@@ -51,3 +51,6 @@ class Outcome:
     pretrain_seconds: float | None = None  # inside `pretrain`, which runs once for all seeds of the point
     timeline: Real | None = None  # (frames,) the sum rate delivered in each frame of the super-frame
     fully_digital: bool | None = None  # of a per-frame method: it returned beams, and no RF precoder
+    rate_quantiles: Real | None = None  # (100,) of the users' rates in single samples, at 0.5%, 1.5%, ...
+    sinr_quantiles: Real | None = None  # the same of the streams' SINRs, not in dB
+    metrics: dict[str, float | str] = field(default_factory=dict)  # each one's value, or why it has none

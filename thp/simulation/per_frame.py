@@ -1,5 +1,6 @@
 """Scoring a method that sees each frame, with its hardware and power checked in every one."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -9,8 +10,9 @@ from thp.core import validation
 from thp.core.arrays import Complex, Index
 from thp.kernels.compile import Stopwatch
 from thp.links import combiners
-from thp.links.gains import rates_of_beams
+from thp.links.gains import gains_of_beams
 from thp.method import PerFrameMethod, Task, Transmission
+from thp.metrics.base import Metric, Served
 from thp.simulation import scorer
 from thp.simulation.outcome import Outcome
 from thp.simulation.scenario import SuperFrame, private, samples
@@ -55,7 +57,9 @@ def _hardware_fault(F: Complex, W: Complex | None, numbers: Index, task: Task) -
     return None
 
 
-def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> Outcome:
+def score_per_frame(
+    method: PerFrameMethod, frames: SuperFrame, task: Task, metrics: Mapping[str, Metric]
+) -> Outcome:
     """The method's outcome. It has no training frames, so its targets are judged on the scoring frames."""
     watch, count = Stopwatch(), len(frames.score)
     scored = count if method.frames is None else min(count, validation.whole("frames", method.frames))
@@ -68,10 +72,15 @@ def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> O
         sent = method._scored(shown, own_task)
     del shown
     beams, F, W = _unpacked(sent, len(H), task)
-    H = task.shaped(H) if W is None else combiners.whitened(W) @ H.reshape(*W.shape[:3], -1)
-    rates, powers = rates_of_beams(H, beams), np.vecdot(beams.mT, beams.mT).real
+    outputs = task.shaped(H) if W is None else combiners.whitened(W) @ H.reshape(*W.shape[:3], -1)
+    gains, ones = gains_of_beams(outputs, beams), np.ones(task.users)
+    rates, powers = gains.rates(ones), np.vecdot(beams.mT, beams.mT).real
     powers = powers.reshape(len(H), task.users, -1).sum(2)
-    problem = (task.digital() if F is None else task).problem
+    task = task.digital() if F is None else task
+    problem, served = (
+        task.problem,
+        Served(task.shaped(H), rates, gains.sinr(ones), frames.bandwidth_mhz, task, lambda: beams),
+    )
     figures, totals = scorer.performance(problem, rates.mean(0), powers.mean(0)), powers.sum(1)
     if violation := scorer.power_fault(float(totals.max()), samples(frames.observed), problem):
         violation = f"in scoring frame {numbers[totals.argmax() // task.subcarriers]}, {violation}"
@@ -92,4 +101,5 @@ def score_per_frame(method: PerFrameMethod, frames: SuperFrame, task: Task) -> O
             figures.sum_rate, task.rf.antennas if F is None else frames.full_pilots
         ),
         timeline=timeline,
+        **scorer.sample_figures(served, metrics),
     )

@@ -75,14 +75,14 @@ class SuperFrame:
         sizes, channel = scenario.sizes, scenario.channel
         self.scenario, self.sizes, self.timing = scenario, sizes, scenario.timing
         self._drawn = drawn = channel.draw(sizes, seed)
-        self.warning = drawn.warning
+        self.warning, self.bandwidth_mhz = drawn.warning, getattr(channel, "bandwidth_mhz", None)
         self.train = self.observed = self._checked("training", drawn.train, sizes.train)
         self.score = self._checked("scoring", drawn.score, sizes.frames - sizes.train)
         if drawn.observed is not None:
             self.observed = self._checked("observed", drawn.observed, sizes.train)
         rf = scenario.rf.sized(sizes.antennas, scenario.chains, channel.rows, channel.by_columns)
         task = Task(
-            scenario.problem,
+            scenario.problem if channel.noise_dbm is None else scenario.problem._in_milliwatts(),
             rf,
             sizes.users,
             seed,

@@ -1,7 +1,9 @@
 """The one scorer: every method's figures, status and limits are judged here."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +12,14 @@ from thp.core.arrays import Complex, Real
 from thp.design import Design, design_gains
 from thp.links import combiners
 from thp.method import Hardware, Task
+from thp.metrics.base import Metric, Served, measure_all
 from thp.optim.scale import Scale
 from thp.problems.base import Problem, margins
 from thp.problems.pfs import utilities
 from thp.simulation.outcome import Performance
 from thp.simulation.waste import WASTES, waste
 
+QUANTILES = 100  # that are kept of the single samples' rates and SINRs
 MISSED = 1e-3  # a constraint missed by more than this on the training samples makes a design infeasible
 MISSED_AT_LIMIT = 1e-5  # the same where all the power that is allowed could not meet it
 
@@ -31,6 +35,17 @@ def performance(problem: Problem, mean_rates: Real, p: Real) -> Performance:
         shortfall=max(worst, 0.0),
         objective=objective,
     )
+
+
+def sample_figures(served: Served, metrics: Mapping[str, Metric]) -> dict[str, Any]:
+    """The fields of an `Outcome` that come from the single samples."""
+    shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
+    rates, sinr = (np.sort(values, axis=None) for values in (served.rates, served.sinr))
+    return {
+        "rate_quantiles": rates[(shares * len(rates)).astype(int)],
+        "sinr_quantiles": sinr[(shares * len(sinr)).astype(int)],
+        "metrics": measure_all(metrics, served),
+    }
 
 
 def validate_design(design: Design, task: Task, hardware: Hardware) -> Design:

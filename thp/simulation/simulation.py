@@ -1,10 +1,11 @@
 """Running several methods on one super-frame."""
 
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from thp.method import Method, PerFrameMethod, reason_to_skip
+from thp.metrics.base import Metric
 from thp.simulation.outcome import Outcome
 from thp.simulation.per_frame import score_per_frame
 from thp.simulation.pretraining import Learned, obstacle, pretrain, pretrains
@@ -12,29 +13,38 @@ from thp.simulation.scenario import Scenario, SuperFrame
 from thp.simulation.two_timescale import train_and_score
 
 
-def _run(frames: SuperFrame, method: Method | PerFrameMethod, learned: Learned | None) -> Outcome:
+def _run(
+    frames: SuperFrame,
+    method: Method | PerFrameMethod,
+    learned: Learned | None,
+    metrics: Mapping[str, Metric],
+) -> Outcome:
     scenario, task = frames.scenario, frames.task.copied()
-    if reason := reason_to_skip(method, task.copied()) or (
-        obstacle(scenario, task.seed) if pretrains(method) else None
-    ):
+    reason = reason_to_skip(method, task.copied())
+    if reason := reason or (obstacle(scenario, task.seed) if pretrains(method) else None):
         return Outcome("skipped", reason)
     if pretrains(method):
         learned = learned or pretrain(scenario, method)
         task = replace(task, learned=learned.arrays)
     if isinstance(method, PerFrameMethod):
-        outcome = score_per_frame(method, frames, task)
+        outcome = score_per_frame(method, frames, task, metrics)
     else:
-        outcome = train_and_score(method, frames, task)
+        outcome = train_and_score(method, frames, task, metrics)
     return replace(outcome, pretrain_seconds=learned.seconds) if learned else outcome
 
 
-def run_method(frames: SuperFrame, method: Method | PerFrameMethod, learned: Learned | None) -> Outcome:
+def run_method(
+    frames: SuperFrame,
+    method: Method | PerFrameMethod,
+    learned: Learned | None,
+    metrics: Mapping[str, Metric] | None = None,
+) -> Outcome:
     """One method's outcome on a super-frame. If the method raises, its outcome is `failed`.
 
     The method and its scorer each get their own copy of the task, so that no change to it reaches a score.
     """
     try:
-        return _run(frames, method, learned)
+        return _run(frames, method, learned, metrics or {})
     except Exception as error:
         return Outcome("failed", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
 
@@ -44,6 +54,7 @@ def simulate(
     seed: int,
     methods: Sequence[Method | PerFrameMethod],
     learned: Sequence[Learned | None] = (),
+    metrics: Mapping[str, Metric] | None = None,
 ) -> list[Outcome]:
     """Each method's outcome on the same frames. One that raises has `failed`, and the others go on.
 
@@ -51,4 +62,4 @@ def simulate(
     """
     frames = SuperFrame(scenario, seed)
     pairs = zip(methods, learned or [None] * len(methods), strict=True)
-    return [run_method(frames, method, known) for method, known in pairs]
+    return [run_method(frames, method, known, metrics) for method, known in pairs]

@@ -1,57 +1,50 @@
 """Training and scoring a method whose designs serve frames that it has not seen."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from thp.core.arrays import Complex, Real
+from thp.core.arrays import Complex
 from thp.core.streams import stream
-from thp.design import Design, design_gains
+from thp.design import Design
 from thp.kernels.compile import Stopwatch
 from thp.links import combiners
 from thp.method import Method, Online, OnlineMethod, Task, updater
+from thp.metrics.base import Metric, measure_all
 from thp.optim.scale import Scale
 from thp.simulation import scorer
+from thp.simulation.in_use import DesignsInUse
 from thp.simulation.outcome import Checkpoint, Outcome
 from thp.simulation.scenario import SuperFrame, private, samples
 
 CHECKPOINTS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.375, 0.5, 0.625, 0.75, 1.0)  # shares of the training
 
 
-def train_and_score(method: Method, frames: SuperFrame, task: Task) -> Outcome:
+def train_and_score(method: Method, frames: SuperFrame, task: Task, metrics: Mapping[str, Metric]) -> Outcome:
     """The method's outcome. Its stored design and status are those at the end of training."""
-    return _MethodRun(method, frames, method._posed(task)).outcome()
+    return _MethodRun(method, frames, method._posed(task), metrics).outcome()
+
+
+def measure_design(
+    frames: SuperFrame, design: Design, metrics: Mapping[str, Metric]
+) -> dict[str, float | str]:
+    """The metrics of a stored design that served all the scoring frames."""
+    in_use = DesignsInUse(frames, frames.task.copied(), keep=True)
+    in_use.next_frame = len(frames.train)
+    in_use.serve(in_use.task.completed(design), len(frames.score))
+    return measure_all(metrics, in_use.served())
 
 
 class _MethodRun:
-    def __init__(self, method: Method, frames: SuperFrame, task: Task) -> None:
+    def __init__(self, method: Method, frames: SuperFrame, task: Task, metrics: Mapping[str, Metric]) -> None:
         self.method, self.frames, self.task, self.watch = method, frames, task, Stopwatch()
-        self.served = 0  # the frames that have been served so far, each by one design
-        self.rates = np.zeros((frames.sizes.frames, task.subcarriers, task.users))
-        self.powers = np.empty((frames.sizes.frames, task.users))
+        self.metrics, self.in_use = metrics, DesignsInUse(frames, task, keep=bool(metrics))
         self.refresh = frames.timing.refresh if method.refits else None
         self.window = (self.refresh and frames.timing.window) or len(frames.train)
         self.fits: list[Design] = []  # the first, and those after it that miss a target or earn a warning
         self.marked: dict[int, Design] = {}  # by the number of frames seen
         self.violation: str | None = None
-
-    def _rates(self, design: Design, first: int, count: int) -> Real:
-        """The rates of a sound design in frames that are all training frames, or all scoring frames."""
-        frames, subcarriers, train = self.frames, self.task.subcarriers, len(self.frames.train)
-        start, true = (first, frames.train) if first < train else (first - train, frames.score)
-        H = samples(true) if first < train else frames.score_samples
-        estimate = frames.estimate(true[start : start + count], first)
-        span = slice(start * subcarriers, (start + count) * subcarriers)
-        rates = design_gains(design, H[span], None if estimate is None else samples(estimate)).rates(design.p)
-        if not math.isfinite(rates.sum()):
-            raise ValueError("the design's rates are not finite: alpha = 0 needs independent users")
-        return rates
-
-    def _serve(self, design: Design, count: int = 1) -> None:
-        """Use a sound design for the next frames."""
-        span, rates = slice(self.served, self.served + count), self._rates(design, self.served, count)
-        self.rates[span], self.powers[span] = rates.reshape(count, self.task.subcarriers, -1), design.p
-        self.served = span.stop
 
     def _blind(self) -> Design:
         """What serves the users until a method has a design: random RF settings and equal powers."""
@@ -89,12 +82,12 @@ class _MethodRun:
     def _offline(self) -> None:
         train, count = len(self.frames.train), len(self.frames.score)
         if self.method.hardware != "digital":
-            self._serve(self._blind(), train)
-        self.served = train
+            self.in_use.serve(self._blind(), train)
+        self.in_use.next_frame = train
         for start in range(0, count, self.refresh or count):
             observed = self.frames.all_observed[: train + start] if start else self.frames.observed
             design = self._fit(observed)
-            self._serve(design, min(self.refresh or count, count - start))
+            self.in_use.serve(design, min(self.refresh or count, count - start))
 
     def _step(self, online: Online, frame: Complex, seen: int) -> Design:
         """The design after the method has learned from one more frame, its `seen`-th."""
@@ -120,30 +113,30 @@ class _MethodRun:
             online = method.begin(task)
         self._update = updater(online)
         marks = {max(1, round(share * train)) for share in CHECKPOINTS}
-        self._serve(self._blind(), 1)
+        self.in_use.serve(self._blind(), 1)
         for seen, frame in enumerate(frames.observed, 1):
             design = self._step(online, frame, seen)
             if seen < train:
-                self._serve(scorer.validate_design(design, self.task, method.hardware))
+                self.in_use.serve(scorer.validate_design(design, self.task, method.hardware))
             if seen in marks:
                 self.marked[seen] = self._inspect(design, seen)
         with self.watch:
             design = online.close()
         if not self.refresh:
             del online, self._update  # and its samples, before the scoring needs the room
-        self._serve(
+        self.in_use.serve(
             self._accept(design, *self._observed(frames.observed, 0)),
             1 if self.refresh else len(frames.score),
         )
         for seen, frame in enumerate(frames.all_observed[train:-1] if self.refresh else (), train + 1):
-            self._serve(self._inspect(self._step(online, frame, seen), seen))
+            self.in_use.serve(self._inspect(self._step(online, frame, seen), seen))
 
     def _checkpoints(self) -> list[Checkpoint]:
         """With `refresh`, the closed design's figures are not the outcome's, so it is rated here too."""
         places = [(seen, False, design) for seen, design in self.marked.items()]
         places += [(len(self.frames.train), True, self.fits[0])] * bool(self.refresh)
         scored = len(self.frames.train), len(self.frames.score)
-        rates = [self._rates(design, *scored).mean(0) for *_, design in places]
+        rates = [self.in_use.gains(design, *scored).rates(design.p).mean(0) for *_, design in places]
         return [
             Checkpoint(seen, closed, scorer.performance(self.task.problem, mean, design.p))
             for (seen, closed, design), mean in zip(places, rates, strict=True)
@@ -164,13 +157,13 @@ class _MethodRun:
         else:
             self._offline()
         design, train = self.fits[0], len(self.frames.train)
-        rates, p = self.rates[train:].mean((0, 1)), self.powers[train:]
+        rates, p = self.in_use.rates[train:].mean((0, 1)), self.in_use.powers[train:]
         mean_powers = p[0] + (p - p[0]).mean(0)  # exact where one design serves every frame
         figures = scorer.performance(self.task.problem, rates, mean_powers)
         marked = self._checkpoints() if self.marked else []
         if marked and not self.refresh:
             marked.append(Checkpoint(marked[-1].frame, True, figures))
-        timeline = self.rates.sum(2).mean(1)
+        timeline = self.in_use.rates.sum(2).mean(1)
         if digital:  # the blind design is no stand-in for it
             timeline[:train] = np.nan
         worst = next((fit for fit in self.fits if fit.status != "ok"), design)
@@ -194,4 +187,5 @@ class _MethodRun:
             stop_reason=design.stop_reason,
             net_sum_rate=self._net(figures.sum_rate),
             timeline=timeline,
+            **scorer.sample_figures(self.in_use.served(), self.metrics),
         )
