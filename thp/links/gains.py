@@ -101,7 +101,7 @@ class StreamGains(FixedGains):
     def sinr(self, p: Real) -> Real:
         (T, K, _, streams), users = self.Y.shape, np.arange(len(p))
         if streams == K:
-            return super().sinr(p)
+            return FixedGains.sinr(self, p)
         # For a user's own stream y, that gradient holds p y^H C^-1 y, which is 1 minus the mean square error.
         shares = (
             (self.Y.conj() * self.evaluate(p)[2]).real.sum(2).reshape(T, K, K, -1)[:, users, users] * LN2 / 2
