@@ -4,6 +4,7 @@ defaults:
   - problem: sum_rate  # or pfs, power_min, max_min
   - rf: full_dps       # or full_codebook, partial_dps, partial_codebook
   - channel: geometric # or file, paths, cdl
+  - link: rzf          # the baseband; or zf, mrt, bd, wmmse
   - solver: ssca       # or ssca_paper, or none to run only the baselines
   - baseline: saa      # one, a list such as [saa,jsdm], or none
 
@@ -25,6 +26,13 @@ system:
   antennas: 64         # M; a channel file has its own
   chains: 16           # S, the RF chains
   users: 8             # K; left unset, a channel file has its own
+  user_antennas: 1     # N, of each user; a channel file with the axis N has its own
+  user_chains: null    # R, the RF chains behind each user's analog combiner; null is a digital receiver
+  streams: 1           # d, for each user; at most R, or N
+
+csi:                   # the estimate of the channel that every method's baseband works from
+  pilot_db: null       # each entry of H gets noise of variance 10^(-pilot_db/10); null is exact
+  correlation: null    # between the estimate's fading and the true one, from 0 to 1; null is fresh
 
 superframe:
   frames: 1000         # training and scoring together

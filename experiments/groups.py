@@ -1,8 +1,10 @@
 """The sections of a config. This table is the one place that names them."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from thp.channels.base import Channel
+from thp.links.base import Link
 from thp.method import Method, Reference
 from thp.problems.base import Problem
 from thp.rf.base import Structure
@@ -22,6 +24,8 @@ SECTIONS = {
     "system": Section(of_point=True),
     "superframe": Section(of_point=True),
     "channel": Section(of_point=True, bases=(Channel,)),
+    "link": Section(of_point=True, bases=(Link,)),
+    "csi": Section(of_point=True),
     "solver": Section(of_point=False, bases=(Method, Reference)),
     "baseline": Section(of_point=False, bases=(Method, Reference), several=True),
 }
@@ -30,3 +34,20 @@ GROUPS = tuple(name for name, section in SECTIONS.items() if section.bases)
 LIST_GROUPS = tuple(name for name in GROUPS if SECTIONS[name].several)
 POINT_SECTIONS = tuple(name for name, section in SECTIONS.items() if section.of_point)
 POINT_GROUPS = tuple(name for name in GROUPS if name in POINT_SECTIONS)  # each has a column `group.name`
+
+# The keys of a point that format 1 of the results folder does not know, with their defaults. At its default a
+# key stays out of the hashes, and a row that lacks a key reads as having the default.
+NEWER_KEYS = {
+    "link.name": "rzf",
+    "csi.pilot_db": None,
+    "csi.correlation": None,
+    "system.user_antennas": 1,
+    "system.user_chains": None,
+    "system.streams": 1,
+}
+USER_ARRAY_KEYS = ("user_rows", "user_spacing", "arrival_spread_deg")  # of a channel; they need N > 1
+
+
+def departures(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the newer keys that are not at their defaults."""
+    return {key: config[key] for key, usual in NEWER_KEYS.items() if config.get(key, usual) != usual}

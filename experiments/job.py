@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from thp.channels.base import Channel, Sizes
+from thp.links.estimates import Csi
 from thp.simulation import Learned, Scenario, Timing
 from thp.simulation.outcome import Outcome
 
@@ -15,7 +16,7 @@ Answer = Outcome | Learned  # for one method of a job
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to build a problem, structure or method."""
+    """How to build a problem, structure, link or method."""
 
     target: str  # dotted path of the class
     arguments: dict[str, Any]  # plain values, only those that apply
@@ -44,7 +45,13 @@ class Job:
     tag: Any = None  # the planner's own; the pool hands it back and never sends it to a worker
     timing: Timing = field(default_factory=Timing)
     pretraining: bool = False  # run the methods' `pretrain` in place of the seed
+    link: Recipe = field(default_factory=lambda: Recipe("thp.links.Rzf", {}))
+    link_name: str = "rzf"  # stands for a user's link in the designs that come back
+    csi: Csi = field(default_factory=Csi)
+    user_chains: int | None = None
+    streams: int = 1
 
     def scenario(self) -> Scenario:
         problem, rf = self.problem.build(), self.rf.build()
-        return Scenario(problem, rf, self.channel, self.sizes, self.chains, self.timing)
+        reception = self.link.build(), self.csi, self.user_chains, self.streams
+        return Scenario(problem, rf, self.channel, self.sizes, self.chains, self.timing, *reception)

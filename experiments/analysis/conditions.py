@@ -29,9 +29,12 @@ class OldRowOrigin(NamedTuple):
 
 @cache
 def parse(column: str) -> Conditions:
-    """From the column `conditions`: the hashes of the channel and scorer, the problem and the structure."""
+    """From the column `conditions`: the hashes of the channel and scorer, the problem and the structure.
+
+    A fourth hash is that of a user's link.
+    """
     parts = column.split("-")
-    return Conditions(*(frozenset([part]) for part in (parts if len(parts) == 3 else [column] * 3)))
+    return Conditions(*(frozenset([part]) for part in (parts if len(parts) in (3, 4) else [column] * 3)))
 
 
 def infer(

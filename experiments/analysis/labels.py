@@ -7,8 +7,10 @@ from typing import Any
 
 from experiments.analysis import names
 from experiments.analysis.rows import Config, Row, Settings, group_of, pick
+from experiments.groups import USER_ARRAY_KEYS
 
 RANKED_KINDS = ("two_timescale", "per_frame")
+OF_SEVERAL_ANTENNAS = {"system.user_chains", *(f"channel.{key}" for key in USER_ARRAY_KEYS)}
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,20 @@ class MethodSeries:
 
 
 def varying(configs: Iterable[Config]) -> list[str]:
-    """The keys that vary, other than those that merely come and go with their group's option."""
+    """The keys that vary, other than those that merely come and go with their group's option.
+
+    Nor does a key vary just because it is nulled where users have one antenna.
+    """
     distinct = list(configs)
     swept = []
     for key in sorted({key for config in distinct for key in config}):
         option = f"{group_of(key)}.name"
-        pairs = {(None if key == option else config.get(option), config.get(key)) for config in distinct}
+        holders = [
+            c
+            for c in distinct
+            if key not in OF_SEVERAL_ANTENNAS or c.get(key) is not None or c.get("system.user_antennas") != 1
+        ]
+        pairs = {(None if key == option else config.get(option), config.get(key)) for config in holders}
         if len(pairs) > len({name for name, _ in pairs}):
             swept.append(key)
     return sorted(swept, key=lambda key: (group_of(key), not key.endswith(".name")))

@@ -20,6 +20,7 @@ class Conditions(NamedTuple):
     channel: frozenset[str]  # with the scorer
     problem: frozenset[str]
     rf: frozenset[str]
+    link: frozenset[str] = frozenset(["built in"])  # the code of those counts with the scorer
 
 
 @dataclass(frozen=True, eq=False, slots=True)

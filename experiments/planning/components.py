@@ -1,15 +1,15 @@
-"""A section of the config as a checked object: a problem, structure, channel or method."""
+"""A section of the config as a checked object: a problem, structure, channel, link or method."""
 
 import inspect
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from experiments.errors import ConfigError, suggestion
 from experiments.fingerprint import digest, file_hash, file_stamp
-from experiments.groups import POINT_GROUPS, SECTIONS
+from experiments.groups import POINT_GROUPS, SECTIONS, USER_ARRAY_KEYS
 from experiments.job import Recipe
 from experiments.planning import plugins
 from experiments.planning.dependencies import CodeVersion, code_of, is_ours
@@ -23,6 +23,18 @@ from thp.method import BaseMethod
 
 WITH_INPUTS = (Channel, BaseMethod)
 SIMULATOR, CODEBOOK_READER = "thp.simulation.simulate", "thp.io.codebook_file.read"
+LATER_CHANNEL_KEYS = (
+    *USER_ARRAY_KEYS,
+    *(
+        "clusters",
+        "equal_powers",
+        "redraw_angles",
+        "noise_figure_db",
+        "path_loss",
+        "radius_m",
+        "min_distance_m",
+    ),
+)
 
 
 class FileHashes:
@@ -94,21 +106,28 @@ class ComponentBuilder:
         self.applied: set[str] = set()  # the dotted keys that some constructor took
         self.simulator = self._version(SIMULATOR)  # the version of the super-frame and the scorer
 
-    def get(self, group: str, section: Tree, baseline: str | None = None) -> Component:
-        """`baseline` is the option's name where the section is one of `baseline`'s."""
-        text = digest(group, baseline, repr(section))
+    def get(
+        self, group: str, section: Tree, baseline: str | None = None, idle: Sequence[str] = ()
+    ) -> Component:
+        """`baseline` is the option's name where the section is one of `baseline`'s.
+
+        The keys `idle` have no effect on a built-in class at this point, and are nulled. A plug-in gets them.
+        """
+        idle = idle if is_ours(str(section["_target_"])) else ()
+        text = digest(group, baseline, repr(section), idle)
         if text not in self._built:
-            component = self._build(group, section, baseline)
+            component = self._build(group, section, baseline, idle)
             other = self._shared.setdefault((group, component.identity, component.version), component)
             self._built[text] = other
         return self._built[text]
 
-    def _build(self, group: str, section: Tree, baseline: str | None) -> Component:
+    def _build(self, group: str, section: Tree, baseline: str | None, idle: Sequence[str]) -> Component:
         name, target = str(section["name"]), str(section["_target_"])
         typed = f"baseline.{baseline}" if baseline else group
         kind = self._library.group_of(baseline) if baseline else group
         keys = {key: value for key, value in section.items() if key not in ("name", "_target_")}
-        arguments = self._applicable(kind, name, typed, target, keys)
+        taken = self._applicable(kind, name, typed, target, keys)
+        arguments = {key: value for key, value in taken.items() if key not in idle}
         self.applied |= {f"{typed}.{key}" for key in (*arguments, "_target_")}
         for key in ("path", "codebook"):
             if isinstance(arguments.get(key), str) and arguments[key]:
@@ -141,7 +160,7 @@ class ComponentBuilder:
             config = {f"{group}.name": name} | config
         identity = digest(name, {key: value for key, value in arguments.items() if value is not None})
         # The names count here since a null argument and an absent one have the same identity.
-        version = digest(target, code, contents, sorted(arguments))
+        version = digest(target, code, contents, sorted(taken))
         inputs = list(dict.fromkeys([*files, *recipe.inputs]))
         role = group if group in POINT_GROUPS else "method"
         parts = recipe, instance, inputs, self._versions[target].users, self.watcher
@@ -169,6 +188,8 @@ class ComponentBuilder:
             self._classes[target] = _constructors(loaded)
         own, *inherited = self._classes[target]
         names = _keywords(own)
+        if kind == "channel" and not is_ours(target):
+            keys = self._without_inherited_nulls(name, keys, own)
         if _takes_any(own):
             if not inherited or _takes_any(inherited[-1]):
                 return dict(keys)
@@ -182,6 +203,17 @@ class ComponentBuilder:
         for key in (key for key in names if keys.get(key) == "???"):
             raise ConfigError(f"{typed}.{key} has no default. Set it with {typed}.{key}=...")
         return {key: value for key, value in keys.items() if key in names}
+
+    def _without_inherited_nulls(self, name: str, keys: Tree, signature: inspect.Signature) -> Tree:
+        """A plug-in's own default stands where a later release gave the shared keys one of the same name."""
+        listed = (
+            self._library.read(self._library.file("channel", name))
+            if name in self._library.names("channel")
+            else keys
+        )
+        defaults = {p.name for p in signature.parameters.values() if p.default is not None}
+        unset = defaults.intersection(LATER_CHANNEL_KEYS) - listed.keys()
+        return {key: value for key, value in keys.items() if value is not None or key not in unset}
 
 
 def _constructors(loaded: Any) -> list[inspect.Signature]:

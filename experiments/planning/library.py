@@ -23,6 +23,7 @@ RESERVED = {
     "problem": "max_min pfs power_min sum_rate",
     "rf": "full_codebook full_dps partial_codebook partial_dps",
     "channel": "cdl file geometric paths",
+    "link": "bd mrt rzf wmmse zf",
     "solver": "ssca ssca_paper",
     "baseline": "ao_fhp cb digital_rzf digital_wmmse jsdm none saa slnr_max slnr_max_raw",
     "experiment": """budget complexity convergence fairness max_min outdated paper paths power sensitivity

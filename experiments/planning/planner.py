@@ -85,6 +85,10 @@ class _Planner:
             raise ConfigError("solver=none and baseline=none leave no method to run. Name a baseline.")
         if all(obstacles := [point.obstacle for point in points]):
             raise ConfigError(obstacles[0] if len(points) == 1 else f"No point is possible: {obstacles[0]}")
+        linked = {at.point.link: at.point for at in reversed(points) if not at.obstacle}
+        for link, first in linked.items():
+            if link.modules:
+                first.try_link()
         notes = {point.point.source.survey.description: None for point in points}
         idle = [
             f"superframe.{key} has no effect without superframe.{needed}, and is ignored."
@@ -145,7 +149,7 @@ def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
             power = point.problem.instance.power_limit(survey.gain) if survey.gain > 0 else 0
     except Exception as error:
         raise point.problem.explain(error) from None
-    if 0 < (snr := power * survey.gain * antennas) < FAINT:
+    if 0 < (snr := power * survey.gain * antennas * survey.sizes.user_antennas) < FAINT:
         doubts[f"faint {name}"] = (
             f"Every rate will be nearly zero on {name}: {10 * math.log10(power):.0f} dB of power on a mean "
             f"|H|^2 of {survey.gain:.2g} gives an SNR of {10 * math.log10(snr):.0f} dB after beamforming. "

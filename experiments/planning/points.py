@@ -1,14 +1,17 @@
-"""A point: a problem, structure, system and channel, at the sizes that the channel really delivers."""
+"""A point: a problem, structure, system, channel and link, at the sizes that the channel really delivers."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from experiments.errors import ConfigError, as_config_error
 from experiments.fingerprint import digest
-from experiments.groups import GROUPS, POINT_GROUPS, POINT_SECTIONS
+from experiments.groups import GROUPS, POINT_GROUPS, POINT_SECTIONS, USER_ARRAY_KEYS, departures
 from experiments.job import Job
 from experiments.planning.components import Component, ComponentBuilder
 from experiments.planning.configs import ActualSizes, Config, configure
@@ -16,11 +19,22 @@ from experiments.planning.grids import Combination
 from experiments.planning.library import Library, Tree
 from thp.channels.base import Channel, Sizes, Survey
 from thp.core import validation
+from thp.core.streams import gaussian
+from thp.links.base import Link
+from thp.links.estimates import Csi
+from thp.links.general import LINKS, GeneralModel
 from thp.simulation import Timing
 
-SIZE_SECTIONS = {"antennas": "system", "users": "system", "frames": "superframe", "train": "superframe"}
+SIZE_SECTIONS = {
+    "antennas": "system",
+    "users": "system",
+    "user_antennas": "system",
+    "frames": "superframe",
+    "train": "superframe",
+}
 HASHED_SIZES = ("antennas", "users", "frames", "train")  # always; a newer size only if not at its default
 TIMING_NEEDS = {"window": "refresh", "slots": "symbols"}
+SIZE_IN_MESSAGE = re.compile(r"\b(streams|user_chains|user_antennas)(?= \(\w=)")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -36,9 +50,13 @@ class SurveyedChannel:
 class Point:
     problem: Component
     rf: Component
+    link: Component
     channel: Component
     source: SurveyedChannel
     chains: int
+    user_chains: int | None
+    streams: int
+    csi: Csi
     timing: Timing
     simulator: str  # the version of the super-frame and the scorer
 
@@ -51,7 +69,18 @@ class Point:
         parts = (self.problem.identity, self.rf.identity, self.channel.identity)
         timing = {key: value for key, value in vars(self.timing).items() if value is not None}
         sizes = {key: getattr(self.source.survey.sizes, key) for key in HASHED_SIZES}
-        return digest(*parts, sizes | timing, self.chains)
+        newer = departures(self._newer_config)
+        newer |= {"link": self.link.identity} if "link.name" in newer or self.link.recipe.arguments else {}
+        return digest(*parts, sizes | timing | newer, self.chains)
+
+    @property
+    def _newer_config(self) -> dict[str, Any]:
+        receiver = {
+            "system.user_antennas": self.source.survey.sizes.user_antennas,
+            "system.user_chains": self.user_chains,
+            "system.streams": self.streams,
+        }
+        return receiver | self.link.config | {f"csi.{key}": value for key, value in vars(self.csi).items()}
 
     @property
     def channel_name(self) -> str:
@@ -67,12 +96,24 @@ class Point:
         }
         superframe = {"superframe.frames": sizes.frames, "superframe.train": sizes.train}
         superframe |= {f"superframe.{key}": value for key, value in vars(self.timing).items()}
-        return self.problem.config | self.rf.config | system | superframe | self.channel.config
+        return (
+            self.problem.config
+            | self.rf.config
+            | system
+            | superframe
+            | self.channel.config
+            | self._newer_config
+        )
 
     @property
     def conditions(self) -> str:
-        """What results must share to be paired: the channel and scorer, the problem, the structure."""
-        return f"{digest(self.channel.revision, self.simulator)}-{self.problem.revision}-{self.rf.revision}"
+        """What results must share to be paired: the channel and scorer, the problem, the structure.
+
+        A user's link follows those. The code of the built-in links is part of the scorer's.
+        """
+        parts = [digest(self.channel.revision, self.simulator), self.problem.revision, self.rf.revision]
+        usual = type(self.link.instance) is type(LINKS.get(self.link.name))
+        return "-".join(parts if usual else [*parts, self.link.revision])
 
     def version(self, method: Component) -> str:
         """The hash of the code and data behind a method's results here."""
@@ -81,7 +122,14 @@ class Point:
     def job(self, seed: int, methods: Sequence[Component] = (), tag: Any = None) -> Job:
         parts = self.problem.recipe, self.rf.recipe, self.source.channel
         recipes = tuple(method.recipe for method in methods)
-        return Job(*parts, self.source.survey.sizes, self.chains, seed, recipes, tag, self.timing)
+        return Job(
+            *(*parts, self.source.survey.sizes, self.chains, seed, recipes, tag, self.timing),
+            link=self.link.recipe,
+            link_name=self.link.recipe.target if self.link.name in LINKS else self.link.name,
+            csi=self.csi,
+            user_chains=self.user_chains,
+            streams=self.streams,
+        )
 
     def obstacle(self) -> str | None:
         """Why this is an impossible corner of the grid, or None."""
@@ -90,12 +138,35 @@ class Point:
             return self.source.obstacle
         if self.chains > sizes.antennas:
             return f"system.chains (S={self.chains}) must not exceed the antennas (M={sizes.antennas})"
-        if sizes.users > self.chains:
-            return f"system.users (K={sizes.users}) must not exceed system.chains (S={self.chains})"
+        try:
+            validation.receiver(sizes.user_antennas, self.user_chains, self.streams)
+        except ValueError as error:
+            return SIZE_IN_MESSAGE.sub(r"system.\1", str(error))
+        if reason := _reason_to_refuse(self.link, "check", sizes.users, self.streams, self.chains):
+            if type(self.link.instance).check is not Link.check:
+                return reason
+            streams = f" times system.streams (d={self.streams})" * (self.streams > 1)
+            return (
+                f"system.users (K={sizes.users}){streams} must not exceed system.chains (S={self.chains}), "
+                "unless the link shares out the power itself, as link=wmmse does"
+            )
         array = self.source.channel.rows, self.source.channel.by_columns
         return _reason_to_refuse(self.problem, "check", sizes.users) or _reason_to_refuse(
             self.rf, "sized", sizes.antennas, self.chains, *array
         )
+
+    def try_link(self) -> None:
+        """Run a user's link on random samples, so that a mistake in it shows before the sweep starts."""
+        rows, S = self.source.survey.sizes.users * self.streams, self.chains
+        H, F = gaussian(np.random.default_rng(0), (2, rows, S)), np.eye(S, dtype=complex)
+        try:
+            with self.link.watcher.watching():
+                model = GeneralModel(
+                    self.link.recipe.build(), rows // self.streams, self.streams, self.streams
+                )
+                model.gains_of(H, F, 1.0).rates(np.ones(rows // self.streams))
+        except Exception as error:
+            raise self.link.explain(error) from None
 
 
 class PointBuilder:
@@ -104,7 +175,7 @@ class PointBuilder:
     def __init__(self, library: Library) -> None:
         self.components = ComponentBuilder(library)
         self._library = library
-        self._sources: dict[tuple[Component, Sizes, bool], SurveyedChannel] = {}
+        self._sources: dict[tuple[Component, Sizes, bool, bool], SurveyedChannel] = {}
 
     def resolve_config(self, combination: Combination) -> Config:
         """The config in which each value that depends on a size has seen the actual one."""
@@ -124,10 +195,16 @@ class PointBuilder:
 
     def get(self, config: Config) -> Point:
         tree, components = config.tree, self.components
-        with as_config_error():
-            chains = validation.whole("system.chains", tree["system"]["chains"], most=validation.MAX_ANTENNAS)
-        problem, rf = components.get("problem", tree["problem"]), components.get("rf", tree["rf"])
-        return Point(problem, rf, *self._survey(config), chains, _timing(tree), components.simulator)
+        chains, streams = _count(tree, "chains"), _count(tree, "streams")
+        user_chains = None if tree["system"]["user_chains"] is None else _count(tree, "user_chains")
+        channel, source = self._survey(config)
+        if user_chains == source.survey.sizes.user_antennas == 1:  # one phase shifter changes no rate
+            user_chains = None
+        in_dbm = channel.instance.noise_dbm is not None  # which fixes the watts of a unit of power
+        problem = components.get("problem", tree["problem"], idle=("unit_w",) * in_dbm)
+        parts = problem, components.get("rf", tree["rf"]), components.get("link", tree["link"]), channel
+        system = chains, user_chains, streams
+        return Point(*parts, source, *system, _csi(tree), _timing(tree), components.simulator)
 
     def from_row(self, config: Mapping[str, Any]) -> Point:
         """The point of a stored row's dotted keys. A key that is newer than the row has its default.
@@ -142,11 +219,14 @@ class PointBuilder:
             elif "_target_" not in stored:
                 stored = library.option(name, stored.get("name", library.defaults[name])) | stored
             tree[name] = stored
-        return self.get(Config(tree, {"system.users"}))
+        return self.get(Config(tree, {"system.users", "system.user_antennas"}))
 
     def _survey(self, config: Config) -> tuple[Component, SurveyedChannel]:
-        asked, channel = _asked(config.tree), self.components.get("channel", config.tree["channel"])
-        question = (channel, asked, "system.users" in config.given)
+        asked, section = _asked(config.tree), config.tree["channel"]
+        idle = ("gain_range_db",) * (section.get("path_loss") is not None)
+        idle += USER_ARRAY_KEYS * (asked.user_antennas == 1)
+        channel = self.components.get("channel", section, idle=idle)
+        question = channel, asked, "system.users" in config.given, "system.user_antennas" in config.given
         if question not in self._sources:
             self._sources[question] = _survey_channel(*question)
             _check_limits(self._sources[question].survey)
@@ -159,11 +239,25 @@ def section_of(config: Mapping[str, Any], section: str) -> Tree:
     return {key.removeprefix(prefix): value for key, value in config.items() if key.startswith(prefix)}
 
 
+def _count(tree: Tree, key: str) -> int:
+    with as_config_error():
+        return validation.whole(f"system.{key}", tree["system"][key], most=validation.MAX_ANTENNAS)
+
+
+def _csi(tree: Tree) -> Csi:
+    try:
+        csi = Csi(tree["csi"]["pilot_db"], tree["csi"]["correlation"])
+    except ValueError as error:
+        raise ConfigError(f"csi.{error}") from None
+    return replace(csi, correlation=None) if csi.c == 1 else csi
+
+
 def _asked(tree: Tree) -> Sizes:
     system, superframe = tree["system"], tree["superframe"]
     with as_config_error():
         return Sizes(
-            antennas=validation.whole("system.antennas", system["antennas"], most=validation.MAX_ANTENNAS),
+            antennas=_count(tree, "antennas"),
+            user_antennas=_count(tree, "user_antennas"),
             users=validation.whole("system.users", system["users"], most=validation.MAX_USERS),
             frames=validation.whole("superframe.frames", superframe["frames"], 2, validation.MAX_FRAMES),
             train=validation.whole("superframe.train", superframe["train"], most=validation.MAX_FRAMES),
@@ -182,13 +276,25 @@ def _timing(tree: Tree) -> Timing:
     return replace(timing, **idle)
 
 
-def _survey_channel(component: Component, asked: Sizes, users_given: bool) -> SurveyedChannel:
-    """An error that goes away at a smaller size marks a corner. Any other is a fault of the input."""
-    obstacle = None
+def _survey_channel(
+    component: Component, asked: Sizes, users_given: bool, antennas_given: bool
+) -> SurveyedChannel:
+    """An error that goes away at a smaller size marks a corner. Any other is a fault of the input.
+
+    `antennas_given` says whether the user set system.user_antennas, which a file must then agree with.
+    """
+    obstacle, N = None, asked.user_antennas
     if asked.train >= asked.frames:
         obstacle = f"superframe.train ({asked.train}) must be less than superframe.frames ({asked.frames})"
     easier = [{"train": 1}] if obstacle else [{}, {"users": 1}, {"antennas": component.instance.rows}]
-    for change in easier:
+    single = [change | {"user_antennas": 1} for change in easier] if N > 1 else []
+    if single and not component.instance.multi_antenna:
+        easier = []
+        obstacle = obstacle or (
+            f"channel={component.name} draws only users with one antenna, not system.user_antennas={N}: "
+            "its class does not set multi_antenna = True"
+        )
+    for change in easier + single:
         try:
             with component.watcher.watching():
                 # A built-in channel keeps what it has read of its files, and changes nothing else.
@@ -198,6 +304,12 @@ def _survey_channel(component: Component, asked: Sizes, users_given: bool) -> Su
             obstacle = obstacle or str(component.explain(error))
         else:
             sizes = replace(survey.sizes, **{name: getattr(asked, name) for name in change})
+            if sizes.user_antennas != N and (antennas_given or N > 1):
+                obstacle = obstacle or (
+                    f"channel={component.name} has users with {sizes.user_antennas} antenna(s), which "
+                    f"disagrees with system.user_antennas={N}. Leave that key out"
+                )
+                sizes = replace(sizes, user_antennas=N)
             return SurveyedChannel(copy.copy(channel), replace(survey, sizes=sizes), obstacle)
     raise ConfigError(obstacle)
 
@@ -205,8 +317,12 @@ def _survey_channel(component: Component, asked: Sizes, users_given: bool) -> Su
 def _check_limits(survey: Survey) -> None:
     sizes = survey.sizes
     name = "A super-frame (superframe.frames x channel.subcarriers x system.users x system.antennas)"
+    if sizes.user_antennas > 1:
+        name = name.replace("system.users", "system.users x system.user_antennas")
     with as_config_error():
-        validation.sizes(name, sizes.frames, survey.subcarriers, sizes.users, sizes.antennas)
+        validation.sizes(
+            name, sizes.frames, survey.subcarriers * sizes.user_antennas, sizes.users, sizes.antennas
+        )
 
 
 @lru_cache(maxsize=256)

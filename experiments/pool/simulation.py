@@ -36,10 +36,20 @@ def run(job: Job) -> list[Answer]:
             with contained():
                 method = recipe.build()
             with contained():
-                answers.append(run_method(frames, method, learned) if frames else pretrain(scenario, method))
+                if frames:
+                    answers.append(_with_link_named(run_method(frames, method, learned), job.link_name))
+                else:
+                    answers.append(pretrain(scenario, method))
         except Exception as error:
             answers.append(_failure(error))
     return answers
+
+
+def _with_link_named(outcome: Outcome, name: str) -> Outcome:
+    """A user's link is code, which is not stored. Under its name, a design refuses to give RZF's rates."""
+    if outcome.design is None or isinstance(outcome.design.link, str):
+        return outcome
+    return replace(outcome, design=replace(outcome.design, link=name))
 
 
 def _failure(error: Exception) -> Outcome:

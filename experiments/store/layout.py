@@ -13,7 +13,8 @@ import pyarrow.parquet as pq
 
 from experiments.fingerprint import is_hidden
 
-FORMAT = 1
+# The newest format. A folder has the oldest one that can hold its content, so that older releases open it.
+FORMAT = 2
 UNFINISHED = ".unfinished"  # suffix of a file that is still being written
 
 T = TypeVar("T")
@@ -58,8 +59,8 @@ class Layout:
         """Oldest first."""
         return list_entries(self.sweeps, "[0-9]*.json")
 
-    def check_format(self) -> None:
-        """Refuse a folder that is no results folder, or that a later release wrote."""
+    def check_format(self) -> int:
+        """The folder's format. Refuses a folder that is no results folder, or that a later release wrote."""
         if not self.format.is_file():
             raise StoreError(
                 f"{self.folder} is not a results folder: it has no store/format.json. "
@@ -77,6 +78,7 @@ class Layout:
                 f"{self.folder} has format {found}, newer than format {FORMAT} of this release. "
                 "It was left untouched: upgrade ssca-thp, or use another folder."
             )
+        return found
 
 
 def list_entries(folder: Path, pattern: str) -> list[Path]:

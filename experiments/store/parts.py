@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from experiments.groups import NEWER_KEYS, departures
 from experiments.record import Record
-from experiments.store.layout import FORMAT, DamagedFile, atomically, read_parquet
+from experiments.store.layout import DamagedFile, atomically, read_parquet
 from thp.design import Design, Trace
 from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
@@ -70,13 +71,27 @@ SCHEMA = pa.schema(
         "indices": pa.list_(pa.struct({"name": TEXT, "array": _array_type(WHOLE)})),
         "checkpoints": pa.list_(pa.struct({"frame": WHOLE, "closed": FLAG} | FIGURES)),
         "timeline": pa.list_(pa.float32()),  # it is only ever drawn, and is the longest field of most records
+        "W": _array_type(REAL),
+        "link": TEXT,
+        "user_antennas": WHOLE,
+        "streams": WHOLE,
     },
-    metadata={"format": str(FORMAT)},
 )
 
 
 def table_of(records: Sequence[Record]) -> pa.Table:
     return pa.Table.from_pylist([_row(record) for record in records], SCHEMA)
+
+
+def format_needed(part: pa.Table) -> int:
+    """The oldest format whose readers would not misread these records."""
+    return 2 if any(departures(json.loads(text)) for text in set(part["config"].to_pylist())) else 1
+
+
+def read_config(text: str) -> dict[str, Any]:
+    """A record's dotted keys. One that is newer than the record has its default."""
+    config = json.loads(text)
+    return config | {key: value for key, value in NEWER_KEYS.items() if key not in config}
 
 
 def write(folder: Path, number: int, table: pa.Table) -> None:
@@ -153,6 +168,9 @@ def _row(record: Record) -> dict[str, Any]:
         row |= vars(outcome.figures)
     if design is not None:
         row |= {"F": _packed(design.F, np.complex128), "p": _vector(design.p), "alpha": float(design.alpha)}
+        row |= {"link": design.link, "user_antennas": design.user_antennas, "streams": design.streams}
+        if design.W is not None:
+            row["W"] = _packed(design.W, np.complex128)
         if design.baseband is not None:
             row["baseband"] = _packed(design.baseband, np.complex128)
         if design.mask is not None:
@@ -174,7 +192,7 @@ def _record(row: dict[str, Any]) -> Record:
         timeline=None if row["timeline"] is None else _vector(row["timeline"]),
     )
     scalars = {name: row[name] for name in IDENTITY | OF_RECORD}
-    return Record(**scalars, config=json.loads(row["config"]), outcome=outcome)
+    return Record(**scalars, config=read_config(row["config"]), outcome=outcome)
 
 
 def _design(row: dict[str, Any]) -> Design:
@@ -185,6 +203,8 @@ def _design(row: dict[str, Any]) -> Design:
         alpha=row["alpha"],
         baseband=None if row["baseband"] is None else _unpacked(row["baseband"], np.complex128),
         mask=None if row["mask"] is None else _unpacked(row["mask"], np.float64),
+        W=None if row["W"] is None else _unpacked(row["W"], np.complex128),
+        **{name: row[name] for name in ("link", "user_antennas", "streams") if row[name] is not None},
         **{name: row[name] for name in ("status", "reason", "iterations", "stop_reason", "warning")},
         trace=Trace(_vector(row["trace_objective"]), _vector(row["trace_constraint"])) if traced else None,
     )

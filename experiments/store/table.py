@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.fingerprint import digest, file_hash
+from experiments.groups import NEWER_KEYS
 from experiments.store import parts
 from experiments.store.catalogue import Catalogue, CatalogueEntry, Series
-from experiments.store.layout import FORMAT, Layout, atomically, read_parquet
+from experiments.store.layout import Layout, atomically, read_parquet
 
 CHUNK = 512  # rows handled at once
 SOURCES = b"sources"  # metadata: the hash of what the table was made from
@@ -48,7 +49,7 @@ class TableBuilder:
         self._as_text = [name for name, kind in config.items() if kind == parts.TEXT]
         self.schema = pa.schema(
             parts.SCALARS | {"experiments": pa.list_(parts.TEXT)} | config,
-            metadata={b"format": str(FORMAT), SOURCES: _sources(layout, self._files)},
+            metadata={b"format": str(layout.check_format()), SOURCES: _sources(layout, self._files)},
         )
 
     def chunks(self) -> Iterator[pa.Table]:
@@ -83,7 +84,7 @@ class TableBuilder:
                 rank = versions.index(version) if version in versions else -1
                 found.extend((order.setdefault(series, len(order)), seed, rank, file, row))
             for config in set(part["config"]):
-                for name, value in json.loads(config).items():
+                for name, value in parts.read_config(config).items():
                     self._kinds[name].add(_kind(value))
         table = np.array(found).reshape(-1, 5)
         table = table[np.lexsort(table.T[::-1])]
@@ -92,7 +93,7 @@ class TableBuilder:
         return table[last, 3:]
 
     def _expand_config(self, row: dict[str, Any]) -> dict[str, Any]:
-        row |= json.loads(row.pop("config"))
+        row |= parts.read_config(row.pop("config"))
         for name in self._as_text:
             if not isinstance(row.get(name), str | None):
                 row[name] = json.dumps(row[name])
@@ -118,4 +119,4 @@ def _column_type(kinds: set[type]) -> pa.DataType:
 
 def _sources(layout: Layout, files: list[Path]) -> bytes:
     catalogue = file_hash(layout.catalogue) if layout.catalogue.exists() else None
-    return digest([path.name for path in files], catalogue, list(parts.SCALARS)).encode()
+    return digest([path.name for path in files], catalogue, list(parts.SCALARS), NEWER_KEYS).encode()

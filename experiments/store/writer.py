@@ -14,7 +14,6 @@ from experiments.store import parts, table
 from experiments.store.attachments import read_learned
 from experiments.store.catalogue import Catalogue, Membership, Series
 from experiments.store.layout import (
-    FORMAT,
     UNFINISHED,
     DamagedFile,
     Layout,
@@ -50,7 +49,7 @@ class Writer:
                     f"Another sweep is running in {layout.folder}. Wait for it to end, or set another `out`."
                 ) from None
             if not layout.format.exists():
-                write_json(layout.format, {"format": FORMAT})
+                write_json(layout.format, {"format": 1})
             make_folder(layout.parts)
             make_folder(layout.sweeps)
             with reading(self._layout.folder):
@@ -86,6 +85,7 @@ class Writer:
 
     def add_part(self, part: pa.Table) -> None:
         with self._writing():
+            self._raise_format(parts.format_needed(part))
             parts.write(self._layout.parts, self._last_part + 1, part)
         self._last_part += 1
 
@@ -110,6 +110,11 @@ class Writer:
         with self._writing():
             if not table.is_current(self._layout):
                 table.TableBuilder(self._layout, self._catalogue).write(self._layout.table)
+
+    def _raise_format(self, needed: int) -> None:
+        """This must come before the content that needs it."""
+        if needed > 1 and needed > self._layout.check_format():
+            write_json(self._layout.format, {"format": needed})
 
     def _tell_of_lease(self) -> None:
         self._warn(

@@ -8,14 +8,23 @@ from typing import Any, NamedTuple
 
 from experiments.analysis.labels import MethodSeries
 from experiments.analysis.rows import Config, Settings, pick
-from experiments.groups import POINT_GROUPS
 from experiments.record import Record
 
 LONGEST_KEY = 200  # MLflow takes 250 characters
 LONGEST_VALUE = 5000  # and 6,000
 LONGEST_PART = 80  # of the three in a run's name, which takes 250
 ALWAYS_NAMED = ("problem.name", "rf.name", "system.users")
-SYMBOLS = {"system.users": "K", "system.antennas": "M", "system.chains": "S", "channel.name": "channel"}
+TAGGED = ("problem", "rf", "channel")  # not "link", since users may have a tag of that name already
+SYMBOLS = {
+    "link.name": "link",
+    "system.user_antennas": "N",
+    "system.user_chains": "R",
+    "system.streams": "d",
+    "system.users": "K",
+    "system.antennas": "M",
+    "system.chains": "S",
+    "channel.name": "channel",
+}
 
 
 @lru_cache(maxsize=4096)
@@ -43,7 +52,7 @@ def params(config: Config) -> dict[str, str]:
 
 def common_tags(config: Config) -> dict[str, str]:
     """Short names to filter by, since the UI wants dotted ones in backquotes."""
-    return {group: text(config.get(f"{group}.name")) for group in POINT_GROUPS}
+    return {group: text(config.get(f"{group}.name")) for group in TAGGED}
 
 
 def labels(records: Sequence[Record]) -> list[str]:

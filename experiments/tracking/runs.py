@@ -18,7 +18,7 @@ from experiments.analysis.names import MEASURES, is_number, measure
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Config, grouped, pick
 from experiments.fingerprint import digest
-from experiments.groups import POINT_GROUPS, SECTIONS
+from experiments.groups import SECTIONS
 from experiments.record import Record
 from experiments.tracking import names
 from experiments.tracking.backend import CONTENT, IDENTITY, MetricPoint, Run, StoredRun
@@ -33,8 +33,8 @@ NOTES = ("status", "reason", "violation", "warning", "stop_reason")  # fields of
 PROVENANCE = ("mlflow.source.name", "mlflow.source.git.commit", "channel_note")
 NAME = "mlflow.runName"
 DESCRIPTION = "mlflow.note.content"
-RUN_FORMAT = 2  # raise it when the runs of simulations gain a key, so that old ones are written again
-TAGS = {IDENTITY, CONTENT, STATUS, *SUMMARY_TAGS, "kind", *POINT_GROUPS}
+RUN_FORMAT = 3  # raise it when the runs of simulations gain a key, so that old ones are written again
+TAGS = {IDENTITY, CONTENT, STATUS, *SUMMARY_TAGS, "kind", *names.TAGGED}
 TAGS_BY_KIND = {
     "simulation": {"methods", *PROVENANCE},
     "summary": {"method", "label", "experiments", "warning"},

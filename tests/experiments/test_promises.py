@@ -25,6 +25,7 @@ OPTIONS = {
     "problem": "max_min pfs power_min sum_rate energy_efficiency",
     "rf": "full_codebook full_dps partial_codebook partial_dps",
     "channel": "cdl file geometric paths",
+    "link": "bd mrt rzf wmmse zf",
     "solver": "ssca ssca_paper",
     "baseline": """ao_fhp cb digital_rzf digital_wmmse jsdm none saa slnr_max slnr_max_raw
         jsdm_per_group omp pe_altmin phased_zf imported mfile
@@ -34,7 +35,8 @@ KEYS = {
     "": "experiment seeds out precision",
     "problem.": "power_db weights target_rate max_power_db confidence",
     "rf.": "bits oversampling codebook",
-    "system.": "antennas chains users",
+    "system.": "antennas chains users user_antennas user_chains streams",
+    "csi.": "pilot_db correlation",
     "superframe.": "frames train refresh window symbols slots",
     "solver.": "rho rho_decay gamma gamma_decay tau epsilon start replay track",
     "channel.": """rows spacing row_spacing subcarriers bandwidth_mhz delay_spread_ns estimation_error_db

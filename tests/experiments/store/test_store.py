@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from experiments.groups import NEWER_KEYS
 from experiments.record import Record
 from experiments.store import StoreError, read_experiments, read_records, read_sweeps, read_table
 from experiments.store.catalogue import Series
@@ -71,7 +72,7 @@ def test_a_record_comes_back_bit_for_bit(tmp_path):
     sweep(tmp_path, [replace(record(0, config={"a.b": [1, 2.5], "c": None}), outcome=outcome)])
     (back,) = read_records(tmp_path, ["point-v1-0"])
     design = back.outcome.design
-    assert back.config == {"a.b": [1, 2.5], "c": None}
+    assert back.config == {"a.b": [1, 2.5], "c": None} | NEWER_KEYS
     assert (back.outcome.reason, back.outcome.figures) == ("Ü missed", FIGURES)
     assert (back.outcome.checkpoints, design.alpha) == (outcome.checkpoints, 0.1)
     for found, stored in [
@@ -188,10 +189,10 @@ def test_a_reader_names_a_damaged_part(tmp_path):
 
 def test_a_newer_format_is_refused_untouched(tmp_path):
     sweep(tmp_path, [record(0)])
-    (tmp_path / "store" / "format.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "store" / "format.json").write_text(json.dumps({"format": 3}))
     before = snapshot(tmp_path)
     for use in (read_table, lambda folder: sweep(folder, [])):
-        with pytest.raises(StoreError, match="format 2, newer"):
+        with pytest.raises(StoreError, match="format 3, newer"):
             use(tmp_path)
     assert snapshot(tmp_path) == before
 

@@ -1,0 +1,2 @@
+# Maximum ratio transmission.
+_target_: thp.links.Mrt

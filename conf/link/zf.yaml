@@ -1,0 +1,2 @@
+# Zero forcing.
+_target_: thp.links.Zf
