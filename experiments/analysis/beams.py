@@ -9,9 +9,14 @@ from thp.channels.array import Array
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex, Real
 from thp.design import design_gains
+from thp.links.estimates import Csi
+from thp.links.general import LINKS
+from thp.problems import SumRate
+from thp.rf import FullDps
+from thp.simulation.scenario import Scenario, SuperFrame, samples
 
 ANGLES = np.linspace(-90, 90, 721)  # degrees from broadside
-SIZES = ("system.antennas", "system.users", "superframe.frames", "superframe.train")
+SIZES = ("system.antennas", "system.users", "superframe.frames", "superframe.train", "system.user_antennas")
 CHANNELS = {
     "geometric": channels.Geometric,
     "cdl": channels.Cdl,
@@ -24,45 +29,65 @@ class NoChannel(Exception):
     """The frames behind a result cannot be had again. The message says why."""
 
 
-def pattern(record: Record) -> Real:
-    """The gain sum_s |a(angle) F_s|^2 / |F|^2 of the RF beams together, in dB over an isotropic antenna."""
-    assert record.outcome.design
-    return _gain(record, record.outcome.design.F)
+def pattern(record: Record, user: int | None = None) -> Real:
+    """The gain sum_s |a(angle) F_s|^2 / |F|^2 of the RF beams together, in dB over an isotropic antenna.
+
+    For a `user`, it is the same gain of that user's combiner, by the angle of arrival.
+    """
+    design = record.outcome.design
+    assert design
+    if user is None:
+        return _gain(record, design.F)
+    assert design.W is not None
+    return _gain(record, design.W[user].conj(), "user_")
 
 
-def angular_powers(record: Record, H: Complex) -> Real:
-    """(K, angles): the same gain for beams matched to each user's samples in H (T, K, M)."""
-    return np.array([_gain(record, H[:, user].conj().T) for user in range(H.shape[1])])
+def angular_powers(record: Record, H: Complex, user: int | None = None) -> Real:
+    """(K, angles): the same gain for beams matched to each user's samples in H (T, K, N, M).
+
+    For a `user`, it is (1, angles): the gain of combiners matched to that user's samples.
+    """
+    if user is not None:
+        return _gain(record, H[:, user].swapaxes(0, 1).reshape(H.shape[2], -1).conj(), "user_")[None]
+    return np.array([_gain(record, own.reshape(-1, H.shape[3]).conj().T) for own in H.swapaxes(0, 1)])
 
 
 def scoring_samples(record: Record, code: str | None) -> Complex:
-    """(T, K, M), drawn again and checked against the result. `code` is the hash of `thp` that made it."""
-    config, outcome = record.config, record.outcome
-    assert outcome.design
+    """(T, K, N, M), drawn again and checked against the result. `code` is the hash of `thp` that made it."""
+    config, outcome, design = record.config, record.outcome, record.outcome.design
+    assert design
     keys = {key.removeprefix("channel."): config[key] for key in config if key.startswith("channel.")}
     if (name := keys.pop("name", None)) not in CHANNELS:
         raise NoChannel(f"channel={name} is a plug-in, and the report runs no code of yours")
     try:
         channel = CHANNELS[name](**{key: value for key, value in keys.items() if value is not None})
-        asked = Sizes(*(config[key] for key in SIZES))
-        H = channel.draw(channel.survey(asked, True).sizes, record.seed).score
-        H = np.ascontiguousarray(H, complex).reshape(-1, asked.users, asked.antennas)
+        sizes = channel.survey(Sizes(*(config[key] for key in SIZES)), True).sizes
+        csi = Csi(config["csi.pilot_db"], config["csi.correlation"])
+        # The frames and their estimates do not depend on the problem or the structure.
+        frames = SuperFrame(Scenario(SumRate(), FullDps(), channel, sizes, 1, csi=csi), record.seed)
+        H = samples(frames.score).reshape(-1, len(design.p), design.user_antennas, len(design.F))
     except (OSError, ValueError, TypeError) as error:
         raise NoChannel(str(error).rstrip(".")) from None
-    design = outcome.design
-    assert design is not None
-    if config.get("superframe.refresh"):  # the stored rates are those of the designs that came later
+    refreshed = config.get("superframe.refresh")  # the stored rates are those of the designs that came later
+    if refreshed or design.link not in LINKS:
         if channel.inputs() or code != code_hash():
-            raise NoChannel("under superframe.refresh, the channel cannot be shown to be unchanged")
-    elif not np.allclose(design_gains(design, H).mean_rates(design.p)[0], outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
+            cause = "superframe.refresh" if refreshed else "a link of your own"
+            raise NoChannel(f"under {cause}, the channel cannot be shown to be unchanged")
+        return H
+    estimate = frames.estimate(frames.score, sizes.train)
+    gains = design_gains(design, samples(frames.score), None if estimate is None else samples(estimate))
+    if not np.allclose(gains.rates(design.p).mean(0), outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
         raise NoChannel("the channel has changed since the sweep, as it no longer gives the stored rates")
     return H
 
 
-def _gain(record: Record, beams: Complex) -> Real:
-    """Of beams (M, n). A planar array's rows add up in power, which covers every elevation."""
+def _gain(record: Record, beams: Complex, side: str = "") -> Real:
+    """Of beams (M, n). A planar array's rows add up in power, which covers every elevation.
+
+    `side` is "user_" for a user's array.
+    """
     config, antennas = record.config, len(beams)
-    rows, spacing = config.get("channel.rows") or 1, config.get("channel.spacing") or 0.5
+    rows, spacing = config.get(f"channel.{side}rows") or 1, config.get(f"channel.{side}spacing") or 0.5
     mirrored = config.get("channel.conjugate") and config.get("channel.name") != "file"
     row = Array(antennas // rows, 1, spacing, spacing).scaled(-1 if mirrored else 1)
     response = row.response(ANGLES, np.full_like(ANGLES, 90))

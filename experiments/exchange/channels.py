@@ -20,6 +20,7 @@ from experiments.record import Record
 from experiments.store import read_records, read_table
 from experiments.user_code import PluginExit, contained
 from thp.baselines.imported import identity
+from thp.core.arrays import Complex
 from thp.design import design_gains
 from thp.simulation.scenario import SuperFrame, samples
 
@@ -70,10 +71,13 @@ def _settings(record: Record) -> dict[str, Any]:
 
 def _bytes(point: Point) -> int:
     survey = point.source.survey
-    return 16 * survey.subcarriers * survey.sizes.frames * survey.sizes.users * survey.sizes.antennas
+    sizes, copies = survey.sizes, 1 if point.csi.exact else 2
+    return (
+        16 * copies * survey.subcarriers * sizes.frames * sizes.users * sizes.user_antennas * sizes.antennas
+    )
 
 
-def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
+def _check_frames(record: Record, frames: SuperFrame, estimate: Complex | None, point: Point) -> None:
     """Refuse frames on which a stored design does not get its stored rate."""
     outcome = record.outcome
     if outcome.design is None or outcome.figures is None:
@@ -82,7 +86,8 @@ def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
         return
     stored = (outcome.checkpoints[-1].figures if outcome.checkpoints else outcome.figures).sum_rate
     same = outcome.design.F.shape[0] == frames.sizes.antennas and len(outcome.design.p) == frames.sizes.users
-    rates = design_gains(outcome.design, samples(frames.score)).rates(outcome.design.p) if same else math.nan
+    design, known = frames.task.completed(outcome.design), None if estimate is None else samples(estimate)
+    rates = design_gains(design, samples(frames.score), known).rates(design.p) if same else math.nan
     if not (same and math.isclose(float(np.sum(rates)) / len(samples(frames.score)), stored, rel_tol=1e-6)):
         raise ExportError(
             f"{point.channel_name} no longer gives seed {record.seed} the frames that were scored: "
@@ -96,12 +101,17 @@ def _fields(record: Record, point: Point) -> Fields:
             frames = SuperFrame(copy.deepcopy(point.job(record.seed)).scenario(), record.seed)
     except (ValueError, PluginExit) as error:
         raise ExportError(f"Seed {record.seed} of {point.channel_name} cannot be drawn: {error}") from None
-    _check_frames(record, frames, point)
-    train, score = (H if H.shape[1] > 1 else H[:, 0] for H in (frames.observed, frames.score))
-    return {
-        "id": identity(samples(frames.observed), frames.task),
+    task, arrays = frames.task, {"train": frames.observed, "score": frames.score}
+    seen, known = frames.estimate(frames.observed, 0), frames.estimate(frames.score, len(frames.train))
+    _check_frames(record, frames, known, point)
+    H = task.shaped(samples(frames.observed))
+    fields = {
+        "id": identity(H, task if seen is None else task.for_samples(H, task.shaped(samples(seen)))),
         "seed": record.seed,
         "config": json.dumps(_settings(record)),
-        "train": train,
-        "score": score,
+        "link": point.link.name,
     }
+    shape = (task.subcarriers,) * (task.subcarriers > 1) + H.shape[1:]
+    for name, array in (arrays | {"train_estimate": seen, "score_estimate": known}).items():
+        fields[name] = np.zeros(0, complex) if array is None else array.reshape(len(array), *shape)
+    return fields

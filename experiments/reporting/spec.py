@@ -189,6 +189,7 @@ class PanelSpec(SelectionSpec):
     inset: InsetSpec | None = None
     intervals: Annotated[Literal["bands", "bars", "none"] | None, OffIsNone] = None
     average: int | None = Field(default=None, ge=1)  # frames in each point of a timeline
+    user: int | None = Field(default=None, ge=0)  # in beams: show this user's combiner, counted from 0
 
 
 class FigureSpec(PanelSpec):

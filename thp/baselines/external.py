@@ -10,8 +10,9 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.design import Design
+from thp.links import combiners
 from thp.method import Method, Task
-from thp.optim.refit import refit
+from thp.optim.refit import covariance_combiners, fit_design
 
 
 def _real(name: str, value: Any) -> Real:
@@ -21,8 +22,23 @@ def _real(name: str, value: Any) -> Real:
     return array.real.ravel()
 
 
+def _combiners(W: Any, task: Task) -> Complex | None:
+    """(K, N, R), or None if W is empty. MATLAB drops the last axis where R = 1."""
+    W, shape = validation.complex_array("W", W), (task.users, task.user_antennas, task.outputs)
+    if not W.size:
+        return None
+    if task.user_chains is None:
+        raise ValueError("W must be empty, because the users have digital receivers")
+    if (*W.shape, 1)[:3] != shape or W.ndim > 3:
+        raise ValueError(f"W must have shape (K, N, R) = {shape}, not {W.shape}")
+    validation.finite("W", W)
+    return W.reshape(shape)
+
+
 class ExternalMethod(Method):
     """`hardware` is a setting here, since there is no class of the user's to declare it."""
+
+    multi_antenna = True
 
     def __init__(self, path: str | Path | None, hardware: str = "structure") -> None:
         self._given, self._path = path is not None, Path(str(path)).expanduser().absolute()
@@ -34,20 +50,26 @@ class ExternalMethod(Method):
         moved._path = copies[self._path]  # any other inputs lie beside it, as they did here
         return moved
 
-    def design(self, F: Any, p: Any, alpha: Any, H: Complex, task: Task) -> Design:
-        """From arrays in MATLAB's shapes. Empty p and alpha are fitted, to an F that is made buildable."""
+    def design(self, F: Any, p: Any, alpha: Any, H: Complex, task: Task, W: Any = ()) -> Design:
+        """From arrays in MATLAB's shapes. If p and alpha are empty, F and W are rounded, and those fitted."""
         F, p, alpha = validation.complex_array("F", F), _real("p", p), _real("alpha", alpha)
         shape = task.rf.antennas, task.rf.antennas if self.hardware == "digital" else task.rf.chains
         if F.shape != shape:
             raise ValueError(f"F must have shape {shape}, antennas by chains, not {F.shape}")
         validation.finite("F", F)
+        W = _combiners(W, task)
         if not p.size and not alpha.size:
-            return refit(
-                H, task.rf.nearest(F) if self.hardware == "structure" and task.rf.fault(F) else F, task
-            )
+            F = task.rf.nearest(F) if self.hardware == "structure" and task.rf.fault(F) else F
+            if W is None:
+                W = covariance_combiners(H, task)
+            elif combiners.fault(W, task.bits):
+                W = combiners.build(np.angle(W), task.bits)
+            return fit_design(H, F, W, task)
+        if not alpha.size and not task.link._uses_alpha:
+            alpha = np.ones(1)
         if (p.size, alpha.size) != (task.users, 1):
             raise ValueError(
                 f"p must have {task.users} entries and alpha one, or both be empty; "
                 f"they have {p.size} and {alpha.size}"
             )
-        return Design(F, p, float(alpha[0]))
+        return Design(F, p, float(alpha[0]), W=W)

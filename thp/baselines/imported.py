@@ -17,9 +17,10 @@ from thp.design import Design
 from thp.io import tree
 from thp.io.containers import Container, open_container
 from thp.io.files import FileVersion, reading
+from thp.links.general import NAMES
 from thp.method import Task
 
-ARRAYS = ("F", "p", "alpha", "F_rf", "baseband", "mask")
+ARRAYS = ("F", "p", "alpha", "F_rf", "baseband", "mask", "W")
 MAX_ID_LENGTH = 200  # characters
 LAYOUT = "a struct array `designs` in a .mat file, or keys such as 0/id and 0/F in an .npz file"
 
@@ -44,13 +45,26 @@ def _hash(*values: Any) -> str:
     return hashlib.sha256(" ".join(map(_fingerprint, values)).encode()).hexdigest()[:10]
 
 
+def _settings(part: Any) -> list[Any]:
+    return [value for name, value in sorted(vars(part).items()) if name[0] != "_" and name != "inventory"]
+
+
 def identity(H: Complex, task: Task) -> str:
-    """The id of training samples H (T, K, M) and their task: the seed, a hash of the task and one of H."""
+    """The id of training samples and their task: the seed, a hash of the task, and one of H.
+
+    The link, the estimate and the receivers count only where they are not the defaults, so old ids hold.
+    """
     problem, rf = task.problem, task.rf
-    posed = [value for name, value in sorted(vars(problem).items()) if name[0] != "_" and name != "inventory"]
+    posed = _settings(problem)
     built = [
         getattr(rf, name, None) for name in ("antennas", "chains", *inspect.signature(type(rf)).parameters)
     ]
+    if NAMES.get(type(task.link)) != "rzf":
+        built += [type(task.link).__name__, *_settings(task.link)]
+    if task.user_antennas > 1:
+        built += [task.user_antennas, task.user_chains, task.streams]
+    if task.estimate is not None:
+        built += ["estimate", task.estimate]
     return f"seed{task.seed}-{_hash(type(problem).__name__, *posed, type(rf).__name__, *built)}-{_hash(H)}"
 
 
@@ -132,12 +146,22 @@ class Imported(ExternalMethod):
                 f"{missing}. Its design for this seed was made for another channel, and is refused"
             )
         if any(name.endswith(wanted.rpartition("-")[2]) for name in designs):
-            raise ValueError(f"{missing}. Its design for this channel is for another problem or structure")
+            raise ValueError(
+                f"{missing}. Its design for this channel is for another problem or structure, "
+                "or for another link, estimate or receiver"
+            )
         raise ValueError(f"{missing}: it is missing")
 
+    def _identity(self, H: Complex, task: Task) -> str:
+        """A digital method's users have no combiners, so an export for any user_chains serves it."""
+        own, designs = identity(H, task), _designs(FileVersion.of(self._path))
+        chains = range(1, task.user_antennas + 1) if self.hardware == "digital" and own not in designs else ()
+        others = (identity(H, replace(task, user_chains=R)) for R in chains)
+        return next(filter(designs.__contains__, others), own)
+
     def fit(self, H: Complex, task: Task) -> Design:
-        F, p, alpha, F_rf, baseband, mask = self._find(identity(H, task), task.seed).values()
-        design = self.design(F, p, alpha, H, task)
+        F, p, alpha, F_rf, baseband, mask, W = self._find(self._identity(H, task), task.seed).values()
+        design = self.design(F, p, alpha, H, task, W)
         if F_rf.size and baseband.size:
             if not (p.size and F_rf.shape == F.shape and np.allclose(F_rf @ baseband, F)):
                 raise ValueError("with F_rf and baseband, F must be their product, and p and alpha be given")

@@ -22,6 +22,7 @@ CODE_SUFFIX = re.compile(r"\.(m|p|oct|mex\w*)")
 # With these, code can reach any sub-folder without spelling out its name.
 CHANGES_PATH = re.compile(r"\b(addpath|genpath)\b|\b(cd|chdir|run|path)\s*\(")
 RESULTS_MARKER = Path("store", "format.json")  # a results folder keeps old copies of the code
+RECEIVER = ("user_antennas", "user_chains", "streams", "user_rows")
 _running: dict[Path, tuple[object, Interpreter]] = {}  # by function, with the state of its files at the start
 
 
@@ -75,30 +76,42 @@ def task_struct(H: Complex, task: Task) -> dict[str, Any]:
     """The struct `task`."""
     problem, rf = task.problem, task.rf
     sizes = {name: getattr(rf, name) for name in ("antennas", "chains", "rows", "by_columns")}
-    sizes |= {name: getattr(task, name) for name in ("users", "subcarriers", "seed")}
+    sizes |= {name: getattr(task, name) for name in ("users", "subcarriers", "seed", *RECEIVER)}
     per_user = {name: getattr(problem, name, None) for name in ("weights", "target_rate")}
     for name, value in per_user.items():
         if isinstance(value, np.ndarray) and value.size == 1:
             per_user[name] = np.full(task.users, value.item())
     names = {
         key: re.sub("(?<=[a-z])(?=[A-Z])", "_", type(part).__name__).lower()
-        for key, part in (("problem", problem), ("rf", rf))
+        for key, part in (("problem", problem), ("rf", rf), ("link", task.link))
     }
     limits = {
-        "power": Scale.of(H, problem).limit,
+        "power": Scale.of(task.rows(H), problem).limit,
         "power_db": problem.power_db,
         "bits": getattr(rf, "bits", None),
     }
-    return {**_doubles(sizes | per_user | limits), **names, "codebook": getattr(rf, "beams", _doubles(None))}
+    arrays = {"codebook": getattr(rf, "beams", None), "estimate": task.estimate}
+    arrays = {name: _doubles(None) if array is None else array for name, array in arrays.items()}
+    return {**_doubles(sizes | per_user | limits), **names, **arrays}
 
 
 class MFile(ExternalMethod):
-    """Runs the function in Octave or MATLAB. Further keys reach it as `task.options`."""
+    """Runs the function in Octave or MATLAB. Further keys reach it as `task.options`.
+
+    With `multi_antenna`, the function also takes samples (T, K, N, M), and may return the combiners W.
+    """
 
     def __init__(
-        self, path: str | Path | None, hardware: str = "structure", program: str | None = None, **options: Any
+        self,
+        path: str | Path | None,
+        hardware: str = "structure",
+        program: str | None = None,
+        multi_antenna: bool | None = None,
+        **options: Any,
     ) -> None:
         super().__init__(path, hardware)
+        self._takes_matrices = multi_antenna is True
+        options |= {} if multi_antenna is None else {"multi_antenna": multi_antenna}
         self._program, self._options = program, _doubles(options)
 
     def inputs(self) -> list[Path]:
@@ -125,6 +138,11 @@ class MFile(ExternalMethod):
     def skip(self, task: Task) -> str | None:
         if not self._given:
             return "needs a function: set baseline.mfile.path"
+        if task.user_antennas > 1 and not self._takes_matrices:
+            return (
+                "takes only users with one antenna. If the function takes samples T x K x N x M, "
+                "set baseline.mfile.multi_antenna=true"
+            )
         self._interpreter()  # started here, so that its start is not timed as part of a fit
         return None
 
@@ -134,4 +152,5 @@ class MFile(ExternalMethod):
             "task": task_struct(H, task) | {"options": self._options},
             "seed": float(task.rng().integers(2**31)),
         }
-        return self.design(*self._interpreter().call(request), H, task)
+        F, p, alpha, W = self._interpreter().call(request)
+        return self.design(F, p, alpha, H, task, W)

@@ -1,0 +1,2 @@
+_target_: mmse.Mmse
+loading: 1.0
