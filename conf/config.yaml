@@ -7,11 +7,12 @@ defaults:
   - link: rzf          # the baseband; or zf, mrt, bd, wmmse
   - solver: ssca       # or ssca_paper, or none to run only the baselines
   - baseline: saa      # one, a list such as [saa,jsdm], or none
+  - metric: none       # more columns: one or a list of jain, edge_rate, outage, ber, throughput
 
 experiment: null       # a file in experiment/, which brings its own grids
 
 problem:
-  power_db: 10.0       # the power budget against unit noise, dB
+  power_db: 10.0       # the power budget against unit noise, dB; dBm with channel.noise_figure_db
   weights: 1.0         # one number, or one a user
   target_rate: 2.0     # power_min: bit/s/Hz; one number, or one a user
   max_power_db: null   # power_min gives up here, dB; null is 60 dB above unit mean SNR

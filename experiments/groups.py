@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from thp.channels.base import Channel
 from thp.links.base import Link
 from thp.method import Method, Reference
+from thp.metrics.base import Metric
 from thp.problems.base import Problem
 from thp.rf.base import Structure
 
@@ -28,6 +29,7 @@ SECTIONS = {
     "csi": Section(of_point=True),
     "solver": Section(of_point=False, bases=(Method, Reference)),
     "baseline": Section(of_point=False, bases=(Method, Reference), several=True),
+    "metric": Section(of_point=False, bases=(Metric,), several=True),
 }
 
 GROUPS = tuple(name for name, section in SECTIONS.items() if section.bases)

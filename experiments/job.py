@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from thp.channels.base import Channel, Sizes
+from thp.design import Design
 from thp.links.estimates import Csi
 from thp.simulation import Learned, Scenario, Timing
 from thp.simulation.outcome import Outcome
@@ -16,13 +17,14 @@ Answer = Outcome | Learned  # for one method of a job
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to build a problem, structure, link or method."""
+    """How to build a problem, structure, link, method or metric."""
 
     target: str  # dotted path of the class
     arguments: dict[str, Any]  # plain values, only those that apply
     inputs: tuple[Path, ...] = ()  # the files that a method names
     learned: Path | None = None  # the file of a method's pretraining
     built: Any = None  # an instance to copy, where its constructor might not find those files
+    design: Design | None = None  # of a method: its stored design, to be measured in place of running it
 
     def build(self) -> Any:
         """A new instance, with its own copy of the arguments."""
@@ -50,6 +52,7 @@ class Job:
     csi: Csi = field(default_factory=Csi)
     user_chains: int | None = None
     streams: int = 1
+    metrics: dict[str, Recipe] = field(default_factory=dict)  # by name
 
     def scenario(self) -> Scenario:
         problem, rf = self.problem.build(), self.rf.build()

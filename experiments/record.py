@@ -26,3 +26,4 @@ class Record:
     finished: float  # seconds since the epoch
     outcome: Outcome
     conditions: str | None = None  # hash of what the methods at a point must share to be paired
+    power_unit: str = "dB"  # over the noise; "dBm" where the channel has a link budget

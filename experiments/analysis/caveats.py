@@ -13,6 +13,7 @@ from experiments.analysis.labels import RANKED_KINDS
 from experiments.analysis.rounding import in_detail, plus_minus
 from experiments.analysis.rows import Row, grouped
 from experiments.statistics import interval
+from thp.problems.energy_efficiency import EnergyEfficiency
 from thp.simulation.outcome import Outcome
 
 MOST_WARNINGS = 20  # kinds of warning that are spelt out
@@ -170,10 +171,15 @@ class WarningCounts:
     def __init__(self, rows: Iterable[Row] = ()) -> None:
         self._counts: Counter[tuple[str, str]] = Counter()
         self._first: dict[tuple[str, str], Row] = {}
+        self._unmeasured: dict[str, tuple[int, Row, str]] = {}  # by metric: a count, the first row and why
         self.add(rows)
 
     def add(self, rows: Iterable[Row]) -> None:
         for row in rows:
+            for line in (row.metric_messages or "").splitlines():
+                name, _, message = line.partition(": ")
+                count, first, reason = self._unmeasured.get(name, (0, row, message))
+                self._unmeasured[name] = count + 1, first, reason
             if row.warning:
                 kind = row.method, re.sub(r"[-+]?[\d.]+(e[-+]?\d+)?", "", row.warning)
                 self._counts[kind] += 1
@@ -187,7 +193,11 @@ class WarningCounts:
         ]
         if len(self._counts) > MOST_WARNINGS:
             found.append("There are more warnings, in the column `warning` of results.parquet.")
-        return found
+        return found + [
+            f"The metric {name} has no value in {count:,} result(s). "
+            f"For {names.method_name(row.method)} and seed {row.seed}: {first_line(reason)}."
+            for name, (count, row, reason) in self._unmeasured.items()
+        ]
 
 
 def report_warnings(rows: Sequence[Row], entries: Sequence[TableEntry], sweeps: Sweeps) -> list[str]:
@@ -217,4 +227,8 @@ def first_line(reason: str | None) -> str:
 
 
 def unit_note(label: str) -> str:
-    return " Power is averaged in dB, not in watts." if "(dB)" in label and "ower" in label else ""
+    """What a reader must know about the measure of this label."""
+    if label == EnergyEfficiency.label:
+        return " Energy efficiency counts the power of the base station alone."
+    in_db = re.search(r"ower.*\((dBm?)\)", label)
+    return f" Power is averaged in {in_db[1]}, not in watts." if in_db else ""

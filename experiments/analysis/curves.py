@@ -55,11 +55,14 @@ def timeline(drops: Sequence[Real], train: int, block: int | None = None) -> Cur
 
 
 def cdf(drops: Sequence[Real]) -> Curve:
-    """The share of the values that are at most x. It starts from 0 at the least value."""
+    """The share of the values that are at most x. It starts at the least value above minus infinity."""
     values = np.sort(np.concatenate(drops))
+    values = values[np.isfinite(values)]
     x = np.unique(values[np.linspace(0, len(values) - 1, MOST_POINTS).round().astype(int)])
     shares = _averaged(x, [np.searchsorted(np.sort(drop), x, side="right") / len(drop) for drop in drops])
-    return Curve([shares.x[0], *shares.x], [Interval(0.0, 0.0, 0.0, len(drops)), *shares.y])
+    below = [float(np.isneginf(drop).mean()) for drop in drops]
+    start = interval(below) if any(below) else Interval(0.0, 0.0, 0.0, len(drops))
+    return Curve([shares.x[0], *shares.x], [start, *shares.y])
 
 
 def _averaged(x: Sequence[float] | Real, drops: Sequence[Real]) -> Curve:

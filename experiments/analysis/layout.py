@@ -38,7 +38,9 @@ class View:
 
 def views(rows: Sequence[Row], labels: Labels, curve_keys: Sequence[str] = ()) -> Iterator[View]:
     """Views that show every row. Points that differ only in `curve_keys` become curves of one view."""
-    problems = grouped(rows, lambda row: (row.config.get("problem.name"), row.objective_label, row.maximise))
+    problems = grouped(
+        rows, lambda row: (row.config.get("problem.name"), row.objective_label, row.maximise, row.power_unit)
+    )
     for problem in sorted(problems, key=str):
         mine = problems[problem]
         swept = varying(of_point(group[0].config) for group in grouped(mine, lambda row: row.point).values())
@@ -106,16 +108,24 @@ def chapters(
     found = []
     for name in dict.fromkeys([*blocks, *sorted({name for row in rows for name in row.experiments})]):
         if mine := [row for row in rows if name in row.experiments]:
-            title, series, measures = _read(name, blocks.get(name) or {}, warn)
+            title, series, measures = _read(name, blocks.get(name) or {}, mine, warn)
             found.append(Chapter(name, name, title, measures, list(views(mine, labels, series))))
     if not all(row.experiments for row in rows):
         # A plain sweep may share points with an experiment, so its lines are sought among all the rows.
         others = [view for view in views(rows, labels) if not all(row.experiments for row in view.rows)]
-        found.append(Chapter(OTHERS, None, "Other results" if found else "Results", ["objective"], others))
+        measures = ["objective", *_measured([row for view in others for row in view.rows])]
+        found.append(Chapter(OTHERS, None, "Other results" if found else "Results", measures, others))
     return found
 
 
-def _read(name: str, block: Any, warn: Callable[[str], None]) -> tuple[str, list[str], list[str]]:
+def _measured(rows: Sequence[Row]) -> list[str]:
+    """The metrics that some of these rows have."""
+    return [name for name in (rows[0].metrics if rows else ()) if any(row.usable(name) for row in rows)]
+
+
+def _read(
+    name: str, block: Any, rows: Sequence[Row], warn: Callable[[str], None]
+) -> tuple[str, list[str], list[str]]:
     """The title, series and measures of a `report` block. A mistake in it costs a warning, not the report."""
 
     def listed(key: str, allowed: Callable[[str], bool], choices: Sequence[str]) -> list[str]:
@@ -133,5 +143,9 @@ def _read(name: str, block: Any, warn: Callable[[str], None]) -> tuple[str, list
         "series", lambda key: group_of(key) in POINT_SECTIONS, [f"{group}.*" for group in POINT_SECTIONS]
     )
     series = [key if "." in key else f"{key}.name" for key in series]
-    measures = listed("measures", names.MEASURES.__contains__, list(names.MEASURES))
-    return names.value_text(block.get("title") or name), series, measures or ["objective"]
+    measures = listed("measures", rows[0].measures.__contains__, list(rows[0].measures)) or ["objective"]
+    return (
+        names.value_text(block.get("title") or name),
+        series,
+        list(dict.fromkeys([*measures, *_measured(rows)])),
+    )

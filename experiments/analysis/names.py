@@ -36,6 +36,7 @@ STRUCTURES = {
     "partial_dps": "partial DPS",
     "partial_codebook": "partial codebook",
 }
+LINKS = {"rzf": "RZF", "zf": "ZF", "mrt": "MRT", "bd": "BD", "wmmse": "WMMSE"}
 AXES = {
     "system.users": "Users K",
     "system.antennas": "Antennas M",
@@ -70,7 +71,7 @@ AXES = {
     "system.user_chains": "RF chains of a user",
     "system.streams": "Streams of a user",
 }
-
+POWER_KEYS = ("problem.power_db", "problem.max_power_db")  # in dBm under a link budget
 
 # What null means for a key, and on which side of the numbers that puts it. Any other null is on the left.
 NULLS = {
@@ -115,16 +116,29 @@ MEASURES = {
 
 def measure(name: str, row: Row | Record) -> Measure:
     """The column of this name, as it is to be read in this row."""
-    return Measure(row.objective_label, row.maximise) if name == "objective" else MEASURES[name]
+    if name == "objective":
+        return Measure(row.objective_label, row.maximise)
+    if name == "power_db":
+        return MEASURES[name]._replace(label=f"Power ({row.power_unit})")
+    if isinstance(row, Row) and (metric := row.metrics.get(name)):
+        return Measure(metric.label, metric.maximise, metric.log)
+    return MEASURES[name]
 
 
 def method_name(method: str) -> str:
     return f"{method} (plug-in)" if method in METHODS.values() else METHODS.get(method, method)
 
 
-def axis_name(keys: tuple[str, ...]) -> str:
+def key_heading(key: str, power_unit: str) -> str:
+    """A config key above its values, as it is typed."""
+    return f"{key} (dBm)" if key in POWER_KEYS and power_unit == "dBm" else key.removesuffix(".name")
+
+
+def axis_name(keys: tuple[str, ...], power_unit: str = "dB") -> str:
     if len(keys) == 1:
-        return AXES.get(keys[0], keys[0])
+        return (
+            AXES[keys[0]].replace("dB", power_unit) if keys[0] in POWER_KEYS else AXES.get(keys[0], keys[0])
+        )
     groups = {group_of(key) for key in keys}
     return AXES.get(f"{groups.pop()}.name", "Point") if len(groups) == 1 else "Point"
 
@@ -147,6 +161,10 @@ def overrides(settings: Settings) -> str:
     return " ".join(f"{key.removesuffix('.name')}={value_text(value)}" for key, value in settings)
 
 
+def _option_text(key: str, value: Any) -> str:
+    return (LINKS if key == "link.name" else STRUCTURES).get(value, value_text(value))
+
+
 def phrase(settings: Settings) -> str:
     """Settings in a few words, for a legend or a tick. Unset keys are left out."""
     words = []
@@ -156,9 +174,9 @@ def phrase(settings: Settings) -> str:
         if key == "rf.bits":
             words.append(f"{value} bit{'' if value == 1 else 's'}")
         elif key.endswith(".name"):
-            words.append(STRUCTURES.get(value, str(value)))
+            words.append(_option_text(key, value))
         else:
-            words.append(f"{key.rpartition('.')[2]}={value_text(value)}")
+            words.append(f"{key if key == 'csi.correlation' else key.rpartition('.')[2]}={value_text(value)}")
     return ", ".join(words)
 
 
@@ -176,12 +194,12 @@ def place_text(settings: Settings) -> str:
     if len(settings) != 1:
         return phrase(settings) or "default"
     key, value = settings[0]
-    return null_of(key)[0] if value is None else STRUCTURES.get(value, value_text(value))
+    return null_of(key)[0] if value is None else _option_text(key, value)
 
 
 def rank(value: Any) -> tuple[int, float, str]:
     """A sort key for any config value or method: unset, numbers, the built-in names, the rest."""
-    known = [*METHODS, *STRUCTURES]
+    known = [*METHODS, *STRUCTURES, *LINKS]
     if value is None:
         return 0, 0, ""
     if is_number(value):

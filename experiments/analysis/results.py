@@ -18,14 +18,15 @@ from experiments.analysis import conditions, names
 from experiments.analysis.conditions import OldRowOrigin
 from experiments.analysis.labels import Labels
 from experiments.analysis.rows import Row, group_of
-from experiments.groups import POINT_SECTIONS
+from experiments.groups import NEWER_KEYS, POINT_SECTIONS
 from experiments.store import read_sweeps, read_table
 from experiments.store.catalogue import Catalogue
 from experiments.store.layout import DamagedFile, Layout
+from experiments.store.metrics import read_columns
 
 BATCH = 1024
 REPORT_STAMP = ".results"  # the file of a report that holds the fingerprint of its rows
-DERIVED = ("conditions", "inferred", "experiments", "measures", "config")
+DERIVED = ("conditions", "inferred", "experiments", "power_unit", "metrics", "measures", "config")
 PLAIN = [field.name for field in fields(Row) if field.name not in DERIVED]
 
 
@@ -36,6 +37,8 @@ class Results:
         self.folder = folder
         self._table = None if published else read_table(folder)
         self.sweeps = read_sweeps(folder)
+        self.metrics = read_columns(Layout(folder))
+        self.power_units: dict[str, str] = {}  # by point, where the table has that column
         self.point_configs: dict[str, dict[str, Any]] = defaultdict(dict)
         self._method_configs: dict[str, dict[str, Any]] = defaultdict(dict)
         self._sizes: Counter[str] = Counter()  # rows, by point
@@ -46,6 +49,8 @@ class Results:
             origins.update(_without_conditions(batch))
             index = batch.select(["point", "setting", "method"]).to_pydict()
             self._sizes.update(index["point"])
+            if "power_unit" in batch.column_names:
+                self.power_units.update(zip(index["point"], batch["power_unit"].to_pylist(), strict=True))
             places = {series: place for place, series in enumerate(zip(*index.values(), strict=True))}
             self.config_keys = [name for name in batch.column_names if "." in name]
             configs = batch.select(self.config_keys)
@@ -95,7 +100,7 @@ class Results:
 
     def _split_config(self, point: str, setting: str, config: dict[str, Any]) -> None:
         of_point, of_method = self.point_configs[point], self._method_configs[setting]
-        for key, value in config.items():
+        for key, value in (NEWER_KEYS | config).items():
             if value is not None:
                 (of_point if group_of(key) in POINT_SECTIONS else of_method)[key] = hashable(value)
 
@@ -107,10 +112,12 @@ class Results:
             conditions=conditions.parse(column) if column else self._inferred[OldRowOrigin(*origin)],
             inferred=not column,
             experiments=tuple(stored["experiments"] or ()),
+            power_unit=stored.get("power_unit", "dB"),
+            metrics=self.metrics,
             measures={},
             config=config,
         )
-        for name in names.MEASURES:
+        for name in (*names.MEASURES, *self.metrics):
             value = stored.get(name)
             row.measures[name] = math.nan if value is None else names.measure(name, row).denoised(value)
         return row

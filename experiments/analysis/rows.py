@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from experiments.groups import POINT_SECTIONS
+from experiments.store.metrics import Columns
+from thp.channels.observation import BANDWIDTH_MHZ
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -44,11 +46,14 @@ class Row:
     scored_frames: int | None
     objective_label: str
     maximise: bool
+    power_unit: str
+    metric_messages: str | None  # a line for each metric that failed
     channel_note: str | None
     finished: float
     conditions: Conditions
     inferred: bool  # the row states no conditions, so they are what the folder proves
     experiments: tuple[str, ...]
+    metrics: Columns  # the folder's, which are among the measures
     measures: dict[str, float]  # NaN where there is none
     config: Config  # shared by the rows of a point and setting
 
@@ -74,3 +79,9 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
+
+
+def bandwidth_mhz(config: Config) -> float | None:
+    """The channel's bandwidth, or None for a plug-in that has no such key."""
+    usual = BANDWIDTH_MHZ if config.get("channel.name") == "file" else None
+    return config.get("channel.bandwidth_mhz") or usual

@@ -19,7 +19,17 @@ Filter = Mapping[str, Any]  # by column, a value or a list of those that will do
 Drops = list[Row]  # the rows of one point and setting
 
 OF_SERIES = ("method", "point", "setting")
-OF_ROW = ("seed", "experiments", "status", "hardware", "objective_label", "maximise", "sweep", "version")
+OF_ROW = (
+    "seed",
+    "experiments",
+    "status",
+    "hardware",
+    "objective_label",
+    "maximise",
+    "power_unit",
+    "sweep",
+    "version",
+)
 SYNONYMS = {"experiment": "experiments", "seeds": "seed", "solver": "method", "baseline": "method"}
 VALUES_SHOWN = 12
 

@@ -1,4 +1,4 @@
-"""A section of the config as a checked object: a problem, structure, channel, link or method."""
+"""A section of the config as a checked object: a problem, structure, channel, link, method or metric."""
 
 import inspect
 import os
@@ -9,7 +9,7 @@ from typing import Any
 
 from experiments.errors import ConfigError, suggestion
 from experiments.fingerprint import digest, file_hash, file_stamp
-from experiments.groups import POINT_GROUPS, SECTIONS, USER_ARRAY_KEYS
+from experiments.groups import LIST_GROUPS, POINT_GROUPS, SECTIONS, USER_ARRAY_KEYS
 from experiments.job import Recipe
 from experiments.planning import plugins
 from experiments.planning.dependencies import CodeVersion, code_of, is_ours
@@ -107,24 +107,24 @@ class ComponentBuilder:
         self.simulator = self._version(SIMULATOR)  # the version of the super-frame and the scorer
 
     def get(
-        self, group: str, section: Tree, baseline: str | None = None, idle: Sequence[str] = ()
+        self, group: str, section: Tree, option: str | None = None, idle: Sequence[str] = ()
     ) -> Component:
-        """`baseline` is the option's name where the section is one of `baseline`'s.
+        """`option` is the option's name where the group takes a list.
 
         The keys `idle` have no effect on a built-in class at this point, and are nulled. A plug-in gets them.
         """
         idle = idle if is_ours(str(section["_target_"])) else ()
-        text = digest(group, baseline, repr(section), idle)
+        text = digest(group, option, repr(section), idle)
         if text not in self._built:
-            component = self._build(group, section, baseline, idle)
+            component = self._build(group, section, option, idle)
             other = self._shared.setdefault((group, component.identity, component.version), component)
             self._built[text] = other
         return self._built[text]
 
-    def _build(self, group: str, section: Tree, baseline: str | None, idle: Sequence[str]) -> Component:
+    def _build(self, group: str, section: Tree, option: str | None, idle: Sequence[str]) -> Component:
         name, target = str(section["name"]), str(section["_target_"])
-        typed = f"baseline.{baseline}" if baseline else group
-        kind = self._library.group_of(baseline) if baseline else group
+        typed = f"{group}.{option}" if option else group
+        kind = self._library.group_of(option) if option and group == "baseline" else group
         keys = {key: value for key, value in section.items() if key not in ("name", "_target_")}
         taken = self._applicable(kind, name, typed, target, keys)
         arguments = {key: value for key, value in taken.items() if key not in idle}
@@ -154,7 +154,7 @@ class ComponentBuilder:
             raise
         except Exception as error:
             raise _config_error(error, f"{group}={name}", typed, list(keys)) from None
-        prefix = f"baseline.{name}" if kind == "baseline" else kind
+        prefix = f"{kind}.{name}" if kind in LIST_GROUPS else kind
         config = {f"{prefix}.{key}": arguments.get(key) for key in keys}
         if group in POINT_GROUPS:
             config = {f"{group}.name": name} | config
@@ -162,7 +162,7 @@ class ComponentBuilder:
         # The names count here since a null argument and an absent one have the same identity.
         version = digest(target, code, contents, sorted(taken))
         inputs = list(dict.fromkeys([*files, *recipe.inputs]))
-        role = group if group in POINT_GROUPS else "method"
+        role = "method" if group in ("solver", "baseline") else group
         parts = recipe, instance, inputs, self._versions[target].users, self.watcher
         return Component(role, name, config, identity, version, *parts, revision=version)
 

@@ -29,7 +29,7 @@ HYDRA_SECTION = "_hydra_"  # the section that holds what Hydra's launcher would 
 
 @dataclass(frozen=True)
 class Config:
-    tree: Tree  # `baseline` has a section for each chosen one
+    tree: Tree  # a group that takes a list has a section for each chosen one
     given: set[str]  # the dotted keys that an override set
     dependent: bool = False  # whether a value may depend on the sizes
 
@@ -145,7 +145,9 @@ def _check_known(key: str, library: Library) -> None:
     known = {name for name, _ in flatten(library.base)} | set(GROUPS)
     first = key.partition(".")[0]
     for group in GROUPS:
-        for name in _candidates(group, key, library) if group == first else [library.defaults[group]]:
+        for name in (
+            _candidates(group, key, library) if group == first else {library.defaults[group]} - {"none"}
+        ):
             prefix = f"{group}.{name}." if group in LIST_GROUPS else f"{group}."
             known |= {dotted for dotted, _ in flatten(library.option(group, name), prefix)}
             if key in known:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from experiments.errors import ConfigError
+from experiments.fingerprint import digest
 from experiments.job import Job
 from experiments.planning.components import Component, FileHashes
 from experiments.planning.grids import Grid
@@ -120,6 +121,10 @@ class PlannedPoint:
     def series(self, method: Component) -> Series:
         return Series(self.identity, method.identity)
 
+    def key(self, method: Component, seed: int) -> str:
+        """The hash of all that determines a result."""
+        return digest(*self.series(method), self.point.version(method), seed)
+
     def add(self, point: Point, new: Demand, origin: GridPosition) -> None:
         """Merge a demand with any that it coincides with."""
         for place, old in enumerate(self.demands):
@@ -158,11 +163,12 @@ class Plan:
     folders: list[Path]  # of the user's configs
     first: Tree  # the first config, which has the keys of the whole sweep
     opened: list[OpenedFile]  # by plug-ins, while the plan was made
+    metrics: dict[str, Component]  # by name; every result gets each of them
 
     @property
     def components(self) -> list[Component]:
         used = (c for at in self.points for c in (*at.point.components, *(d.method for d in at.demands)))
-        return list(dict.fromkeys(used))
+        return list(dict.fromkeys([*used, *self.metrics.values()]))
 
     def asked(self) -> Iterator[tuple[Series, str, Membership]]:
         """Each series, with its version and experiments."""

@@ -7,9 +7,11 @@ from typing import Any
 
 from experiments.errors import ConfigError
 from experiments.groups import GROUPS, POINT_GROUPS
+from experiments.planning.components import Component
 from experiments.planning.configs import Config, flatten
 from experiments.planning.grids import Combination, Grid, SweepRequest
 from experiments.planning.library import Library
+from experiments.planning.metrics import add_metrics
 from experiments.planning.overrides import Override
 from experiments.planning.plan import (
     MAX_SIMULATIONS,
@@ -54,6 +56,7 @@ class _Planner:
         self._first = self._points.resolve_config(request.grids[0].combination(0)).tree
         self._planned: dict[str, PlannedPoint] = {}
         self._warnings: dict[str, str] = {}  # by topic, so that a grid does not repeat them
+        self._metrics: dict[str, Component] = {}
         self._simulations = 0
         self._asked: tuple[Any, Seeds] | None = None  # the last value of `seeds`, which may be a long list
 
@@ -66,6 +69,7 @@ class _Planner:
         solver = [(None, config.tree["solver"])] if "_target_" in config.tree["solver"] else []
         if not (methods := [*solver, *config.tree["baseline"].items()]):
             return
+        add_metrics(self._metrics, config.tree["metric"], self._points.components)
         if (identity := point.identity) not in self._planned:
             self._planned[identity] = PlannedPoint(identity, point, point.obstacle())
             self._warnings = _channel_warnings(point, config) | self._warnings
@@ -110,6 +114,7 @@ class _Planner:
             folders=self._library.folders,
             first=self._first,
             opened=components.watcher.collect(),
+            metrics=self._metrics,
         )
 
     def _seeds(self, config: Config, point: Point, pretrained: str | None = None) -> Seeds:
@@ -151,9 +156,9 @@ def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
         raise point.problem.explain(error) from None
     if 0 < (snr := power * survey.gain * antennas * survey.sizes.user_antennas) < FAINT:
         doubts[f"faint {name}"] = (
-            f"Every rate will be nearly zero on {name}: {10 * math.log10(power):.0f} dB of power on a mean "
-            f"|H|^2 of {survey.gain:.2g} gives an SNR of {10 * math.log10(snr):.0f} dB after beamforming. "
-            "Raise problem.power_db, or for a file set channel.normalise=mean."
+            f"Every rate will be nearly zero on {name}: {10 * math.log10(power):.0f} {point.power_unit} "
+            f"of power on a mean |H|^2 of {survey.gain:.2g} gives an SNR of {10 * math.log10(snr):.0f} dB "
+            "after beamforming. Raise problem.power_db, or for a file set channel.normalise=mean."
         )
     return doubts
 

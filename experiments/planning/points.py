@@ -23,6 +23,7 @@ from thp.core.streams import gaussian
 from thp.links.base import Link
 from thp.links.estimates import Csi
 from thp.links.general import LINKS, GeneralModel
+from thp.problems.power_min import PowerMin
 from thp.simulation import Timing
 
 SIZE_SECTIONS = {
@@ -81,6 +82,16 @@ class Point:
             "system.streams": self.streams,
         }
         return receiver | self.link.config | {f"csi.{key}": value for key, value in vars(self.csi).items()}
+
+    @property
+    def power_unit(self) -> str:
+        """That of every `power_db`: dBm under a link budget, and else dB over the noise."""
+        return "dB" if self.channel.instance.noise_dbm is None else "dBm"
+
+    @property
+    def objective_label(self) -> str:
+        label = str(self.problem.instance.label)
+        return label.replace("dB", self.power_unit) if label == PowerMin.label else label
 
     @property
     def channel_name(self) -> str:

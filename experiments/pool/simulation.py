@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from experiments.fingerprint import source_hash
-from experiments.job import Answer, Job
+from experiments.job import Answer, Job, Recipe
 from experiments.store.attachments import read_learned
 from experiments.user_code import FileWatcher, contained
 from thp.simulation import pretrain
 from thp.simulation.outcome import Outcome
-from thp.simulation.scenario import SuperFrame
+from thp.simulation.scenario import Scenario, SuperFrame
 from thp.simulation.simulation import run_method
+from thp.simulation.two_timescale import measure_design
 
 
 def run(job: Job) -> list[Answer]:
@@ -32,17 +33,25 @@ def run(job: Job) -> list[Answer]:
     answers: list[Answer] = []
     for recipe in job.methods:
         try:
-            learned = read_learned(recipe.learned) if recipe.learned else None
-            with contained():
-                method = recipe.build()
-            with contained():
-                if frames:
-                    answers.append(_with_link_named(run_method(frames, method, learned), job.link_name))
-                else:
-                    answers.append(pretrain(scenario, method))
+            answers.append(_answer(job, recipe, scenario, frames))
         except Exception as error:
             answers.append(_failure(error))
     return answers
+
+
+def _answer(job: Job, recipe: Recipe, scenario: Scenario, frames: SuperFrame | None) -> Answer:
+    """For one method. Without frames, it is pretrained."""
+    with contained():
+        metrics = {name: metric.build() for name, metric in job.metrics.items()}
+        if frames and recipe.design:
+            return Outcome("ok", metrics=measure_design(frames, recipe.design, metrics))
+    learned = read_learned(recipe.learned) if recipe.learned else None
+    with contained():
+        method = recipe.build()
+    with contained():
+        if not frames:
+            return pretrain(scenario, method)
+        return _with_link_named(run_method(frames, method, learned, metrics), job.link_name)
 
 
 def _with_link_named(outcome: Outcome, name: str) -> Outcome:

@@ -9,7 +9,7 @@ from experiments.analysis import names
 from experiments.analysis.comparison import TableEntry, compare
 from experiments.analysis.labels import MethodSeries, most_typical
 from experiments.analysis.layout import Chapter, View
-from experiments.analysis.rows import grouped
+from experiments.analysis.rows import bandwidth_mhz, grouped
 from experiments.analysis.selection import exact_filter, filter_of
 from experiments.reporting.data import ReportData
 from experiments.reporting.text import join_text
@@ -89,6 +89,7 @@ def _choice(source: ReportData, chapter: Chapter, view: View) -> Item:
     narrower = {
         "objective_label": rows[0].objective_label,
         "maximise": rows[0].maximise,
+        "power_unit": rows[0].power_unit,
         "point": sorted({row.point for row in rows}),
     }
     for column, value in narrower.items():  # for an edited problem, and for points that lie on no line
@@ -187,14 +188,14 @@ def _point_figures(source: ReportData, entries: list[TableEntry]) -> Items:
     """The figures that need more than the row: each for the methods that have what it shows."""
     records = source.records(row for entry in entries for row in entry.rows)
 
-    def figure(kind: str, has: Callable[[Any], Any], *panels: str) -> Items:
+    def figure(kind: str, has: Callable[[Any], Any], *panels: str, y: str = "") -> Items:
         rows = {entry: entry.rows if kind in ("trace", "checkpoints") else entry.used for entry in entries}
         hidden = [
             _label(e.series) for e in entries if not any(has(records[row.key].outcome) for row in rows[e])
         ]
         if 0 < len(entries) - len(hidden) <= MOST_CURVES:
             stacked = {"across": 1, "panels": [{"y": y} for y in panels]} if len(panels) > 1 else {}
-            yield kind, {"kind": kind, **stacked, "hide": hidden}
+            yield f"{kind} {y}".strip(), {"kind": kind, **({"y": y} if y else stacked), "hide": hidden}
 
     outcomes = [record.outcome for record in records.values()]
     traces = [one.design.trace for one in outcomes if one.design and one.design.trace]
@@ -208,4 +209,10 @@ def _point_figures(source: ReportData, entries: list[TableEntry]) -> Items:
     )
     yield from figure("checkpoints", lambda one: one.checkpoints, "objective", *["shortfall"] * short)
     yield from figure("cdf", lambda one: one.user_rates is not None)
+    rows = [row for entry in entries for row in entry.used]
+    metrics = {name for row in rows for name in row.metrics if row.usable(name)}
+    if "throughput" in metrics and all(map(bandwidth_mhz, (row.config for row in rows))):
+        yield from figure("cdf", lambda one: one.user_rates is not None, y="user_throughput")
+    if metrics & {"outage", "edge_rate"}:
+        yield from figure("cdf", lambda one: one.rate_quantiles is not None, y="sample_rates")
     yield from figure("timeline", lambda one: one.timeline is not None)

@@ -9,7 +9,6 @@ from experiments.analysis import caveats, names
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.rows import Settings, grouped
 from experiments.reporting.canvas import Canvas, PanelText
-from experiments.reporting.data import axis_label
 from experiments.reporting.text import MathText, join_text
 from experiments.statistics import Interval, interval
 
@@ -64,7 +63,7 @@ def bars(canvas: Canvas) -> PanelText:
     axes.tick_params(axis="x", length=0)
     axes.grid(False, axis="x")
     _count_drops(canvas, found, places)
-    return PanelText(axis_label(view.axis) if view.axis else "", label, canvas.caption(label, label))
+    return PanelText(canvas.selected.axis_label if view.axis else "", label, canvas.caption(label, label))
 
 
 def _means(canvas: Canvas) -> tuple[Found, str]:
@@ -79,7 +78,7 @@ def _curves_or_dots(canvas: Canvas, found: Found, label: str) -> tuple[str, str]
     """Draws curves or dots, and gives the labels of the x and y axes."""
     if canvas.selected.view.numeric:
         _curves(canvas, found)
-        return axis_label(canvas.selected.view.axis), label
+        return canvas.selected.axis_label, label
     _dots(canvas, found)
     return label, ""
 

@@ -12,7 +12,7 @@ from experiments.analysis import names
 from experiments.analysis.comparison import TableEntry, compare
 from experiments.analysis.curves import read_before_closing
 from experiments.analysis.labels import MethodSeries
-from experiments.analysis.layout import Axis, Chapter, View, chapters
+from experiments.analysis.layout import Chapter, View, chapters
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Row
 from experiments.analysis.selection import SelectionError, Selector, confounded_keys
@@ -59,8 +59,32 @@ class SelectedResults:
     warn: Callable[[str], None]  # of something that the spec asks for and does not get
     compared: list[TableEntry]  # grows with each comparison, for the report's warnings
 
+    @property
+    def measures(self) -> list[str]:
+        """The names of the numeric columns, the folder's metrics among them."""
+        return list(self.source.rows[0].measures)
+
+    def _power_unit(self, needed: bool) -> str:
+        """The rows' unit of power. Where an axis shows powers, it is `needed`, and all must share it."""
+        units = {row.power_unit for row in self.view.rows} if needed else {"dB"}
+        if len(units) > 1:
+            raise SpecError(
+                "mixes powers in dBm with powers in dB over the noise. "
+                "Choose one, as in `where: {power_unit: dBm}`."
+            )
+        return units.pop()
+
+    @property
+    def axis_label(self) -> MathText:
+        """With the paper's symbol in italics."""
+        axis = self.view.axis
+        name = names.axis_name(axis, self._power_unit(any(key in names.POWER_KEYS for key in axis)))
+        return (
+            MathText(re.sub(r" ([KMS])$", r" $\1$", name)) if name in names.AXES.values() else join_text(name)
+        )
+
     def entries(self, measure: str) -> list[TableEntry]:
-        entries = compare(self.view, check_choice(measure, names.MEASURES, "a numeric column"))
+        entries = compare(self.view, check_choice(measure, self.measures, "a numeric column"))
         objectives = {(row.objective_label, row.maximise) for row in self.view.rows}
         if measure == "objective" and len(objectives) > 1:
             raise SpecError("mixes different objectives. Choose one problem, or a column such as sum_rate.")
@@ -68,14 +92,17 @@ class SelectedResults:
         return entries
 
     def measure_label(self, measure: str) -> str:
+        self._power_unit(measure == "power_db")
         return names.measure(measure, self.view.rows[0]).label
 
     def caption(self, subject: str) -> MathText:
         """Such as "Sum rate by users K, at rf.bits=3"."""
-        axis = re.sub(r"^[A-Z](?=[a-z])", lambda first: first[0].lower(), axis_label(self.view.axis))
+        axis = re.sub(r"^[A-Z](?=[a-z])", lambda first: first[0].lower(), self.axis_label)
         facet = tuple(item for item in self.view.facet if item[1] is not None)
         along = MathText(f" by {axis}" if self.view.axis else "")
-        return join_text(subject, along, f", at {names.overrides(facet)}" if facet else "")
+        in_dbm = any(key in names.POWER_KEYS for key, _ in facet) and self.view.rows[0].power_unit == "dBm"
+        fixed = f", at {names.overrides(facet)}{' (powers in dBm)' * in_dbm}" if facet else ""
+        return join_text(subject, along, fixed)
 
 
 class SpecResolver:
@@ -149,9 +176,3 @@ def check_choice(name: str, known: Iterable[str], what: str) -> str:
         hint = f"Did you mean {close[0]}?" if close else f"Use {'; '.join(choices)}."
         raise SpecError(f"{name} is not {what}. {hint}")
     return name
-
-
-def axis_label(axis: Axis) -> MathText:
-    """With the paper's symbol in italics."""
-    name = names.axis_name(axis)
-    return MathText(re.sub(r" ([KMS])$", r" $\1$", name)) if name in names.AXES.values() else join_text(name)

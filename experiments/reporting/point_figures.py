@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from experiments.analysis import beams as patterns
-from experiments.analysis import curves, names
+from experiments.analysis import curves
 from experiments.analysis.beams import ANGLES
 from experiments.analysis.comparison import TableEntry
+from experiments.analysis.rows import bandwidth_mhz
 from experiments.record import Record
 from experiments.reporting.canvas import Canvas, PanelText
 from experiments.reporting.data import check_choice
@@ -20,6 +21,12 @@ from thp.simulation.outcome import Outcome, Performance
 CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
 BEAM_RANGE = 30  # dB below the highest peak
 RULE: dict[str, Any] = {"color": "0.4", "linewidth": 0.5}
+DISTRIBUTIONS = {
+    "user_rates": "User's rate (bit/s/Hz)",
+    "user_throughput": "User's throughput (Mbit/s)",
+    "sample_rates": "Rate in one sample (bit/s/Hz)",
+    "sample_sinr": "SINR in one sample (dB)",
+}
 
 
 def trace(canvas: Canvas) -> PanelText:
@@ -67,12 +74,11 @@ def timeline(canvas: Canvas) -> PanelText:
 
 
 def cdf(canvas: Canvas) -> PanelText:
-    """Of the users' mean rates in all drops, or of a column over the drops."""
+    """Of the users' means or of single samples in all drops, or of a column over the drops."""
     y = canvas.panel.y or "user_rates"
-    check_choice(y, ["user_rates", *names.MEASURES], "user_rates or a numeric column")
-    if y == "user_rates":
-        found = _read_drops(canvas, lambda outcome: outcome.user_rates, "users' rates")
-        label = "User's rate (bit/s/Hz)"
+    check_choice(y, [*DISTRIBUTIONS, *canvas.selected.measures], "a distribution or a numeric column")
+    if y in DISTRIBUTIONS:
+        label, found = DISTRIBUTIONS[y], _read_distribution(canvas, y)
     else:
         entries, label = canvas.entries(y), canvas.selected.measure_label(y)
         found = {one: [np.array([row.measures[y]]) for row in one.used] for one in entries if one.used}
@@ -86,45 +92,86 @@ def cdf(canvas: Canvas) -> PanelText:
     return PanelText(label, "CDF", join_text(subject, "."))
 
 
+def _read_distribution(canvas: Canvas, name: str) -> dict[TableEntry, list[Any]]:
+    """The values of one of DISTRIBUTIONS in each drop."""
+    hint = " Results of an older release get them when they are swept again."
+    if name == "sample_rates":
+        return _read_drops(canvas, lambda outcome: outcome.rate_quantiles, "samples' rates", hint=hint)
+    if name == "sample_sinr":
+        return _read_drops(canvas, _sinr_db, "samples' SINRs above 0", hint=hint)
+    found = _read_drops(canvas, lambda outcome: outcome.user_rates, "users' rates")
+    for entry in found if name == "user_throughput" else ():
+        if not (bandwidth := bandwidth_mhz(entry.rows[0].config)):
+            raise SpecError("user_throughput needs channel.bandwidth_mhz, which this channel does not have.")
+        found[entry] = [rates * bandwidth for rates in found[entry]]
+    return found
+
+
+def _sinr_db(outcome: Outcome) -> Any:
+    """A stream with no power stands at minus infinity."""
+    if outcome.sinr_quantiles is None or not outcome.sinr_quantiles.any():
+        return None
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(np.maximum(outcome.sinr_quantiles, 0))
+
+
 def beams(canvas: Canvas) -> PanelText:
-    """For one drop: the lowest seed on which the most methods have a design."""
+    """For one drop: the lowest seed on which the most methods have a design.
+
+    It shows the base station's side, or the side of the user that the panel names.
+    """
+    user = canvas.panel.user
     check_choice(canvas.panel.y or "gain", ["gain"], "in a beam pattern")
     selected, entries = canvas.selected, canvas.entries("sum_rate")
     records = selected.source.records(row for entry in entries for row in entry.rows)
     current = ((entry, records[row.key]) for entry in entries if not entry.stale for row in entry.rows)
-    designs = [(entry, record) for entry, record in current if record.outcome.design]
+    designs = [(entry, record) for entry, record in current if _has_beams(record, user)]
     seeds = [record.seed for _, record in designs]
     seed = max(sorted(set(seeds)), key=seeds.count, default=None)
     shown = {entry: record for entry, record in designs if record.seed == seed}
-    canvas.require(entries, list(shown), "an RF precoder for this channel")
+    canvas.require(
+        entries,
+        list(shown),
+        "an RF precoder for this channel" if user is None else f"an analog combiner for user {user}",
+    )
     first = next(iter(shown.values()))
     if any(_channel_settings(record) != _channel_settings(first) for record in shown.values()):
         raise SpecError("its methods ran on different channels or sizes, so they have no users in common.")
-    gains = [patterns.pattern(record) for record in shown.values()]
+    gains = [patterns.pattern(record, user) for record in shown.values()]
     for entry, gain in zip(shown, gains, strict=True):
         _draw(canvas, entry, curves.Curve(ANGLES.tolist(), [interval([y]) for y in gain]), linewidth=0.7)
-    subject = f"The gain of the RF beams for seed {seed}"
+    subject = (
+        f"The gain of {'the RF beams' if user is None else f'the combiner of user {user}'} for seed {seed}"
+    )
     try:
         code = selected.source.sweeps.get(first.sweep, {}).get("code")
-        users = patterns.angular_powers(first, patterns.scoring_samples(first, code))
+        users = patterns.angular_powers(first, patterns.scoring_samples(first, code), user)
     except patterns.NoChannel as error:
         selected.warn(f"drawn without the users: {error}.")
     else:
         for power in users:
             shape = canvas.axes.fill_between(ANGLES, -200, power, color="0.8", linewidth=0, zorder=0.4)
             canvas.axes.plot(ANGLES, power, color="0.62", linewidth=0.3, zorder=0.45)
-        canvas.legend["Users' angular power"] = shape
+        canvas.legend["Users' angular power" if user is None else "User's angular power"] = shape
         gains += list(users)
-        subject += ", over each user's own angular power"
+        subject += f", over {'each' if user is None else 'that'} user's own angular power"
     top = float(np.max(gains)) + 1
     canvas.axes.set(xlim=(-90, 90), ylim=(top - BEAM_RANGE, top))
     if not canvas.panel.x_range:
         canvas.axes.set_xticks(range(-90, 91, 30))
-    return PanelText("Angle from broadside (degrees)", "Gain (dB)", join_text(selected.caption(subject), "."))
+    angle = "Angle" if user is None else "Angle of arrival"
+    return PanelText(
+        f"{angle} from broadside (degrees)", "Gain (dB)", join_text(selected.caption(subject), ".")
+    )
+
+
+def _has_beams(record: Record, user: int | None) -> bool:
+    design = record.outcome.design
+    return design is not None and (user is None or (design.W is not None and user < len(design.W)))
 
 
 def _channel_settings(record: Record) -> dict[str, Any]:
-    keys = ("channel.", "system.antennas", "system.users")
+    keys = ("channel.", "system.antennas", "system.users", "system.user_antennas")
     return {key: value for key, value in record.config.items() if key.startswith(keys)}
 
 

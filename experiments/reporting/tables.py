@@ -12,7 +12,7 @@ from experiments.analysis.curves import LARGEST, closing_step, exponents
 from experiments.analysis.rounding import common_places, plus_minus, rounded
 from experiments.analysis.rows import Row, grouped
 from experiments.reporting import spec
-from experiments.reporting.data import SelectedResults, axis_label
+from experiments.reporting.data import SelectedResults
 from experiments.reporting.spec import SpecError
 from experiments.reporting.table import Line, MacroValue, ReportTable, TableCell, interval_data
 from experiments.reporting.text import join_text, plain_text
@@ -182,7 +182,7 @@ def _long(
                 numbers += [
                     MacroValue(item.entry.series.label, alias, *one) for one in _numbers(item, places)
                 ]
-    first_heading = (asked.columns_label or axis_label(selected.view.axis)) if along else "Measure"
+    first_heading = (asked.columns_label or selected.axis_label) if along else "Measure"
     leading = [first_heading] if along or len(columns) > 1 else []
     header = [*leading, "Method", *content.headings.values(), "Drops"]
     align = "l" * (len(leading) + 1) + "r" * (len(content.headings) + 1)

@@ -4,25 +4,26 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
 
 import joblib
 
-from experiments.fingerprint import digest
 from experiments.job import Job
+from experiments.planning.metrics import column_of
 from experiments.planning.plan import Plan, StoredSeeds, Work
 from experiments.planning.settings import Settings
 from experiments.pool.backlog import Finished
 from experiments.pool.pool import InProcessPool, Pool
 from experiments.record import Record
+from experiments.running.measuring import Measuring
 from experiments.running.precision import PrecisionRounds
 from experiments.running.pretraining import Pretraining, with_pretraining
 from experiments.running.signals import Signals
 from experiments.running.staleness import OpenedFiles
 from experiments.running.terminal import ProgressBar, Terminal, repeat_command
-from experiments.store import StoreError
+from experiments.store import StoreError, metrics
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
 from experiments.tracking import Tracker
@@ -53,6 +54,8 @@ class Driver:
         self._stack = ExitStack()
         self._told: set[Series] = set()  # those with a failure
         self._waiting: list[Record] = []
+        self._values: list[tuple[str, metrics.Values]] = []  # these wait too, each with its row's key
+        self._columns = {name: column_of(one, self.sweep) for name, one in self.plan.metrics.items()}
         self._started = self._stored = time.monotonic()
 
     def run(self) -> Plan:
@@ -60,6 +63,7 @@ class Driver:
         rounds, out = PrecisionRounds(self.plan, self.settings.precision), self.settings.out
         try:
             self.opened.add(self.plan.opened, self.writer)
+            self.writer.show_metrics(self._columns)
             finished = self.writer.finished()
             for work in rounds.latest.missing(finished, possible=False):
                 self._keep(work, [Outcome("skipped", work.planned.obstacle)] * len(work.methods))
@@ -72,6 +76,8 @@ class Driver:
                         where = f"{len(rounds.latest.points):,} point(s)"
                         self.terminal.say(f"Not yet precise enough at {where}: {to_run:,} more to run.")
                         self._round(rounds.latest, finished, to_run)
+                if self.plan.metrics:
+                    self._measure(rounds.so_far)
         except BaseException:
             for step in (self._store, self.writer.publish):
                 with suppress(StoreError):  # the first error is the one to tell
@@ -101,12 +107,37 @@ class Driver:
                 self._pretraining.keep(job.tag, answer)
 
     def _simulate(self, jobs: Iterable[Job], total: int) -> None:
-        for batch in self._run_jobs("Simulating", jobs, total, last=self.settings.precision is None):
+        recipes = {name: metric.recipe for name, metric in self.plan.metrics.items()}
+        jobs = (replace(job, metrics=recipes) for job in jobs)
+        last = self.settings.precision is None and not recipes
+        for batch in self._run_jobs("Simulating", jobs, total, last):
             for job, outcomes in batch:
                 self._keep(job.tag, cast(list[Outcome], outcomes))
-            now = time.monotonic()
-            if now - self._stored >= min(MOST_SECONDS, WAIT_SHARE * (now - self._started)):
-                self._store()
+            self._store_if_due()
+
+    def _measure(self, plan: Plan) -> None:
+        """Give the plan's metrics to the results that were there before."""
+        measuring = Measuring(plan, self.settings.folder, self.sweep)
+        if works := measuring.works:
+            self.terminal.say(f"Adding {', '.join(plan.metrics)} to {len(works):,} stored simulation(s).")
+            self._pretrain(self._pretraining.jobs(works))
+            jobs = measuring.prepare(filter(None, map(self._pretraining.job, works)))
+            for batch in self._run_jobs("Measuring", jobs, len(works), last=True):
+                for job, outcomes in batch:
+                    self._values += measuring.values(job.tag, cast(list[Outcome], outcomes))
+                self._store_if_due()
+            self._store()
+            self.writer.publish()
+        if measuring.outside:
+            self.terminal.warn(
+                f"{measuring.outside:,} other result(s) in this folder lack one of these metrics at its "
+                "present settings and code. To fill them in, run their sweeps with the same metrics."
+            )
+
+    def _store_if_due(self) -> None:
+        now = time.monotonic()
+        if now - self._stored >= min(MOST_SECONDS, WAIT_SHARE * (now - self._started)):
+            self._store()
 
     def _keep(self, work: Work, outcomes: list[Outcome], once: bool = False) -> None:
         """With `once`, a failure is told for only the first seed that has it."""
@@ -115,22 +146,25 @@ class Driver:
         for method, outcome in zip(work.methods, outcomes, strict=True):
             series, version = work.planned.series(method), point.version(method)
             record = Record(
-                key=digest(*series, version, work.seed),
+                key=work.planned.key(method, work.seed),
                 point=series.point,
                 setting=series.setting,
                 version=version,
                 method=method.name,
                 seed=work.seed,
                 config=config | method.config,
-                objective_label=str(problem.label),
+                objective_label=point.objective_label,
                 maximise=bool(problem.maximise),
                 channel_note=point.source.survey.description,
                 sweep=self.sweep,
                 finished=time.time(),
                 outcome=outcome,
                 conditions=point.conditions,
+                power_unit=point.power_unit,
             )
             self._waiting.append(record)
+            if outcome.metrics:
+                self._values.append((record.key, outcome.metrics))
             if outcome.status == "failed" and not (once and series in self._told):
                 self._told.add(series)
                 self.terminal.failure(
@@ -140,10 +174,13 @@ class Driver:
             self._store()
 
     def _store(self) -> None:
-        if self._waiting:
+        if self._waiting or self._values:
             self.plan.inputs.check_unchanged()
-            self.writer.add(self._waiting)
+            if self._waiting:
+                self.writer.add(self._waiting)
             self._waiting = []
+            self.writer.add_values(metrics.table_of(self._values, self._columns))
+            self._values = []
             self._stored = time.monotonic()
             if self.tracker:
                 self.tracker.notify()

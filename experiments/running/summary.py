@@ -9,7 +9,7 @@ from experiments.analysis.comparison import Summary, summaries
 from experiments.analysis.labels import varying
 from experiments.analysis.results import Results
 from experiments.analysis.rounding import in_detail, plus_minus
-from experiments.analysis.rows import grouped, of_point
+from experiments.analysis.rows import Row, grouped, of_point
 from experiments.planning.plan import Plan
 
 MOST_LINES = 100
@@ -23,6 +23,7 @@ class Overview:
         seeds = {at.series(method): own for at in plan.points for method, own, _ in at.demands}
         impossible = {at.identity for at in plan.points if at.obstacle}
         self._results = Results(folder, published=True)
+        self._metrics = list(plan.metrics)
         self._lines: list[Summary] = []
         self._hidden = sum(point not in impossible for point, _ in seeds)
         self._earlier = 0  # rows at these points that only other sweeps asked for
@@ -43,14 +44,16 @@ class Overview:
                         (label, exclusion), caveats.first_line(row.violation or row.reason)
                     )
             if rows and rows[0].point not in impossible and len(self._lines) < MOST_LINES:
-                self._lines += summaries(rows, self._results.labels, BESIDE)
+                self._lines += summaries(rows, self._results.labels, [*self._metrics, *BESIDE])
 
     def paragraphs(self) -> Iterator[str]:
         entries = [line["objective"] for line in self._lines]
         mixed = caveats.mixed_methods([row for entry in entries for row in entry.rows], self._results.sweeps)
-        for lines in grouped(self._lines, lambda line: line["objective"].rows[0].objective_label).values():
-            yield _table(lines, mixed)
+        tables = grouped(self._lines, lambda line: _units(line["objective"].rows[0]))
+        for lines in tables.values():
+            yield _table(lines, mixed, self._metrics)
         notes = ["Means over the drops that a point's methods share, ± half the 95% interval."]
+        notes += dict.fromkeys(filter(None, (caveats.unit_note(label).strip() for label, _ in tables)))
         notes += [f"[{mark}] {note}" for mark, note in caveats.mark_notes(entries, mixed)]
         if hidden := self._hidden - len(self._lines):
             notes.append(f"{hidden:,} more lines are in the report.")
@@ -65,17 +68,28 @@ class Overview:
         yield "\n".join(notes)
 
 
-def _table(lines: list[Summary], mixed: list[str]) -> str:
+def _units(row: Row) -> tuple[str, str]:
+    """Rows that differ in these stand in different tables."""
+    return row.objective_label, row.power_unit
+
+
+def _table(lines: list[Summary], mixed: list[str], metrics: list[str]) -> str:
     entries = [line["objective"] for line in lines]
     points = [of_point(entry.rows[0].config) for entry in entries]
     columns = [
-        column(key.removesuffix(".name"), [names.value_text(point.get(key, "-")) for point in points], "<")
+        column(
+            names.key_heading(key, entries[0].rows[0].power_unit),
+            [names.value_text(point.get(key, "-")) for point in points],
+            "<",
+        )
         for key in varying(points)
     ]
     columns.append(column("method", [entry.series.label for entry in entries], "<"))
     figures = {
         entries[0].rows[0].objective_label: [in_detail(entry.mean, entry.least_places) for entry in entries]
     }
+    for name in metrics:
+        figures[name] = [in_detail(line[name].mean, line[name].least_places) for line in lines]
     figures["drops"] = [caveats.format_drops(entry) for entry in entries]
     for measure in BESIDE:
         if any(line[measure].mean.mean > 0 for line in lines):

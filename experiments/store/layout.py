@@ -49,11 +49,17 @@ class Layout:
         self.learned = self.store / "learned"
         self.sources = self.store / "sources"
         self.opened = self.store / "opened"
+        self.metrics = self.store / "metrics"
+        self.metric_columns = self.metrics / "columns.json"
         self.damaged = self.store / "damaged"
 
     def part_files(self) -> list[Path]:
         """Oldest first."""
         return list_entries(self.parts, "[0-9]*-*.parquet")
+
+    def metric_files(self) -> list[Path]:
+        """Oldest first."""
+        return list_entries(self.metrics, "[0-9]*-*.parquet")
 
     def sweep_files(self) -> list[Path]:
         """Oldest first."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from experiments.store import parts
+from experiments.store import metrics, parts
 from experiments.store.attachments import read_learned, read_source
 from experiments.store.catalogue import Catalogue, Membership, Series
 from experiments.store.layout import Layout, StoreError, list_entries, read_json
@@ -21,6 +21,8 @@ WARNINGS = {
     "these folders. Where a seed has both, the table shows that of the folder named last.",
     "results": "{:,} result(s) have the same key in two folders but different figures. The first was kept. "
     "The method may not be repeatable, or the machines' libraries differ: `verify` can tell.",
+    "metrics": "{:,} metric(s) have different settings or code in these folders. The table shows those of "
+    "the folder named last, and null in the other rows. Run the sweep into the merged folder to fill them.",
     "learned": "{:,} method(s) were pretrained in two folders, and learned different things. Their seeds "
     "do not all share one pretraining.",
     "opened": "{:,} file(s) that a plug-in opened had different content in two folders, so the merged "
@@ -29,17 +31,19 @@ WARNINGS = {
 
 
 class FolderSnapshot:
-    """A folder as it is now, checked whole. Parts are listed first, since all that they need is older."""
+    """A folder as it is now, checked whole. Each file is listed before the older ones that it needs."""
 
     def __init__(self, folder: Path) -> None:
         layout = self.layout = Layout(folder)
         layout.check_format()
+        self.values = layout.metric_files()
         self.parts = layout.part_files()
+        self.metrics = metrics.read_columns(layout)
         self.sweeps = layout.sweep_files()
         self.learned = list_entries(layout.learned, "[!.]*.npz")
         self.opened = list_entries(layout.opened, "[!.]*.json")
         self.catalogue = Catalogue.read(layout.catalogue)
-        for path in self.parts:
+        for path in (*self.parts, *self.values):
             parts.read_verified(path)
         for path in self.sweeps:
             read_json(path)
@@ -76,6 +80,10 @@ class _Merger:
         self._layout = layout
         self._results: dict[str, float | None] = {}  # the objective, by key
         self._failures: dict[str, float] = {}  # when each key last failed
+        self._disputed: set[str] = set()  # the keys whose figures differ in the folder that is being added
+        self._measured: dict[tuple[str, str], bool] = {}  # by key and version: a value, or only a message
+        for path in layout.metric_files():
+            self._new_values(parts.read_whole(path))
         for path in layout.part_files():
             self._new_records(parts.read_whole(path))
 
@@ -107,12 +115,34 @@ class _Merger:
                 self.warnings["learned"] += _learned_bytes(own) != _learned_bytes(path)
             else:
                 writer.keep(own, path.read_bytes())
-        added = 0
+        added, self._disputed = 0, set()
         for path in source.parts:
             if news := self._new_records(parts.read_whole(path)):
                 writer.add_part(news)
                 added += len(news)
+        self.warnings["results"] += len(self._disputed)
+        self._add_metrics(source)
         return added
+
+    def _add_metrics(self, source: FolderSnapshot) -> None:
+        shown = metrics.read_columns(self._layout)
+        both = shown.keys() & source.metrics.keys()
+        self.warnings["metrics"] += sum(shown[name].version != source.metrics[name].version for name in both)
+        self._writer.show_metrics(source.metrics)
+        for path in source.values:
+            self._writer.add_values(self._new_values(parts.read_whole(path)))
+
+    def _new_values(self, values: pa.Table) -> pa.Table:
+        """Those that are not here yet. A message never replaces a value."""
+        wanted = []
+        for key, version, value in zip(
+            *values.select(["key", "version", "value"]).to_pydict().values(), strict=True
+        ):
+            known = self._measured.get((key, version))
+            wanted.append(key not in self._disputed and (known is None or (value is not None and not known)))
+            if wanted[-1]:
+                self._measured[key, version] = value is not None
+        return values.filter(pa.array(wanted, pa.bool_()))
 
     def _new_records(self, part: pa.Table) -> pa.Table:
         """The records that are not here yet. A failure never replaces a result, nor a later failure."""
@@ -121,7 +151,8 @@ class _Merger:
         for key, status, objective, finished in zip(*columns.values(), strict=True):
             if key in self._results:
                 wanted.append(False)
-                self.warnings["results"] += status != "failed" and not _same(self._results[key], objective)
+                if status != "failed" and not _same(self._results[key], objective):
+                    self._disputed.add(key)
             elif status == "failed":
                 wanted.append(finished > self._failures.get(key, -math.inf))
                 self._failures[key] = max(finished, self._failures.get(key, -math.inf))

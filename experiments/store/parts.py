@@ -37,6 +37,7 @@ OF_OUTCOME = {
 OF_RECORD = {
     "objective_label": TEXT,
     "maximise": FLAG,
+    "power_unit": TEXT,
     "channel_note": TEXT,
     "key": TEXT,
     "point": TEXT,
@@ -47,6 +48,7 @@ OF_RECORD = {
     "finished": REAL,
 }
 MESSAGES = ("reason", "violation", "warning", "stop_reason", "channel_note")
+QUANTILES = ("rate_quantiles", "sinr_quantiles")
 IDENTITY = {"method": TEXT, "seed": WHOLE}
 SCALARS = IDENTITY | FIGURES | OF_OUTCOME | OF_RECORD
 
@@ -71,6 +73,7 @@ SCHEMA = pa.schema(
         "indices": pa.list_(pa.struct({"name": TEXT, "array": _array_type(WHOLE)})),
         "checkpoints": pa.list_(pa.struct({"frame": WHOLE, "closed": FLAG} | FIGURES)),
         "timeline": pa.list_(pa.float32()),  # it is only ever drawn, and is the longest field of most records
+        **dict.fromkeys(QUANTILES, pa.list_(pa.float32())),
         "W": _array_type(REAL),
         "link": TEXT,
         "user_antennas": WHOLE,
@@ -85,7 +88,8 @@ def table_of(records: Sequence[Record]) -> pa.Table:
 
 def format_needed(part: pa.Table) -> int:
     """The oldest format whose readers would not misread these records."""
-    return 2 if any(departures(json.loads(text)) for text in set(part["config"].to_pylist())) else 1
+    in_dbm = "power_unit" in part.column_names and "dBm" in part["power_unit"].to_pylist()
+    return 2 if in_dbm or any(departures(json.loads(text)) for text in set(part["config"].to_pylist())) else 1
 
 
 def read_config(text: str) -> dict[str, Any]:
@@ -144,10 +148,12 @@ def _values(column: pa.Array) -> list[Any]:
 
 
 def _read(file: pq.ParquetFile, names: Sequence[str]) -> pa.Table:
-    """A column that is newer than the part reads as null."""
+    """A column that is newer than the part reads as null, and powers were then always in dB."""
     table = file.read(list(names), use_threads=False)
     absent = set(names) - set(table.column_names)
     nulls = {name: pa.nulls(len(table), SCHEMA.field(name).type) for name in absent}
+    if "power_unit" in absent:
+        nulls["power_unit"] = nulls["power_unit"].fill_null("dB")
     return pa.table({name: nulls[name] if name in absent else table[name] for name in names})
 
 
@@ -155,15 +161,16 @@ def _row(record: Record) -> dict[str, Any]:
     outcome, design = record.outcome, record.outcome.design
     row = {name: getattr(record, name) for name in IDENTITY | OF_RECORD}
     row |= {name: getattr(outcome, name) for name in OF_OUTCOME}
-    row |= {name: _printable(row[name]) for name in MESSAGES}
+    row |= {name: printable(row[name]) for name in MESSAGES}
     row["config"] = json.dumps(record.config)
     row["user_rates"] = outcome.user_rates
     row["indices"] = [{"name": name, "array": _packed(a, np.int64)} for name, a in outcome.indices.items()]
     row["checkpoints"] = [
         {"frame": c.frame, "closed": c.closed} | vars(c.figures) for c in outcome.checkpoints
     ]
-    if outcome.timeline is not None:
-        row["timeline"] = np.asarray(outcome.timeline, np.float32).ravel()
+    for name in ("timeline", *QUANTILES):
+        if (values := getattr(outcome, name)) is not None:
+            row[name] = np.minimum(values, np.finfo(np.float32).max).astype(np.float32).ravel()
     if outcome.figures is not None:
         row |= vars(outcome.figures)
     if design is not None:
@@ -189,7 +196,7 @@ def _record(row: dict[str, Any]) -> Record:
         design=None if row["F"] is None else _design(row),
         indices={entry["name"]: _unpacked(entry["array"], np.int64) for entry in row["indices"]},
         checkpoints=tuple(Checkpoint(c["frame"], c["closed"], _figures(c)) for c in row["checkpoints"]),
-        timeline=None if row["timeline"] is None else _vector(row["timeline"]),
+        **{name: _vector(row[name]) for name in ("timeline", *QUANTILES) if row[name] is not None},  # type: ignore[arg-type]
     )
     scalars = {name: row[name] for name in IDENTITY | OF_RECORD}
     return Record(**scalars, config=read_config(row["config"]), outcome=outcome)
@@ -214,7 +221,7 @@ def _figures(row: dict[str, Any]) -> Performance:
     return Performance(**{name: row[name] for name in FIGURES})
 
 
-def _printable(text: str | None) -> str | None:
+def printable(text: str | None) -> str | None:
     """Parquet takes only UTF-8, which a file name in a message need not be."""
     return text and text.encode(errors="backslashreplace").decode()
 

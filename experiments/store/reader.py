@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.record import Record
-from experiments.store import parts, table
+from experiments.store import metrics, parts, table
 from experiments.store.catalogue import Catalogue, Series
 from experiments.store.layout import DamagedFile, Layout, StoreError, read_json
 
@@ -34,9 +35,10 @@ def derive_table(folder: str | Path) -> pa.Table:
 
 
 def read_records(folder: str | Path, keys: Iterable[str]) -> Iterator[Record]:
-    """The whole records, with designs and traces, for values of the `key` column. In the store's order."""
+    """The whole records, with designs, traces and metrics, for values of `key`. In the store's order."""
     wanted = set(keys)
     with _opened(folder) as layout:
+        values = metrics.read_values(layout.metric_files(), metrics.read_columns(layout), wanted)
         rows: dict[Path, list[int]] = defaultdict(list)
         for path in reversed(layout.part_files()):  # a key's last record replaces its failed attempts
             if not wanted:
@@ -48,7 +50,9 @@ def read_records(folder: str | Path, keys: Iterable[str]) -> Iterator[Record]:
         if wanted:
             raise StoreError(f"{folder} has no result with the key {min(wanted)}. Run the sweep again.")
         for path in reversed(rows):
-            yield from parts.records(path, rows[path])
+            for record in parts.records(path, rows[path]):
+                own = values.get(record.key)
+                yield replace(record, outcome=replace(record.outcome, metrics=own)) if own else record
 
 
 def list_parts(folder: str | Path) -> list[str]:
@@ -58,7 +62,7 @@ def list_parts(folder: str | Path) -> list[str]:
 
 
 def read_part(folder: str | Path, name: str) -> list[Record]:
-    """The records in one of `list_parts`, superseded ones included."""
+    """The records in one of `list_parts`, superseded ones included, and without their metrics."""
     with _opened(folder) as layout:
         return parts.records(layout.parts / name)
 

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from experiments.fingerprint import digest, file_hash
 from experiments.groups import NEWER_KEYS
-from experiments.store import parts
+from experiments.store import metrics, parts
 from experiments.store.catalogue import Catalogue, CatalogueEntry, Series
 from experiments.store.layout import Layout, atomically, read_parquet
 
@@ -25,7 +25,7 @@ def is_current(layout: Layout) -> bool:
     """Whether results.parquet holds what the store holds. It lags while a sweep runs, and after a kill."""
     if not layout.table.exists():
         return False
-    sources = _sources(layout, layout.part_files())
+    sources = _sources(layout, [*layout.part_files(), *layout.metric_files()], metrics.read_columns(layout))
 
     def matches(file: pq.ParquetFile) -> bool:
         if (file.schema_arrow.metadata or {}).get(SOURCES) != sources:
@@ -42,14 +42,20 @@ class TableBuilder:
 
     def __init__(self, layout: Layout, catalogue: Catalogue) -> None:
         self._files = layout.part_files()
+        measured, columns = layout.metric_files(), metrics.read_columns(layout)
+        self._values = metrics.read_values(measured, columns)
+        of_metrics = dict.fromkeys(columns, parts.REAL) | ({metrics.MESSAGES: parts.TEXT} if columns else {})
         self._entries = catalogue.entries
         self._kinds: dict[str, set[type]] = defaultdict(set)
         self._places = self._choose()
         config = {name: _column_type(self._kinds[name]) for name in sorted(self._kinds)}
         self._as_text = [name for name, kind in config.items() if kind == parts.TEXT]
         self.schema = pa.schema(
-            parts.SCALARS | {"experiments": pa.list_(parts.TEXT)} | config,
-            metadata={b"format": str(layout.check_format()), SOURCES: _sources(layout, self._files)},
+            parts.SCALARS | of_metrics | {"experiments": pa.list_(parts.TEXT)} | config,
+            metadata={
+                b"format": str(layout.check_format()),
+                SOURCES: _sources(layout, [*self._files, *measured], columns),
+            },
         )
 
     def chunks(self) -> Iterator[pa.Table]:
@@ -60,9 +66,7 @@ class TableBuilder:
                 wanted = np.flatnonzero(places[:, 0] == file)
                 part = parts.columns(self._files[file], [*parts.SCALARS, "config"])
                 rows.update(zip(wanted, part.take(places[wanted, 1]).to_pylist(), strict=True))
-            yield pa.Table.from_pylist(
-                [self._expand_config(rows.pop(i)) for i in range(len(places))], self.schema
-            )
+            yield pa.Table.from_pylist([self._expand(rows.pop(i)) for i in range(len(places))], self.schema)
 
     def write(self, path: Path) -> None:
         with (
@@ -92,8 +96,9 @@ class TableBuilder:
         last[:-1] = (table[1:, :2] != table[:-1, :2]).any(axis=1)
         return table[last, 3:]
 
-    def _expand_config(self, row: dict[str, Any]) -> dict[str, Any]:
+    def _expand(self, row: dict[str, Any]) -> dict[str, Any]:
         row |= parts.read_config(row.pop("config"))
+        row |= metrics.cells(self._values.get(row["key"], {}))
         for name in self._as_text:
             if not isinstance(row.get(name), str | None):
                 row[name] = json.dumps(row[name])
@@ -117,6 +122,12 @@ def _column_type(kinds: set[type]) -> pa.DataType:
     return parts.REAL if kinds <= {int, float} else parts.TEXT
 
 
-def _sources(layout: Layout, files: list[Path]) -> bytes:
+def _sources(layout: Layout, files: list[Path], columns: metrics.Columns) -> bytes:
     catalogue = file_hash(layout.catalogue) if layout.catalogue.exists() else None
-    return digest([path.name for path in files], catalogue, list(parts.SCALARS), NEWER_KEYS).encode()
+    return digest(
+        [path.name for path in files],
+        catalogue,
+        list(parts.SCALARS),
+        NEWER_KEYS,
+        [(name, column.version) for name, column in columns.items()],
+    ).encode()

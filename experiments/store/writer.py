@@ -10,7 +10,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from experiments.record import Record
-from experiments.store import parts, table
+from experiments.store import metrics, parts, table
 from experiments.store.attachments import read_learned
 from experiments.store.catalogue import Catalogue, Membership, Series
 from experiments.store.layout import (
@@ -34,7 +34,7 @@ class Writer:
         self._layout = Layout(folder)
         self._warn = warn
         self._catalogue = Catalogue()
-        self._last_part = 0
+        self._last_part = self._last_values = 0
         self._lock = Lock(self._layout.lock, waiting=self._tell_of_lease)
 
     def __enter__(self) -> Self:
@@ -89,6 +89,23 @@ class Writer:
             parts.write(self._layout.parts, self._last_part + 1, part)
         self._last_part += 1
 
+    def show_metrics(self, columns: metrics.Columns) -> None:
+        """Make these the table's columns of their names. Any other metrics stay."""
+        if columns:
+            with self._writing():
+                self._raise_format(2)
+                shown = metrics.read_columns(self._layout) | dict(columns)
+                make_folder(self._layout.metrics)
+                write_json(self._layout.metric_columns, {name: one._asdict() for name, one in shown.items()})
+
+    def add_values(self, values: pa.Table) -> None:
+        """Store values of metrics. Their rows must be stored first."""
+        if len(values):
+            with self._writing():
+                make_folder(self._layout.metrics)
+                parts.write(self._layout.metrics, self._last_values + 1, values)
+            self._last_values += 1
+
     def keep(self, path: Path, content: bytes) -> None:
         """See that a file of the store, whose name stands for its content, has that content."""
         with self._writing():
@@ -141,9 +158,16 @@ class Writer:
             layout.sweeps,
             layout.learned,
             layout.opened,
+            layout.metrics,
         ):
             for path in folder.glob(f".*{UNFINISHED}"):
                 path.unlink()
+        with self._setting_aside("Ask for each metric again to get its column back; no value is lost."):
+            metrics.read_columns(layout)
+        for path in layout.metric_files():
+            self._last_values = parts.number_of(path)
+            with self._setting_aside("Its metrics will be measured again by the sweep that asks for them."):
+                parts.read_verified(path)
         with self._setting_aside("It will be made again."):
             table.is_current(layout)
         for path in layout.part_files():

@@ -20,6 +20,7 @@ from experiments.record import Record
 from experiments.store import read_part, read_records, read_sweeps
 from experiments.store.layout import Layout
 from experiments.store.locking import Lock
+from experiments.store.metrics import MESSAGES
 from experiments.tracking import database, names, runs, views
 from experiments.tracking.backend import INODE, PATH, Backend, MlflowExperiment, Run, StoredRun
 from experiments.tracking.destination import DATABASE, Destination, redact_error
@@ -38,7 +39,7 @@ ABOUT_THE_REPORT = "Figures and tables: [the report]({}), once `thp report` has 
 class SimulationIndex(NamedTuple):
     point: str
     seed: int
-    results: list[tuple[str, float]]  # the key of each, and when it finished
+    results: list[runs.Result]
     methods: frozenset[tuple[str, str]]  # the setting and status of each
 
 
@@ -62,7 +63,9 @@ class Mirror:
             groups[runs.identity(record.point, record.seed)].append(record)
         points = runs.trace_points(max(planned, len(self._stored)))
         new_runs = [
-            runs.simulation_run(records, names.title(records[0].config), self._sweeps, points)
+            runs.simulation_run(
+                records, names.title(records[0].config, (), records[0].power_unit), self._sweeps, points
+            )
             for identity, records in groups.items()
             if identity not in self._stored
         ]
@@ -78,16 +81,19 @@ class Mirror:
         self._write(summaries.runs())
         self.attach_report(results)
         swept = results.labels.swept
-        titles = {point: names.title(config, swept) for point, config in results.point_configs.items()}
+        titles = {
+            point: names.title(config, swept, results.power_units.get(point, "dB"))
+            for point, config in results.point_configs.items()
+        }
         table, outdated = Layout(self._folder).table, results.outdated()
         count, samples = 0, dict[frozenset, SimulationIndex]()
-        for simulation in _simulations(table, outdated):
+        for simulation in _simulations(table, outdated, list(results.metrics)):
             samples.setdefault(simulation.methods, simulation)
             count += 1
         new_runs = self._runs(list(samples.values()), titles, runs.MOST_POINTS)
         traces = {trace for run in new_runs for trace in runs.traces_of(run)}
-        self._tag(views.summaries(summaries.axes) | views.convergence(traces))
-        for group in _batched(_simulations(table, outdated), SIMULATIONS_AT_ONCE):
+        self._tag(views.summaries(summaries.axes, list(results.metrics)) | views.convergence(traces))
+        for group in _batched(_simulations(table, outdated, list(results.metrics)), SIMULATIONS_AT_ONCE):
             self._update(group, titles, runs.trace_points(count))
 
     def attach_report(self, results: Results) -> None:
@@ -121,7 +127,7 @@ class Mirror:
         self, group: list[SimulationIndex], titles: dict[str, names.RunTitle], points: int
     ) -> Iterator[Run]:
         sizes = {runs.identity(one.point, one.seed): len(one.results) for one in group}
-        stored = read_records(self._folder, (key for one in group for key, _ in one.results))
+        stored = read_records(self._folder, (key for one in group for key, *_ in one.results))
         for records in _group_by_simulation(stored, sizes):
             yield runs.simulation_run(records, titles[records[0].point], self._sweeps, points)
 
@@ -151,16 +157,27 @@ class Mirror:
                 self._backend.tag_experiment(changes)
 
 
-def _simulations(table: Path, outdated: set[str]) -> Iterator[SimulationIndex]:
+def _simulations(table: Path, outdated: set[str], metrics: list[str]) -> Iterator[SimulationIndex]:
     """A run sets its methods side by side, so an outdated result is left out where there is a newer one."""
     with pq.ParquetFile(table) as file:
-        index = file.read(["point", "seed", "key", "finished", "setting", "status"], use_threads=False)
+        cells = [name for name in (*metrics, MESSAGES) if name in file.schema_arrow.names]
+        index = file.read(
+            ["point", "seed", "key", "finished", "setting", "status", *cells], use_threads=False
+        )
     batches = index.sort_by([("point", "ascending"), ("seed", "ascending")]).to_batches(1024)
     rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
     for (point, seed), group in groupby(rows, lambda row: row[:2]):
         every = list(group)
         own = [row for row in every if row[2] not in outdated] or every
-        yield SimulationIndex(point, seed, [row[2:4] for row in own], frozenset(row[4:] for row in own))
+        results = [
+            (
+                row[2],
+                row[3],
+                {name: cell for name, cell in zip(cells, row[6:], strict=True) if cell is not None},
+            )
+            for row in own
+        ]
+        yield SimulationIndex(point, seed, results, frozenset(row[4:6] for row in own))
 
 
 def _group_by_simulation(records: Iterable[Record], sizes: dict[str, int]) -> Iterator[list[Record]]:

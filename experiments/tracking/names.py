@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from experiments.analysis.labels import MethodSeries
+from experiments.analysis.names import POWER_KEYS
 from experiments.analysis.rows import Config, Settings, pick
 from experiments.record import Record
 
@@ -86,11 +87,20 @@ class RunTitle(NamedTuple):
         return f"{_words(series.settings, series.method)} {self.axes} ({self.subject})"
 
 
-def title(config: Config, swept: Sequence[str] = ()) -> RunTitle:
+def title(config: Config, swept: Sequence[str] = (), power_unit: str = "dB") -> RunTitle:
     """A point by its problem, structure and users, and by any other key that the folder varies."""
     keys = ["system.users", *(name for name in swept if name not in ALWAYS_NAMED)]
     subject = f"{text(config.get('problem.name'))} {text(config.get('rf.name'))}"
-    return RunTitle(_words(pick(config, keys)), subject[:LONGEST_PART])
+    settings = tuple(
+        (
+            name,
+            f"{text(value)}dBm"
+            if name in POWER_KEYS and power_unit == "dBm" and value is not None
+            else value,
+        )
+        for name, value in pick(config, keys)
+    )
+    return RunTitle(_words(settings), subject[:LONGEST_PART])
 
 
 def _words(settings: Settings, *start: str) -> str:

@@ -20,9 +20,10 @@ from experiments.analysis.rows import Config, grouped, pick
 from experiments.fingerprint import digest
 from experiments.groups import SECTIONS
 from experiments.record import Record
+from experiments.store.metrics import MESSAGES, cells
 from experiments.tracking import names
 from experiments.tracking.backend import CONTENT, IDENTITY, MetricPoint, Run, StoredRun
-from experiments.tracking.views import COLOUR, STATUS, SUMMARY_TAGS, Axes, colour_tag
+from experiments.tracking.views import COLOUR, POWER_UNIT, STATUS, SUMMARY_TAGS, Axes, colour_tag
 from thp.core.arrays import Real
 
 MOST_POINTS, FEWEST_POINTS = 40, 4  # of one trace
@@ -31,10 +32,11 @@ TRACES = ("trace_objective", "trace_constraint", "held_out_objective", "held_out
 METRICS = {*MEASURES, *TRACES}
 NOTES = ("status", "reason", "violation", "warning", "stop_reason")  # fields of an outcome that become tags
 PROVENANCE = ("mlflow.source.name", "mlflow.source.git.commit", "channel_note")
+METRIC_NAMES = "thp.metrics"  # the tag that lists the metrics of a run, so that they are known as its own
 NAME = "mlflow.runName"
 DESCRIPTION = "mlflow.note.content"
 RUN_FORMAT = 3  # raise it when the runs of simulations gain a key, so that old ones are written again
-TAGS = {IDENTITY, CONTENT, STATUS, *SUMMARY_TAGS, "kind", *names.TAGGED}
+TAGS = {IDENTITY, CONTENT, STATUS, *SUMMARY_TAGS, "kind", *names.TAGGED, POWER_UNIT, METRIC_NAMES}
 TAGS_BY_KIND = {
     "simulation": {"methods", *PROVENANCE},
     "summary": {"method", "label", "experiments", "warning"},
@@ -47,14 +49,16 @@ SUMMARY_METRIC = re.compile(
 # The names of runs whose content tag holds no hash of their name.
 USUAL_NAME = re.compile(r"(\S+ (\S+=\S+ )*K=\d+( \S+=\S+)*|K=\d+( \S+=\S+)* seed \d+) \(\S+ \S+\)|report")
 
+Result = tuple[str, float, dict[str, Any]]  # its key, when it finished, and its metrics' cells in the table
+
 
 def identity(point: str, seed: int) -> str:
     return f"{point}/{seed}"
 
 
-def content(results: Iterable[tuple[str, float]]) -> str:
-    """The hash of a simulation's results, each given by its key and the time at which it finished."""
-    return digest(RUN_FORMAT, sorted(results))
+def content(results: Iterable[Result]) -> str:
+    """The hash of a simulation's results."""
+    return digest(RUN_FORMAT, sorted(results, key=lambda result: result[0]))
 
 
 def trace_points(simulations: int) -> int:
@@ -77,7 +81,7 @@ def simulation_run(
     seconds = sum(record.outcome.seconds or 0 for record in records)
     return Run(
         identity=identity(last.point, last.seed),
-        content=content((record.key, record.finished) for record in records),
+        content=content((record.key, record.finished, cells(record.outcome.metrics)) for record in records),
         name=title.simulation(last.seed),
         started=int(1000 * (last.finished - seconds)),
         ended=int(1000 * last.finished),
@@ -108,11 +112,18 @@ def _params(labelled: Mapping[str, Record]) -> dict[str, str]:
 def _tags(labelled: Mapping[str, Record]) -> dict[str, str]:
     records = list(labelled.values())
     tags = names.common_tags(records[0].config)
+    tags |= _measure_tags(records[0].power_unit, (name for one in records for name in one.outcome.metrics))
     tags |= {"kind": "simulation", "methods": " ".join(dict.fromkeys(record.method for record in records))}
     for label, record in labelled.items():
         notes = {name: getattr(record.outcome, name) for name in NOTES}
+        notes[MESSAGES] = cells(record.outcome.metrics).get(MESSAGES)
         tags |= {f"{label}/{name}": names.text(note) for name, note in notes.items() if note}
     return tags | {STATUS: names.text(_status(labelled))}
+
+
+def _measure_tags(power_unit: str, metrics: Iterable[str]) -> dict[str, str]:
+    listed = " ".join(sorted(set(metrics)))
+    return {POWER_UNIT: power_unit} | ({METRIC_NAMES: listed} if listed else {})
 
 
 def _status(labelled: Mapping[str, Record]) -> str:
@@ -137,6 +148,7 @@ def _metrics(record: Record, points: int) -> Iterator[tuple[str, int, float]]:
     for name in MEASURES:
         if (value := getattr(outcome, name, getattr(outcome.figures, name, None))) is not None:
             yield name, 0, measure(name, record).denoised(value)
+    yield from ((name, 0, value) for name, value in outcome.metrics.items() if not isinstance(value, str))
     if outcome.design and (trace := outcome.design.trace):
         for name, values in (("trace_objective", trace.objective), ("trace_constraint", trace.constraint)):
             yield from ((name, *entry) for entry in thin_trace(values, points))
@@ -163,25 +175,27 @@ def _kept(length: int, count: int) -> list[int]:
 class SummaryRuns:
     def __init__(self, results: Results) -> None:
         self._results = results
-        self._values: dict[str, dict[str, set[Any]]] = defaultdict(lambda: defaultdict(set))
+        self._values: dict[tuple[str, str], dict[str, set[Any]]] = defaultdict(lambda: defaultdict(set))
 
     def runs(self) -> Iterator[Run]:
         results = self._results
         colours: dict[str, int] = {}
         for rows in results.points():
-            title = names.title(rows[0].config, results.labels.swept)
+            title = names.title(rows[0].config, results.labels.swept, rows[0].power_unit)
             mixed = caveats.mixed_methods(rows, results.sweeps)
-            for summary in summaries(rows, results.labels, MEASURES):
+            for summary in summaries(rows, results.labels, rows[0].measures):
                 series, config = summary["objective"].series, summary["objective"].rows[0].config
                 varied = dict(pick(config, results.labels.swept) + series.settings)
                 for key, value in varied.items():
-                    self._values[names.text(config.get("problem.name"))][names.key(key)].add(value)
+                    self._values[names.text(config.get("problem.name")), rows[0].power_unit][
+                        names.key(key)
+                    ].add(value)
                 colour = colours.setdefault(series.label, len(colours))
                 yield _summary_run(summary, title.summary(series), colour, mixed, varied)
 
     @property
-    def axes(self) -> dict[str, Axes]:
-        """For each problem, the keys that vary among the runs so far."""
+    def axes(self) -> dict[tuple[str, str], Axes]:
+        """For each problem and unit of power, the keys that vary among the runs so far."""
         return {
             problem: {key: all(map(is_number, own - {None})) for key, own in values.items() if len(own) > 1}
             for problem, values in self._values.items()
@@ -209,6 +223,7 @@ def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], var
         "thp.notes": caveats.notes(entry, mixed),
     }
     tags = names.common_tags(first.config) | {"kind": "summary", "method": first.method} | colour_tag(colour)
+    tags |= _measure_tags(first.power_unit, first.metrics)
     tags |= {tag: names.text(text) for tag, text in texts.items() if text}
     # After its simulations, so that the UI lists it above them.
     ended = int(1000 * max(row.finished for row in entry.rows)) + 1
@@ -232,18 +247,22 @@ class OwnedKeys:
         # Earlier releases wrote the marks into `notes`, which users write too.
         self._old_notes = tags.get("notes", "").startswith(tuple(caveats.MARKS.values()))
         self._methods = {names.key(word) for word in tags.get("methods", "").split()}
+        self._metrics = set(tags.get(METRIC_NAMES, "").split())
 
     def metric(self, key: str) -> bool:
         if self._kind == "summary":
-            return bool(SUMMARY_METRIC.fullmatch(key) or CONFIG_KEY.fullmatch(key))
-        return self._of_method(key) in METRICS
+            of_metric = re.sub("_(low|high)$", "", key) in self._metrics
+            return of_metric or bool(SUMMARY_METRIC.fullmatch(key) or CONFIG_KEY.fullmatch(key))
+        return self._of_method(key) in METRICS | self._metrics
 
     def param(self, key: str) -> bool:
         return bool(CONFIG_KEY.fullmatch(self._of_method(key) or key))
 
     def tag(self, key: str) -> bool:
         own = TAGS | TAGS_BY_KIND.get(self._kind, set())
-        return key in own or (key == "notes" and self._old_notes) or self._of_method(key) in NOTES
+        return (
+            key in own or (key == "notes" and self._old_notes) or self._of_method(key) in (*NOTES, MESSAGES)
+        )
 
     def _of_method(self, key: str) -> str | None:
         """What follows the label, in a key that starts with the label of one of the run's methods."""

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlencode
 
+from experiments.analysis.names import POWER_KEYS
 from experiments.analysis.rows import grouped
 
 VIEW = "mlflow.sharedViewState."  # the start of an experiment's tag
@@ -16,6 +17,7 @@ COLOUR = "mlflow.runColor"
 SECTION = "overview"
 NAME_COLUMN = "attributes.`Run Name`"
 STATUS = "thp.status"  # the tag that says how a simulation ended, or whether the report is up to date
+POWER_UNIT = "thp.power_unit"  # the tag that says whether every power_db of a run is in dB or in dBm
 SUMMARY_TAGS = {"thp.result": 345, "thp.notes": 370, "thp.objective": 170}  # each with its width in pixels
 FIGURES = ("objective", "objective_low", "objective_high", "sum_rate", "power_db", "seconds", "drops_ok")
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255", "#999933")
@@ -48,14 +50,17 @@ def changes(wanted: Mapping[str, str], stored: Mapping[str, str]) -> dict[str, s
     }
 
 
-def summaries(axes: Mapping[str, Axes]) -> dict[str, str]:
-    """`axes` is by problem. Their objectives have different units, so each of several gets a view too."""
+def summaries(axes: Mapping[tuple[str, str], Axes], metrics: Sequence[str] = ()) -> dict[str, str]:
+    """`axes` is by problem and unit of power. Those differ in their units, so each of several gets a view."""
     every = {key: numeric for own in axes.values() for key, numeric in own.items()}
-    views = {f"{VIEW}summaries": _summaries("Summaries", "", every)}
-    for problem, own in axes.items() if len(axes) > 1 else ():
+    mixed = len({unit for _, unit in axes}) > 1
+    every = {key: numeric for key, numeric in every.items() if not (mixed and key in POWER_KEYS)}
+    views = {f"{VIEW}summaries": _summaries("Summaries", "", every, metrics)}
+    for (problem, unit), own in axes.items() if len(axes) > 1 else ():
         if re.fullmatch(r"[\w-]+", problem):  # any other name might not fit in a filter or a tag's key
-            only = f" and tags.problem = '{problem}'"
-            views[f"{VIEW}summaries-{problem}"] = _summaries(f"Summaries: {problem}", only, own)
+            only = f" and tags.problem = '{problem}'" + f" and tags.`{POWER_UNIT}` = '{unit}'" * mixed
+            name = problem + "-dBm" * (unit == "dBm")
+            views[f"{VIEW}summaries-{name}"] = _summaries(f"Summaries: {name}", only, own, metrics)
     return views
 
 
@@ -74,7 +79,7 @@ def report() -> dict[str, str]:
     return {f"{VIEW}report": _view("Report", "tags.kind = 'report'", {f"tags.`{STATUS}`": 700}, [], {})}
 
 
-def _summaries(name: str, only: str, axes: Axes) -> str:
+def _summaries(name: str, only: str, axes: Axes, metrics: Sequence[str]) -> str:
     """The terminal's words come first, so that they fit on a laptop's screen. The name has the swept keys.
 
     A numeric key is taken from the metric of its name, since the UI sorts parameters as text.
@@ -82,9 +87,11 @@ def _summaries(name: str, only: str, axes: Axes) -> str:
     keys = sorted(axes, key=lambda key: not axes[key])
     swept = [f"{'metrics' if axes[key] else 'params'}.`{key}`" for key in keys]
     charts = [*(_scatter(key, axes[key]) for key in keys), {"type": "BAR", "metricKey": "objective"}]
+    charts += [{"type": "BAR", "metricKey": name} for name in metrics]
     state = {"orderByKey": next(iter(swept), "tags.`mlflow.runName`"), "runsHiddenMode": "SHOW_ALL"}
     columns = {f"tags.`{tag}`": width for tag, width in SUMMARY_TAGS.items()}
-    for column in [*swept, *(f"metrics.`{figure}`" for figure in FIGURES)]:
+    columns[f"tags.`{POWER_UNIT}`"] = 130
+    for column in [*swept, *(f"metrics.`{figure}`" for figure in (*FIGURES, *metrics))]:
         columns[column] = max(125, 9 * len(column) - 50)
     return _view(name, f"tags.kind = 'summary'{only}", columns, charts, state)
 

@@ -37,6 +37,8 @@ def check(record: Record, facts: Provenance, rebuilder: JobRebuilder, tolerance:
             key = digest(record.point, record.setting, record.version, record.seed)
             now = replace(record, outcome=outcome, key=key, **rebuilt.fields)
             if not (what := first_difference(record, now, tolerance, exact)):
+                if rebuilt.unchecked:
+                    raise CannotCheck(f"all else agrees, but the metric {rebuilt.unchecked[0]}")
                 return None
             if outcome.status == "failed" and (outcome.reason or "").startswith("FileNotFoundError"):
                 raise CannotCheck(
@@ -54,6 +56,10 @@ def first_difference(stored: Record, now: Record, tolerance: float, exact: bool 
         reason = f" ({now.outcome.reason.splitlines()[0]})" if now.outcome.reason else ""
         return f"status is {stored.outcome.status} in the folder, and {now.outcome.status} now{reason}"
     before, after = parts.table_of([stored, now]).drop_columns(list(UNREPEATABLE)).to_pylist()
+    for name in stored.outcome.metrics.keys() & now.outcome.metrics.keys():
+        values = stored.outcome.metrics[name], now.outcome.metrics[name]
+        if not isinstance(values[0], str):  # a message is no figure, and its cause may have passed
+            before[f"metric {name}"], after[f"metric {name}"] = values
     for name in before:
         first, second = before[name], after[name]
         if name in parts.MESSAGES and not exact and first and second:

@@ -28,7 +28,7 @@ def verify(folder: Path, given: Namespace) -> int:
     keys = sample(rows, None if given.all else given.rows, given.sample)
     data = tuple(path.expanduser() for path in given.data)
     rebuilder = JobRebuilder(
-        folder, VerifyOptions(given.run_stored_code, tuple(given.config_dir), data, given.retrain)
+        folder, VerifyOptions(given.run_stored_code, tuple(given.config_dir), data, given.retrain), sweeps
     )
     print(f"Computing {len(keys):,} of {len(rows):,} rows again.", flush=True)
     differing, unchecked = 0, Counter[str]()

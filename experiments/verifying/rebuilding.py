@@ -19,6 +19,7 @@ from experiments.record import Record
 from experiments.store.attachments import Files, learned_path, read_source, source_name
 from experiments.store.catalogue import Series
 from experiments.store.layout import Layout
+from experiments.store.metrics import read_columns
 from experiments.store.opened import FileRecord, describe_changes, read_revisions
 
 FLAG = "--run-stored-code"
@@ -58,10 +59,12 @@ class RebuiltJob(NamedTuple):
     version: str
     changes: list[str]  # what is known to differ from when the row was computed
     fields: dict[str, Any]  # those of the Record that follow from its config
+    unchecked: list[str]  # why some of the row's metrics are not in the job
 
 
 class JobRebuilder:
-    def __init__(self, folder: Path, options: VerifyOptions) -> None:
+    def __init__(self, folder: Path, options: VerifyOptions, sweeps: Mapping[str, Provenance]) -> None:
+        self._sweeps, self._metrics = sweeps, read_columns(Layout(folder))
         self._folder = folder
         self._options = options
         self._library = library = Library(list(options.config_dirs))
@@ -74,6 +77,17 @@ class JobRebuilder:
         """The job, which can be run within the block."""
         sections = _sections(record)
         origins = {group: self._origin(group, section, facts) for group, section in sections.items()}
+        asked_by, metrics, unchecked = dict.fromkeys(sections, facts), {}, []
+        for name in record.outcome.metrics:
+            column, group = self._metrics[name], f"metric.{name}"
+            section, asked_by[group] = (
+                section_of(column.config, group) | {"name": name},
+                self._sweeps.get(column.sweep, {}),
+            )
+            try:
+                origins[group], sections[group] = self._origin("metric", section, asked_by[group]), section
+            except CannotCheck as obstacle:
+                unchecked.append(str(obstacle))
         stored = {origin.source for origin in origins.values() if origin.source}
         files = {name: read_source(self._folder, name) for name in stored}
         altered = [name for name, own in files.items() if source_name(own) != name]
@@ -82,7 +96,8 @@ class JobRebuilder:
             for group, origin in origins.items():
                 self._copy_opened(origin, files.get(origin.source or "", {}), copy)
                 located = {
-                    key: self._locate(key, v, origin, facts, copy) for key, v in sections[group].items()
+                    key: self._locate(key, v, origin, asked_by[group], copy)
+                    for key, v in sections[group].items()
                 }
                 sections[group] = located | {"name": sections[group]["name"], "_target_": origin.target}
             points = PointBuilder(self._library) if stored else self._shared
@@ -90,8 +105,15 @@ class JobRebuilder:
             point = points.from_row(record.config | config)
             choice = ("solver", None) if section_of(record.config, "solver") else ("baseline", record.method)
             method = points.components.get(choice[0], sections["method"], choice[1])
-            for component in (*point.components, method):
-                origin = origins.get(component.group, StoredClass(""))
+            parts = {component.group: component for component in (*point.components, method)}
+            for name in record.outcome.metrics:
+                if (group := f"metric.{name}") in sections:
+                    parts[group] = points.components.get("metric", sections[group], name)
+                    metrics[name] = parts[group].recipe
+            for group, component in parts.items():
+                origin = origins.get(group, StoredClass(""))
+                if component.group == "metric" and origin.version != component.version:
+                    changes.append(f"the code of the metric {component.name} is not what the sweep had")
                 component.revision = (
                     origin.revision if origin.version == component.version else component.version
                 )
@@ -99,15 +121,18 @@ class JobRebuilder:
             path = learned_path(self._folder, Series(record.point, record.setting), record.version)
             if path.exists() and not self._options.retrain:
                 method = replace(method, recipe=replace(method.recipe, learned=path))
-            problem = point.problem.instance
-            fields = {"objective_label": str(problem.label), "maximise": bool(problem.maximise)}
+            fields: dict[str, Any] = {
+                "objective_label": point.objective_label,
+                "power_unit": point.power_unit,
+            }
+            fields["maximise"] = bool(point.problem.instance.maximise)
             same_paths = all(keys.items() <= sections[g].items() for g, keys in _sections(record).items())
             if same_paths:
                 note = point.source.survey.description
                 fields |= {"point": point.identity, "setting": method.identity, "channel_note": note}
             fields |= {"conditions": point.conditions} if point.version(method) == record.version else {}
-            job = point.job(record.seed, [method])
-            yield RebuiltJob(job, point.obstacle(), point.version(method), changes, fields)
+            job = replace(point.job(record.seed, [method]), metrics=metrics)
+            yield RebuiltJob(job, point.obstacle(), point.version(method), changes, fields, unchecked)
 
     def _changed_inputs(self, component: Component, origin: StoredClass, points: PointBuilder) -> list[str]:
         hashes = points.components.inputs

@@ -26,6 +26,7 @@ OPTIONS = {
     "rf": "full_codebook full_dps partial_codebook partial_dps",
     "channel": "cdl file geometric paths",
     "link": "bd mrt rzf wmmse zf",
+    "metric": "ber edge_rate jain none outage throughput",
     "solver": "ssca ssca_paper",
     "baseline": """ao_fhp cb digital_rzf digital_wmmse jsdm none saa slnr_max slnr_max_raw
         jsdm_per_group omp pe_altmin phased_zf imported mfile
@@ -49,7 +50,7 @@ KEYS = {
 }
 COLUMNS = {
     "string": """method status reason hardware violation objective_label channel_note
-        key point setting version sweep warning stop_reason conditions""",
+        key point setting version sweep warning stop_reason conditions power_unit""",
     "double": """sum_rate pfs_utility min_rate power_db shortfall objective seconds overall_sum_rate finished
         net_sum_rate pretrain_seconds""",
     "int64": "seed scored_frames iterations",
@@ -70,7 +71,9 @@ def folder(tmp_path):
 def test_the_options_and_keys_are_pinned():
     library = Library([])
     assert {(group, name) for group in OPTIONS for name in library.names(group)} == names(OPTIONS)
-    defaults = {group: library.option(group, name) for group, name in library.defaults.items()}
+    defaults = {
+        group: library.option(group, name) for group, name in library.defaults.items() if name != "none"
+    }
     keys = {key for key, _ in flatten(library.base | defaults) if not key.endswith((".name", "._target_"))}
     assert keys == {prefix + name for prefix, name in names(KEYS)}
     assert library.option("solver", "ssca_paper")["relaxation"] == "lossy"

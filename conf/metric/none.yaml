@@ -1,0 +1,1 @@
+# No metric: only the usual columns.

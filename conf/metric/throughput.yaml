@@ -1,0 +1,3 @@
+# @package metric.throughput
+# The sum rate times channel.bandwidth_mhz, in Mbit/s.
+_target_: thp.metrics.Throughput
