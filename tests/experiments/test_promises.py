@@ -19,6 +19,8 @@ from experiments.planning.configs import flatten
 from experiments.planning.library import Library
 from experiments.store import read_experiments, read_records, read_sweeps, read_table
 from experiments.store.writer import Writer
+from thp import Sizes
+from thp.channels import Geometric
 
 ROOT = Path(__file__).parents[2]
 OPTIONS = {
@@ -150,3 +152,25 @@ def test_a_sweep_into_a_folder_of_the_second_release_finds_its_points_and_loses_
     assert {place: after[place] for place in before} == pytest.approx(before)
     added = after.keys() - before.keys()
     assert len(added) == 2 and all((point, setting, 0) in before for point, setting, _ in added)
+
+
+def test_old_rows_read_as_having_the_defaults_of_newer_keys(second_release):
+    rows = read_table(second_release).to_pylist()
+    newer = ("link.name", "system.user_antennas", "system.streams", "csi.pilot_db", "power_unit")
+    assert {tuple(row[name] for name in newer) for row in rows} == {("rzf", 1, 1, None, "dB")}
+    assert thp(["export", str(second_release), "link=rzf", "--to", str(second_release / "d.npz")]) == 0
+
+
+def test_a_folder_of_format_2_opens_whole_and_is_reported_on(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "format2", tmp_path / "format2")
+    published = pq.read_table(folder / "results.parquet")
+    (folder / "results.parquet").unlink()
+    table = read_table(folder)
+    assert len(table) == 8 and table.select(published.column_names).to_pylist() == published.to_pylist()
+    row = next(row for row in table.to_pylist() if (row["method"], row["csi.pilot_db"]) == ("slnr_max", None))
+    (record,) = read_records(folder, [row["key"]])
+    design, H = record.outcome.design, Geometric().draw(Sizes(8, 2, 24, 12, 4), row["seed"]).score
+    assert (design.link, design.W.shape, record.outcome.metrics["jain"]) == ("bd", (2, 4, 2), row["jain"])
+    assert design.rates(H).mean(0).sum() == pytest.approx(row["sum_rate"])
+    assert thp(["report", str(folder)]) == 0
+    assert "Outage probability" in (folder / "report" / "index.html").read_text(encoding="utf-8")

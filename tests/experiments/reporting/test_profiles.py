@@ -59,7 +59,7 @@ def test_a_matched_beam_peaks_at_its_user(folder, rows, order, conjugate):
         "channel.conjugate": conjugate,
     }
     record = with_design(folder.add("ssca", [1.0], config), H.conj().T)
-    for gain in (beams.pattern(record), beams.angular_powers(record, H[None])[0]):
+    for gain in (beams.pattern(record), beams.angular_powers(record, H[None, None])[0]):
         assert (beams.ANGLES[gain.argmax()], gain.max()) == pytest.approx((25, 10 * np.log10(16 / rows)))
 
 
