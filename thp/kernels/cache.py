@@ -13,7 +13,7 @@ import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -69,35 +69,68 @@ def write(name: str, home: Path, content: bytes) -> None:
             draft.replace(path)
             return
         except OSError:
-            with contextlib.suppress(OSError):
-                draft.unlink()
+            _remove(draft)
 
 
-class _Cache(caching.NullCache):
-    """A kernel may use helpers from its own folder and from this one."""
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+
+class Cache(caching.NullCache):
+    """The entries of one kernel. It may use helpers from its own folder and from this one."""
+
+    def __init__(self, function: Callable[..., Any], target_context: Any) -> None:
+        self._context = target_context
         self.name = f"{function.__module__}.{function.__name__}"
         self.home = Path(inspect.getfile(function)).parent
         self.sources = _sources(Path(inspect.getfile(function)))
 
-    def _entry(self, signature: Any, generator: Any) -> str:
-        facts = self.sources, str(signature), generator.magic_tuple(), numba.__version__, sys.version
-        return entry_name(self.name, *facts)
+    def _entry(self, signature: Any) -> str:
+        machine = self._context.codegen().magic_tuple()
+        return entry_name(self.name, self.sources, str(signature), machine, numba.__version__, sys.version)
+
+    def has(self, signature: Any) -> bool:
+        """Whether there is a sound entry for these types of the arguments."""
+        return read(self._entry(signature), self.home) is not None
+
+    @contextlib.contextmanager
+    def lock(self, signature: Any, seconds: float) -> Iterator[bool | None]:
+        """Lock an entry. Gives False if another process keeps it so long, and None if no folder can lock."""
+        import filelock  # only a process that compiles needs it
+
+        with contextlib.ExitStack() as stack:
+            locked = None
+            for path in _paths(f"{self._entry(signature)}.lock", self.home):
+                with contextlib.suppress(OSError):
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    path.touch()  # on Windows, a read-only folder would look like a lock that is taken
+                    try:  # a soft lock would outlive a process that is killed
+                        lock = filelock.FileLock(path, seconds, fallback_to_soft=False)
+                        lock.acquire()
+                    except TimeoutError:
+                        locked = False
+                    else:
+                        locked = True
+                        stack.callback(_remove, path)
+                        stack.callback(lock.release)
+                    break
+            yield locked
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        content = read(self._entry(sig, target_context.codegen()), self.home)
+        content = read(self._entry(sig), self.home)
         return content and compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if not cres.library.has_dynamic_globals:  # those are addresses that die with this process
-            write(self._entry(sig, cres.codegen), self.home, serialize.dumps(cres._reduce()))
+            write(self._entry(sig), self.home, serialize.dumps(cres._reduce()))
 
 
-def attach(compiled: Any, function: Callable[..., Any]) -> None:
+def attach(compiled: Any, function: Callable[..., Any]) -> Cache:
     """Give a kernel this cache. Numba has no public way, so an AttributeError names what has gone."""
     needs = (compiled, "_cache"), (compiler.CompileResult, "_rebuild"), (compiler.CompileResult, "_reduce")
     for owner, name in (*needs, (serialize, "dumps"), (codegen.CPUCodegen, "magic_tuple")):
         getattr(owner, name)
-    compiled._cache = _Cache(function)
+    compiled._cache = cache = Cache(function, compiled.targetctx)
+    return cache

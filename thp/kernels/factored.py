@@ -7,13 +7,15 @@ import numpy as np
 
 from thp.core.arrays import Complex, Index
 from thp.kernels import products, rzf
-from thp.kernels.compile import kernel
+from thp.kernels.compile import common, complexes, kernel
 from thp.kernels.lanes import LANES, get, plus_product, put, spread
 
 MOST_RANK = 0.25  # of the antennas: past this, factors save too little
 ROUNDING = 1e-13  # of a user's amplitude
 
 
+@common(complexes(3), complexes(3), complexes(3), cost=1)
+@common(complexes(3).copy(readonly=True), complexes(3), complexes(3), cost=3)
 @kernel
 def _analyse(H: Complex, analysis: Complex, weights: Complex) -> bool:
     """Fill weights[t, k] = H[t, k] @ analysis[k], and say whether its last column gives zero to rounding.

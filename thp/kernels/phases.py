@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from thp.core.arrays import Complex, Real
-from thp.kernels.compile import kernel
+from thp.kernels.compile import common, complexes, kernel, step
 from thp.kernels.products import adjoint, product
 from thp.kernels.reverse import over_samples
 from thp.kernels.sinr import mean_rates
@@ -18,16 +18,20 @@ _COS = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))
 
 
+@step
+def _series(c: tuple, y: float) -> float:
+    """Horner's rule, written out: with a loop in here, the caller's loop would not vectorise."""
+    upper = (((c[0] * y + c[1]) * y + c[2]) * y + c[3]) * y + c[4]
+    return (((upper * y + c[5]) * y + c[6]) * y + c[7]) * y + c[8]
+
+
 @kernel
 def phasors(phases: Real, modulus: float) -> Complex:
     """modulus exp(j phases) for a vector, from Taylor series at a quarter of the angle, which vectorise."""
     result = np.empty(len(phases), np.complex128)
     for i in range(len(phases)):
         x = (phases[i] - math.tau * np.rint(phases[i] / math.tau)) / 4
-        cos, sin = 0.0, 0.0
-        for n in range(len(_COS)):
-            cos, sin = cos * (x * x) + _COS[n], sin * (x * x) + _SIN[n]
-        sin *= x
+        cos, sin = _series(_COS, x * x), _series(_SIN, x * x) * x
         cos, sin = (cos - sin) * (cos + sin), 2 * cos * sin
         result[i] = complex(modulus * (cos - sin) * (cos + sin), modulus * 2 * cos * sin)
     return result
@@ -53,17 +57,29 @@ def precoder_and_products(phi: Real, modulus: float, rows: Complex) -> tuple[Com
     return F, product(rows, F), product(adjoint(F), F)
 
 
+@common(complexes(2), complexes(2), complexes(3), complexes(2), cost=2)
 @kernel
+def _through_products(F: Complex, columns: Complex, by_reduced: Complex, by_Q: Complex) -> Real:
+    """The gradient by the phases, from those by the two products of `precoder_and_products`."""
+    by_F, through_Q = product(columns, by_reduced.reshape((columns.shape[1], len(by_Q)))), product(F, by_Q)
+    for m in range(len(F)):
+        for s in range(len(by_Q)):
+            by_F[m, s] += through_Q[m, s]
+    return by_phases(F, by_F)
+
+
 def factored_gradient(
     parts: tuple, weights: Complex, columns: Complex, p: Real, alpha: float, by_rate: Real
 ) -> tuple[Real, Real, Real, float]:
-    """The mean rates under RZF, their slopes, and the gradient of by_rate . rates by the phases and alpha."""
-    (T, K, rank), F, reduced, Q = weights.shape, parts[0], parts[1].copy(), parts[2]
-    G, by_Q, by_alpha = over_samples(
-        weights, reduced.reshape((K, rank, len(Q))), Q, alpha, p, by_rate, np.bool_(False)
-    )
+    """The mean rates under RZF, their slopes, and the gradient of by_rate . rates by the phases and alpha.
+
+    As one kernel, it would hold a second copy of `over_samples`, which is slow to compile.
+    """
+    (T, K, rank), (F, reduced, Q) = weights.shape, parts
+    reduced = reduced.reshape(K, rank, -1).copy()
+    G, by_Q, by_alpha = over_samples(weights, reduced, Q, alpha, p, by_rate, False)
     rates, slopes = mean_rates(G, p, T)
-    return rates, slopes, by_phases(F, product(columns, reduced) + product(F, by_Q)), by_alpha
+    return rates, slopes, _through_products(F, columns, reduced, by_Q), by_alpha
 
 
 @kernel

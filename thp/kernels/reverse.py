@@ -4,9 +4,10 @@ A name `by_X` is the gradient of a weighted sum of rates by X: d/dRe X + j d/dIm
 """
 
 import numpy as np
+from numba import boolean, float64
 
 from thp.core.arrays import Complex, Count, Real
-from thp.kernels.compile import kernel, step
+from thp.kernels.compile import common, complexes, kernel, reals, step
 from thp.kernels.lanes import LANES, conj, gather, get, plus_product, put, real, spread, total
 from thp.kernels.products import adjoint, product
 from thp.kernels.rzf import (
@@ -153,6 +154,7 @@ def sum_lanes(sums: Complex, by_reduced: Complex, reduced: Complex) -> Complex:
     return by_Q
 
 
+@common(complexes(3), complexes(3), complexes(2), float64, reals(1), reals(1), boolean, cost=8)
 @kernel
 def over_samples(
     E: Complex, reduced: Complex, Q: Complex, alpha: float, p: Real, weights: Real, fixed_Q: bool | np.bool_

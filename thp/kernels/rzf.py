@@ -9,9 +9,10 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import float64
 
 from thp.core.arrays import Complex, Count, Real
-from thp.kernels.compile import kernel, step
+from thp.kernels.compile import common, complexes, kernel, step
 from thp.kernels.lanes import (
     LANES,
     at_least,
@@ -258,6 +259,7 @@ def workspace(K: int, S: int) -> tuple:
     return matrix(K, S), matrix(K, S), matrix(K, S), matrix(K, K), matrix(K, K), matrix(np.intp(1), K)
 
 
+@common(complexes(3), complexes(3), complexes(2), float64, cost=4)
 @kernel
 def gains(E: Complex, reduced: Complex, Q: Complex, alpha: float) -> Real:
     """The gains for effective channels E (T, K, S), or for E[t, k] @ reduced[k] if that is not empty."""

@@ -6,9 +6,10 @@ For a user with several RF chains, the rate is a difference of two log-determina
 import math
 
 import numpy as np
+from numba import int64
 
 from thp.core.arrays import Complex, Count, Real
-from thp.kernels.compile import kernel, step
+from thp.kernels.compile import common, kernel, reals, step
 from thp.kernels.lanes import LANES, get, log1p, plus_product, put, total
 from thp.kernels.rzf import LN2, received
 
@@ -25,6 +26,7 @@ def from_lanes(G: Real, T: int) -> Real:
     return G.transpose(0, 3, 1, 2).reshape(-1, *G.shape[1:3])[:T]
 
 
+@common(reals(4), reals(1), int64, cost=1)
 @kernel
 def sample_rates(G: Real, p: Real, T: int) -> Real:
     """The rates (T, K) of T samples."""

@@ -10,9 +10,10 @@ Hessian of the Lagrangian L = h_0 + sum_i lambda_i h_i. The rows are h_0..h_m an
 import math
 
 import numpy as np
+from numba import float64, types
 
 from thp.core.arrays import Real
-from thp.kernels.compile import kernel, step
+from thp.kernels.compile import common, kernel, reals, step
 from thp.optim import quadratic
 
 SPAN = 1e-20  # no power falls below this share of the limit
@@ -21,10 +22,19 @@ MAX_BETA_STEP = 10.0
 
 
 @step
+def _sum(x: Real) -> float:
+    """As `x.sum()`, which takes far longer to compile."""
+    result = 0.0
+    for i in range(len(x)):
+        result += x[i]
+    return result
+
+
+@step
 def _linearise(terms: tuple, slopes: Real, p: Real, beta: Real, limit: float) -> tuple[Real, Real, Real]:
     """Each row's value, its slopes u_i, and the magnitudes of its slopes other than through the rates."""
     h, by_rate, by_power, by_beta = terms
-    rows, K, spent = len(h), len(p), p.sum()
+    rows, K, spent = len(h), len(p), _sum(p)
     values = np.empty(rows + 1)
     U, direct = np.zeros((rows + 1, K + len(beta))), np.zeros((rows + 1, K + len(beta)))
     for i in range(rows):
@@ -83,7 +93,9 @@ def _curvature(direct: Real, by_rate: Real, slopes: Real, multipliers: Real, C: 
     interference need. The multipliers would grow to overcome it, C would grow with them, and so on.
     """
     K, n, most = len(slopes), direct.shape[1], 1e-290
-    C[:] = 0.0
+    for i in range(len(C)):
+        for j in range(len(C)):
+            C[i, j] = 0.0
     for i in range(len(direct)):
         for j in range(n):
             C[j, j] += 0.5 * multipliers[i] * direct[i, j]
@@ -107,7 +119,7 @@ def _constraints(
     values: Real, U: Real, slopes: Real, p: Real, limit: float, max_step: float
 ) -> tuple[Real, Real]:
     """Rows 1.., the bounds on d, and a spare row and column for the feasibility update."""
-    (rows, n), spent = U.shape, p.sum()
+    (rows, n), spent = U.shape, _sum(p)
     offsets, A = np.zeros(rows + 2 * n), np.zeros((rows + 2 * n, n + 1))
     for i in range(1, rows):
         offsets[i - 1] = values[i] if i < rows - 1 else min(values[i], 0.0)  # d = 0 keeps all but the h_i
@@ -140,10 +152,10 @@ def _update(
     _curvature(direct, by_rate, slopes, multipliers, after)
     for _ in range(4):
         C, after = after, C
-        C[n, n] = 0.01 / (sizes[1 : rows - 1].sum() + 1e-300) if feasibility else 1.0
+        C[n, n] = 0.01 / (_sum(sizes[1 : rows - 1]) + 1e-300) if feasibility else 1.0
         if not quadratic.minimise(C, g, offsets, A, d, found):
             return np.empty((0, 0))
-        share = found[: rows - 2].sum() + 1e-300 if feasibility else 1.0
+        share = _sum(found[: rows - 2]) + 1e-300 if feasibility else 1.0
         for i in range(1, rows):
             multipliers[i] = found[i - 1] / share
         _curvature(direct, by_rate, slopes, multipliers, after)
@@ -183,6 +195,16 @@ def _lagrangian(values: Real, by_rate: Real, slopes: Real, multipliers: Real) ->
     return value / unit, rate_weights, sensitivities, scale / unit
 
 
+@common(
+    types.Tuple([reals(1), *[reals(2)] * 3]),
+    reals(2),
+    reals(1),
+    reals(1),
+    float64,
+    float64,
+    reals(1),
+    cost=10,
+)
 @kernel
 def solve(
     terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, max_step: float, warm: Real

@@ -119,7 +119,10 @@ def minimise(C: Real, g: Real, values: Real, U: Real, d: Real, multipliers: Real
     n, count = len(g), np.intp(0)
     Jt, R, active = _inverse_root(C), np.zeros((n, n)), np.empty(n, np.int64)
     w, shares = np.empty(n), np.empty(n)
-    d[:], multipliers[:] = 0.0, 0.0
+    for j in range(len(d)):
+        d[j] = 0.0
+    for i in range(len(multipliers)):
+        multipliers[i] = 0.0
     _coordinates(Jt, R, count, g, w, shares)
     _descend(Jt, count, w, 1.0, d)
     entering, excess = _most_violated(values, U, d, multipliers)
@@ -145,6 +148,6 @@ def minimise(C: Real, g: Real, values: Real, U: Real, d: Real, multipliers: Real
             entering, excess = _most_violated(values, U, d, multipliers)
         else:
             multipliers[active[leaving]], excess = 0.0, max(excess - length * left, 0.0)
-            _release(Jt, R, active, count, leaving)
+            _release(Jt, R, active, count, np.intp(leaving))
             count -= 1
     raise ArithmeticError("the quadratic programme of the powers cycles")
