@@ -27,6 +27,7 @@ from experiments.store import StoreError, metrics
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
 from experiments.tracking import Tracker
+from thp.kernels.compile import compile_ahead
 from thp.simulation.outcome import Outcome
 
 # Results wait to be stored together, so that a long sweep leaves thousands of files and not millions.
@@ -189,9 +190,11 @@ class Driver:
         """As `Pool.run`, under a progress bar with this title."""
         fresh = self._pool is None
         pool = self._pool = self._pool or self._new_pool()
+        compiling = fresh and isinstance(pool, Pool) and not pool.address and compile_ahead()  # as Ray starts
+        bar = ProgressBar(self.terminal, title, total, isinstance(pool, Pool), compiling)
         with ExitStack() as shown:
             self._stack.callback(shown.close)  # in case the caller fails while this waits for it
-            progress = shown.enter_context(ProgressBar(self.terminal, title, total, isinstance(pool, Pool)))
+            progress = shown.enter_context(bar)
             if fresh:
                 self._stack.enter_context(pool)
             for turn, batch in enumerate(pool.run(jobs, total, last)):

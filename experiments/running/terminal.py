@@ -31,6 +31,7 @@ MOST_FAILURES = 20  # told as they happen; past that, only those with a new caus
 LOG_SECONDS = 15.0  # between lines, at least
 LOG_GROWTH = 0.25  # of the time so far, so that a long sweep's log stays short
 STARTING = "starting (a first run compiles)"
+COMPILING = "compiling kernels (first run only)"
 
 
 class Terminal:
@@ -154,18 +155,19 @@ def python_command(module: str, *words: str) -> str:
 class ProgressBar:
     """The progress bar, or the lines that stand for it in a log file."""
 
-    def __init__(self, terminal: Terminal, title: str, total: int, live: bool) -> None:
+    def __init__(self, terminal: Terminal, title: str, total: int, live: bool, compiling: bool) -> None:
         """A `live` bar takes over the terminal, which a debugger in this process could then not use."""
         self._console = console = terminal.stderr
         self._live = live and console.is_interactive
         self._title = title
         self._total = total
         self._done = 0
+        self._starting = COMPILING if compiling else STARTING
         self._started = self._logged = time.monotonic()
         self._first: tuple[float, int] | None = None  # the first results: start-up and compiling come before
         columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
         self._bar = Progress(title, *columns, console=console, refresh_per_second=2)
-        self._task = self._bar.add_task(STARTING, total=total)
+        self._task = self._bar.add_task(self._starting, total=total)
 
     def __enter__(self) -> Self:
         if self._live:
@@ -191,7 +193,7 @@ class ProgressBar:
 
     def _time_left(self, now: float) -> str:
         if not self._first:
-            return STARTING
+            return self._starting
         (since, before), to_do = self._first, self._total - self._done
         if to_do and self._done == before:
             return "estimating the time left"
