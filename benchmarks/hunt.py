@@ -148,9 +148,8 @@ def main() -> int:
             print(number, words, "|", "; ".join(faults) or f"{seconds:.0f} s", flush=True)
     print(f"{wrong} of {arguments.count} settings are absurd")
     for name, own in zip(methods, np.array(shares).T, strict=True):
-        print(
-            f"{name}: behind in {(own > BEHIND).sum()}, at worst by {np.nanmax(own):.1%}; median lead {-np.nanmedian(own):.1%}"
-        )
+        worst, lead = np.nanmax(own), -np.nanmedian(own)
+        print(f"{name}: behind in {(own > BEHIND).sum()}, at worst by {worst:.1%}; median lead {lead:.1%}")
     return int(wrong > 0 or (np.array(shares) > BEHIND).any())
 
 

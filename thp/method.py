@@ -96,6 +96,11 @@ class Task:
         """What computes the rates and their gradients under the link, behind any combiners."""
         return rate_model(self.link, self.users, self.outputs, self.streams, self.estimated)
 
+    @cached_property
+    def model_to_differentiate(self) -> RateModel:
+        """With an estimate, the gradient must pass through each step of WMMSE, so that takes fewer."""
+        return self.model.simplified() if self.estimated else self.model
+
     def copied(self) -> Self:
         """A task that shares nothing with this one that its holder could change."""
         learned = {name: array.copy() for name, array in self.learned.items()}

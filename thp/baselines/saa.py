@@ -8,8 +8,10 @@ import numpy as np
 from thp.core.arrays import Complex, Real
 from thp.design import Design, Trace
 from thp.kernels.factored import Samples
+from thp.links.model import CompiledRzf
 from thp.method import Method, Task
 from thp.optim.descent import Descent
+from thp.optim.fresh_errors import with_fresh_errors
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables, relax
@@ -60,21 +62,23 @@ def _best_descent(
 class Saa(Method):
     """Deterministic successive convex approximation on the sample means, then the closing step of `ssca`.
 
-    With few chains, few to spare or coarse phases, local optima differ much. So `ssca` is a second start.
+    Local optima differ much with few chains, few to spare, coarse phases, or any link but exact RZF. There
+    `ssca` is a second start.
     """
 
     multi_antenna = True
 
     def fit(self, H: Complex, task: Task) -> Design:
         rf, rng, relaxation, rows = task.rf, task.rng(), relax(task), task.rows(H, task.estimate_of(H))
-        scale, X = Scale.of(task.true_rows(rows), task.problem), relaxation.prepared(rows)
-        refitter = Refitter(rows, task, scale, X)
+        scale, training = Scale.of(task.true_rows(rows), task.problem), with_fresh_errors(rows, task)
+        X = relaxation.prepared(training)
+        refitter = Refitter(training, task, scale, X)
         start = _start(refitter, relaxation, X, rng)
         free = relaxation.constraints(start.phi, 0.0, EPSILON) is None
         many_optima = rf.chains <= max(FEW_CHAINS, 2 * task.users * task.streams - 1) or (
             free and rf.discrete()
         )
-        rivals = [Ssca().fit(H, task)] if many_optima else []
+        rivals = [Ssca().fit(H, task)] if many_optima or not isinstance(task.model, CompiledRzf) else []
         history: list[Values]
         if free:
             starts = [
@@ -92,6 +96,7 @@ class Saa(Method):
             history = [iterate.step(X, scale, 0.5, 0.7, tightness).values for tightness in tightnesses]
             end, steps, stop_reason = Variables(iterate.average, iterate.p, iterate.alpha), STEPS, "schedule"
         design = close(refitter, [relaxation.design(*end)])
+        refitter = refitter if training is rows else Refitter(rows, task, scale)
         design = close(refitter, [design, *rivals], NO_SEARCH) if rivals else design
         costs, worst, _ = np.array(history).T
         return task.completed(

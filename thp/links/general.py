@@ -20,7 +20,7 @@ from thp.links.wmmse import Wmmse
 LINKS: dict[str, Link] = {"rzf": Rzf(), "zf": Zf(), "mrt": Mrt(), "bd": Bd(), "wmmse": Wmmse()}
 NAMES = {type(link): name for name, link in LINKS.items()}
 CHUNK = 2**18  # entries of E that are worked on at a time, to bound the memory
-SCREENING_STEPS = 3  # of WMMSE, while the candidates for a column of F are compared
+FEW_STEPS = 3  # of WMMSE, in the simplified model
 
 
 def resolve(link: str | Link) -> Link:
@@ -37,7 +37,7 @@ class GeneralModel(RateModel):
     """Runs the link's own array code. The built-in links need JAX only for gradients."""
 
     screening = (16, 6), (64, 0)
-    effort = 0.0
+    affordable_samples, effort = 400, 0.0
 
     def __init__(self, link: Link, users: int, antennas: int, streams: int) -> None:
         self._link, self._users, self._antennas, self._streams = link, users, antennas, streams
@@ -112,11 +112,14 @@ class GeneralModel(RateModel):
     def improvements(
         self, E: Complex, Q: Complex, chain: int, candidates: Candidates, p: Real, alpha: float, weights: Real
     ) -> Real:
+        return RateModel.improvements(self.simplified(), E, Q, chain, candidates, p, alpha, weights)
+
+    def simplified(self) -> RateModel:
         model = copy.copy(self)
         if self._wmmse:
             model._link = copy.copy(self._link)
-            model._link._steps = SCREENING_STEPS  # type: ignore[attr-defined]
-        return RateModel.improvements(model, E, Q, chain, candidates, p, alpha, weights)
+            model._link._steps = FEW_STEPS  # type: ignore[attr-defined]
+        return model
 
 
 def rate_model(

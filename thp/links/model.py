@@ -49,6 +49,7 @@ class RateModel(ABC):
 
     screening: tuple[tuple[int, int], ...] = (16, 12), (64, 4), (256, 0)  # samples, and candidates kept
     normalised = False  # whether each sample's gradient is scaled to unit size before they are added
+    affordable_samples = 800  # on which a whole solve still takes little time
     effort = 1.0  # the share of the usual search for other local optima that is worth its time
 
     @abstractmethod
@@ -82,6 +83,10 @@ class RateModel(ABC):
                 gained[i] = rates.mean(0).dot(weights) - now
             alive = np.argsort(-gained)[: min(kept, len(alive))]
         return gained
+
+    def simplified(self) -> "RateModel":
+        """A faster model with nearly the same best F, where there is one."""
+        return self
 
     def gains_of(self, H: Samples, F: Complex, alpha: float) -> Gains:
         """The gains behind F on the samples H."""

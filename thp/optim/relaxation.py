@@ -30,7 +30,11 @@ class Relaxation:
     unbounded = slice(0)  # the variables to which the structure's bounds do not apply
 
     def __init__(self, task: Task, sharpened: bool = True) -> None:
-        self.task, self.rf, self._model = task, task.rf.sharpened() if sharpened else task.rf, task.model
+        self.task, self.rf, self._model = (
+            task,
+            task.rf.sharpened() if sharpened else task.rf,
+            task.model_to_differentiate,
+        )
         self._evaluation = fastest(self.rf, task.model)
         self.takes_factors = self._evaluation.takes_factors
         self.in_beam_space = self._evaluation is CodebookEvaluation

@@ -35,7 +35,9 @@ class DiscreteSearch:
 
     def _gradient(self, F: Complex) -> Gradient:
         weights = self.fit.update.lagrangian.rate_weights
-        return self._refitter.model.gradient(self._refitter.compact, F, self.fit.p, self.fit.alpha, weights)
+        return self._refitter.task.model_to_differentiate.gradient(
+            self._refitter.compact, F, self.fit.p, self.fit.alpha, weights
+        )
 
     def _gains(self, alpha: float) -> Gains:
         return self._refitter.model.gains((self._E, NO_FACTOR), self._Q, alpha)
@@ -171,7 +173,7 @@ def _step_combiners(refitter: Refitter, F: Complex, W: Complex, fit: Fit, passes
 
     best = value()
     for _ in range(passes):
-        model, before = BehindCombiners(task.model, W), best
+        model, before = BehindCombiners(task.model_to_differentiate, W), best
         model.differentiate((E[0].copy(), NO_FACTOR), Q, fit.p, fit.alpha, weights)
         moved = W * np.where((W.conj() * model.by_W).imag > 0, rotation, rotation.conjugate())
         promised = (model.by_W.conj() * (moved - W)).real

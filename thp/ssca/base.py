@@ -16,7 +16,7 @@ from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.samples import SampleBuffer
 from thp.optim.scale import Scale
-from thp.optim.search import FULL_SEARCH, Effort, close
+from thp.optim.search import Effort, close
 from thp.optim.start import STARTS
 
 WINDOW = 400  # the latest samples that are fitted, which bounds the work in a frame
@@ -71,7 +71,7 @@ class InterimDesign:
 class SolverRun(Online):
     """Stores the samples and the trace. A subclass takes the steps."""
 
-    closing_effort, interim_effort = FULL_SEARCH, Effort(3, 1)
+    interim_effort = Effort(3, 1)
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.task, self.relaxation, self.frames = relaxation.task, relaxation, 0
@@ -88,9 +88,9 @@ class SolverRun(Online):
     def _variables(self) -> Variables:
         """What the current design is built from."""
 
-    def _starts(self) -> list[Variables]:
-        """What the closing step chooses from."""
-        return [self._variables()]
+    @abstractmethod
+    def _closed(self, refitter: Refitter) -> Design:
+        """The design after the closing step, on the refitter's samples."""
 
     def fit(self, H: Complex) -> Design:
         """Take the samples H (T, K, M) frame by frame, and close."""
@@ -118,10 +118,7 @@ class SolverRun(Online):
         return within_limit(design, self.scale)
 
     def close(self) -> Design:
-        refitter = Refitter(self.buffer.samples, self.task, self.scale, self.buffer.compact)
-        design = close(
-            refitter, [self.relaxation.design(*each) for each in self._starts()], self.closing_effort
-        )
+        design = self._closed(Refitter(self.buffer.samples, self.task, self.scale, self.buffer.compact))
         trace = Trace.of(self.task.problem, *np.array(self._trace).T)
         return self.task.completed(design, trace=trace, iterations=self.frames, stop_reason="frames")
 

@@ -4,15 +4,21 @@ import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Index
+from thp.design import Design
+from thp.links.model import CompiledRzf
 from thp.method import Online, Task
+from thp.optim.fresh_errors import FreshErrors, with_fresh_errors
 from thp.optim.powers import PowerUpdate
+from thp.optim.refit import Refitter
 from thp.optim.relaxation import Variables, relax
+from thp.optim.search import NO_SEARCH, close
 from thp.optim.start import covariance_start
 from thp.ssca.base import Solver, SolverRun
 from thp.ssca.iterate import Iterate
 from thp.ssca.tracking import TrackingRun
 
 RESTART = 30  # the frame at which phi starts again, from a usable covariance and known sensitivities
+ERROR_FITS = 16, 64  # the frames at which the model of the estimation errors is fitted
 HANDOVER = 45  # until this frame the design from before that start stays in use
 
 
@@ -48,6 +54,7 @@ class _SscaRun(SolverRun):
         super().__init__(relax(task).for_small_batches())
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
         self._earlier: Variables | None = None
+        self._errors: FreshErrors | None = None
 
     def _batch(self, fresh: int) -> Index:
         """The new samples, and the next few of an endless round through the older ones."""
@@ -77,7 +84,14 @@ class _SscaRun(SolverRun):
             self._iterate.restart(covariance_start(self.buffer.compact, relaxation, rng, sensitivities))
         elif self.frames + 1 == HANDOVER:
             self._earlier = None
-        batch = self.buffer.prepared(self._batch(fresh))
+        if self.frames + 1 in ERROR_FITS:
+            self._errors = FreshErrors.fitted(self.buffer.samples, self.task)
+        chosen = self._batch(fresh)
+        batch = (
+            self._errors.redrawn(self.buffer.samples, chosen)
+            if self._errors
+            else self.buffer.prepared(chosen)
+        )
         self._update: PowerUpdate = self._iterate.step(batch, self.scale, *self._solver.schedule(self.frames))
         return self._update.values.cost, self._update.values.worst
 
@@ -87,5 +101,19 @@ class _SscaRun(SolverRun):
     def _variables(self) -> Variables:
         return self._earlier or self._latest()
 
-    def _starts(self) -> list[Variables]:
-        return [self._latest(), *filter(None, [self._earlier])]
+    def _closed(self, refitter: Refitter) -> Design:
+        """Under another link or an estimate, the design for exact RZF competes: noise cannot mislead it."""
+        task, rows = self.task, refitter.H
+        starts = [self.relaxation.design(*each) for each in (self._latest(), self._earlier) if each]
+        if isinstance(task.model, CompiledRzf):
+            return close(refitter, starts)
+        rivals = []
+        if task.user_antennas == 1 and task.user_chains is None and task.users <= task.rf.chains:
+            plain = Task(task.problem, task.rf, task.users, task.seed, task.subcarriers)
+            rivals.append(self._solver.fit(task.true_rows(rows), plain))
+        if task.rf.patience:
+            fresh = with_fresh_errors(rows, task)
+            starts = [
+                close(refitter if fresh is rows else Refitter(fresh, task, self.scale), starts + rivals)
+            ]
+        return close(refitter, starts + rivals, NO_SEARCH)

@@ -15,7 +15,7 @@ from thp.optim.power_subproblem import SPAN
 from thp.optim.powers import Derivatives, derivatives
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Variables, relax
-from thp.optim.search import NO_SEARCH
+from thp.optim.search import NO_SEARCH, close
 from thp.optim.start import covariance_start
 from thp.problems.base import best_beta
 from thp.ssca.base import Solver, SolverRun
@@ -62,7 +62,7 @@ class SscaPaper(Solver):
 
 
 class _PaperRun(SolverRun):
-    closing_effort = interim_effort = NO_SEARCH
+    interim_effort = NO_SEARCH
 
     def __init__(self, solver: SscaPaper, task: Task) -> None:
         super().__init__(relax(task, sharpened=solver.relaxation == "lossy"))
@@ -137,12 +137,14 @@ class _PaperRun(SolverRun):
         self.p, self.alpha = self.p * np.exp(step[n : n + K]), self.alpha * math.exp(step[n + K])
         self.beta = self.beta + step[n + K + 1 :]
 
-    def close(self) -> Design:
+    def _closed(self, refitter: Refitter) -> Design:
         """Algorithm 1 ends with a projection onto the hardware. A large loss in it gets a warning."""
-        design, problem = super().close(), self.task.problem
+        design, problem = (
+            close(refitter, [self.relaxation.design(*self._variables())], NO_SEARCH),
+            self.task.problem,
+        )
         if not self.task.rf.discrete():
             return design
-        refitter = Refitter(self.buffer.samples, self.task, self.scale, self.buffer.compact)
         relaxed = self.relaxation.at(self.buffer.prepared(), self.phi).gains(self.alpha)
         built = refitter.behind(design.W).gains(design.F, design.alpha)
         before = refitter.fit_powers(relaxed, self.p, self.alpha)
