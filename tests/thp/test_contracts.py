@@ -1,3 +1,6 @@
+import os
+import sys
+
 import numpy as np
 import pytest
 
@@ -101,3 +104,39 @@ def test_terms_of_the_wrong_shape_are_named_while_solving(plain):
 
     with pytest.raises(ValueError, match=r"by_rate the shape \(1, 3\)"):
         thp.solve(plain.draw(3), Flat(), chains=4)
+
+
+def _normalises(task):
+    weights = task.problem.weights
+    weights /= weights.sum()
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (_normalises, "changes task.problem.weights"),
+        (lambda task: setattr(task.problem, "power_db", 0.0), "changes task.problem.power_db"),
+        (lambda task: setattr(task.rf, "patience", 1), "changes task.rf.patience"),
+        (lambda task: sys.exit(0), "sys.exit"),
+        (lambda task: os.chdir("/"), "os.chdir"),
+    ],
+)
+def test_a_method_that_changes_what_it_is_given_is_named(slip, words):
+    class Slips(slnr_max.SlnrMax):
+        def fit(self, H, task):
+            design = super().fit(H, task)
+            slip(task)
+            return design
+
+    with pytest.raises(AssertionError, match=words):
+        thp.check(Slips())
+
+
+def test_a_problem_that_writes_to_the_rates_is_named():
+    class Triples(SumRate):
+        def terms(self, rates, p, beta):
+            rates *= 3
+            return super().terms(rates, p, beta)
+
+    with pytest.raises(AssertionError, match=r"terms\(\) changes rates"):
+        thp.check(Triples())

@@ -194,3 +194,15 @@ def test_algorithm_1_converges_on_a_codebook(plain):
         gaps.append(design.p.sum() / thp.solve(H, "power_min", "full_codebook", "saa", chains=10).p.sum())
     assert 10 * np.log10(gaps).mean() < 0.15
     assert np.mean(worst["lossy"]) < 0.1 < np.mean(worst["literal"])
+
+
+def test_a_large_loss_in_the_projection_is_reported_with_both_figures():
+    lossy, usual = (
+        thp.solve(thp.draw(seed=seed).train, "max_min", "full_codebook", "ssca_paper", seed=seed)
+        for seed in (7, 0)
+    )
+    least = lossy.rates(thp.draw(seed=7).train).mean(0).min()
+    # Algorithm 1 is chaotic, so another processor may end elsewhere. The warning must follow the loss.
+    assert (f"objective is {least:.3g}" in (lossy.warning or "")) == (least < lossy.trace.objective[-1] - 1)
+    assert usual.warning is None
+    assert "relaxed solution had" in thp.solve(thp.draw().train, method="ssca_paper", bits=1).warning

@@ -115,10 +115,11 @@ class GeneralModel(RateModel):
         return RateModel.improvements(self.simplified(), E, Q, chain, candidates, p, alpha, weights)
 
     def simplified(self) -> RateModel:
+        if not self._wmmse:
+            return self
         model = copy.copy(self)
-        if self._wmmse:
-            model._link = copy.copy(self._link)
-            model._link._steps = FEW_STEPS  # type: ignore[attr-defined]
+        model._link = copy.copy(self._link)
+        model._link._steps = FEW_STEPS  # type: ignore[attr-defined]
         return model
 
 

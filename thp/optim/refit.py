@@ -1,5 +1,6 @@
 """The best powers and regularisation for a fixed F, on stored samples."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -67,7 +68,19 @@ class Refitter:
 
     def behind(self, W: Complex | None) -> "Refitter":
         """The refitter on the combined channel. Where users have combiners, only that one can fit."""
-        return self if W is None else Refitter(combiners.combined(W, self.H), self.task, self.scale)
+        if W is None:
+            return self
+        combined = Refitter(combiners.combined(W, self.H), self.task, self.scale)
+        combined.model = self.model
+        return combined
+
+    def simplified(self) -> "Refitter":
+        """The refitter with a faster model for comparing many F, or this one if there is no need."""
+        if self.model is not self.task.model or (self.task.outputs == 1 and not self.task.estimated):
+            return self
+        refitter = copy.copy(self)
+        refitter.model = self.model.simplified()
+        return self if refitter.model is self.model else refitter
 
     def gains(self, F: Complex, alpha: float) -> Gains:
         """The gains behind F on the samples."""

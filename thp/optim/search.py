@@ -35,9 +35,7 @@ class DiscreteSearch:
 
     def _gradient(self, F: Complex) -> Gradient:
         weights = self.fit.update.lagrangian.rate_weights
-        return self._refitter.task.model_to_differentiate.gradient(
-            self._refitter.compact, F, self.fit.p, self.fit.alpha, weights
-        )
+        return self._refitter.model.gradient(self._refitter.compact, F, self.fit.p, self.fit.alpha, weights)
 
     def _gains(self, alpha: float) -> Gains:
         return self._refitter.model.gains((self._E, NO_FACTOR), self._Q, alpha)
@@ -169,11 +167,13 @@ def _step_combiners(refitter: Refitter, F: Complex, W: Complex, fit: Fit, passes
     E, rotation = (factored.expanded(E), NO_FACTOR), cmath.exp(1j * math.tau / 2 ** (task.bits or 0))
 
     def value() -> float:
-        return float(BehindCombiners(task.model, W).gains(E, Q, fit.alpha).rates(fit.p).mean(0).dot(weights))
+        return float(
+            BehindCombiners(refitter.model, W).gains(E, Q, fit.alpha).rates(fit.p).mean(0).dot(weights)
+        )
 
     best = value()
     for _ in range(passes):
-        model, before = BehindCombiners(task.model_to_differentiate, W), best
+        model, before = BehindCombiners(refitter.model, W), best
         model.differentiate((E[0].copy(), NO_FACTOR), Q, fit.p, fit.alpha, weights)
         moved = W * np.where((W.conj() * model.by_W).imag > 0, rotation, rotation.conjugate())
         promised = (model.by_W.conj() * (moved - W)).real
@@ -195,6 +195,8 @@ def _step_combiners(refitter: Refitter, F: Complex, W: Complex, fit: Fit, passes
 def close(refitter: Refitter, starts: list[Design], effort: Effort = FULL_SEARCH) -> Design:
     """The best design found near the best of the buildable starts, on the refitter's samples."""
     task, rf, best = refitter.task, refitter.task.rf, None
+    if rf.patience and any(effort) and (simplified := refitter.simplified()) is not refitter:
+        return close(refitter, [close(simplified, starts, effort), *starts], NO_SEARCH)
     for start in starts:
         combined = refitter.behind(start.W)
         fit = combined.fit_powers_and_alpha(start.F, start.p, start.alpha)

@@ -8,6 +8,7 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Real
 from thp.design import Design
+from thp.links.model import CompiledRzf
 from thp.method import Online, Task
 from thp.optim import dual
 from thp.optim.evaluation import Evaluation
@@ -22,6 +23,7 @@ from thp.ssca.base import Solver, SolverRun
 from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows
 
 LARGE_LOSS = math.log(2)  # a loss in the objective that half the SNR would cause
+USUAL_SQUARES = 3.0, 100.0  # of one sample's gradient by phi: for one function of the rates, and for several
 NONE_KNOWN = np.zeros(0), np.zeros((0, 0))  # the constraints of a structure that has none
 
 
@@ -68,6 +70,7 @@ class _PaperRun(SolverRun):
         super().__init__(relax(task, sharpened=solver.relaxation == "lossy"))
         self._solver, self._rng = solver, task.rng()
         self.phi = self.relaxation.random(self._rng)
+        self._steepness = 0.0
         self._multipliers: dual.Multipliers | None = None
 
     def _step(self, fresh: int) -> tuple[float, float]:
@@ -79,7 +82,7 @@ class _PaperRun(SolverRun):
         # Step 1: take the sample H^l, and update the surrogates h_i + u_i.(x - x^l) + tau_i |x - x^l|^2.
         point, rates = self._average_rates()
         terms = derivatives(self.task.problem, rates, self.p, self.beta)
-        self._average_gradients(point, fresh, terms, rho)
+        self._average_gradients(point, fresh, rates, terms, rho)
         surrogates, units, basis = self._surrogates(rates, terms, tightness)
 
         # Step 2: the objective update if it is feasible, and else the feasibility update.
@@ -106,11 +109,26 @@ class _PaperRun(SolverRun):
         point = self.relaxation.at(self.buffer.prepared(), self.phi)
         return point, point.gains(self.alpha).mean_rates(self.p)[0]
 
-    def _average_gradients(self, point: Evaluation, fresh: int, terms: Derivatives, rho: float) -> None:
+    def _average_gradients(
+        self, point: Evaluation, fresh: int, rates: Real, terms: Derivatives, rho: float
+    ) -> None:
         if terms[0].shape != self._u.shape[:1]:  # the kernel would read past its end
             raise ValueError("problem.terms must give the same number of functions at every point")
-        through_rates = point.jacobian(fresh, self.p, self.alpha, rated_rows(terms[1]))
+        weights = rated_rows(terms[1])
+        through_rates = point.jacobian(fresh, self.p, self.alpha, weights)
         average_gradients(self._u, rho, terms, self.p, self.alpha, through_rates)
+        if not isinstance(self.task.model, CompiledRzf):
+            self._measure_steepness(through_rates[0], weights, rates, rho)
+
+    def _measure_steepness(self, by_phi: Real, weights: Real, rates: Real, rho: float) -> None:
+        """Average the squared gradients of single samples, relative to those for which tau = 1 is meant.
+
+        Under MRT, ZF or an estimate they can be a hundred times larger than under exact RZF. The curvature
+        in phi then grows with their root, or the steps would throw phi far away.
+        """
+        sizes = np.abs(weights).dot(-np.expm1(-rates * math.log(2))) / math.log(2)
+        square = np.square(by_phi).sum() * self.relaxation.extent(self.phi) / (sizes.dot(sizes) + 1e-300)
+        self._steepness += rho * (square / USUAL_SQUARES[len(weights) > 1] - self._steepness)
 
     def _surrogates(
         self, rates: Real, terms: Derivatives, tightness: float
@@ -124,7 +142,7 @@ class _PaperRun(SolverRun):
         powers, alphas = (SPAN * scale.limit, scale.limit), (scale.bounded(0.0), scale.bounded(math.inf))
         beta = best_beta(self.task.problem, rates, self.p).reshape(self.beta.shape)
         x, bounds = (phi, self.p, self.alpha, beta), np.array([rf.bounds, powers, alphas], float)
-        extent = self.relaxation.extent(self.phi)
+        extent = self.relaxation.extent(self.phi) / math.sqrt(max(self._steepness, 1.0))
         fields, units = assemble(terms, u, rates, x, known or NONE_KNOWN, bounds, extent, solver.tau)
         surrogates, unbounded = dual.Surrogates(*fields), self.relaxation.unbounded
         if basis is None:

@@ -1,0 +1,185 @@
+"""Each link's rates and gradients, against the equations and against finite differences."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import thp
+from thp.design import design_beams
+from thp.kernels.factored import dense, factored
+from thp.links import Mrt, Rzf, Zf, combiners
+from thp.links.general import LINKS, GeneralModel, rate_model
+from thp.links.model import BehindCombiners
+
+K, M, S = 2, 8, 4
+P, ALPHA, WEIGHTS = np.array([0.7, 2.0]), 0.6, np.array([0.4, 1.3])
+USERS = [(1, None, 1), (3, 1, 1), (2, None, 2), (3, 2, 2), (6, None, 1)]  # N, R, d
+
+
+class Leakage(thp.Link):
+    """Its beams depend on p and on the Gram matrix."""
+
+    def baseband(self, E, gram, p, alpha):
+        import jax.numpy as jnp
+
+        return jnp.linalg.solve((E.conj().T * p) @ E + alpha * gram, E.conj().T)
+
+
+class OwnRzf(thp.Link):
+    def baseband(self, E, gram, p, alpha):
+        import jax.numpy as jnp
+
+        return E.conj().T @ jnp.linalg.inv(E @ E.conj().T + alpha * jnp.eye(len(E)))
+
+
+def point(written_out, N, R, estimated, T=5, users=K):
+    rng = np.random.default_rng(N)
+    H, errors = written_out.gaussian(rng, 2, T, users, N, M)
+    W = None if R is None else np.exp(2j * np.pi * rng.random((users, N, R))) / N**0.5
+    return H, H + 0.3 * errors if estimated else None, written_out.gaussian(rng, M, S) / M**0.5, W
+
+
+def ours(link, H, estimate, F, W, d, p=P):
+    N = H.shape[2]
+    H, estimate = (X[:, :, 0] if N == 1 and X is not None else X for X in (H, estimate))
+    return thp.rates(H, F, p, ALPHA, W=W, link=link, estimate=estimate, user_antennas=N, streams=d)
+
+
+@pytest.mark.parametrize("estimated", [False, True])
+@pytest.mark.parametrize(("N", "R", "d"), USERS)
+@pytest.mark.parametrize("link", LINKS)
+def test_rates_and_beams_follow_the_equations(written_out, link, N, R, d, estimated):
+    H, estimate, F, W = point(written_out, N, R, estimated)
+    expected = written_out.rates(link, H, estimate, F, W, P, ALPHA, d)
+    np.testing.assert_allclose(ours(link, H, estimate, F, W, d), expected, atol=1e-8)
+    design = thp.Design(F, P, ALPHA, W=W, link=link, user_antennas=N, streams=d)
+    beams = design_beams(design, *(X if X is None else X.reshape(5, -1, M) for X in (H, estimate)))
+    np.testing.assert_allclose((abs(beams) ** 2).sum((1, 2)), P.sum())
+    outputs = H if W is None else combiners.whitened(W) @ H
+    np.testing.assert_allclose(thp.links.gains.rates_of_beams(outputs, beams), expected, atol=1e-8)
+
+
+def test_wmmse_serves_more_users_than_chains(written_out):
+    (H, _, F, _), p = point(written_out, 1, None, False, users=6), np.ones(6)
+    expected = written_out.rates("wmmse", H, None, F, None, p, ALPHA, 1)
+    np.testing.assert_allclose(ours("wmmse", H, None, F, None, 1, p), expected, atol=1e-8)
+    with pytest.raises(ValueError, match=r"S=4.*K=6.*wmmse"):
+        ours("zf", H, None, F, None, 1, p)
+
+
+@pytest.mark.parametrize(
+    ("link", "N", "R", "d", "estimated"),
+    [
+        *((name, 1, None, 1, estimated) for name in ("rzf", "zf", "mrt") for estimated in (False, True)),
+        *(("zf", 3, 1, 1, True), ("bd", 3, 2, 2, True), ("mrt", 6, None, 1, False)),
+        *(("wmmse", 1, None, 1, True), (Leakage(), 1, None, 1, True)),
+    ],
+)
+def test_gradients_match_finite_differences(written_out, link, N, R, d, estimated):
+    (H, estimate, F, W), rng = point(written_out, N, R, estimated, T=19), np.random.default_rng(1)
+    rows = (H if estimate is None else np.concatenate([H, estimate], 1)).reshape(len(H), -1, M)
+    inner = rate_model(LINKS.get(link, link), K, R or N, d, estimated)
+    dF, dW, dp = written_out.gaussian(rng, M, S), written_out.gaussian(rng, K, N, R or 1), rng.random(K)
+
+    def model(W):
+        return inner if R is None else BehindCombiners(inner, W)
+
+    def slope(dF=0, dW=0, dp=0, da=0):
+        def at(e):
+            gains = model(R and W + e * dW).gains_of(rows, F + e * dF, ALPHA + e * da)
+            return gains.rates(P * np.exp(e * dp)).mean(0)
+
+        return (at(1e-6) - at(-1e-6)) / 2e-6
+
+    found = (used := model(W)).gradient(rows, F, P, ALPHA, WEIGHTS)
+    assert np.vdot(found.by_F, dF).real == pytest.approx(WEIGHTS @ slope(dF=dF), abs=1e-6)
+    assert found.by_alpha == pytest.approx(WEIGHTS @ slope(da=1), abs=1e-6)
+    np.testing.assert_allclose(used.gains_of(rows, F, ALPHA).mean_rates(P)[1] @ dp, slope(dp=dp), atol=1e-5)
+    assert R is None or np.vdot(used.by_W, dW).real == pytest.approx(WEIGHTS @ slope(dW=dW), abs=1e-6)
+
+
+@pytest.mark.parametrize("estimated", [False, True])
+@pytest.mark.parametrize(
+    ("general", "link"), [(Rzf(), Rzf()), (OwnRzf(), Rzf()), (Zf(), Zf()), (Mrt(), Mrt())]
+)
+def test_the_general_path_equals_the_compiled_one(plain, written_out, general, link, estimated):
+    X = factored(plain.draw(21, K * (1 + estimated), 32))
+    F = written_out.gaussian(np.random.default_rng(0), 32, S)
+    expected = rate_model(link, K, estimated=estimated).gradient(dense(X), F, P, ALPHA, WEIGHTS)
+    for model in GeneralModel(general, K, 1, 1), rate_model(link, K, estimated=estimated):
+        for a, b in zip(model.gradient(X, F, P, ALPHA, WEIGHTS), expected, strict=True):
+            np.testing.assert_allclose(a, b, atol=1e-9)
+
+
+@pytest.mark.parametrize(("N", "d"), [(1, 1), (2, 2)])
+@pytest.mark.parametrize("link", LINKS)
+def test_singular_samples_give_finite_rates(written_out, link, N, d):
+    H, _, F, _ = point(written_out, N, None, False)
+    H[0], H[1, 0], H[2, 0], H[3, :, -1] = 0, 0, H[2, 1], H[3, :, 0]
+    rates = ours(link, H, None, F, None, d)
+    assert (
+        np.isfinite(rates).all()
+        and not rates[0].any()
+        and rates[1, 0] == 0 < rates[1, 1]
+        and rates.max() < 12
+    )
+    assert np.isfinite(ours(link, H, None, F[:, [0, 0, 1, 1]], None, d)).all()
+
+
+def test_equal_eigenvalues_have_a_gradient(written_out):
+    H, _, F, _ = point(written_out, 2, None, False)
+    H[:, 0], H[0, 1, 1] = 0, H[0, 1, 0]
+    found = GeneralModel(LINKS["bd"], K, 2, 2).gradient(H.reshape(5, -1, M), F, P, ALPHA, WEIGHTS)
+    assert 0 < np.abs(found.by_F).max() < 100
+
+
+def test_a_design_rates_itself_with_its_baseband_and_mask(plain):
+    H = plain.draw(40, 4)
+    whitened = thp.solve(H, method="slnr_max", chains=6)
+    np.testing.assert_allclose(
+        whitened.rates(H), plain.rates(H, whitened.precoder, whitened.p, whitened.alpha)
+    )
+    grouped = thp.solve(H, method="jsdm_per_group", chains=6)
+    E, (F, p) = (H @ grouped.F)[0] * grouped.mask, (grouped.F, grouped.p)
+    beams = F @ E.conj().T @ np.linalg.inv(E @ E.conj().T + grouped.alpha * np.eye(4))
+    received = abs(H[0] @ beams / np.linalg.norm(beams, axis=0)) ** 2 * p
+    own = received.diagonal()
+    np.testing.assert_allclose(grouped.rates(H)[0], np.log2(1 + own / (1 + received.sum(1) - own)))
+
+
+@pytest.mark.parametrize(
+    ("baseband", "words"),
+    [
+        (lambda E: np.linalg.pinv(E), "plain NumPy.*jax.numpy"),
+        (lambda E: E.conj(), r"shape \(S, K d\) = \(4, 3\).*not \(3, 4\)"),
+        (lambda E: E.conj().T if abs(E).sum() > 1 else E.T, "jnp.where"),
+        (lambda E: E.conj().T * np.nan, "NaN"),
+    ],
+)
+def test_a_faulty_link_is_named(baseband, words):
+    with pytest.raises(AssertionError, match=words):
+        thp.check(type("Faulty", (thp.Link,), {"baseband": lambda self, E, *_: baseband(E)})())
+
+
+SCRIPT = """
+import sys, numpy as np, thp
+H = thp.draw(antennas=8, users=2, frames=40, train=20).train
+for link in "rzf", "zf":
+    thp.solve(H, chains=2, link=link, estimate=H + 0.1)
+assert "jax" not in sys.modules
+import jax.numpy as jnp
+assert jnp.ones(2).dtype == "float32"  # the user's own JAX has started, with all its threads
+H = thp.draw(antennas=16, users=4, frames=40, train=20, user_antennas=16).train
+thp.solve(H, user_antennas=16, streams=2)
+compiled = len(thp.links.autodiff._COMPILED)
+thp.solve(H[:7], user_antennas=16, streams=2)
+assert len(thp.links.autodiff._COMPILED) == compiled and jnp.ones(2).dtype == "float32"
+"""
+
+
+def test_jax_is_imported_late_does_not_hang_and_leaves_the_users_settings():
+    environment = {name: value for name, value in os.environ.items() if name != "PJRT_NPROC"}
+    subprocess.run([sys.executable, "-c", SCRIPT], env=environment, check=True, timeout=600)
