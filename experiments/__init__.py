@@ -39,7 +39,8 @@ def run(*overrides: str) -> "pa.Table":
     parser.error = refuse  # type: ignore[assignment,method-assign]  # argparse would end the process
     arguments = parser.parse_intermixed_args(words)
     with session.guard_caller(thp_was_loaded), Signals() as signals:
-        out, lacking = command.perform(parser, arguments, words, Terminal(), signals)
-    if lacking:
-        warnings.warn(command.failures(lacking), stacklevel=2)
+        result = command.perform(parser, arguments, words, Terminal(), signals)
+    for fault in result.faults:
+        warnings.warn(fault, stacklevel=2)
+    out = result.out
     return read_table(out) if out and Layout(out).format.exists() else pa.table({})

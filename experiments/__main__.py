@@ -17,7 +17,7 @@ COMMANDS = {
 }
 EXAMPLES = """\
 examples:
-  %(prog)s sweep -m system.users=4,8,12 'baseline=[saa,jsdm]' seeds=20 out=runs/mine
+  %(prog)s sweep -m system.users=4,8,12 "baseline=[saa,jsdm]" seeds=20 out=runs/mine
   %(prog)s report runs/mine
   %(prog)s ui runs/mine
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from experiments.errors import ExportError
 from experiments.exchange.designs import export
-from experiments.invocation import program
+from experiments.invocation import escape_unprintable, program
 from experiments.store import StoreError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    escape_unprintable()
     parser = argparse.ArgumentParser(prog=program("export"), description=__doc__)
     parser.add_argument("folder", type=Path, help="a sweep's `out`")
     parser.add_argument(

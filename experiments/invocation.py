@@ -1,5 +1,6 @@
-"""What a command is called in its help and in a sweep's provenance."""
+"""What all commands share: their names in help and provenance, and their output streams."""
 
+import io
 import sys
 from pathlib import Path
 
@@ -8,3 +9,10 @@ def program(command: str) -> str:
     """As the user typed it: `thp sweep`, `thp-sweep`, or else `python -m experiments.sweep`."""
     installed = {"thp": f"thp {command}", f"thp-{command}": f"thp-{command}"}
     return installed.get(Path(sys.argv[0]).stem, f"python -m experiments.{command}")
+
+
+def escape_unprintable() -> None:
+    """Print escapes for the letters that the output's encoding lacks, as a Windows code page does."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

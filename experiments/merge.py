@@ -5,10 +5,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from experiments.invocation import program
+from experiments.invocation import escape_unprintable, program
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    escape_unprintable()
     words = list(sys.argv[1:] if arguments is None else arguments)
     parser = argparse.ArgumentParser(prog=program("merge"), description=__doc__)
     add = parser.add_argument

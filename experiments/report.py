@@ -1,17 +1,17 @@
 """Write the figures, tables and HTML page of a results folder: all that it holds, or what a spec asks for."""
 
 import argparse
-import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from experiments.invocation import program
+from experiments.invocation import escape_unprintable, program
 
 FAILURE, MISTAKE = 1, 2  # exit statuses
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    escape_unprintable()
     parser = argparse.ArgumentParser(prog=program("report"), description=__doc__)
     parser.add_argument(
         "folder", nargs="?", type=_path, default="runs/default", help="a sweep's `out` (default: %(default)s)"
@@ -34,13 +34,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     from experiments.reporting.spec import SpecError  # slow, so not before --help
     from experiments.store import StoreError
+    from thp.core.system import shell_arguments
 
     target = given.write_spec or given.to or given.folder / "report"
     try:
         if given.write_spec:
             _write_spec(given.folder, target)
         else:
-            _write_report(given.folder, given.spec, target, f"{parser.prog} {shlex.join(words)}")
+            _write_report(given.folder, given.spec, target, f"{parser.prog} {shell_arguments(words)}")
     except SpecError as error:
         for line in str(error).splitlines():
             print(f"Error: {given.spec or target}: {line}", file=sys.stderr)

@@ -12,7 +12,7 @@ EXAMPLES = """\
 examples:
   %(prog)s
   %(prog)s -m problem=sum_rate,pfs rf.bits=1,3 system.users=4,8,12 seeds=20 out=runs/mine
-  %(prog)s -m 'rf=glob(*)' 'problem.power_db=range(0,21,5)' 'baseline=[saa,jsdm]'
+  %(prog)s -m "rf=glob(*)" "problem.power_db=range(0,21,5)" "baseline=[saa,jsdm]"
   %(prog)s experiment=paper out=runs/paper
 
 Running the same command again computes only what is missing or failed."""
@@ -20,7 +20,7 @@ Running the same command again computes only what is missing or failed."""
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a sweep and return the exit status: 0 if every simulation has a result."""
-    argv = list(sys.argv[1:] if argv is None else argv)
+    argv = [_unquoted(word) for word in (sys.argv[1:] if argv is None else argv)]
     parser = argument_parser()
     arguments = parser.parse_intermixed_args(argv)
     with Signals() as signals:
@@ -31,6 +31,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("Stopped. Finished results are kept: run the same command to go on.", file=sys.stderr)
             return signals.exit_status
+
+
+def _unquoted(word: str) -> str:
+    """cmd.exe passes on the single quotes that other shells remove. No override starts with one."""
+    return word[1:-1] if "=" in word and word[0] == word[-1] == "'" else word
 
 
 def argument_parser() -> argparse.ArgumentParser:

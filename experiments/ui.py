@@ -8,15 +8,17 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from experiments.invocation import program
+from experiments.invocation import escape_unprintable, program
 from experiments.store.layout import Layout, StoreError
 from experiments.tracking.destination import LIGHT_SERVER, NO_CATALOGUE, PORT, Destination
+from thp.core.system import hand_over_to
 
 HOST = "127.0.0.1"
 PORTS = range(PORT, PORT + 50)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    escape_unprintable()
     parser = argparse.ArgumentParser(prog=program("ui"), description=__doc__)
     add = parser.add_argument
     add("folder", nargs="?", type=Path, default="runs/default", help="a sweep's `out` (default: %(default)s)")
@@ -40,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print("MLflow takes a few seconds to start. Ctrl-C ends it.", flush=True)
     os.environ["MLFLOW_BACKEND_STORE_URI"] = destination.uri  # not an argument, which any user can list
     options = ["--host", HOST, "--port", str(port), "--workers", "1", "--uvicorn-opts", "--log-level=warning"]
-    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *options])
+    hand_over_to([sys.executable, "-m", "mlflow", "server", *options])
 
 
 def _catch_up(destination: Destination) -> tuple[str, str]:

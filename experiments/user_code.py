@@ -18,6 +18,8 @@ import thp
 from experiments.fingerprint import content_hash, file_stamp
 
 OWN_PACKAGES = {"thp": Path(thp.__file__).parent, "experiments": Path(__file__).parent}
+# On Windows, the standard library's compiled modules lie in a folder of their own.
+PYTHON_FOLDERS = (Path(sysconfig.get_path("stdlib")), Path(sys.base_exec_prefix, "DLLs"))
 SYSTEM_FOLDERS = (Path("/proc"), Path("/sys"), Path("/dev"))
 WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 EVENTS = frozenset({"open", "os.listdir", "os.scandir"})  # see Python's table of audit events
@@ -48,7 +50,7 @@ def contained() -> Iterator[None]:
 
 def is_installed(path: Path) -> bool:
     """Whether a path lies in Python, its installed packages or this one."""
-    folders = (*OWN_PACKAGES.values(), Path(sysconfig.get_path("stdlib")))
+    folders = (*OWN_PACKAGES.values(), *PYTHON_FOLDERS)
     in_package = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return in_package or any(map(path.is_relative_to, folders))
 

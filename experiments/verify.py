@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from experiments.invocation import program
+from experiments.invocation import escape_unprintable, program
 from experiments.verifying import AGREE, DIFFER, INCOMPLETE
 
 EPILOG = f"""The exit status is {AGREE} if every row of the sample agrees, {DIFFER} if any differs, and
@@ -15,6 +15,7 @@ EPILOG = f"""The exit status is {AGREE} if every row of the sample agrees, {DIFF
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    escape_unprintable()
     parser = argparse.ArgumentParser(
         prog=program("verify"), description=__doc__, epilog=EPILOG, allow_abbrev=False
     )

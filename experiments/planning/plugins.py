@@ -13,6 +13,8 @@ import psutil
 from experiments.errors import ConfigError
 from experiments.planning.dependencies import code_of, is_ours, is_users
 from experiments.user_code import FileWatcher
+from thp.core.system import last_change
+from thp.links.autodiff import NO_JAX
 
 CLOCK_SECONDS = 2.0  # how far a process's start time may be off
 
@@ -42,7 +44,9 @@ def load(target: str, folders: list[Path], fresh: set[str], watcher: FileWatcher
                 f"_target_: {target}: there is no module {error.name}. Put {top}.py beside "
                 "the YAML file, in the --config-dir folder or in the working folder."
             ) from None
-        raise ConfigError(f"_target_: {target} cannot be imported. {describe_exception(error)}") from None
+        lacks_jax = isinstance(error, ModuleNotFoundError) and error.name == "jax"
+        cause = NO_JAX if lacks_jax else describe_exception(error)
+        raise ConfigError(f"_target_: {target} cannot be imported. {cause}") from None
     finally:
         sys.dont_write_bytecode = not writes_bytecode
     if not callable(getattr(module, name, None)):
@@ -76,7 +80,7 @@ def _refresh(target: str, fresh: set[str]) -> None:
 def _is_current(module: ModuleType, file: Path, time: float) -> bool:
     """Whether it is an installed module from this file, which has been left alone since that time."""
     origin = Path(getattr(module, "__file__", None) or "")
-    return not is_users(file) and origin.absolute() == file.absolute() and file.stat().st_ctime < time
+    return not is_users(file) and origin.absolute() == file.absolute() and last_change(file) < time
 
 
 def describe_exception(error: BaseException) -> str:

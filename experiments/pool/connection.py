@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 from experiments.errors import PoolError
 from experiments.pool import environment, internals
 from experiments.pool.cleanup import clean_up_after
+from thp.core.system import HOME_VARIABLES
 
 CONNECT_SECONDS = 5.0
 PAUSE_SECONDS = 0.5  # between two probes
@@ -31,10 +32,10 @@ def embedded(cores: int) -> Iterator[None]:
         home = Path(tempfile.mkdtemp(prefix="thp-ray-"))
         marks = stack.enter_context(clean_up_after(home))
         variables = environment.embedded(home)
-        rays_alone = marks | {"HOME": variables.pop("HOME")}
+        rays_alone = marks | {name: variables.pop(name) for name in HOME_VARIABLES}
         stack.enter_context(environment.set_variables(variables))
         with environment.set_variables(rays_alone):
-            stack.enter_context(internals.check_network_safety())
+            stack.enter_context(internals.check_network_safety(home))
             session = _session(
                 "Ray did not start",
                 address="local",

@@ -3,12 +3,12 @@
 import os
 import secrets
 import site
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from experiments.errors import PoolError
+from thp.core import system
 
 ONE_THREAD = dict.fromkeys(
     [
@@ -34,17 +34,16 @@ SHORT_TIMEOUTS = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_
 
 TOKEN = secrets.token_hex(32)  # one a process, since Ray keeps the first that it reads
 BOOTSTRAP = "ray_bootstrap_config.yaml"
-LONGEST_SOCKET_PATH = 103 if sys.platform == "darwin" else 107  # bytes
 
 
 def embedded(home: Path) -> dict[str, str]:
-    """Variables that keep an embedded Ray on loopback and silent. Fills `home`, its private HOME."""
+    """Variables that keep an embedded Ray on loopback and silent. Fills `home`, its private home."""
     # A head that finds no such file asks the cloud metadata services who hosts it.
-    (home / BOOTSTRAP).write_text("provider: {type: local}\n")
+    (home / BOOTSTRAP).write_text("provider: {type: local}\n", "utf-8")
     variables = {
         **DRIVER,
         **ONE_THREAD,
-        "HOME": str(home),
+        **dict.fromkeys(system.HOME_VARIABLES, str(home)),
         "PYTHONUSERBASE": site.getuserbase(),  # packages installed with --user stay importable
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on 127.0.0.1, and look for no other address
         "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback too
@@ -56,10 +55,17 @@ def embedded(home: Path) -> dict[str, str]:
     return variables | _temporary_folder()
 
 
+def real_home() -> dict[str, str]:
+    """Variables that give an actor of an embedded Ray the user's home folder back."""
+    return {name: os.environ.get(name) or str(Path.home()) for name in system.HOME_VARIABLES}
+
+
 def _temporary_folder() -> dict[str, str]:
     """Ray's sockets lie in its temporary folder, and a socket's path is short."""
+    if (longest := system.longest_socket_path()) is None:
+        return {}
     socket = f"/ray/session_YYYY-MM-DD_hh-mm-ss_micros_{os.getpid()}/sockets/plasma_store"
-    room = LONGEST_SOCKET_PATH - len(socket)
+    room = longest - len(socket)
     if (chosen := os.environ.get("RAY_TMPDIR")) is None:
         return {"RAY_TMPDIR": "/tmp"} if len(os.fsencode(os.environ.get("TMPDIR", ""))) > room else {}
     if len(os.fsencode(chosen.rstrip("/"))) > room:

@@ -5,6 +5,7 @@ A convenience that a release has renamed is done without. A network guard is not
 
 import importlib
 import ipaddress
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,10 +18,12 @@ TESTED = "2.61"
 
 
 @contextmanager
-def check_network_safety() -> Iterator[None]:
+def check_network_safety(home: Path) -> Iterator[None]:
     """Confirm, before an embedded Ray starts in its environment, that it will contact nothing outside."""
     import ray
 
+    if Path(os.path.expanduser(f"~/{BOOTSTRAP}")) != home / BOOTSTRAP:  # noqa: PTH111  # as Ray looks it up
+        raise _unsafe_start(f"it would not find our {BOOTSTRAP}, which keeps it from cloud metadata services")
     with ExitStack() as stack:
         # The variable that keeps Ray on loopback is too late for a caller that has imported it already.
         if constants := _module_with("ray._private.ray_constants", name := "ENABLE_RAY_CLUSTER"):

@@ -10,7 +10,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
+
+from thp.core.system import is_own
 
 STREAMS = (1, 2)  # the descriptors of standard output and standard error, so that C and subprocesses count
 
@@ -24,16 +26,8 @@ class OutputCapture:
     """The actor's end. `folder` is the driver's, and is used by its owner's actors that can reach it."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._followed = (
-            folder is not None and os.access(folder, os.W_OK) and folder.stat().st_uid == os.getuid()
-        )
-        self._files = {}
-        for stream in STREAMS:
-            descriptor, name = tempfile.mkstemp(f".{stream}", dir=folder if self._followed else None)
-            self._files[stream] = open(name, "a+b", buffering=0)  # noqa: PTH123, SIM115  # until the actor ends
-            os.close(descriptor)
-            if not self._followed:
-                Path(name).unlink()
+        self._followed = folder is not None and os.access(folder, os.W_OK) and is_own(folder)
+        self._files = {stream: _new_file(stream, folder if self._followed else None) for stream in STREAMS}
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -57,8 +51,18 @@ class OutputCapture:
             file.seek(0)
             if content := file.read():
                 printed.append(_printed(stream, content))
-                file.truncate(0)
+                file.seek(0)
+                file.truncate()
         return printed
+
+
+def _new_file(stream: int, folder: Path | None) -> IO[bytes]:
+    """It stays open until the actor ends. Without a folder, the system removes it then."""
+    if folder is None:
+        return tempfile.TemporaryFile(buffering=0)
+    descriptor, name = tempfile.mkstemp(f".{stream}", dir=folder)
+    os.close(descriptor)
+    return Path(name).open("a+b", buffering=0)
 
 
 class OutputReader:

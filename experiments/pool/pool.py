@@ -106,7 +106,7 @@ class Pool:
             setup, variables = WorkerSetup(self._code, bundle, (), self._timeout, self._output), ONE_THREAD
         else:
             setup = WorkerSetup(self._code, None, tuple(sys.path), self._timeout, self._output)
-            variables = ONE_THREAD | {"HOME": str(Path.home())}
+            variables = ONE_THREAD | environment.real_home()
         return ActorPool(setup, variables, self._actors, self.warnings.append)
 
 

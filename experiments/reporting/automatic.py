@@ -13,6 +13,7 @@ from experiments.analysis.rows import bandwidth_mhz, grouped
 from experiments.analysis.selection import exact_filter, filter_of
 from experiments.reporting.data import ReportData
 from experiments.reporting.text import join_text
+from thp.core.system import DEVICE_NAMES
 
 MOST_FIGURES = 200  # of one chapter; its tables have no limit
 MOST_CURVES = 10  # more are split into one figure a solver
@@ -29,7 +30,7 @@ class FileNames:
     """File names that every system and LaTeX accept. Letters of any script stay."""
 
     def __init__(self) -> None:
-        self._taken: set[str] = set()
+        self._taken: set[str] = set(DEVICE_NAMES)
 
     def new(self, *words: str) -> str:
         """A name made of the words, numbered if it is taken."""

@@ -16,6 +16,7 @@ from matplotlib.markers import MarkerStyle
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from experiments.reporting.text import MathText, split_math, with_latex
+from thp.core.system import is_device_name
 
 LONGEST_NAME = 150  # bytes of a file name, before its ending
 Corner = Literal[
@@ -88,6 +89,8 @@ def _name(name: str) -> str:
         raise ValueError(
             f"becomes a file name, so it takes up to {LONGEST_NAME} bytes of letters, digits, _, - and ."
         )
+    if is_device_name(name):
+        raise ValueError("becomes a file name, but Windows keeps that name for a device. Choose another")
     return name
 
 

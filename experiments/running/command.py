@@ -1,7 +1,10 @@
 """What the sweep command does with its arguments, and its exit status."""
 
+import os
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
+from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,20 +32,27 @@ INCOMPLETE, MISTAKE = 1, 2  # exit statuses
 class SweepResult(NamedTuple):
     out: Path | None = None  # None where only help or a config was shown
     lacking: int = 0  # results that failed
+    table_fault: str | None = None  # why results.parquet is out of date
+
+    @property
+    def faults(self) -> list[str]:
+        """What is incomplete, in words for the user."""
+        failed = f"{self.lacking:,} result(s) failed. Running the same command tries them again."
+        return [fault for fault in (failed if self.lacking else None, self.table_fault) if fault]
 
 
 def execute(parser: ArgumentParser, arguments: Namespace, argv: list[str], signals: Signals) -> int:
     """The exit status, once any error has been told."""
     terminal = Terminal()
     try:
-        lacking = perform(parser, arguments, argv, terminal, signals).lacking
+        faults = perform(parser, arguments, argv, terminal, signals).faults
     except (ConfigError, StoreError, PoolError) as error:
         signals.check()  # Ctrl-C reaches Ray's processes too, and may show up as their failure
         terminal.error(str(error))
         return MISTAKE if isinstance(error, ConfigError) else INCOMPLETE
-    if lacking:
-        terminal.error(failures(lacking))
-    return INCOMPLETE if lacking else 0
+    for fault in faults:
+        terminal.error(fault)
+    return INCOMPLETE if faults else 0
 
 
 def perform(
@@ -72,11 +82,20 @@ def perform(
     for note in opened.notes():
         terminal.say(note)
     origin = provenance([parser.prog, *argv], request.reports)
-    return SweepResult(settings.out, _sweep(plan, settings, origin, opened, terminal, signals))
+    return _sweep(plan, _without_missing_ray(settings, terminal), origin, opened, terminal, signals)
 
 
-def failures(count: int) -> str:
-    return f"{count:,} result(s) failed. Running the same command tries them again."
+def _without_missing_ray(settings: Settings, terminal: Terminal) -> Settings:
+    """Ray has no build for some computers. There, a sweep runs as with `ray.actors=0`."""
+    if settings.actors == 0 or find_spec("ray"):
+        return settings
+    if (address := (settings.address or os.environ.get("RAY_ADDRESS", "")).strip()) not in ("", "local"):
+        raise ConfigError(
+            f"Cannot use the cluster at {address}, because Ray is not installed here. Run the sweep on one "
+            "of the cluster's machines, or on this one with ray.address=local."
+        )
+    terminal.tell("Ray is not installed, so the sweep runs in this process: on one core, with no time limit.")
+    return replace(settings, actors=0)
 
 
 def _preview(plan: Plan, settings: Settings, opened: OpenedFiles, terminal: Terminal) -> None:
@@ -91,8 +110,7 @@ def _preview(plan: Plan, settings: Settings, opened: OpenedFiles, terminal: Term
 
 def _sweep(
     plan: Plan, settings: Settings, origin: dict, opened: OpenedFiles, terminal: Terminal, signals: Signals
-) -> int:
-    """How many results failed."""
+) -> SweepResult:
     with ExitStack() as stack:
         writer = stack.enter_context(Writer(settings.folder, terminal.warn))
         sweep = writer.begin(origin | keep_sources(plan, writer, settings.folder), plan.asked())
@@ -111,4 +129,4 @@ def _sweep(
         terminal.mlflow(tracker.ui_command, tracker.ui_link)
         if tracker.problem:
             terminal.warn(tracker.problem)
-    return summary.lacking
+    return SweepResult(settings.out, summary.lacking, writer.table_fault)

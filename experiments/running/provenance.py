@@ -3,7 +3,6 @@
 import json
 import os
 import platform
-import shlex
 import subprocess
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -20,6 +19,7 @@ from experiments.store.attachments import source_name
 from experiments.store.layout import Layout, files_under
 from experiments.store.writer import Writer
 from experiments.tracking import redact
+from thp.core.system import relative_path, shell_arguments
 
 DISTRIBUTION = "ssca-thp"
 LIBRARIES = ("numpy", "scipy", "numba", "ray", "hydra-core", "mlflow", "pyarrow", "h5py")
@@ -36,7 +36,7 @@ def provenance(command: list[str], reports: dict[str, Any]) -> dict[str, Any]:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return {
-        "command": " ".join([program, *(shlex.quote(redact(argument)) for argument in arguments)]),
+        "command": f"{program} {shell_arguments(map(redact, arguments))}".rstrip(),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "commit": _commit(),
         "code": code_hash(),
@@ -75,7 +75,7 @@ def keep_sources(plan: Plan, writer: Writer, out: Path) -> dict[str, Any]:
                 writer.keep(Layout(out).sources / classes[key]["source"] / name, content)
     facts: dict[str, Any] = {"classes": list(classes.values())}
     if any(not Path(path).is_absolute() for entry in classes.values() for path in entry["paths"]):
-        facts["directory"] = os.path.relpath(Path.cwd(), out.resolve())  # where those paths start
+        facts["directory"] = relative_path(Path.cwd(), out.resolve())  # where those paths start
     return facts
 
 
@@ -103,7 +103,7 @@ def _paths(component: Component) -> list[str]:
     typed = {
         text for key, text in component.config.items() if key.endswith(".path") and isinstance(text, str)
     }
-    likely = (text for text in texts_in(component.config) if text in typed or "." in text or os.sep in text)
+    likely = (text for text in texts_in(component.config) if text in typed or {".", "/", os.sep} & set(text))
     return [text for text in likely if os.path.exists(os.path.expanduser(text))]  # noqa: PTH110, PTH111
 
 

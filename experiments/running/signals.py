@@ -13,8 +13,9 @@ class Signals:
 
     def __enter__(self) -> Self:
         numbers = [signal.SIGINT, signal.SIGTERM]
-        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-            numbers.append(signal.SIGHUP)
+        for name in ("SIGHUP", "SIGBREAK"):  # a system has one of them; Ctrl-Break sends the second
+            if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+                numbers.append(number)  # unless it is ignored, as under nohup
         if threading.current_thread() is not threading.main_thread():  # which alone gets signals
             numbers = []
         self._previous = {number: signal.signal(number, self._handle) for number in numbers}

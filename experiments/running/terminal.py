@@ -1,8 +1,6 @@
 """All that a sweep prints. Results go to standard output; progress, warnings and errors to standard error."""
 
-import io
 import math
-import shlex
 import shutil
 import sys
 import time
@@ -16,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from experiments.analysis.names import value_text
+from experiments.invocation import escape_unprintable
 from experiments.planning.components import Component
 from experiments.planning.grids import RUN_KEYS
 from experiments.planning.overrides import Override, format_override
@@ -25,6 +24,7 @@ from experiments.record import Record
 from experiments.running.summary import Overview
 from experiments.store.layout import Layout
 from experiments.tracking import redact
+from thp.core.system import shell_command
 
 MOST_FAILURES = 20  # told as they happen; past that, only those with a new cause are
 
@@ -36,6 +36,7 @@ COMPILING = "compiling kernels (first run only)"
 
 class Terminal:
     def __init__(self) -> None:
+        escape_unprintable()
         self.stdout, self.stderr = _console(sys.stdout), _console(sys.stderr)
         self._failures = 0
         self._causes: set[tuple[str, str]] = set()
@@ -111,8 +112,6 @@ class Terminal:
 
 def _console(stream: TextIO) -> Console:
     """Text is never read as markup, and only the terminal itself wraps it."""
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="backslashreplace")
     return Console(
         file=stream,
         soft_wrap=True,
@@ -147,9 +146,9 @@ def repeat_command(plan: Plan, work: Work, method: Component, out: Path) -> str:
 
 
 def python_command(module: str, *words: str) -> str:
-    """Quoted for a POSIX shell."""
-    python = "python" if shutil.which("python") == sys.executable else sys.executable
-    return shlex.join([python, "-m", module, *words])
+    """Quoted for the user's shell."""
+    python = "python" if Path(shutil.which("python") or "") == Path(sys.executable) else sys.executable
+    return shell_command(python, "-m", module, *words)
 
 
 class ProgressBar:

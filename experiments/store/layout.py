@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.fingerprint import is_hidden
+from thp.core.system import replace_file
 
 # The newest format. A folder has the oldest one that can hold its content, so that older releases open it.
 FORMAT = 2
@@ -108,7 +109,8 @@ def files_under(path: Path) -> Iterator[Path]:
 def make_folder(folder: Path) -> None:
     """Make a folder and its parents, so that they outlast a power cut."""
     if not folder.is_dir():
-        make_folder(folder.parent)
+        if folder.parent != folder:  # else it is a drive that is not there
+            make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
         sync_folder(folder.parent)
 
@@ -135,7 +137,7 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(path)
+        replace_file(temporary, path)
         sync_folder(path.parent)
     finally:
         with suppress(OSError):

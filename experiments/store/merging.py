@@ -66,6 +66,8 @@ def merge(
             writer.begin(provenance, merger.asked(found), first=0)
             added = sum(merger.add(source) for source in found)
             writer.publish()
+            if writer.table_fault:
+                raise StoreError(writer.table_fault)
     except OSError as error:
         raise StoreError(f"Cannot read a folder to merge: {error}") from None
     for kind, count in (+merger.warnings).items():

@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 
 from experiments.fingerprint import content_hash, digest
 from experiments.store.layout import Layout, list_entries
+from thp.core.system import relative_path
 
 
 class FileRecord(NamedTuple):
@@ -26,7 +27,7 @@ class FileRecord(NamedTuple):
 
     @classmethod
     def of(cls, path: Path, content: str | None, home: Path, directory: Path) -> Self:
-        return cls(content, str(path), _relative(path, home), _relative(path, directory))
+        return cls(content, str(path), relative_path(path, home), relative_path(path, directory))
 
     def places(self, home: Path) -> list[Path]:
         """Where the plug-in may find it now. `home` is the folder of its module."""
@@ -87,10 +88,3 @@ def choose_revision(revisions: dict[str, set[FileRecord]], home: Path) -> tuple[
     while name in revisions:
         name = digest(name)
     return name, min(found, key=len)
-
-
-def _relative(path: Path, start: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, start)).as_posix()
-    except ValueError:  # another drive
-        return str(path)

@@ -25,6 +25,7 @@ from experiments.store.layout import (
 )
 from experiments.store.locking import WATCH_SECONDS, Lock
 from experiments.store.reader import SeedSet, reading, stored_seeds
+from thp.core.system import FileInUse, describe_os_error
 
 
 class Writer:
@@ -36,6 +37,7 @@ class Writer:
         self._catalogue = Catalogue()
         self._last_part = self._last_values = 0
         self._lock = Lock(self._layout.lock, waiting=self._tell_of_lease)
+        self.table_fault: str | None = None  # why results.parquet is out of date
 
     def __enter__(self) -> Self:
         layout = self._layout
@@ -123,10 +125,17 @@ class Writer:
             return path.exists()
 
     def publish(self) -> None:
-        """Bring results.parquet up to date."""
+        """Bring results.parquet up to date. If another program holds it, `table_fault` says so."""
         with self._writing():
-            if not table.is_current(self._layout):
-                table.TableBuilder(self._layout, self._catalogue).write(self._layout.table)
+            try:
+                if not table.is_current(self._layout):
+                    table.TableBuilder(self._layout, self._catalogue).write(self._layout.table)
+                self.table_fault = None
+            except FileInUse as error:
+                self.table_fault = (
+                    f"{self._layout.table} is out of date, because {error.strerror}. No result is lost. "
+                    "Close that program, and run the same command again."
+                )
 
     def _raise_format(self, needed: int) -> None:
         """This must come before the content that needs it."""
@@ -204,4 +213,6 @@ class Writer:
                     f"The disk is full: cannot write to {self._layout.folder} ({error.strerror}). "
                     "What was stored is safe. Free some space and run the same command again."
                 ) from None
-            raise StoreError(f"Cannot write to out={self._layout.folder}: {error}") from None
+            raise StoreError(
+                f"Cannot write to out={self._layout.folder}: {describe_os_error(error)}"
+            ) from None

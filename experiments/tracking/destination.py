@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import sys
 import sysconfig
@@ -12,6 +11,7 @@ from typing import Self
 from urllib.parse import unquote
 
 from experiments.tracking import views
+from thp.core.system import relative_path, shell_command
 
 DATABASE = "mlflow.db"
 SQLITE = "sqlite:///"
@@ -90,9 +90,9 @@ class Destination:
         if self.served:
             return redact(self.uri).replace("://***@", "://").rstrip("/")
         elsewhere = ["--uri", sqlite_uri(self.database) if self.database else redact(self.uri)]
-        near = os.path.relpath(self.folder)
+        near = relative_path(self.folder, Path.cwd())
         folder = self.folder if near.startswith(("..", "-")) else near
-        return shlex.join([*_thp(), "ui", str(folder), *([] if self.embedded else elsewhere)])
+        return shell_command(*_thp(), "ui", str(folder), *([] if self.embedded else elsewhere))
 
 
 def sqlite_uri(path: Path) -> str:
@@ -101,10 +101,10 @@ def sqlite_uri(path: Path) -> str:
 
 def _thp() -> list[str]:
     """The `thp` of this environment, which need not be activated."""
-    script = Path(sysconfig.get_path("scripts"), "thp")
-    if not script.exists():
+    script = shutil.which("thp", path=sysconfig.get_path("scripts"))
+    if not script:
         return [sys.executable, "-m", "experiments"]
-    return ["thp" if shutil.which("thp") == str(script) else str(script)]
+    return ["thp" if Path(shutil.which("thp") or "") == Path(script) else script]
 
 
 def redact(text: str) -> str:

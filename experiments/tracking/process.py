@@ -8,20 +8,22 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import BinaryIO, NoReturn
 
 from experiments.store import list_parts
 from experiments.tracking.destination import Destination
 from experiments.tracking.mirror import describe_error, mirror_lock, open_mirror
 from experiments.tracking.timeouts import ProgressTimer
 from experiments.tracking.tracker import FINISH, STOP_SECONDS
+from thp.core.system import detach_stdin
 
 PAUSE_SECONDS = 10.0  # before trying again an MLflow that failed
 LOCK_SECONDS = 600.0  # for another mirror of the folder: that of `thp ui`, or of a sweep that was killed
 
 
 class MirrorProcess:
-    def __init__(self, destination: Destination, after: str, planned: int) -> None:
+    def __init__(self, destination: Destination, after: str, planned: int, messages: BinaryIO) -> None:
+        self._messages = messages
         self._planned = planned
         self._destination = destination
         self._last_added = after  # the last part of the store that needs no following
@@ -68,7 +70,7 @@ class MirrorProcess:
             return mirror.experiment
 
     def _read_messages(self) -> None:
-        while message := sys.stdin.buffer.read(1):
+        while message := self._messages.read(1):
             if message == FINISH:
                 self._timer.begin_waiting()
                 self._finishing.set()
@@ -95,6 +97,7 @@ class MirrorProcess:
 
 
 if __name__ == "__main__":
-    arguments = json.loads(sys.stdin.buffer.readline())
+    driver = os.fdopen(detach_stdin(), "rb")
+    arguments = json.loads(driver.readline())
     target = Destination(Path(arguments["folder"]), arguments["uri"])
-    MirrorProcess(target, arguments["after"], arguments["simulations"]).run()
+    MirrorProcess(target, arguments["after"], arguments["simulations"], driver).run()

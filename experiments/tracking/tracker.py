@@ -9,12 +9,14 @@ import os
 import subprocess
 import sys
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 from experiments.store import list_parts
 from experiments.tracking.destination import CLIENT, NO_TELEMETRY, Destination, redact
+from thp.core.system import own_process_group, wait_for
 
 NEW_RESULTS = b"n"  # there are new results
 FINISH = b"f"  # results.parquet is final: catch up, then exit
@@ -57,25 +59,24 @@ class Tracker:
             stderr=subprocess.DEVNULL,
             bufsize=0,
             env=mirror_environment(os.environ) | self._destination.variables,
-            start_new_session=True,  # Ctrl-C must not reach it in the middle of a run
+            **own_process_group(),  # Ctrl-C must not reach it in the middle of a run
         )
         self._send(json.dumps(arguments).encode() + b"\n")  # not as arguments, which any user can list
-        assert self._mirror.stdin is not None
-        os.set_blocking(self._mirror.stdin.fileno(), False)
+        self._notices = ThreadPoolExecutor(1)  # a write waits while the pipe is full
         return self
 
     def notify(self) -> None:
         """Say that new results are in the store."""
-        self._send(NEW_RESULTS)
+        self._notices.submit(self._send, NEW_RESULTS)
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         mirror = self._mirror
         assert mirror.stdin is not None and mirror.stdout is not None
         try:
-            os.set_blocking(mirror.stdin.fileno(), True)
+            self._notices.shutdown(cancel_futures=True)
             self._send(FINISH)
             with suppress(subprocess.TimeoutExpired):
-                mirror.wait(GRACE_SECONDS if error else None)  # the mirror limits its own waiting
+                mirror.wait(GRACE_SECONDS) if error else wait_for(mirror)  # it limits its own waiting
         finally:
             mirror.stdin.close()  # which stops it, as it would if this process were killed
             with suppress(subprocess.TimeoutExpired):

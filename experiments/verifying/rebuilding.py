@@ -238,7 +238,7 @@ def _importable(files: Files) -> Iterator[Path]:
     def taken() -> dict[str, Any]:
         return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in tops}
 
-    with tempfile.TemporaryDirectory(prefix="thp-verify-") as folder:
+    with tempfile.TemporaryDirectory(prefix="thp-verify-", ignore_cleanup_errors=True) as folder:
         for name, content in files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(content)

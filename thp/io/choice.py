@@ -2,13 +2,13 @@
 
 import math
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from thp.core import validation
+from thp.core.system import shell_arguments
 from thp.io.axes import LEGEND, Axes
 from thp.io.containers import Container
 from thp.io.lookup import VariableNotFound, find, list_variables
@@ -195,7 +195,7 @@ def _settings(chosen: Sequence[Variable], guess: AxesGuess) -> str:
         words.append(f"system.users={min(8, n['M'] // 2)}")
     band, each = f"{n['F']} subcarriers, " * (n["F"] > 1), f" with {n['N']} antennas each" * (n["N"] > 1)
     sizes = f"{n['T']} frames, {band}{n['K']} users{each}, {n['M']} antennas"
-    return f"{shlex.join(words)}  # {sizes}" + (f"; as {guess.tool}" if guess.tool else "")
+    return f"{shell_arguments(words)}  # {sizes}" + (f"; as {guess.tool}" if guess.tool else "")
 
 
 def _title(variable: Variable) -> str:

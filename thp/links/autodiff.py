@@ -5,6 +5,7 @@ on a CPU client of our own.
 """
 
 import functools
+import importlib.util
 import os
 import pickle
 from collections.abc import Callable
@@ -23,6 +24,11 @@ from thp.links.base import Link, unit_basebands
 
 BATCH = 16  # samples a call. There is only this one size, so no number of samples needs another compilation.
 _COMPILED: dict[tuple, Any] = {}
+NO_JAX = (
+    "JAX is not installed. It is needed for a link of your own, and to design for bd, for users with several "
+    "antennas, or for wmmse under a channel estimate. Install it with `pip install jax`. There is no recent "
+    "JAX for a Mac with an Intel processor: use rzf, zf or mrt there, with one antenna a user."
+)
 
 
 @functools.cache
@@ -71,6 +77,8 @@ def _identity(link: Link) -> tuple:
 def _call(function: Callable[..., Any], link: Link, streams: int, *arguments: Any) -> Any:
     key = function, _identity(link), streams, arguments[0].shape
     if key not in _COMPILED:
+        if not importlib.util.find_spec("jax"):
+            raise ModuleNotFoundError(NO_JAX, name="jax")
         with compiling():
             _COMPILED[key] = _compile(functools.partial(function, link, streams), arguments)
     import jax
