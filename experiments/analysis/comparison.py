@@ -108,6 +108,9 @@ def compare_at(
     entries = []
     for series, rows in drops.items():
         seeds = seeds_of[series]
+        if spans_decades(measure, rows[0]) and series in used:
+            others = (used[other] for other in used if other != series and other not in stale)
+            least_places = max((_places_apart(used[series], other) for other in others), default=0)
         mean, difference = interval(values[series][seed] for seed in seeds), None
         if not about.per_drop:
             mean = mean._replace(low=math.nan, high=math.nan)
@@ -174,6 +177,17 @@ def _least_places(samples: list[dict[int, float]]) -> int:
             if needed > places and _differ(first, second, first.keys() & second.keys()):
                 places = min(needed, MOST_PLACES)
     return places if places > usual else 0
+
+
+def spans_decades(measure: str, row: Row) -> bool:
+    """Whether it is a metric such as a bit error rate, each of whose values needs decimals of its own."""
+    return measure in row.metrics and row.metrics[measure].log
+
+
+def _places_apart(first: dict[int, float], second: dict[int, float]) -> int:
+    """The decimals that show a proven difference, or 0 if there is none."""
+    gap = interval(first.values()).mean - interval(second.values()).mean
+    return places_to_show(gap) if _differ(first, second, first.keys() & second.keys()) else 0
 
 
 def summaries(rows: Sequence[Row], labels: Labels, measures: Iterable[str]) -> list[Summary]:

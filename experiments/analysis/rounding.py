@@ -8,6 +8,7 @@ from experiments.statistics import Interval
 
 MOST_DIGITS = 7  # significant; a narrower interval is rounding noise
 LONE_DIGITS = 3  # for a value without an interval
+TINY = 1e-5  # a smaller value that needs many decimals is written with an exponent
 
 
 def rounded(found: Interval, places: int | None = None) -> tuple[str, str]:
@@ -48,7 +49,7 @@ def plus_minus(found: Interval | None, signed: bool = False, places: int | None 
         return "\N{EN DASH}"
     mean, width = rounded(found, places)
     sign = "+" if signed and float(mean) > 0 else ""
-    return sign + mean.replace("-", "\N{MINUS SIGN}") + (f" ± {width}" if width else "")
+    return (sign + mean + (f" ± {width}" if width else "")).replace("-", "\N{MINUS SIGN}")
 
 
 def _spread(found: Interval) -> bool:
@@ -67,4 +68,7 @@ def _exponent(value: float) -> int:
 
 
 def _fixed(value: float, places: int) -> str:
-    return f"{round(value, places) + 0.0:.{max(places, 0)}f}"  # adding 0.0 turns -0.0 into 0.0
+    near = round(value, places) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    if places > MOST_DIGITS and abs(near) < TINY:
+        return f"{near:.{max(places + _exponent(near), 0)}e}".replace("e-0", "e-") if near else "0"
+    return f"{near:.{max(places, 0)}f}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from experiments.analysis import caveats, names
-from experiments.analysis.comparison import TableEntry
+from experiments.analysis.comparison import TableEntry, spans_decades
 from experiments.analysis.curves import LARGEST, closing_step, exponents
 from experiments.analysis.rounding import common_places, plus_minus, rounded
 from experiments.analysis.rows import Row, grouped
@@ -168,8 +168,9 @@ def _long(
     numbers: list[MacroValue] = []
     columns = _columns(content, asked, selected)
     for heading, items in columns.items():
-        places = {figure: _decimals(asked, items, figure) for figure in content.headings}
+        decimals = {figure: _decimals(asked, items, figure) for figure in content.headings}
         for item in items:
+            places = {figure: own[item] for figure, own in decimals.items()}
             first = item is items[0] and len(items) > 1
             cells = [TableCell(heading if item is items[0] else "")] * (along or len(columns) > 1)
             cells.append(TableCell(item.entry.series.label, item.marks))
@@ -207,7 +208,11 @@ def _wide(
         cells = [TableCell(series.label, "".join(sorted(always)))]
         for heading in columns:
             item = mine.get(heading)
-            cell = _cell(item, content.shown, places[heading], asked) if item else TableCell(plus_minus(None))
+            cell = (
+                _cell(item, content.shown, places[heading][item], asked)
+                if item
+                else TableCell(plus_minus(None))
+            )
             if item and not ((found := item.figures[content.shown]) and found.count):
                 cell = TableCell(caveats.why_blank([item.entry]))
             cells.append(replace(cell, marks="".join(sorted(set(item.marks) - always))) if item else cell)
@@ -251,11 +256,15 @@ def _columns(
     }
 
 
-def _decimals(asked: spec.TableSpec, items: list[TableItem], figure: str) -> int:
+def _decimals(asked: spec.TableSpec, items: list[TableItem], figure: str) -> dict[TableItem, int]:
+    """For each item of a column. They are the same down the column, unless its values span decades."""
     if asked.digits is not None:
-        return asked.digits
-    least = items[0].entry.least_places if figure in ("mean", "difference") else 0
-    return max(least, common_places(item.figures[figure] for item in items))
+        return dict.fromkeys(items, asked.digits)
+    entry, decimals = items[0].entry, {}
+    for alike in [[item] for item in items] if spans_decades(entry.measure, entry.rows[0]) else [items]:
+        least = alike[0].entry.least_places if figure in ("mean", "difference") else 0
+        decimals |= dict.fromkeys(alike, max(least, common_places(item.figures[figure] for item in alike)))
+    return decimals
 
 
 def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> TableCell:

@@ -180,3 +180,12 @@ def test_under_a_link_budget_the_objective_is_in_dbm_and_unit_w_has_no_effect(sm
     assert least["objective_label"] == "Power (dBm)" and efficient["problem.unit_w"] is None
     assert "base station alone" in capsys.readouterr().out
     assert main(["verify", "run"]) == 0
+
+
+def test_each_value_of_a_logarithmic_metric_has_its_own_digits(small_sweep, write_plugin):
+    value = "(1 + served.task.seed / 100) * (0.2 if served.task.users == 2 else 3e-18)"
+    write_plugin("metric", "loss", METRIC.format(value) + "\n  log = True")
+    small_sweep("-cd own metric=loss system.users=2,3 seeds=3")
+    assert report("methods: {A: {system.users: 2}, B: {system.users: 3}}\ntables: {t: {value: loss}}") == 0
+    text = Path("run/report/tables/t.tex").read_text("utf-8")
+    assert r"0.202 $\pm$ 0.005" in text and r"3.03e$-$18 $\pm$ 7e$-$20" in text

@@ -55,7 +55,7 @@ def test_an_edit_changes_just_the_versions_and_conditions_that_can_reach_it(plan
         ("simulation/scenario.py", EDIT, EVERY, [0]),
         ("channels/geometric.py", EDIT, EVERY, [0]),
         ("problems/sum_rate.py", EDIT, EVERY, [0, 1]),  # the link wmmse looks at it too
-        ("rf/dps.py", EDIT, EVERY, [2]),
+        ("rf/dps.py", EDIT, EVERY, [0, 2]),  # the combiners are rounded by it too
         ("problems/__init__.py", "from thp.problems.pfs import Pfs as SumRate", EVERY, [1]),
         ("__init__.py", "\nfrom thp.baselines import jsdm", EVERY, [0, 1, 2]),
     ]:

@@ -119,7 +119,7 @@ def test_matlab_is_started_by_batch_and_an_edit_is_seen_with_the_times_of_window
 def test_a_function_that_loops_ends_with_its_killed_parent(folder, tmp_path):
     code = (
         "import sys, pathlib; from thp.baselines.interpreter import Interpreter\n"
-        "task = {'problem': '', 'rf': '', 'options': {'do': 'loop'}}\n"
+        "task = {'problem': '', 'rf': '', 'user_chains': [], 'options': {'do': 'loop'}}\n"
         "Interpreter('octave-cli', pathlib.Path(sys.argv[1])).call({'H': 0, 'task': task, 'seed': 0.0})"
     )
     command, environment = [sys.executable, "-c", code, folder / "mine.m"], {"TMPDIR": str(tmp_path)}
