@@ -110,7 +110,8 @@ def compare_at(
         seeds = seeds_of[series]
         if spans_decades(measure, rows[0]) and series in used:
             others = (used[other] for other in used if other != series and other not in stale)
-            least_places = max((_places_apart(used[series], other) for other in others), default=0)
+            two_digits = places_to_show(own) + 1 if (own := interval(used[series].values()).mean) else 0
+            least_places = max([two_digits, *(_places_apart(used[series], other) for other in others)])
         mean, difference = interval(values[series][seed] for seed in seeds), None
         if not about.per_drop:
             mean = mean._replace(low=math.nan, high=math.nan)

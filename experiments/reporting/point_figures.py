@@ -152,17 +152,15 @@ def beams(canvas: Canvas) -> PanelText:
         for power in users:
             shape = canvas.axes.fill_between(ANGLES, -200, power, color="0.8", linewidth=0, zorder=0.4)
             canvas.axes.plot(ANGLES, power, color="0.62", linewidth=0.3, zorder=0.45)
-        canvas.legend["Users' angular power" if user is None else "User's angular power"] = shape
+        canvas.legend["Users' angular power"] = shape
         gains += list(users)
         subject += f", over {'each' if user is None else 'that'} user's own angular power"
     top = float(np.max(gains)) + 1
     canvas.axes.set(xlim=(-90, 90), ylim=(top - BEAM_RANGE, top))
     if not canvas.panel.x_range:
         canvas.axes.set_xticks(range(-90, 91, 30))
-    angle = "Angle" if user is None else "Angle of arrival"
-    return PanelText(
-        f"{angle} from broadside (degrees)", "Gain (dB)", join_text(selected.caption(subject), ".")
-    )
+    angle = "Angle from broadside" if user is None else "Angle of arrival"
+    return PanelText(f"{angle} (degrees)", "Gain (dB)", join_text(selected.caption(subject), "."))
 
 
 def _has_beams(record: Record, user: int | None) -> bool:

@@ -58,6 +58,11 @@ BUILT_IN = {
     "phased_zf": ("#336677", "2", DOTTED),
     "pe_altmin": ("#774433", "3", DOTTED),
     "omp": ("#667733", "4", DOTTED),
+    "mo_altmin": ("#aa4499", "p", DOTTED),
+    "alkhateeb": ("#e07b00", "<", DOTTED),
+    "hybrid_bd": ("#b22222", ">", DOTTED),
+    "digital_zf": ("#332288", "P", LONG),
+    "digital_bd": ("#222222", "h", DASH_DOT),
     "digital_rzf": ("#000000", "*", DOTTED),
     "digital_wmmse": ("#777777", "1", DOTTED),
 }

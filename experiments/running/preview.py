@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from experiments.analysis.names import value_text
+from experiments.analysis.names import POWER_KEYS, value_text
 from experiments.errors import ConfigError
 from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.planning.configs import configure
@@ -28,6 +28,10 @@ def points_table(plan: Plan, finished: StoredSeeds) -> str:
     keys = dict.fromkeys(key for config in configs for key in config)
     cells = {key: [value_text(c[key]) if c.get(key) is not None else "-" for c in configs] for key in keys}
     varying = [key for key in keys if len(set(cells[key])) > 1] or [f"{g}.name" for g in POINT_GROUPS]
+    for key in POWER_KEYS:
+        for place, planned in enumerate(shown):
+            if planned.point.power_unit == "dBm" and configs[place].get(key) is not None:
+                cells[key][place] += " dBm"
     columns = [column(key.removesuffix(".name"), cells[key], "<") for key in varying]
     methods = [Counter(demand.method.name for demand in planned.demands) for planned in shown]
     columns.append(column("methods", [", ".join(_counted(names)) for names in methods], "<"))
