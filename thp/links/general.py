@@ -37,7 +37,7 @@ class GeneralModel(RateModel):
     """Runs the link's own array code. The built-in links need JAX only for gradients."""
 
     screening = (16, 6), (64, 0)
-    affordable_samples, effort = 400, 0.0
+    affordable_samples, passes, escapes = 400, 4, 0.0
 
     def __init__(self, link: Link, users: int, antennas: int, streams: int) -> None:
         self._link, self._users, self._antennas, self._streams = link, users, antennas, streams

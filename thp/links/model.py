@@ -50,7 +50,8 @@ class RateModel(ABC):
     screening: tuple[tuple[int, int], ...] = (16, 12), (64, 4), (256, 0)  # samples, and candidates kept
     normalised = False  # whether each sample's gradient is scaled to unit size before they are added
     affordable_samples = 800  # on which a whole solve still takes little time
-    effort = 1.0  # the share of the usual search for other local optima that is worth its time
+    # What is worth its time in the discrete search: passes over the chains, and a share of the usual escapes.
+    passes, escapes = 1000, 1.0
 
     @abstractmethod
     def gains(self, E: Effective, Q: Complex, alpha: float) -> Gains:
@@ -130,7 +131,7 @@ class CompiledRzf(RateModel):
 class CompiledLinear(RateModel):
     """RZF, ZF or MRT for users with one RF chain each, on the exact channel or on an estimate."""
 
-    effort = 0.5
+    escapes = 0.5
 
     def __init__(self, kind: int, users: int) -> None:
         self._kind, self._users = kind, users

@@ -212,8 +212,8 @@ def close(refitter: Refitter, starts: list[Design], effort: Effort = FULL_SEARCH
         search = DiscreteSearch(combined, F, fit)
         search.anneal(effort.annealing)
         search.jointly(effort.rounds)
-        search.by_columns(effort.passes, brief=effort != FULL_SEARCH)
-        escapes = int(effort.escapes * task.model.effort) * min(task.users, rf.chains) // rf.chains
+        search.by_columns(min(effort.passes, task.model.passes), brief=effort != FULL_SEARCH)
+        escapes = int(effort.escapes * task.model.escapes) * min(task.users, rf.chains) // rf.chains
         search.escape(escapes if rf.chains <= FEW_CHAINS else 0, 3)
         F, fit = search.F, search.fit
         fit = combined.fit_powers_and_alpha(F, fit.p, fit.alpha) if effort == FULL_SEARCH else fit
