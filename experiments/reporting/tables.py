@@ -260,7 +260,7 @@ def _decimals(asked: spec.TableSpec, items: list[TableItem], figure: str) -> dic
     """For each item of a column. They are the same down the column, unless its values span decades."""
     if asked.digits is not None:
         return dict.fromkeys(items, asked.digits)
-    entry, decimals = items[0].entry, {}
+    entry, decimals = items[0].entry, dict[TableItem, int]()
     for alike in [[item] for item in items] if spans_decades(entry.measure, entry.rows[0]) else [items]:
         least = alike[0].entry.least_places if figure in ("mean", "difference") else 0
         decimals |= dict.fromkeys(alike, max(least, common_places(item.figures[figure] for item in alike)))
