@@ -2,7 +2,9 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -12,7 +14,7 @@ from benchmarks import peers
 from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex
-from thp.kernels.products import effective
+from thp.core.streams import gaussian
 from thp.links.model import CompiledRzf
 from thp.rf import FullDps
 
@@ -23,6 +25,15 @@ class _Boxed(FullDps):
     """Bounds that no phase reaches. With them the subproblems keep every variable, as in the paper."""
 
     bounds = -1e6, 1e6
+
+
+class OwnRzf(thp.Link):
+    """RZF as a user would write it, so that JAX runs and differentiates it."""
+
+    def baseband(self, E: Any, gram: Any, p: Any, alpha: Any) -> Any:
+        import jax.numpy as jnp
+
+        return jnp.linalg.solve(E @ E.conj().T + alpha * jnp.eye(len(E)), E).conj().T
 
 
 def samples(frames: int, antennas: int = 64) -> Complex:
@@ -61,17 +72,36 @@ class SolverCosts:
         )
         return side_by_side(lambda: peers.plain_rates(self.scoring, *self.point), self._rates)
 
-    def floor(self) -> tuple[float, float]:
-        return side_by_side(self._rates, lambda: effective(self.scoring, self.point[0]))
-
     def gradient(self) -> tuple[float, float]:
         peer, weights = peers.jax_gradient(self.H, *self.point), np.ones(8)
         by_F = CompiledRzf().gradient(self.H, *self.point, weights).by_F
         np.testing.assert_allclose(by_F, np.conj(peer()[1][0]), atol=1e-9)
         return side_by_side(peer, lambda: CompiledRzf().gradient(self.H, *self.point, weights))
 
-    def solve(self, problem: str) -> tuple[float, float]:
-        return side_by_side(lambda: thp.solve(self.H, problem), self._unit)
+    def solve(self, problem: str = "sum_rate", **settings: Any) -> tuple[float, float]:
+        return side_by_side(lambda: thp.solve(self.H, problem, **settings), self._unit, rounds=11)
+
+    def estimate(self) -> Complex:
+        """With pilots at 0 dB."""
+        return self.H + gaussian(np.random.default_rng(0), self.H.shape)
+
+    def _solve_for_antennas(self, N: int) -> Call:
+        H = thp.draw(users=4, frames=201, user_antennas=N).train
+        return lambda: thp.solve(H, user_antennas=N, user_chains=2, streams=2)
+
+    def several_antennas(self) -> tuple[float, float]:
+        return side_by_side(self._solve_for_antennas(16), self._unit, rounds=5)
+
+    def user_antenna_growth(self) -> tuple[tuple[float, float], list[int]]:
+        """The seconds, and the peak bytes of the arrays."""
+        calls, peaks = (self._solve_for_antennas(40), self._solve_for_antennas(4)), []
+        seconds = side_by_side(*calls, rounds=3)
+        for call in calls:
+            tracemalloc.start()
+            call()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        return seconds, peaks
 
     def paper(self, problem: str, reduced: bool = False) -> tuple[float, float]:
         """With `reduced`, CVXPY too solves each subproblem in the span of its gradients."""

@@ -1,4 +1,4 @@
-"""Put the figures, tables and verdicts of a results folder into docs/paper.md and docs/mobility.md."""
+"""Put the figures, tables and verdicts of a results folder into the pages of docs/ that show them."""
 
 import argparse
 import math
@@ -32,6 +32,7 @@ from experiments.store import StoreError
 
 SPECS = Path(__file__).parent
 MOBILITY = ("windows", "speed", "coherence")
+STUDIES = ("csi", "links", "mimo", "cell", "yu2016", "sohrabi2016", "alkhateeb2015")
 AUTOMATIC = (  # the figures that docs/paper.md takes from the automatic report
     "structures",
     "structures-difference",
@@ -59,7 +60,7 @@ def paper_page(source: ReportData) -> PageContent:
         raise MissingResults(f"no results for the figure {lacking[0]}")
     automatic |= {"figures": {name: automatic["figures"][name] for name in AUTOMATIC}, "tables": {}}
     blocks = claim_blocks(list(judge(up_to_date(source.rows), source.folder))) | _tables(source, own)
-    blocks["origin"] = _origin(source, lambda name: name not in MOBILITY)
+    blocks["origin"] = _origin(source, lambda name: name not in (*MOBILITY, *STUDIES))
     return PageContent(blocks, _figures(source, own) | _figures(source, Spec.model_validate(automatic)))
 
 
@@ -73,7 +74,14 @@ def mobility_page(source: ReportData) -> PageContent:
     return PageContent(blocks, _figures(source, own))
 
 
-PAGES = {"paper": paper_page, "mobility": mobility_page}  # each has the name of its experiment
+def studies_page(source: ReportData) -> PageContent:
+    own = read_spec(SPECS / "studies.yaml")
+    blocks = _tables(source, own) | {"origin": _origin(source, lambda name: name in STUDIES)}
+    return PageContent(blocks, _figures(source, own))
+
+
+# Each page has the name of its experiment.
+PAGES = {"paper": paper_page, "mobility": mobility_page, "studies": studies_page}
 
 
 def claim_blocks(judged: Sequence[JudgedClaim]) -> dict[str, str]:
@@ -236,16 +244,17 @@ def fill_blocks(page: str, blocks: Mapping[str, str]) -> str:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments.paper", description=__doc__)
-    parser.add_argument("folder", type=Path, help="the `out` of a sweep with experiment=[paper,mobility]")
+    parser.add_argument("folder", type=Path, help="the `out` of a sweep with that page's experiment")
     parser.add_argument("--docs", type=Path, default=Path("docs"), help="the pages' folder (default: docs)")
-    parser.add_argument("--only", choices=list(PAGES), help="just this page")
+    parser.add_argument("--only", choices=list(PAGES), help="just this page (default: paper and mobility)")
     given = parser.parse_args(arguments)
     try:
         source = ReportData(given.folder)
     except StoreError as error:
         print(error, file=sys.stderr)
         return 1
-    updated = [_update(name, source, given.docs) for name in ([given.only] if given.only else PAGES)]
+    names = [given.only] if given.only else ["paper", "mobility"]
+    updated = [_update(name, source, given.docs) for name in names]
     return 0 if all(updated) else 1
 
 
