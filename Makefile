@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup sweep test lint bench soak test-cluster test-browser
+.PHONY: setup sweep test lint docs bench soak test-cluster test-browser
 
 setup: .venv/.has-dev
 
@@ -27,6 +27,10 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The manual, as a site that opens from build/site/index.html. It runs the notebooks, and a warning fails it.
+docs: setup .venv/.has-docs
+	$(BIN)/python -m mkdocs build --strict $(ARGS)
 
 bench: setup .venv/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
