@@ -14,10 +14,33 @@ __all__ = ["ConfigError", "run"]
 
 
 def run(*overrides: str) -> "pa.Table":
-    """Sweep as `python -m experiments.sweep` does with these words, and return the folder's `read_table`.
+    """Run a sweep from Python, as `thp sweep` does, and return its table.
 
-    A mistake in them raises a ConfigError. Results that failed are rows with that `status`, and a warning
-    counts them. Plug-ins that were edited since the last call are imported again.
+    Plug-ins that were edited since the last call are imported again.
+
+    Parameters
+    ----------
+    *overrides : str
+        The words of the command line, each as a string of its own.
+
+    Returns
+    -------
+    pyarrow.Table
+        The folder's results. A result that failed is a row with that `status`, and a warning counts those.
+
+    Raises
+    ------
+    ConfigError
+        If the words hold a mistake.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> words = "system.antennas=16 system.chains=4 system.users=2 seeds=2 ray.actors=0".split()
+    >>> table = experiments.run(*words, "tracking.enabled=false", "out=runs/example")  # doctest: +ELLIPSIS
+    runs/example: ...
+    >>> table.num_rows
+    4
     """
     thp_was_loaded = "thp" in sys.modules
     import pyarrow as pa

@@ -6,7 +6,17 @@ from difflib import get_close_matches
 
 
 class ConfigError(Exception):
-    """A mistake in a config. The message names the key and says what to do."""
+    """A mistake in a config. The message names the key and says what to do.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> try:
+    ...     experiments.run("system.users=many")
+    ... except experiments.ConfigError as error:
+    ...     print(error)
+    system.users must be a whole number, not 'many'
+    """
 
 
 class PoolError(Exception):

@@ -127,12 +127,71 @@ def solve(
     user_chains: int | None = None,
     streams: int = 1,
 ) -> Design:
-    """Design F (M, S), p (K,) and alpha from channel samples H, for y = H x with unit noise.
+    """Design a two-timescale hybrid precoder from samples of the channel.
 
-    H is (T, K, M), or (T, subcarriers, K, M) with power and noise given per subcarrier. The settings
-    from `bits` to `confidence` go to the named problem or structure, which ignores those it has no use
-    for. Left out, the budget is 10 dB, the targets are 2 bit/s/Hz and the weights are 1.
-    `rows` is that of a planar array, which the DFT codebooks follow.
+    The users receive y = H x plus noise of unit power. A setting that does not apply to the chosen problem
+    or structure is ignored.
+
+    Parameters
+    ----------
+    H : complex array (T, K, M)
+        The channel of K users and M antennas in T frames. If `user_antennas` is N > 1, it is (T, K, N, M).
+        An axis of subcarriers may follow T. Power and noise are then those of one subcarrier.
+    problem : str or Problem
+        "sum_rate", "pfs", "max_min", "power_min" or "energy_efficiency", or an object.
+    rf : str or Structure
+        "full_dps", "partial_dps", "full_codebook" or "partial_codebook", or an object.
+    method : str or Method
+        "ssca", "ssca_paper", "saa", "slnr_max", "slnr_max_raw", "jsdm", "jsdm_per_group" or "cb", or an
+        object.
+    chains : int
+        S, the number of RF chains.
+    bits : int, optional
+        The resolution of the phase shifters. By default the phases are continuous.
+    power_db : float, optional
+        The power budget in dB over the noise. The default is 10.
+    target_rate : float or K floats, optional
+        For "power_min": each user's rate in bit/s/Hz. The default is 2.
+    weights : float or K floats, optional
+        The users' weights in the objective. The default is 1.
+    max_power_db : float, optional
+        For "power_min": the power in dB at which it gives up.
+    confidence : float, optional
+        For "power_min": the probability with which all targets should also hold on new frames.
+    rows : int
+        The rows of a planar array, which the DFT codebooks follow. 1 is a linear array.
+    seed : int
+        The seed of the method's own random numbers.
+    link : str or Link
+        The baseband: "rzf", "zf", "mrt", "bd" or "wmmse", or an object.
+    estimate : complex array shaped like H, optional
+        What the baseband knows of each sample. By default it knows H exactly.
+    user_antennas : int
+        N, the antennas of each user.
+    user_chains : int, optional
+        R, the RF chains behind each user's analog combiner. By default the receivers are digital.
+    streams : int
+        d, the data streams of each user.
+
+    Returns
+    -------
+    Design
+        Its `status` is "infeasible" if a rate target cannot be met.
+
+    Raises
+    ------
+    ValueError
+        If an argument is wrong, or if the method does not apply. The message names the cause.
+
+    Examples
+    --------
+    >>> import thp
+    >>> frames = thp.draw(antennas=16, users=2, frames=100, train=50)
+    >>> design = thp.solve(frames.train, chains=4, power_db=10)
+    >>> design.F.shape, design.status
+    ((16, 4), 'ok')
+    >>> design.rates(frames.score).shape  # on frames that it has not seen
+    (50, 2)
     """
     settings = _link_settings(link, user_antennas, user_chains, streams)
     frames = checked_frames("H", H, user_antennas)
@@ -149,9 +208,36 @@ def solve(
 
 
 class OnlineSolver:
-    """`solve`, one frame at a time. The first frame fixes the numbers of users and antennas.
+    """`solve`, one frame at a time. It has a design that can be built after every frame.
 
-    With `track`, `ssca` follows statistics that change, in bounded memory and time a frame.
+    The first frame fixes the numbers of users and antennas. The solver stores every frame that it is given,
+    so its memory grows. Create a new solver for each super-frame, or set `track`.
+
+    Parameters
+    ----------
+    problem, rf, method
+        As for `solve`. The method must learn online, as "ssca" and "ssca_paper" do.
+    chains, bits, power_db, target_rate, weights, max_power_db, confidence, rows, seed
+        As for `solve`.
+    track : bool
+        If True, "ssca" forgets old frames. It then follows users who move, and can run for ever.
+    link, user_antennas, user_chains, streams
+        As for `solve`.
+
+    Raises
+    ------
+    ValueError
+        If an argument is wrong, or if the method does not learn online.
+
+    Examples
+    --------
+    >>> import thp
+    >>> solver = thp.OnlineSolver(chains=4)
+    >>> for frame in thp.draw(antennas=16, users=2, frames=100, train=50).train:
+    ...     solver.update(frame)
+    ...     F = solver.design.F  # for the next frame
+    >>> solver.close().status
+    'ok'
     """
 
     def __init__(

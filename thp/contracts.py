@@ -270,7 +270,8 @@ def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) 
 
     Examples
     --------
-    >>> check(SumRate())
+    >>> import thp
+    >>> thp.check(thp.problems.SumRate())
     """
     folder = Path.cwd()
     try:

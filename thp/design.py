@@ -23,10 +23,25 @@ Status = Literal["ok", "infeasible", "skipped", "failed"]
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A solver's own estimates, one entry a frame (one an iteration for `saa`)."""
+    """A solver's own estimates, with one entry for each frame, or for each iteration of `saa`.
 
-    objective: Real  # the problem's figure of merit: sum rate, utility, power in dB, ...
-    constraint: Real  # the worst constraint; at most 0 when all hold, and 0 if there are none
+    Attributes
+    ----------
+    objective : real array (steps,)
+        The problem's objective, such as the sum rate in bit/s/Hz or the power in dB.
+    constraint : real array (steps,)
+        The worst constraint. It is at most 0 when all constraints hold, and 0 if there are none.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> thp.solve(H, chains=4).trace.objective.shape
+    (50,)
+    """
+
+    objective: Real
+    constraint: Real
 
     @classmethod
     def of(cls, problem: Problem, costs: Real, worst: Real) -> "Trace":
@@ -42,26 +57,64 @@ class Design:
 
     A method sets `F`, `p` and `alpha`, and `W` if the users have analog combiners. `thp.solve` and a sweep
     fill in the status, the link and the users' sizes.
+
+    Attributes
+    ----------
+    F : complex array (M, S)
+        The RF precoder, for M antennas and S RF chains.
+    p : real array (K,)
+        The powers of the K users, against unit noise.
+    alpha : float
+        The regularisation of RZF. The other built-in links ignore it.
+    baseband : complex array (S, S) or None
+        A fixed matrix that some baselines put between F and the link.
+    status : str
+        "ok", or "infeasible" if a rate target is missed on the training frames.
+    reason : str or None
+        Why the status is not "ok".
+    trace : Trace or None
+        The solver's progress.
+    iterations : int or None
+        The steps that an iterative method took.
+    stop_reason : str or None
+        Why it stopped.
+    warning : str or None
+        A doubt about an "ok" design, such as that it wastes power.
+    mask : array (K, S) of 0 and 1, or None
+        If set, the link sees only these entries of H F, as in per-group JSDM.
+    fitted_frames : int or None
+        If set, the status is judged on only so many of the latest frames.
+    W : complex array (K, N, R) or None
+        The analog combiners of users with N antennas and R RF chains. User k receives W[k]^H y.
+    link : str or Link
+        The baseband that the design is for.
+    user_antennas, streams : int
+        N, and the number d of streams for each user.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> design = thp.Design(F=np.eye(2), p=np.array([3.0, 1.0]), alpha=0.0)
+    >>> design.rates(np.eye(2)[None])
+    array([[2., 1.]])
     """
 
-    F: Complex  # (M, S) RF precoder
-    p: Real  # (K,) powers, against unit noise
-    alpha: float  # RZF's regularisation; other built-in links ignore it
-    baseband: Complex | None = None  # (S, S) fixed matrix between F and the link
+    F: Complex
+    p: Real
+    alpha: float
+    baseband: Complex | None = None
     status: Status = "ok"
-    reason: str | None = None  # why the status is not "ok"
+    reason: str | None = None
     trace: Trace | None = None
-    iterations: int | None = None  # the steps that an iterative method took
-    stop_reason: str | None = None  # and why it stopped
-    warning: str | None = None  # the scorer's doubt about an "ok" design
-    mask: Real | None = (
-        None  # (K, S) of 0 and 1: the link sees only these entries of H F, as in per-group JSDM
-    )
-    fitted_frames: int | None = None  # if set, the status is judged on only so many of the latest frames
-    W: Complex | None = None  # (K, N, R) analog combiners: user k receives W[k]^H y
+    iterations: int | None = None
+    stop_reason: str | None = None
+    warning: str | None = None
+    mask: Real | None = None
+    fitted_frames: int | None = None
+    W: Complex | None = None
     link: str | Link = "rzf"
-    user_antennas: int = 1  # N
-    streams: int = 1  # d, of each user
+    user_antennas: int = 1
+    streams: int = 1
 
     @property
     def precoder(self) -> Complex:
@@ -91,7 +144,8 @@ class Design:
 
         Examples
         --------
-        >>> Design(np.eye(2), np.array([3.0, 1.0]), alpha=0.0).rates(np.eye(2)[None])
+        >>> import numpy as np, thp
+        >>> thp.Design(np.eye(2), np.array([3.0, 1.0]), alpha=0.0).rates(np.eye(2)[None])
         array([[2., 1.]])
         """
         frames = checked_frames("H", H, self.user_antennas)
@@ -254,7 +308,8 @@ def rates(
 
     Examples
     --------
-    >>> rates(np.eye(2)[None], F=np.eye(2), p=[3, 1], alpha=0.0, link="zf").round(6)
+    >>> import numpy as np, thp
+    >>> thp.rates(np.eye(2)[None], F=np.eye(2), p=[3, 1], alpha=0.0, link="zf").round(6)
     array([[2., 1.]])
     """
     sizes = {"user_antennas": user_antennas, "streams": streams}

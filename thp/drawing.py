@@ -42,7 +42,8 @@ def draw(
 
     Examples
     --------
-    >>> draw(antennas=16, users=3, frames=10, train=4, user_antennas=2).score.shape
+    >>> import thp
+    >>> thp.draw(antennas=16, users=3, frames=10, train=4, user_antennas=2).score.shape
     (6, 3, 2, 16)
     """
     if channel in ("file", "paths"):

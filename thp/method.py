@@ -41,20 +41,55 @@ def _own_copy(part: Any) -> Any:
 
 @dataclass(frozen=True)
 class Task:
-    """All that a method knows, besides its training samples."""
+    """All that a method knows, besides its training samples. Each method gets a copy of its own.
+
+    Attributes
+    ----------
+    problem : Problem
+        What is wanted of the rates and powers.
+    rf : Structure
+        The RF hardware. `rf.antennas` is M, and `rf.chains` is S.
+    users : int
+        K.
+    seed : int
+        The number of the drop. Use `rng()` for random numbers.
+    subcarriers : int
+        So many consecutive samples make one frame.
+    learned : dict of arrays
+        What the method's `pretrain` returned.
+    link : Link
+        The baseband under which the design will be scored.
+    estimate : complex array or None
+        What the baseband knows of the samples that `fit` gets. None means that it knows them exactly.
+    user_antennas : int
+        N, the antennas of each user.
+    user_chains : int or None
+        R, the RF chains behind each user's analog combiner. None is a digital receiver.
+    streams : int
+        d, the data streams of each user.
+    user_rows : int
+        The rows of a user's array. 1 is a linear array.
+
+    Examples
+    --------
+    >>> import thp
+    >>> task = thp.Task(thp.problems.SumRate(), thp.rf.FullDps().sized(antennas=16, chains=4), users=2)
+    >>> task.rf.chains, task.problem.power_db
+    (4, 10.0)
+    """
 
     problem: Problem
-    rf: Structure  # with its sizes: rf.antennas, rf.chains
+    rf: Structure
     users: int
     seed: int = 0
-    subcarriers: int = 1  # that many consecutive samples make one frame
-    learned: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)  # from `pretrain`
+    subcarriers: int = 1
+    learned: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)
     link: Link = field(default=LINKS["rzf"], compare=False)
-    estimate: Complex | None = field(default=None, compare=False)  # of the samples that `fit` gets
-    user_antennas: int = 1  # N
-    user_chains: int | None = None  # R, of a user's analog combiner; None for a digital receiver
-    streams: int = 1  # d, of each user
-    user_rows: int = 1  # of a user's array; 1 is a linear array
+    estimate: Complex | None = field(default=None, compare=False)
+    user_antennas: int = 1
+    user_chains: int | None = None
+    streams: int = 1
+    user_rows: int = 1
     # The array that `estimate` belongs to, and what draws estimates of other samples.
     _samples: Complex | None = field(default=None, compare=False, repr=False)
     _estimator: Callable[[Complex], Complex] | None = field(default=None, compare=False, repr=False)
@@ -178,19 +213,74 @@ class BaseMethod:
 
 
 class Method(BaseMethod, ABC):
-    """Chooses one design from the training samples."""
+    """A two-timescale method: it chooses one design from the training samples. Write `fit`.
+
+    Attributes
+    ----------
+    hardware : str
+        The limits that F keeps: "structure" for those of the RF structure, "unconstrained" for any (M, S)
+        matrix, or "digital" for an (M, M) matrix.
+    multi_antenna : bool
+        Set it to True if `fit` takes samples (T, K, N, M). Otherwise the method is skipped where N > 1.
+    refits : bool
+        Set it to False if the method cannot be fitted again under `superframe.refresh`.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> class Eigenbeams(thp.Method):
+    ...     def fit(self, H, task):
+    ...         directions = np.linalg.svd(H.reshape(-1, H.shape[2])).Vh[: task.rf.chains]
+    ...         return thp.refit(H, task.rf.nearest(directions.conj().T), task)
+    >>> thp.check(Eigenbeams())
+    """
 
     refits: ClassVar[bool] = True  # False if it cannot go on learning under `superframe.refresh`
 
     @abstractmethod
     def fit(self, H: Complex, task: Task) -> Design:
-        """A design for the read-only samples H (T, K, M), or (T, K, N, M). Each subcarrier is a sample."""
+        """Choose a design.
+
+        Parameters
+        ----------
+        H : complex array (T, K, M), or (T, K, N, M)
+            The training samples, which are read-only. Each subcarrier of a frame is one sample.
+        task : Task
+            The problem, the hardware and the link.
+
+        Returns
+        -------
+        Design
+            `thp.refit` makes one from your F, with the best powers.
+        """
 
 
 class Online(ABC):
-    """One super-frame of an online method."""
+    """What an `OnlineMethod` keeps during one super-frame. Write `update`, `current` and `close`.
 
-    # The most `fitted_frames` of a closed design; None if it answers for all frames.
+    Attributes
+    ----------
+    memory : int or None
+        The largest `fitted_frames` that a closed design can have. None means that it answers for all frames.
+
+    Examples
+    --------
+    >>> import thp
+    >>> class LatestFrame(thp.Online):
+    ...     def __init__(self, task):
+    ...         self.task = task
+    ...     def update(self, H):
+    ...         self.H = H
+    ...     def current(self):
+    ...         return thp.refit(self.H, self.task.rf.nearest(self.H[0].conj().T), self.task)
+    ...     def close(self):
+    ...         return self.current()
+    >>> run = LatestFrame(thp.Task(thp.problems.SumRate(), thp.rf.FullDps().sized(16, 2), users=2))
+    >>> run.update(thp.draw(antennas=16, users=2).train[:1])
+    >>> run.close().F.shape
+    (16, 2)
+    """
+
     memory: int | None = None
 
     @abstractmethod
@@ -214,7 +304,20 @@ def updater(online: Online) -> Callable[[Complex, Complex | None], None]:
 
 
 class OnlineMethod(Method):
-    """A method that has a design after every frame."""
+    """A method that learns frame by frame, and has a design after each.
+
+    Write `begin`, which returns an `Online`.
+
+    Examples
+    --------
+    >>> import thp
+    >>> class LongSteps(thp.OnlineMethod):
+    ...     def begin(self, task):
+    ...         return thp.ssca.Ssca(tau=0.5).begin(task)
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> thp.solve(H, method=LongSteps(), chains=4).iterations
+    50
+    """
 
     @abstractmethod
     def begin(self, task: Task) -> Online:
@@ -230,7 +333,28 @@ class OnlineMethod(Method):
 
 
 class PerFrameMethod(BaseMethod, ABC):
-    """Adapts to each frame's full channel, so it has no design, and is ranked among its own kind."""
+    """A method that adapts to each frame's whole channel. Write `transmit`.
+
+    It has no design, and it is ranked only against other per-frame methods.
+
+    Attributes
+    ----------
+    frames : int or None
+        If set, it is scored on only so many of the scoring frames, which are evenly spaced.
+    multi_antenna : bool
+        Set it to True if `transmit` takes samples (T, K, N, M).
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> class DigitalMrt(thp.PerFrameMethod):
+    ...     def transmit(self, H, task):
+    ...         power = task.problem.power_limit(np.mean(abs(H) ** 2))
+    ...         return H.conj().mT * power**0.5 / np.linalg.norm(H, axis=(1, 2), keepdims=True)
+    >>> task = thp.Task(thp.problems.SumRate(), thp.rf.FullDps().sized(16, 4), users=2)
+    >>> DigitalMrt().transmit(np.ones((5, 2, 16)), task).shape
+    (5, 16, 2)
+    """
 
     hardware: ClassVar[Hardware] = "per_frame"
     frames: int | None = None  # score on only so many of the scoring frames, evenly spaced

@@ -86,7 +86,7 @@ class Point:
     @property
     def power_unit(self) -> str:
         """That of every `power_db`: dBm under a link budget, and else dB over the noise."""
-        return "dB" if self.channel.instance.noise_dbm is None else "dBm"
+        return "dB" if self.channel.instance._noise_dbm is None else "dBm"
 
     @property
     def objective_label(self) -> str:
@@ -211,7 +211,7 @@ class PointBuilder:
         channel, source = self._survey(config)
         if user_chains == source.survey.sizes.user_antennas == 1:  # one phase shifter changes no rate
             user_chains = None
-        in_dbm = channel.instance.noise_dbm is not None  # which fixes the watts of a unit of power
+        in_dbm = channel.instance._noise_dbm is not None  # which fixes the watts of a unit of power
         problem = components.get("problem", tree["problem"], idle=("unit_w",) * in_dbm)
         parts = problem, components.get("rf", tree["rf"]), components.get("link", tree["link"]), channel
         system = chains, user_chains, streams

@@ -24,7 +24,17 @@ PARQUET_FAILURES = (OSError, ValueError, pa.ArrowException)
 
 
 class StoreError(Exception):
-    """A results folder cannot be read or written. The message is for the user."""
+    """A results folder cannot be read or written. The message is for the user.
+
+    Examples
+    --------
+    >>> from experiments import store
+    >>> try:
+    ...     store.read_table("no such folder")
+    ... except store.StoreError:
+    ...     print("it cannot be read")
+    it cannot be read
+    """
 
 
 class DamagedFile(StoreError):

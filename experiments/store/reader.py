@@ -17,7 +17,31 @@ from experiments.store.layout import DamagedFile, Layout, StoreError, read_json
 
 
 def read_table(folder: str | Path) -> pa.Table:
-    """The rows of results.parquet, with any that a running or killed sweep has not yet put there."""
+    """The results as a table, with one row for each point, seed and method.
+
+    It also has the rows that a running or killed sweep has not yet written to results.parquet.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` of a sweep.
+
+    Returns
+    -------
+    pyarrow.Table
+        Call its `to_pandas()` for a data frame.
+
+    Raises
+    ------
+    StoreError
+        If the folder holds no results, or cannot be read.
+
+    Examples
+    --------
+    >>> from experiments import store
+    >>> sorted(set(store.read_table("runs/default")["method"].to_pylist()))
+    ['saa', 'ssca']
+    """
     with _opened(folder) as layout, suppress(DamagedFile):
         if table.is_current(layout):
             with pq.ParquetFile(layout.table) as file:
@@ -35,7 +59,33 @@ def derive_table(folder: str | Path) -> pa.Table:
 
 
 def read_records(folder: str | Path, keys: Iterable[str]) -> Iterator[Record]:
-    """The whole records, with designs, traces and metrics, for values of `key`. In the store's order."""
+    """The whole records of some rows, with their designs, traces and metrics.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` of a sweep.
+    keys : strings
+        Values of the column `key`.
+
+    Returns
+    -------
+    iterator of Record
+        In the order of the store. A record's `outcome` has the `design` and the `user_rates`.
+
+    Raises
+    ------
+    StoreError
+        If the folder holds no results, or cannot be read.
+
+    Examples
+    --------
+    >>> from experiments import store
+    >>> key = store.read_table("runs/default")["key"][0].as_py()
+    >>> (record,) = store.read_records("runs/default", [key])
+    >>> record.outcome.design.status
+    'ok'
+    """
     wanted = set(keys)
     with _opened(folder) as layout:
         values = metrics.read_values(layout.metric_files(), metrics.read_columns(layout), wanted)
@@ -56,25 +106,115 @@ def read_records(folder: str | Path, keys: Iterable[str]) -> Iterator[Record]:
 
 
 def list_parts(folder: str | Path) -> list[str]:
-    """The names of the files of records, oldest first. A name always stands for the same records."""
+    """The names of the files that hold the records, oldest first.
+
+    A name always stands for the same records.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` of a sweep.
+
+    Returns
+    -------
+    list of str
+
+    Raises
+    ------
+    StoreError
+        If the folder holds no results, or cannot be read.
+
+    Examples
+    --------
+    >>> from experiments import store
+    >>> store.list_parts("runs/default")[0].endswith(".parquet")
+    True
+    """
     with _opened(folder) as layout:
         return [path.name for path in layout.part_files()]
 
 
 def read_part(folder: str | Path, name: str) -> list[Record]:
-    """The records in one of `list_parts`, superseded ones included, and without their metrics."""
+    """The records in one file. It includes those that later ones have replaced, and leaves out the metrics.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` of a sweep.
+    name : str
+        One of `list_parts`.
+
+    Returns
+    -------
+    list of Record
+
+    Raises
+    ------
+    StoreError
+        If the folder holds no results, or cannot be read.
+
+    Examples
+    --------
+    >>> from experiments import store
+    >>> store.read_part("runs/default", store.list_parts("runs/default")[0])[0].seed
+    0
+    """
     with _opened(folder) as layout:
         return parts.records(layout.parts / name)
 
 
 def read_sweeps(folder: str | Path) -> dict[str, dict[str, Any]]:
-    """Each sweep's provenance by its id, oldest first: command, started, commit, code, versions, ..."""
+    """Where the results came from: each sweep's command, start time, commit and package versions.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` of a sweep.
+
+    Returns
+    -------
+    dict
+        By the id in the column `sweep`, oldest first.
+
+    Raises
+    ------
+    StoreError
+        If the folder holds no results, or cannot be read.
+
+    Examples
+    --------
+    >>> from experiments import store
+    >>> all("command" in sweep for sweep in store.read_sweeps("runs/default").values())
+    True
+    """
     with _opened(folder) as layout:
         return {path.stem: read_json(path) for path in layout.sweep_files()}
 
 
 def read_experiments(folder: str | Path) -> dict[str, dict[str, Any]]:
-    """The `report` block of each experiment that ran here, as it was on its latest run."""
+    """The `report` block of each experiment that ran in a folder, as it was on its latest run.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` of a sweep.
+
+    Returns
+    -------
+    dict
+        By the experiment's name.
+
+    Raises
+    ------
+    StoreError
+        If the folder holds no results, or cannot be read.
+
+    Examples
+    --------
+    >>> from experiments import store
+    >>> store.read_experiments("runs/default")  # this sweep named no experiment
+    {}
+    """
     sweeps = read_sweeps(folder).values()
     return {name: report for sweep in sweeps for name, report in sweep["experiments"].items()}
 

@@ -16,7 +16,25 @@ NORMALISATIONS = ("mean", "per_user", "none")
 
 @dataclass(frozen=True)
 class Sizes:
-    """The dimensions of a super-frame."""
+    """The dimensions of a super-frame.
+
+    Attributes
+    ----------
+    antennas, users : int
+        M and K.
+    frames : int
+        The training and scoring frames together.
+    train : int
+        The first so many frames are for training.
+    user_antennas : int
+        N, the antennas of each user.
+
+    Examples
+    --------
+    >>> import thp
+    >>> thp.channels.Geometric().draw(thp.Sizes(16, 2, frames=10, train=4), seed=0).score.shape
+    (6, 2, 16)
+    """
 
     antennas: int
     users: int
@@ -43,14 +61,34 @@ class Frames:
 
     Each array is (T, K, M), or (T, subcarriers, K, M). Where users have N > 1 antennas, it is (T, K, N, M),
     or (T, subcarriers, K, N, M).
+
+    Attributes
+    ----------
+    train, score : complex array
+        The true channel in the training frames, and in the scoring frames.
+    observed : complex array or None
+        The samples that methods learn from, if they differ from `train`.
+    observe_score : function or None
+        It returns the same for `score`. It is called only under `superframe.refresh`.
+    warning : str or None
+        Why this channel does not suit two-timescale methods.
+    refade : function or None
+        From a NumPy generator, it returns `train` and `score` with new fading on the same rays.
+        `csi.correlation` uses it.
+
+    Examples
+    --------
+    >>> import thp
+    >>> frames = thp.draw(antennas=16, users=2, frames=10, train=4)
+    >>> frames.train.shape, frames.score.shape
+    ((4, 2, 16), (6, 2, 16))
     """
 
-    train: Complex  # the true channel while training
-    score: Complex  # the true channel afterwards
-    observed: Complex | None = None  # the samples that methods get, where they differ from `train`
-    observe_score: Callable[[], Complex] | None = None  # the same for `score`, made only when asked for
-    warning: str | None = None  # why this channel does not suit two-timescale methods
-    # `train` and `score` once more, with new and independent fading on the same rays. None without rays.
+    train: Complex
+    score: Complex
+    observed: Complex | None = None
+    observe_score: Callable[[], Complex] | None = None
+    warning: str | None = None
     refade: Callable[[np.random.Generator], tuple[Complex, Complex]] | None = None
 
     def observed_score(self) -> Complex:
@@ -59,12 +97,34 @@ class Frames:
 
 
 class Channel(ABC):
-    """Built from config values alone. The driver calls `survey`, then sends the object to the workers."""
+    """A source of super-frames. Write `draw`, which must give the same frames whenever it gets the same seed.
+
+    A sweep builds the object from its config, calls `survey`, and then sends it to the workers.
+
+    Attributes
+    ----------
+    rows : int
+        The rows of the base station's array. 1 is a linear array.
+    multi_antenna : bool
+        Set it to True if `draw` follows `Sizes.user_antennas`.
+    bandwidth_mhz : float
+        Set it if you want the metric `throughput`.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> class Rayleigh(thp.Channel):
+    ...     def draw(self, sizes, seed):
+    ...         shape = sizes.frames, sizes.users, sizes.antennas, 2
+    ...         H = np.random.default_rng(seed).standard_normal(shape) @ [1, 1j] / 2**0.5
+    ...         return thp.Frames(H[: sizes.train], H[sizes.train :])
+    >>> thp.check(Rayleigh())
+    """
 
     rows: int = 1  # of the array; antenna m sits in row m // columns
     by_columns: bool = False  # if True, antenna m sits in row m % rows instead
     multi_antenna: bool = False  # whether `draw` follows `Sizes.user_antennas`
-    noise_dbm: float | None = None  # if set, H is divided by the root of this power, so powers are in dBm
+    _noise_dbm: float | None = None  # if set, H is divided by the root of this power, so powers are in dBm
     bandwidth_mhz: float  # the built-in channels have it, but a user's own need not
 
     def __init_subclass__(cls, **options: Any) -> None:

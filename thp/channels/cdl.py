@@ -18,7 +18,31 @@ def _mean_angle(angles_deg: Real, power: Real) -> float:
 
 @dataclass(kw_only=True, eq=False)
 class Cdl(SectorChannel):
-    """CDL-A to E, with the mean direction of departure turned to the user's own. Arrivals are the table's."""
+    """The clustered delay line models of 3GPP TR 38.901.
+
+    The mean direction of departure is turned to each user's own. The arrivals are those of the table.
+    It also takes the other config keys of `channel`, by their names.
+
+    Parameters
+    ----------
+    model : str
+        "A" to "E".
+    spread_scale : float
+        It multiplies every ray's angles from the mean direction.
+    gain_range_db : float
+        The users' gains are uniform over a range of so many dB.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> thp.draw(thp.channels.Cdl(model="D"), antennas=16, users=2, frames=10, train=4).train.shape
+    (4, 2, 16)
+    """
 
     model: str = "A"
     spread_scale: float = 1.0  # multiplies every ray's angles from the mean direction

@@ -25,7 +25,42 @@ LISTED = 10  # all-zero users or subcarriers that a description names
 
 @dataclass(kw_only=True, eq=False)
 class File(ObservedChannel):
-    """Seed n takes the n-th block of frames, and its own users if it needs fewer than there are."""
+    """Channel samples from a MATLAB, Octave, NumPy or HDF5 file.
+
+    Seed n takes the n-th block of frames. If it needs fewer users than the file has, it draws its own.
+    It also takes the other config keys of `channel`, by their names.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. A pattern with * means one file for each user.
+    axes : str
+        One letter for each axis of the array, such as T for frames, K for users and M for antennas.
+    variable : str or two str, optional
+        The array's name, or the names of its real and imaginary parts.
+    normalise : str
+        "mean" scales the mean power of an entry to 1, "per_user" does so for each user, and "none" does not.
+    subcarriers : int, optional
+        Use so many evenly spaced subcarriers. By default, all that are not zero are used.
+    pick : dict, optional
+        For each lower-case letter of `axes`, the entry to take, counted from 0.
+    bandwidth_mhz : float, optional
+        The default is 20.
+
+    Raises
+    ------
+    ValueError
+        If an argument is wrong, or, when it is drawn, if the file cannot be read.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, numpy as np, thp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "H.npy")
+    ...     np.save(path, thp.draw(antennas=16, users=2).score)
+    ...     thp.draw(thp.channels.File(path=path), frames=10, train=4).train.shape
+    (4, 2, 16)
+    """
 
     multi_antenna = True
 

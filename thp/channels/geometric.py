@@ -22,6 +22,8 @@ REDRAWN = (
 class Geometric(SectorChannel):
     """Paths with Laplacian angles about the user's direction, and exponential powers and delays.
 
+    It also takes the other config keys of `channel`, by their names.
+
     Parameters
     ----------
     paths : int
@@ -37,8 +39,9 @@ class Geometric(SectorChannel):
 
     Examples
     --------
-    >>> sizes = Sizes(antennas=16, users=2, frames=10, train=4, user_antennas=4)
-    >>> Geometric(clusters=5, paths=10).draw(sizes, seed=0).train.shape
+    >>> import thp
+    >>> sizes = thp.Sizes(antennas=16, users=2, frames=10, train=4, user_antennas=4)
+    >>> thp.channels.Geometric(clusters=5, paths=10).draw(sizes, seed=0).train.shape
     (4, 2, 4, 16)
     """
 

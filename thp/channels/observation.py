@@ -38,21 +38,21 @@ class ObservedChannel(Channel):
         validation.positive("bandwidth_mhz", self.bandwidth_mhz, 1e6)
         if self.noise_figure_db is not None:
             figure = validation.number("noise_figure_db", self.noise_figure_db, 0, 100)
-            self.noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz) + figure
+            self._noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz) + figure
 
     @property
     def noise_factor(self) -> float:
         """What multiplies |H|^2, so that the noise has power 1."""
-        return 1.0 if self.noise_dbm is None else 10 ** (-self.noise_dbm / 10)
+        return 1.0 if self._noise_dbm is None else 10 ** (-self._noise_dbm / 10)
 
     def _describe_noise(self) -> list[str]:
         """The noise's terms of the link budget, as sentences."""
-        if self.noise_dbm is None:
+        if self._noise_dbm is None:
             return []
         return [
             f"Noise: {THERMAL_NOISE_DBM_PER_HZ} dBm/Hz + {10 * math.log10(1e6 * self.bandwidth_mhz):.1f} dB "
             f"for {self.bandwidth_mhz:g} MHz + {self.noise_figure_db:g} dB noise figure "
-            f"= {self.noise_dbm:.1f} dBm",
+            f"= {self._noise_dbm:.1f} dBm",
             "H is divided by the root of that, so powers are in dBm, in total over all antennas and the band",
         ]
 

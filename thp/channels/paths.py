@@ -25,7 +25,34 @@ SCALES = {
 
 @dataclass(kw_only=True, eq=False)
 class Paths(RayChannel):
-    """Each seed draws users from the table, and each frame draws their fading."""
+    """A table of ray-traced paths, from a CSV file, DeepMIMO or Sionna RT.
+
+    Each seed draws users from the table, and each frame draws their fading.
+    It also takes the other config keys of `channel`, by their names.
+
+    Parameters
+    ----------
+    path : str or Path
+        The table.
+    normalise : str
+        "mean", "per_user" or "none". It applies to the users that are drawn.
+    pick : dict, optional
+        `b` is the base station and `r` the set of receivers, both counted from 0.
+
+    Raises
+    ------
+    ValueError
+        If an argument is wrong, or, when it is drawn, if the table cannot be read.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, thp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "rays.csv")
+    ...     _ = path.write_text("user,power_db,azimuth_deg\\n0,0,10\\n1,-3,-40\\n")
+    ...     thp.draw(thp.channels.Paths(path=path), antennas=16, users=2, frames=10, train=4).train.shape
+    (4, 2, 16)
+    """
 
     path: str | Path
     normalise: str = "mean"  # applies to the users drawn

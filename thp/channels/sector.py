@@ -49,7 +49,7 @@ class SectorChannel(RayChannel):
         gain = float(np.sinh(half_range) / half_range) if half_range else 1.0
         notes = self._describe_noise()
         if self._cell:
-            gain, notes = self._cell.mean_gain(), notes + self._cell.describe(self.noise_dbm)
+            gain, notes = self._cell.mean_gain(), notes + self._cell.describe(self._noise_dbm)
         return replace(
             super().survey(asked, users_given),
             gain=gain * self.noise_factor,
@@ -58,7 +58,7 @@ class SectorChannel(RayChannel):
         )
 
     def _budget_warnings(self) -> Iterator[str]:
-        if self._cell and self.noise_dbm is None:
+        if self._cell and self._noise_dbm is None:
             yield (
                 "channel.path_loss is set without channel.noise_figure_db, so powers are in dB over the "
                 "noise. For powers in dBm, add channel.noise_figure_db=7 or your own figure."
@@ -66,7 +66,7 @@ class SectorChannel(RayChannel):
         for key in ("radius_m", "min_distance_m"):
             if not self._cell and getattr(self, key) is not None:
                 yield f"channel.{key} has no effect without channel.path_loss."
-        if not self._cell and self.noise_dbm is not None:
+        if not self._cell and self._noise_dbm is not None:
             yield (
                 "channel.noise_figure_db is set without channel.path_loss, so the users' gains are near "
                 "0 dB and the SNR is far above any real one. Add channel.path_loss=umi or another scenario."

@@ -59,9 +59,11 @@ class Link(ABC):
 
     Examples
     --------
-    >>> class Matched(Link):
+    >>> import thp
+    >>> class Matched(thp.Link):
     ...     def baseband(self, E, gram, p, alpha):
     ...         return E.conj().T
+    >>> thp.check(Matched())
     """
 
     allocates: ClassVar[bool] = False

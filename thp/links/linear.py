@@ -15,7 +15,18 @@ def _invertible(A: Array, ridge: float) -> Array:
 
 
 class Rzf(Link):
-    """Regularised zero forcing: the baseband is E^H (E E^H + alpha I)^-1."""
+    """Regularised zero forcing: the baseband is E^H (E E^H + alpha I)^-1.
+
+    Here E is the effective channel H F, with one row for each stream.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, link=thp.links.Rzf())
+    >>> design.link
+    'rzf'
+    """
 
     _built_in, _kernel = True, RZF
 
@@ -25,7 +36,18 @@ class Rzf(Link):
 
 
 class Zf(Link):
-    """Zero forcing: the baseband is E^H (E E^H)^-1. It does not use alpha."""
+    """Zero forcing: the baseband is E^H (E E^H)^-1. It does not use alpha.
+
+    Here E is the effective channel H F, with one row for each stream.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, link=thp.links.Zf())
+    >>> design.link
+    'zf'
+    """
 
     _built_in, _uses_alpha, _kernel = True, False, ZF
 
@@ -34,7 +56,18 @@ class Zf(Link):
 
 
 class Mrt(Link):
-    """Maximum ratio transmission: the baseband is E^H. It does not use alpha."""
+    """Maximum ratio transmission: the baseband is E^H. It does not use alpha.
+
+    Here E is the effective channel H F, with one row for each stream.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, link=thp.links.Mrt())
+    >>> design.link
+    'mrt'
+    """
 
     _built_in, _uses_alpha, _kernel = True, False, MRT
 
@@ -46,6 +79,14 @@ class Bd(Zf):
     """Block diagonalisation: zero forcing between the users, and orthogonal beams for each user's streams.
 
     It nulls each user's d strongest modes, and not all its antennas. With one stream a user it equals `Zf`.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, link=thp.links.Bd())
+    >>> design.link
+    'bd'
     """
 
     def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, streams: int) -> Array:

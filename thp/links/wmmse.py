@@ -34,6 +34,14 @@ class Wmmse(Link):
 
     It shares out the total power anew in each sample, so there may be more streams than RF chains. It does
     not use alpha.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, link=thp.links.Wmmse())
+    >>> design.link
+    'wmmse'
     """
 
     allocates, _built_in, _uses_alpha = True, True, False

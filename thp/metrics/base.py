@@ -44,10 +44,12 @@ class Metric(ABC):
 
     Examples
     --------
-    >>> class PeakPower(Metric):
+    >>> import thp
+    >>> class PeakPower(thp.Metric):
     ...     label, maximise = "Peak power of an antenna", False
     ...     def measure(self, served):
     ...         return (abs(served.beams) ** 2).sum(axis=2).max()
+    >>> thp.check(PeakPower())
     """
 
     label: str = ""

@@ -27,6 +27,19 @@ class Ber(Metric):
     One bit is BPSK, and any other odd number is a rectangular constellation. The receiver is linear MMSE.
     The interference that is left is taken to be Gaussian, which is close when there are several weak
     interferers, and can be far off when there is one strong one. A stream with no power counts as 1/2.
+
+    Parameters
+    ----------
+    bits : int
+        The bits of a symbol, from 1 to 12. The default of 2 is QPSK.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> from types import SimpleNamespace
+    >>> served = SimpleNamespace(sinr=np.ones((1, 1, 1)))
+    >>> round(thp.metrics.Ber(bits=2).measure(served), 4)
+    0.1587
     """
 
     label, maximise, log = "Bit error rate", False, True

@@ -7,7 +7,16 @@ from thp.metrics.base import Metric, Served
 
 
 class Jain(Metric):
-    """Jain's fairness index of the users' mean rates r: (sum r)^2 / (K sum r^2). It lies in [1/K, 1]."""
+    """Jain's fairness index of the users' mean rates r: (sum r)^2 / (K sum r^2). It lies in [1/K, 1].
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> from types import SimpleNamespace
+    >>> served = SimpleNamespace(rates=np.array([[1.0, 3.0]]))
+    >>> round(thp.metrics.Jain().measure(served), 4)
+    0.8
+    """
 
     label = "Jain's fairness index"
 
@@ -19,7 +28,16 @@ class Jain(Metric):
 
 
 class EdgeRate(Metric):
-    """The 5th percentile of the rates, over all users and samples, in bit/s/Hz."""
+    """The 5th percentile of the rates, over all users and samples, in bit/s/Hz.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> from types import SimpleNamespace
+    >>> served = SimpleNamespace(rates=np.array([[1.0, 3.0]]))
+    >>> round(thp.metrics.EdgeRate().measure(served), 4)
+    1.1
+    """
 
     label = "5th-percentile rate (bit/s/Hz)"
 
@@ -28,7 +46,21 @@ class EdgeRate(Metric):
 
 
 class Outage(Metric):
-    """The share of the users' rates in single samples that are below `rate`, in bit/s/Hz."""
+    """The share of the users' rates in single samples that are below `rate`, in bit/s/Hz.
+
+    Parameters
+    ----------
+    rate : float
+        The threshold in bit/s/Hz, above 0.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> from types import SimpleNamespace
+    >>> served = SimpleNamespace(rates=np.array([[1.0, 3.0]]))
+    >>> round(thp.metrics.Outage(rate=2).measure(served), 4)
+    0.5
+    """
 
     label, maximise, log = "Outage probability", False, True
 
@@ -40,7 +72,16 @@ class Outage(Metric):
 
 
 class Throughput(Metric):
-    """The sum rate times the channel's bandwidth, in Mbit/s. Pilots are not subtracted."""
+    """The sum rate times the channel's bandwidth, in Mbit/s. Pilots are not subtracted.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> from types import SimpleNamespace
+    >>> served = SimpleNamespace(rates=np.array([[1.0, 3.0]]), bandwidth_mhz=20)
+    >>> round(thp.metrics.Throughput().measure(served), 4)
+    80.0
+    """
 
     label = "Sum throughput (Mbit/s)"
 

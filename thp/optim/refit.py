@@ -175,7 +175,7 @@ def refit(H: Complex, F: Complex, task: Task, estimate: Complex | None = None) -
 
     Examples
     --------
-    >>> import thp
+    >>> import numpy as np, thp
     >>> task = thp.Task(thp.problems.MaxMin(power_db=0), thp.rf.FullDps().sized(2, 2), users=2)
     >>> thp.refit(np.diag([1, 2])[None], np.eye(2), task).p.round(2)
     array([0.8, 0.2])

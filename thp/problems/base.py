@@ -17,18 +17,61 @@ NOTHING: Real = np.zeros(0)
 
 
 class Terms(NamedTuple):
-    """h_0..h_m and their derivatives, one row a function. A derivative left as None is zero."""
+    """A problem's cost h_0 and its m constraints h_1..h_m at one point, with their derivatives.
 
-    values: Real  # (1 + m,)
-    by_rate: Real | None = None  # (1 + m, K)
-    by_power: Real | None = None  # (1 + m, K)
-    by_beta: Real | None = None  # (1 + m, len(beta))
+    Each derivative has one row for each function. A derivative that is left as None is zero.
+
+    Attributes
+    ----------
+    values : real array (1 + m,)
+        The values of the functions.
+    by_rate : real array (1 + m, K) or None
+        The derivatives by the mean rates of the K users.
+    by_power : real array (1 + m, K) or None
+        The derivatives by their powers.
+    by_beta : real array (1 + m, len(beta)) or None
+        The derivatives by the extra variables.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> rates = np.array([2.0, 3.0])
+    >>> thp.Terms(values=np.array([-rates.sum()]), by_rate=-np.ones((1, 2))).values
+    array([-5.])
+    """
+
+    values: Real
+    by_rate: Real | None = None
+    by_power: Real | None = None
+    by_beta: Real | None = None
 
 
 class Problem(ABC):
-    """An objective and constraints, as functions of the mean rates, the powers and extra variables beta.
+    """What is wanted of the mean rates and the powers: the least cost h_0, with all constraints h_i <= 0.
 
-    The solvers add the constraint sum(p) <= `power_limit` themselves.
+    Write `terms`. The solvers add the limit on the total power themselves.
+
+    Parameters
+    ----------
+    power_db : float
+        The power budget in dB over the noise.
+
+    Attributes
+    ----------
+    label : str
+        The name and unit of the objective, for axes and tables.
+    maximise : bool
+        Whether a larger objective is better. The objective is then -h_0, and otherwise h_0.
+
+    Examples
+    --------
+    >>> import numpy as np, thp
+    >>> class SumOfRoots(thp.Problem):
+    ...     label = "Sum of the rates' roots"
+    ...     def terms(self, rates, p, beta):
+    ...         roots = np.sqrt(rates + 1e-3)
+    ...         return thp.Terms(np.array([-roots.sum()]), by_rate=-0.5 / roots[None])
+    >>> thp.check(SumOfRoots())
     """
 
     label: ClassVar[str] = "objective"  # name and unit of `objective`, for axes and tables

@@ -12,11 +12,37 @@ from thp.problems.base import Terms, Weighted
 
 
 class EnergyEfficiency(Weighted):
-    """Maximise sum_k w_k r_k / (unit_w sum(p) / efficiency + circuit power), within the power budget.
+    """Maximise the weighted sum rate divided by the watts that the base station draws, in bit/J/Hz.
 
-    The circuit power is fixed_w + M antenna_w + S chain_w + shifters x bits x shifter_bit_w, all in watts.
-    It counts the base station alone. Under a link budget, powers are in dBm, so unit_w is 0.001.
-    docs/energy.md gives the sources of the defaults.
+    The users' receivers are not counted. docs/model/system.md gives the sources of the defaults.
+
+    Parameters
+    ----------
+    power_db : float
+        The power budget in dB over the noise.
+    weights : float or K floats
+        The users' weights w_k, which must be above 0.
+    unit_w : float
+        The watts that are radiated when the total power is 1. Under a link budget it is always 0.001.
+    efficiency : float
+        Of the power amplifiers, above 0 and at most 1.
+    fixed_w, antenna_w, chain_w, shifter_bit_w : float
+        The watts drawn in any case, for each antenna, for each RF chain, and for each bit of each shifter.
+    continuous_bits : int
+        Continuous phases are charged as so many bits.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, problem=thp.problems.EnergyEfficiency(power_db=40))
+    >>> bool(design.p.sum() < 1000)  # it does not spend the whole budget
+    True
     """
 
     label = "Energy efficiency (bit/J/Hz)"

@@ -7,7 +7,30 @@ from thp.problems.base import Terms, Weighted
 
 
 class MaxMin(Weighted):
-    """Maximise beta subject to w_k beta <= r_k, within the power budget."""
+    """Max-min fairness: maximise the least r_k / w_k, within the power budget.
+
+    Here r_k is the mean rate of user k, in bit/s/Hz.
+
+    Parameters
+    ----------
+    power_db : float
+        The power budget in dB over the noise.
+    weights : float or K floats
+        The users' weights w_k, which must be above 0.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> rates = thp.solve(H, thp.problems.MaxMin(), chains=4).rates(H).mean(0)
+    >>> round(float(rates[0] / rates[1]), 2)
+    1.0
+    """
 
     label = "Least weighted rate (bit/s/Hz)"
 

@@ -14,7 +14,30 @@ def utilities(rates: Real) -> Real:
 
 
 class Pfs(Weighted):
-    """Maximise sum_k w_k ln(0.001 + r_k) within the power budget."""
+    """Proportional fairness: maximise sum_k w_k ln(0.001 + r_k), within the power budget.
+
+    Here r_k is the mean rate of user k, in bit/s/Hz.
+
+    Parameters
+    ----------
+    power_db : float
+        The power budget in dB over the noise.
+    weights : float or K floats
+        The users' weights w_k, which must be above 0.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, problem=thp.problems.Pfs())
+    >>> bool(design.p.min() > 1)  # no user is switched off
+    True
+    """
 
     label = "PFS utility"
 

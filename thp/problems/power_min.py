@@ -20,9 +20,29 @@ def _slopes(users: int) -> Real:
 
 
 class PowerMin(Problem):
-    """Minimise sum_k p_k subject to r_k >= target_k.
+    """Minimise the total power, while each user's mean rate reaches its target.
 
-    `confidence` is the probability with which all the true mean rates should meet their targets.
+    Parameters
+    ----------
+    target_rate : float or K floats
+        In bit/s/Hz.
+    max_power_db : float, optional
+        The total power in dB at which it gives up. The default is 60 dB above a mean SNR of 1.
+    confidence : float, optional
+        The probability with which all targets should also hold on new frames. It adds a margin to them.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, problem=thp.problems.PowerMin(target_rate=[1, 2]))
+    >>> design.rates(H).mean(0).round(2)
+    array([1., 2.])
     """
 
     label = "Power (dB)"

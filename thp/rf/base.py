@@ -13,7 +13,21 @@ from thp.core.arrays import Complex, Index, Real
 
 
 class Inventory(NamedTuple):
-    """The parts of a transmitter that draw power."""
+    """The parts of a transmitter that draw power.
+
+    Attributes
+    ----------
+    antennas, chains, shifters : int
+        The numbers of antennas, RF chains and phase shifters.
+    bits : int or None
+        The resolution of a shifter. None means continuous phases.
+
+    Examples
+    --------
+    >>> import thp
+    >>> thp.rf.PartialDps(bits=2).sized(16, 4).inventory()
+    Inventory(antennas=16, chains=4, shifters=16, bits=2)
+    """
 
     antennas: int
     chains: int
@@ -22,7 +36,34 @@ class Inventory(NamedTuple):
 
 
 class Structure(ABC):
-    """Settings at first; `sized` gives the copy that knows its antennas and chains."""
+    """An RF structure: the matrices F that the hardware can build, as a smooth function of a vector phi.
+
+    Write `relaxed`, `pull_back`, `locate` and `fault`. The entries of phi should be about as large as angles
+    in radians. `sized` gives a copy of the structure that knows its sizes.
+
+    Attributes
+    ----------
+    antennas, chains : int
+        M and S, the shape of F.
+    rows : int
+        The rows of the array. 1 is a linear array.
+
+    Examples
+    --------
+    >>> import thp
+    >>> class RealGains(thp.Structure):
+    ...     def relaxed(self, phi):
+    ...         return phi.reshape(self.antennas, self.chains) + 0j
+    ...     def pull_back(self, phi, F, by_F):
+    ...         return by_F.real.ravel()
+    ...     def locate(self, F):
+    ...         return F.real.ravel()
+    ...     def fault(self, F):
+    ...         return "F must be real" if F.imag.any() else None
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> thp.solve(H, rf=RealGains(), chains=4).status
+    'ok'
+    """
 
     antennas: int
     chains: int

@@ -160,7 +160,28 @@ class Codebook(Wired):
 
 
 class FullCodebook(Codebook):
-    """S different beams of a codebook for the whole array: the DFT, oversampled, or a matrix (M, N)."""
+    """Each of the S RF chains sends a different beam of a codebook from all M antennas.
+
+    Parameters
+    ----------
+    oversampling : int
+        The DFT codebook has so many beams for each antenna, along each axis of the array.
+    codebook : complex array (M, beams), or the path of a .npy or .mat file, optional
+        Your own beams, one in each column. All entries of a beam must have one modulus.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, rf=thp.rf.FullCodebook(oversampling=2))
+    >>> design.F.shape
+    (16, 4)
+    """
 
     def prepare(self) -> None:
         super().prepare()
@@ -168,7 +189,28 @@ class FullCodebook(Codebook):
 
 
 class PartialCodebook(SubArrays, Codebook):
-    """One beam for each of S equal sub-arrays: from the DFT, oversampled, or a matrix (M / S, N)."""
+    """Each of the S RF chains sends one beam of a codebook from its own sub-array of M / S antennas.
+
+    Parameters
+    ----------
+    oversampling : int
+        The DFT codebook has so many beams for each antenna, along each axis of the array.
+    codebook : complex array (M / S, beams), or the path of a .npy or .mat file, optional
+        Your own beams, one in each column. All entries of a beam must have one modulus.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, rf=thp.rf.PartialCodebook())
+    >>> int((design.F != 0).sum())
+    16
+    """
 
     def prepare(self) -> None:
         super().prepare()

@@ -23,7 +23,28 @@ def aligned(phases: Real, bits: int) -> Real:
 
 
 class FullDps(Wired):
-    """A phase shifter between every chain and every antenna: continuous, or with 2**bits levels."""
+    """A phase shifter between every RF chain and each of the M antennas.
+
+    Every entry of F has modulus 1/sqrt(M).
+
+    Parameters
+    ----------
+    bits : int, optional
+        Each shifter has 2**bits evenly spaced phases. By default the phases are continuous.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, rf=thp.rf.FullDps(bits=1))
+    >>> sorted(set((4 * design.F).real.round().ravel().tolist()))
+    [-1.0, 1.0]
+    """
 
     def __init__(self, bits: int | None = None) -> None:
         self.bits = None if bits is None else validation.whole("bits", bits, 1, 24)
@@ -82,4 +103,23 @@ class FullDps(Wired):
 
 
 class PartialDps(SubArrays, FullDps):
-    """One phase shifter an antenna, in S equal sub-arrays."""
+    """One phase shifter for each antenna. Each of the S RF chains drives a sub-array of M / S antennas.
+
+    Parameters
+    ----------
+    bits : int, optional
+        Each shifter has 2**bits evenly spaced phases. By default the phases are continuous.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, rf=thp.rf.PartialDps())
+    >>> int((design.F != 0).sum())
+    16
+    """

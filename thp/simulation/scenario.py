@@ -82,7 +82,7 @@ class SuperFrame:
             self.observed = self._checked("observed", drawn.observed, sizes.train)
         rf = scenario.rf.sized(sizes.antennas, scenario.chains, channel.rows, channel.by_columns)
         task = Task(
-            scenario.problem if channel.noise_dbm is None else scenario.problem._in_milliwatts(),
+            scenario.problem if channel._noise_dbm is None else scenario.problem._in_milliwatts(),
             rf,
             sizes.users,
             seed,

@@ -23,7 +23,38 @@ HANDOVER = 45  # until this frame the design from before that start stays in use
 
 
 class Ssca(Solver):
-    """One surrogate step a frame, on that frame's sample and `replay` stored ones."""
+    """The default solver. In each frame it takes one step, on the new sample and on a few stored ones.
+
+    Parameters
+    ----------
+    rho, rho_decay : float
+        In frame l, the newest gradient gets the weight rho (100 / (100 + l))^rho_decay.
+    gamma, gamma_decay : float
+        The share of the surrogate's step that is taken. It shrinks in the same way.
+    tau : float
+        The curvature of the surrogates. A larger value gives shorter steps.
+    epsilon : float
+        For codebooks: the smoothing of the count of selected beams.
+    start : str
+        "covariance" starts from the users' covariances, and "random" from random phases.
+    replay : int
+        The number of stored samples in each step.
+    track : bool, optional
+        If True, it forgets old samples and keeps its steps long, to follow users who move.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, method=thp.ssca.Ssca(tau=2.0))
+    >>> design.iterations
+    50
+    """
 
     horizon = 100
 

@@ -28,7 +28,37 @@ NONE_KNOWN = np.zeros(0), np.zeros((0, 0))  # the constraints of a structure tha
 
 
 class SscaPaper(Solver):
-    """One sample's Jacobian a frame, the sample average of the rates, and projection at the end."""
+    """Algorithm 1 of Liu, Lau and Zhao. It takes one step on each new sample, and rounds F at the end.
+
+    Parameters
+    ----------
+    rho, rho_decay : float
+        In frame l, the newest gradient gets the weight rho (10 / (10 + l))^rho_decay.
+    gamma, gamma_decay : float
+        The share of the surrogate's step that is taken. It shrinks in the same way.
+    tau : float
+        The curvature of the surrogates. A larger value gives shorter steps.
+    epsilon : float
+        For codebooks: the smoothing of the count of selected beams.
+    start : str
+        "covariance" starts from the users' covariances, and "random" from random phases.
+    relaxation : str
+        For codebooks: "literal" is the paper's relaxation. In "lossy", a beam that is partly selected
+        loses part of its power, which converges better.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    >>> import thp
+    >>> H = thp.draw(antennas=16, users=2, frames=100, train=50).train
+    >>> design = thp.solve(H, chains=4, method=thp.ssca.SscaPaper())
+    >>> design.iterations
+    50
+    """
 
     horizon = 10
 

@@ -86,7 +86,7 @@ def test_the_noise_figure_divides_every_array_by_the_noise(tmp_path, kind):
     }[kind]
     keys |= {"bandwidth_mhz": 100, "estimation_error_db": -10}
     plain, real = model(**keys), model(**keys, noise_figure_db=4)
-    assert (plain.noise_dbm, real.noise_dbm, real.bandwidth_mhz) == (None, -90, 100)
+    assert (plain._noise_dbm, real._noise_dbm, real.bandwidth_mhz) == (None, -90, 100)
     assert real.survey(SIZES, True).gain == pytest.approx(1e9 * plain.survey(SIZES, True).gain)
     assert (
         "-174 dBm/Hz + 80.0 dB for 100 MHz + 4 dB noise figure = -90.0"
