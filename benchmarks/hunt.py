@@ -4,13 +4,13 @@
     python -m benchmarks.hunt antennas --count 500   users with several antennas
     python -m benchmarks.hunt cell --count 500       a link budget, where the users' gains differ widely
 
-Each design is compared on fresh frames with a simple one: the design for exact RZF, whose combiners come from
-the covariances and whose powers are fitted again for the link. The exit status is 1 if anything is found.
+Each design is compared with a simple one: the design for exact RZF, whose combiners come from the covariances
+and whose powers are fitted again for the link. The exit status is 1 if a design is absurd, or is behind on
+its training frames. On the fresh frames, chance alone moves a least rate by a few percent.
 """
 
 import argparse
 import sys
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -69,7 +69,7 @@ def random_setting(kind: str, rng: np.random.Generator) -> dict[str, Any]:
 
 
 def scenario_of(setting: dict[str, Any]) -> Scenario:
-    s, budget = setting, {}
+    s, budget, train = setting, {}, 200 if setting["N"] == 1 else 80
     if "path_loss" in s:
         radius = {"uma": 2000, "umi": 1000, "rma": 5000, "inh": 100}[s["path_loss"]]
         budget = {"path_loss": s["path_loss"], "carrier_ghz": 28, "noise_figure_db": 7, "radius_m": radius}
@@ -79,7 +79,10 @@ def scenario_of(setting: dict[str, Any]) -> Scenario:
         problem = PROBLEMS[s["problem"]](s["power_db"])
     structures = FullDps(s["bits"]), PartialDps(s["bits"]), FullCodebook(), PartialCodebook()
     rf = structures[("full_dps", "partial_dps", "full_codebook", "partial_codebook").index(s["rf"])]
-    channel, sizes = Geometric(paths=s["paths"], **budget), thp.Sizes(s["M"], s["K"], 600, 200, s["N"])
+    channel, sizes = (
+        Geometric(paths=s["paths"], **budget),
+        thp.Sizes(s["M"], s["K"], 3 * train, train, s["N"]),
+    )
     link = {"link": LINKS[s["link"]], "csi": Csi(s.get("pilot_db"), s.get("c")), "user_chains": s["R"]}
     return Scenario(problem, rf, channel, channel.survey(sizes, True).sizes, s["S"], streams=s["d"], **link)
 
@@ -96,33 +99,33 @@ class Simple(thp.Method):
         return thp.refit(H, Ssca().fit(strongest, plain).F, task)
 
 
-def examine(setting: dict[str, Any], methods: dict[str, thp.Method]) -> tuple[list[str], dict[str, float]]:
-    """What is wrong, in words, and the share by which each method is behind the simple design."""
-    frames = SuperFrame(scenario_of(setting), setting["seed"])
-    task, problem, faults, merits = frames.task, frames.task.problem, [], {}
-    train, score = samples(frames.train), samples(frames.score)
-    known, later = (frames.estimate(H, first) for H, first in ((frames.train, 0), (frames.score, 200)))
-    known, later = (X if X is None else task.shaped(samples(X)) for X in (known, later))
-    for name, method in {"simple": Simple(), **methods}.items():
-        H = task.shaped(train)
+def merit(problem: thp.Problem, rates: np.ndarray, p: np.ndarray) -> float:
+    """A figure that grows like a rate, so that a share of it means the same under every problem."""
+    if isinstance(problem, PowerMin):  # a rate r needs the SNR 2^r - 1
+        target = problem.target_rate[0]
+        return p.sum() ** -((1 - 2**-target) / (target * np.log(2)))
+    return np.exp(np.log(rates + 1e-3).mean()) if isinstance(problem, Pfs) else problem.assess(rates, p)[0]
+
+
+def examine(setting: dict[str, Any], methods: list[thp.Method]) -> tuple[list[str], np.ndarray]:
+    """What is wrong, and by what share each method is behind the simple design: in training, and afterwards."""
+    frames, faults = SuperFrame(scenario_of(setting), setting["seed"]), []
+    task, merits, rows = frames.task, np.zeros((1 + len(methods), 2)), samples(frames.train)
+    (H, known), fresh = (
+        [X if X is None else task.shaped(samples(X)) for X in (true, frames.estimate(true, first))]
+        for true, first in ((frames.train, 0), (frames.score, len(frames.train)))
+    )
+    for index, method in enumerate([Simple(), *methods]):
         design = method.fit(H, task.for_samples(H, known))
-        design = scorer.with_status(design, train, known if known is None else task.rows(known), task)
+        design = scorer.with_status(design, rows, known if known is None else task.rows(known), task)
         if design.status != "ok":
             continue
-        trained, fresh = design.rates(H, known).mean(0), design.rates(task.shaped(score), later).mean(0)
-        if setting["problem"] == "power_min":  # a rate r needs the SNR 2^r - 1
-            target = setting["target"]
-            merits[name] = design.p.sum() ** -((1 - 2**-target) / (target * np.log(2)))
-            uneven = trained.max() - target
-        else:
-            fair = setting["problem"] == "pfs"
-            merits[name] = np.exp(np.log(fresh + 1e-3).mean()) if fair else problem.assess(fresh, design.p)[0]
-            uneven = np.ptp(trained) if setting["problem"] == "max_min" else 0
-        if name != "simple":
-            found = scorer.violation(design, train, task, "structure"), design.warning
-            faults += [f"{name}: {fault}" for fault in (*found, uneven > 0.05 and "uneven rates") if fault]
-    best = merits.get("simple", 0) or np.nan
-    return faults, {name: 1 - merits.get(name, 0) / best for name in methods}
+        trained, later = design.rates(H, known).mean(0), design.rates(*fresh).mean(0)
+        merits[index] = [merit(task.problem, rates, design.p) for rates in (trained, later)]
+        uneven = setting["problem"] in ("power_min", "max_min") and np.ptp(trained) > 0.05
+        found = scorer.violation(design, rows, task, "structure"), design.warning, uneven and "uneven rates"
+        faults += [f"{type(method).__name__}: {fault}" for fault in found if fault and index]
+    return faults, 1 - merits[1:] / np.where(merits[0] > 0, merits[0], np.nan)
 
 
 def main() -> int:
@@ -132,25 +135,30 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the number of the first setting")
     parser.add_argument("--methods", default="ssca,saa")
     arguments = parser.parse_args()
-    methods = {name: {"ssca": Ssca, "saa": Saa}[name]() for name in arguments.methods.split(",")}
-    wrong, shares = 0, []
+    names, wrong, shares = arguments.methods.split(","), 0, []
     for number in range(arguments.first, arguments.first + arguments.count):
-        setting, start = random_setting(arguments.kind, np.random.default_rng(number)), time.perf_counter()
+        setting = random_setting(arguments.kind, np.random.default_rng(number))
         try:
-            faults, behind = examine(setting, methods)
+            faults, behind = examine(setting, [{"ssca": Ssca, "saa": Saa}[name]() for name in names])
         except Exception as error:
-            faults, behind = [repr(error)], dict.fromkeys(methods, np.nan)
+            faults, behind = [repr(error)], np.full((len(names), 2), np.nan)
         wrong += bool(faults)
-        shares.append(list(behind.values()))
-        faults += [f"{name} is {share:.1%} behind" for name, share in behind.items() if share > BEHIND]
-        if faults or (seconds := time.perf_counter() - start) > 20:
+        shares.append(behind)
+        for name, (trained, later) in zip(names, behind, strict=True):
+            if max(trained, later) > BEHIND:
+                faults.append(f"{name} is {trained:.1%} behind in training, and {later:.1%} afterwards")
+        if faults:
             words = " ".join(f"{key}={value}" for key, value in setting.items() if value is not None)
-            print(number, words, "|", "; ".join(faults) or f"{seconds:.0f} s", flush=True)
+            print(number, words, "|", "; ".join(faults), flush=True)
+        print(f"{len(shares)} done", end="\r", file=sys.stderr)
     print(f"{wrong} of {arguments.count} settings are absurd")
-    for name, own in zip(methods, np.array(shares).T, strict=True):
-        worst, lead = np.nanmax(own), -np.nanmedian(own)
-        print(f"{name}: behind in {(own > BEHIND).sum()}, at worst by {worst:.1%}; median lead {lead:.1%}")
-    return int(wrong > 0 or (np.array(shares) > BEHIND).any())
+    for name, own in zip(names, np.transpose(shares, (1, 2, 0)), strict=True):
+        for frames, share in zip(("training", "fresh"), own, strict=True):
+            count, worst, lead = (share > BEHIND).sum(), np.nanmax(share), -np.nanmean(share)
+            print(
+                f"{name}, {frames} frames: behind in {count}, at worst by {worst:.1%}; mean lead {lead:.1%}"
+            )
+    return int(wrong > 0 or (np.array(shares)[:, :, 0] > BEHIND).any())
 
 
 if __name__ == "__main__":

@@ -206,3 +206,13 @@ def test_a_large_loss_in_the_projection_is_reported_with_both_figures():
     assert (f"objective is {least:.3g}" in (lossy.warning or "")) == (least < lossy.trace.objective[-1] - 1)
     assert usual.warning is None
     assert "relaxed solution had" in thp.solve(thp.draw().train, method="ssca_paper", bits=1).warning
+
+
+def test_alpha_leaves_zero_forcing_where_the_users_gains_differ_widely():
+    channel = thp.channels.Geometric(path_loss="inh", carrier_ghz=28, noise_figure_db=7, radius_m=100)
+    H = thp.draw(channel, users=12, frames=600, seed=20214).train
+    online, offline = (
+        thp.solve(H, "max_min", "partial_dps", method, power_db=30).rates(H).mean(0).min()
+        for method in ("ssca", "saa")
+    )
+    assert online > 0.95 * offline > 0.85

@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from thp.problems.base import margins
 
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80
+WIDE = 300  # a ratio of the users' gains, about 25 dB
+CLEARLY_BETTER = 0.01  # as a relative gain in SNR
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +108,30 @@ class Refitter:
             p = moved(p, last, share, limit)
         return Fit(p, alpha, update, converged)
 
+    @cached_property
+    def _far_alphas(self) -> Real:
+        """Values of alpha, 10 dB apart, over the range of the users' gains if that is wide."""
+        rows = self.H[:, : self.task.users * self.task.outputs]
+        gains = np.vecdot(rows, rows).real.mean(0).reshape(self.task.users, -1).mean(1)
+        gains = gains[gains > 0]
+        if not (self.task.link._uses_alpha and len(gains) and gains.max() > WIDE * gains.min()):
+            return np.zeros(0)
+        low, high = (self.scale.bounded(alpha) for alpha in (gains.min() / self.H.shape[2], gains.max()))
+        return 10 ** np.arange(math.log10(low), math.log10(high))
+
     def fit_powers_and_alpha(self, F: Complex, p: Real, alpha: float) -> Fit:
+        """The best alpha near the given one, or near a far one that is clearly better.
+
+        Where the users' gains differ widely, each user has a range of alpha that suits it, so there can be
+        several local optima.
+        """
+        fit = best = self._search_alpha(F, p, alpha)
+        for far in self._far_alphas:
+            trial = self.fit_powers(self.gains(F, far), best.p, far, 1e-4)
+            best = trial if trial.gain_over(best) > CLEARLY_BETTER else best
+        return fit if best is fit else self._search_alpha(F, best.p, best.alpha)
+
+    def _search_alpha(self, F: Complex, p: Real, alpha: float) -> Fit:
         """A pattern search on ln alpha that ends at a parabola's vertex. Each trial gets its best powers."""
         E, Q, alpha = effective(self.compact, F), gram(F), self.scale.bounded(alpha)
         tried = {0: self.fit_powers(self.model.gains(E, Q, alpha), p, alpha)}  # at alpha exp(position / 8)
