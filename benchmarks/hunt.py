@@ -108,7 +108,7 @@ def merit(problem: thp.Problem, rates: np.ndarray, p: np.ndarray) -> float:
 
 
 def examine(setting: dict[str, Any], methods: list[thp.Method]) -> tuple[list[str], np.ndarray]:
-    """What is wrong, and by what share each method is behind the simple design: in training, and afterwards."""
+    """What is wrong, and the share by which each method trails the simple design in training and after."""
     frames, faults = SuperFrame(scenario_of(setting), setting["seed"]), []
     task, merits, rows = frames.task, np.zeros((1 + len(methods), 2)), samples(frames.train)
     (H, known), fresh = (
