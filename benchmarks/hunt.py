@@ -44,7 +44,8 @@ def random_setting(kind: str, rng: np.random.Generator) -> dict[str, Any]:
         return options[rng.integers(len(options))]
 
     S, K, N, R, d = pick(*USER_SHAPES) if kind == "antennas" else (*pick(*SHAPES), 1, None, 1)
-    link = pick("rzf", "rzf", "zf") if kind == "cell" else pick(*LINKS)
+    often = ("rzf", "zf", "mrt", "bd") * 3  # WMMSE is ten times as slow, so it comes less often
+    link = pick("rzf", "rzf", "zf") if kind == "cell" else pick(*often, "wmmse")
     problems = (
         ("sum_rate", "energy_efficiency")
         if link == "wmmse"

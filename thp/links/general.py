@@ -37,6 +37,7 @@ class GeneralModel(RateModel):
     """Runs the link's own array code. The built-in links need JAX only for gradients."""
 
     screening = (16, 6), (64, 0)
+    _rough = False  # whether this is the simplified model
     affordable_samples, passes, escapes = 400, 4, 0.0
 
     def __init__(self, link: Link, users: int, antennas: int, streams: int) -> None:
@@ -76,7 +77,9 @@ class GeneralModel(RateModel):
         if not self._follows_powers(by_user[:, -1]):
             return self._fixed_gains(by_user, Q, alpha, np.ones(self._users))
         at = partial(self._fixed_gains, by_user.copy(), Q.copy(), alpha)
-        return PowerDependentGains(at, sum_only=self._wmmse, optimal=self._wmmse and by_user.shape[1] == 1)
+        return PowerDependentGains(
+            at, sum_only=self._wmmse, optimal=self._wmmse and (by_user.shape[1] == 1 or self._rough)
+        )
 
     def differentiate(
         self, E: Effective, Q: Complex, p: Real, alpha: float, weights: Real
@@ -118,7 +121,7 @@ class GeneralModel(RateModel):
         if not self._wmmse:
             return self
         model = copy.copy(self)
-        model._link = copy.copy(self._link)
+        model._link, model._rough = copy.copy(self._link), True
         model._link._steps = FEW_STEPS  # type: ignore[attr-defined]
         return model
 

@@ -67,22 +67,22 @@ class Refitter:
     def __init__(self, H: Complex, task: Task, scale: Scale, X: Samples | None = None) -> None:
         self.H, self.task, self.scale, self.model = H, task, scale, task.model
         self.compact = X if isinstance(X, Factored) else H
-        self._allocator = Allocator(task.problem)
+        self._allocator, self._steps = Allocator(task.problem), STEPS
 
     def behind(self, W: Complex | None) -> "Refitter":
         """The refitter on the combined channel. Where users have combiners, only that one can fit."""
         if W is None:
             return self
         combined = Refitter(combiners.combined(W, self.H), self.task, self.scale)
-        combined.model = self.model
+        combined.model, combined._steps = self.model, self._steps
         return combined
 
     def simplified(self) -> "Refitter":
-        """The refitter with a faster model for comparing many F, or this one if there is no need."""
+        """One with a faster model that compares many F at fixed powers, or else this one."""
         if self.model is not self.task.model or (self.task.outputs == 1 and not self.task.estimated):
             return self
         refitter = copy.copy(self)
-        refitter.model = self.model.simplified()
+        refitter.model, refitter._steps = self.model.simplified(), 1
         return self if refitter.model is self.model else refitter
 
     def gains(self, F: Complex, alpha: float) -> Gains:
@@ -93,7 +93,7 @@ class Refitter:
         """Take surrogate steps from p, until the residual is below the tolerance."""
         share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
         p, confidence = moved(p, last, 0.0, limit), self.task.problem.confidence
-        for remaining in reversed(range(STEPS)):
+        for remaining in reversed(range(self._steps)):
             rates, slopes = gains.mean_rates(p)
             if confidence is not None:
                 rates -= margins(gains.rates(p), confidence, self.task.subcarriers)

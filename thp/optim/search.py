@@ -196,7 +196,8 @@ def close(refitter: Refitter, starts: list[Design], effort: Effort = FULL_SEARCH
     """The best design found near the best of the buildable starts, on the refitter's samples."""
     task, rf, best = refitter.task, refitter.task.rf, None
     if rf.patience and any(effort) and (simplified := refitter.simplified()) is not refitter:
-        return close(refitter, [close(simplified, starts, effort), *starts], NO_SEARCH)
+        start = close(refitter, starts, NO_SEARCH)
+        return close(refitter, [close(simplified, [start], effort), start], NO_SEARCH)
     for start in starts:
         combined = refitter.behind(start.W)
         fit = combined.fit_powers_and_alpha(start.F, start.p, start.alpha)
