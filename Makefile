@@ -30,7 +30,7 @@ lint: setup
 
 # The manual, as a site that opens from build/site/index.html. It runs the notebooks, and a warning fails it.
 docs: setup .venv/.has-docs
-	$(BIN)/python -m mkdocs build --strict $(ARGS)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict $(ARGS)
 
 bench: setup .venv/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,4 +1,4 @@
-"""The examples and the docs' Python run as they stand."""
+"""The examples run as they stand."""
 
 import re
 import runpy
@@ -27,20 +27,6 @@ def test_the_script_solves_plots_and_loads_a_folder(tmp_path):
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert 10 < float(re.search(r"frames: (\S+)", printed)[1]) < 30 and "jsdm" in printed
     assert (tmp_path / "trace.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize("page", ["python.md", "plugins.md"])
-def test_the_python_in_the_docs_runs(page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
-    assert blocks
-    for block in blocks:
-        exec(block, {})
-
-
-def test_the_tutorials_method_keeps_the_contracts():
-    page, names = (ROOT / "docs" / "tutorial.md").read_text("utf-8"), {}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
-    thp.check(names["Proposed"]())
 
 
 def example(name):

@@ -48,6 +48,8 @@ def _cell(cell: nbformat.NotebookNode) -> str:
 
 
 def _output(output: nbformat.NotebookNode) -> str:
+    if output.get("name") == "stderr":  # a sweep's progress
+        return ""
     data = output.get("data", {})
     if "image/png" in data:
         return f"![The figure that this cell draws](data:image/png;base64,{data['image/png'].strip()})"
