@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup sweep test lint docs bench soak test-cluster test-browser
+.PHONY: setup sweep test lint docs bench soak test-cluster test-browser test-windows
 
 setup: .venv/.has-dev
 
@@ -47,3 +47,8 @@ test-cluster: setup
 # Opens the MLflow UI on a finished sweep. Needs Chromium.
 test-browser: setup .venv/.has-browser
 	$(BIN)/python -m pytest -m browser tests/experiments/tracking
+
+# The commands in a Windows Python, which is installed into .wine. Needs Wine and micromamba.
+test-windows: setup .venv/.has-windows
+	tests/windows/install.sh .wine $(BIN)
+	$(BIN)/python -m pytest -m windows tests/windows $(ARGS)

@@ -44,7 +44,7 @@ def load(target: str, folders: list[Path], fresh: set[str], watcher: FileWatcher
                 f"_target_: {target}: there is no module {error.name}. Put {top}.py beside "
                 "the YAML file, in the --config-dir folder or in the working folder."
             ) from None
-        lacks_jax = isinstance(error, ModuleNotFoundError) and error.name == "jax"
+        lacks_jax = isinstance(error, ModuleNotFoundError) and str(error.name).partition(".")[0] == "jax"
         cause = NO_JAX if lacks_jax else describe_exception(error)
         raise ConfigError(f"_target_: {target} cannot be imported. {cause}") from None
     finally:

@@ -36,8 +36,9 @@ def embedded(cores: int) -> Iterator[None]:
         stack.enter_context(environment.set_variables(variables))
         with environment.set_variables(rays_alone):
             stack.enter_context(internals.check_network_safety(home))
+            stack.enter_context(internals.end_processes_directly())
             session = _session(
-                "Ray did not start",
+                "Ray did not start (run the command again, or add ray.actors=0 to do without Ray)",
                 address="local",
                 num_cpus=cores,
                 num_gpus=0,

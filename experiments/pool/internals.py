@@ -6,6 +6,7 @@ A convenience that a release has renamed is done without. A network guard is not
 import importlib
 import ipaddress
 import os
+import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -36,6 +37,17 @@ def check_network_safety(home: Path) -> Iterator[None]:
             raise _unsafe_start(
                 f"it no longer reads {BOOTSTRAP}, which keeps it from cloud metadata services"
             )
+        yield
+
+
+@contextmanager
+def end_processes_directly() -> Iterator[None]:
+    """On Windows, Ray ends its processes with Ctrl-Break. That fails for a caller that has no console."""
+    with ExitStack() as stack:
+        if services := _module_with("ray._private.services", "ConsolePopen"):
+            process = services.ConsolePopen
+            stack.callback(setattr, process, "terminate", process.terminate)
+            process.terminate = subprocess.Popen.terminate
         yield
 
 

@@ -5,6 +5,7 @@ import importlib
 import os
 import pickle
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
@@ -141,7 +142,7 @@ def time_limit(seconds: float | None) -> Iterator[None]:
     if seconds is None:
         yield
         return
-    countdown = _Countdown(min(seconds, 1e9))  # the timer overflows on far more
+    countdown = _Countdown(min(seconds, 1e9, threading.TIMEOUT_MAX - 1))  # the timer overflows on more
     countdown.run()
     try:
         with event.install_listener("numba:compiler_lock", countdown):

@@ -25,9 +25,9 @@ from thp.links.base import Link, unit_basebands
 BATCH = 16  # samples a call. There is only this one size, so no number of samples needs another compilation.
 _COMPILED: dict[tuple, Any] = {}
 NO_JAX = (
-    "JAX is not installed. It is needed for a link of your own, and to design for bd, for users with several "
-    "antennas, or for wmmse under a channel estimate. Install it with `pip install jax`. There is no recent "
-    "JAX for a Mac with an Intel processor: use rzf, zf or mrt there, with one antenna a user."
+    "JAX is not installed. It is needed for a link of your own, for wmmse with a channel estimate, and for "
+    "the other links if users receive on several antennas. Install it with `pip install jax`. On a Mac with "
+    "an Intel processor there is no JAX that is recent enough, so run these on another computer."
 )
 
 
