@@ -2,7 +2,10 @@
 site_name: ssca-thp
 site_description: An experiment platform for two-timescale hybrid precoding in massive MIMO
 site_dir: build/site
-exclude_docs: /hooks/
+exclude_docs: |
+  /hooks/
+  /generate.py
+  /columns.yaml
 
 theme:
   name: material

@@ -1,58 +1,119 @@
-# Every key is described in docs/config.md. A key that does not apply to the chosen option is nulled.
+# The keys of a sweep, with their defaults. docs/reference/config.md is generated from these comments.
+
 defaults:
   - _self_
-  - problem: sum_rate  # or pfs, power_min, max_min
-  - rf: full_dps       # or full_codebook, partial_dps, partial_codebook
-  - channel: geometric # or file, paths, cdl
-  - link: rzf          # the baseband; or zf, mrt, bd, wmmse
-  - solver: ssca       # or ssca_paper, or none to run only the baselines
-  - baseline: saa      # one, a list such as [saa,jsdm], or none
-  - metric: none       # more columns: one or a list of jain, edge_rate, outage, ber, throughput
+  # What the design should achieve.
+  - problem: sum_rate
+  # The hardware of the RF precoder.
+  - rf: full_dps
+  # Where the channel samples come from.
+  - channel: geometric
+  # The baseband precoder of every two-timescale method. A per-frame method has its own, and `digital_rzf`
+  # always uses RZF.
+  - link: rzf
+  # The main method. `none` runs only the baselines.
+  - solver: ssca
+  # The methods to compare with: one name, a list such as `[saa,jsdm]`, or `none`. A solver can be named here
+  # too.
+  - baseline: saa
+  # Further columns of the results: one name, a list such as `[jain,outage]`, or `none`.
+  - metric: none
 
-experiment: null       # a file in experiment/, which brings its own grids
+# A file in the folder `experiment`, which brings its own grids. It may also be a list of them.
+experiment: null
 
 problem:
-  power_db: 10.0       # the power budget against unit noise, dB; dBm with channel.noise_figure_db
-  weights: 1.0         # one number, or one a user
-  target_rate: 2.0     # power_min: bit/s/Hz; one number, or one a user
-  max_power_db: null   # power_min gives up here, dB; null is 60 dB above unit mean SNR
-  confidence: null     # power_min: nominal probability that all targets hold; null adds no margin
+  # The budget for the total transmit power, in dB over the noise. With `channel.noise_figure_db` it is in
+  # dBm. `power_min` has no budget.
+  power_db: 10.0
+  # How much each user counts: one number, or a list with one for each user. `power_min` has no weights.
+  weights: 1.0
+  # For `power_min`: the mean rate that each user must get, in bit/s/Hz. Give one number, or a list with one
+  # for each user.
+  target_rate: 2.0
+  # For `power_min`: the power at which it gives up, in the unit of `power_db`. `null` means 60 dB above the
+  # power that gives a mean SNR of 1.
+  max_power_db: null
+  # For `power_min`: the nominal probability, from 0.5 to below 1, that all true mean rates meet their
+  # targets. The measured probability is lower: see docs/model/solvers.md. `null` adds no safety margin.
+  confidence: null
 
 rf:
-  bits: null           # resolution of the phase shifters; null is continuous
-  oversampling: 1      # of the DFT codebook
-  codebook: null       # a .npy or .mat file with one beam a column; null is the DFT
+  # For phase shifters: their resolution, in bits. `null` means continuous phases.
+  bits: null
+  # For codebooks: the number of DFT beams, divided by the number of antennas.
+  oversampling: 1
+  # For codebooks: a `.npy` or `.mat` file with one beam in each column. `null` means the DFT codebook.
+  codebook: null
 
 system:
-  antennas: 64         # M; a channel file has its own
-  chains: 16           # S, the RF chains
-  users: 8             # K; left unset, a channel file has its own
-  user_antennas: 1     # N, of each user; a channel file with the axis N has its own
-  user_chains: null    # R, the RF chains behind each user's analog combiner; null is a digital receiver
-  streams: 1           # d, for each user; at most R, or N
+  # M, the number of antennas of the base station. A file of samples decides this by itself.
+  antennas: 64
+  # S, the number of RF chains of the base station. It must lie between K d and M. With `link=wmmse`, it may
+  # be below K d.
+  chains: 16
+  # K, the number of users. If you do not set it, a channel file gives all of its users.
+  users: 8
+  # N, the number of antennas of each user. A channel file with the axis `N` decides this by itself.
+  user_antennas: 1
+  # R, the number of RF chains of each user, at most N. If it is set, each user has an analog combiner. `null`
+  # means a digital receiver, which the digital baselines always have.
+  user_chains: null
+  # d, the number of data streams of each user. It is at most R, or N for a digital receiver.
+  streams: 1
 
-csi:                   # the estimate of the channel that every method's baseband works from
-  pilot_db: null       # each entry of H gets noise of variance 10^(-pilot_db/10); null is exact
-  correlation: null    # between the estimate's fading and the true one, from 0 to 1; null is fresh
+csi:
+  # The quality of the channel estimate, in dB. Each entry of H gets white noise of variance
+  # 10^(-pilot_db/10). `null` means no noise.
+  pilot_db: null
+  # The correlation between the fading in the estimate and the true fading, from 0 to 1. A lower value means
+  # an older estimate. `null` and 1 mean a fresh one.
+  correlation: null
 
 superframe:
-  frames: 1000         # training and scoring together
-  train: 200           # the first so many train, and the rest score
-  refresh: null        # if set, methods go on learning while scored; offline ones are fitted every so many frames
-  window: null         # with refresh, the frames that a fit sees; null is as many as train
-  symbols: null        # symbols a slot (a coherence block); if set, net_sum_rate counts the pilots
-  slots: null          # with symbols, slots a frame; null is 1
+  # The number of frames in a super-frame, for training and scoring together.
+  frames: 1000
+  # The number of training frames. They come first, and methods are scored on the rest.
+  train: 200
+  # If it is set, methods go on learning while they are scored. An online method learns from every frame, and
+  # an offline one is fitted again after this many frames. `null` freezes the design after training.
+  refresh: null
+  # With `refresh`: how many of the latest frames each new fit sees. `null` means as many as
+  # `superframe.train`.
+  window: null
+  # The number of symbols in a slot, during which the channel stays the same. If it is set, the column
+  # `net_sum_rate` counts the cost of the pilots.
+  symbols: null
+  # With `symbols`: the number of slots in a frame. `null` means 1.
+  slots: null
 
-seeds: 10              # super-frames a point, or a list such as [3,7]; unset, at most what a file holds
-precision: null        # if set, add drops until each 95% half-width is at most this; seeds is then the most
-out: runs/default      # the results folder
+# The number of drops at each point. A number n means the seeds 0 to n - 1. A list such as `[3,7]` or
+# `range(5,10)` means just those seeds. Unless you set it on the command line, it shrinks to what a channel
+# file holds.
+seeds: 10
+
+# If it is set, drops are added until the half-width of each 95% interval is at most this, in the unit of the
+# objective. `seeds` is then the largest number of drops.
+precision: null
+
+# The results folder. Under `ray job submit`, a relative path starts from the home folder.
+out: runs/default
 
 ray:
-  address: null        # a running cluster; null is RAY_ADDRESS, else an embedded Ray
-  actors: null         # null is one a core; 0 is no Ray: this process, for debugging
-  timeout: 3600        # seconds that a simulation may take; null is no limit
-  retries: 2           # further tries after a simulation kills its actor or runs out of time
+  # The `host:port` of a running Ray cluster. `null` takes `RAY_ADDRESS` if that is set, and otherwise starts
+  # Ray on this machine. `local` always starts it on this machine.
+  address: null
+  # The largest number of actors, which are the processes that simulate. `null` means one for each core. 0
+  # simulates in the sweep's own process, without Ray, which helps in debugging.
+  actors: null
+  # The time that one simulation may take, in seconds. `null` means no limit.
+  timeout: 3600
+  # How often a simulation is tried again after it has crashed its actor or run out of time.
+  retries: 2
 
 tracking:
-  enabled: true        # mirror the results into MLflow
-  uri: null            # null is MLFLOW_TRACKING_URI, else <out>/mlflow.db
+  # Whether the results are also copied to MLflow.
+  enabled: true
+  # The address of the MLflow store. `null` takes `MLFLOW_TRACKING_URI` if that is set, and otherwise the file
+  # `mlflow.db` in the results folder.
+  uri: null

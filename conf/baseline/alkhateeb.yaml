@@ -1,5 +1,9 @@
 # @package baseline.alkhateeb
-# In each frame: each user's best pair of beams, then zero forcing with equal powers.
+# In each frame, each user takes its best pair of beams. Zero forcing with equal powers follows.
 _target_: thp.baselines.alkhateeb.Alkhateeb
-frames: null # scoring frames, evenly spaced; null is 50
-oversampling: 8 # DFT beams an antenna on each axis of an array, behind phase shifters
+
+# How many evenly spaced scoring frames it is scored on. `null` means 50.
+frames: null
+
+# With phase shifters: the number of DFT beams for each antenna, on each axis of an array.
+oversampling: 8

@@ -1,4 +1,6 @@
 # @package baseline.ao_fhp
-# Reference: phases optimised afresh in each frame.
+# In each frame, the phases are optimised one at a time. Zero forcing follows.
 _target_: thp.baselines.ao_fhp.AoFhp
-frames: null # scoring frames, evenly spaced; null is 50
+
+# How many evenly spaced scoring frames it is scored on. `null` means 50.
+frames: null

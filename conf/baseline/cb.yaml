@@ -1,3 +1,3 @@
 # @package baseline.cb
-# CB-like: DFT beams chosen from covariances, for power_min on full_codebook.
+# CB-like. It chooses DFT beams from the users' covariances, for `power_min` on `full_codebook`.
 _target_: thp.baselines.cb.Cb

@@ -1,4 +1,6 @@
 # @package baseline.digital_bd
-# Reference: fully digital block diagonalisation in each frame. For one user it is the SVD.
+# Fully digital block diagonalisation in each frame. For one user it is the singular value decomposition.
 _target_: thp.baselines.digital_bd.DigitalBd
-equal_powers: false # true gives all streams the same power, in place of water-filling
+
+# `true` gives all streams the same power. `false` shares out the power by water-filling.
+equal_powers: false

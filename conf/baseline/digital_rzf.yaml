@@ -1,3 +1,3 @@
 # @package baseline.digital_rzf
-# Reference: fully digital RZF, with powers and alpha fitted to the problem.
+# Fully digital regularised zero forcing (RZF). Its powers and regularisation are fitted to the problem.
 _target_: thp.baselines.digital_rzf.DigitalRzf

@@ -1,3 +1,3 @@
 # @package baseline.digital_wmmse
-# Reference: fully digital sum-rate WMMSE in each frame.
+# Fully digital WMMSE, which maximises the sum rate in each frame.
 _target_: thp.baselines.digital_wmmse.DigitalWmmse

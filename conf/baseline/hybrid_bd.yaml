@@ -1,4 +1,7 @@
 # @package baseline.hybrid_bd
-# In each frame: DFT combiners, the phases of the combined channel, then block diagonalisation.
+# In each frame, users take DFT combiners, and F takes the phases of the combined channel. Block
+# diagonalisation follows.
 _target_: thp.baselines.hybrid_bd.HybridBd
-frames: null # scoring frames, evenly spaced; null is 50
+
+# How many evenly spaced scoring frames it is scored on. `null` means 50.
+frames: null

@@ -1,5 +1,11 @@
 # @package baseline.imported
-# Designs made elsewhere, for the channels of `export --channels`. See docs/export.md.
+# Designs that were made elsewhere, for the channels of `thp export --channels`. See docs/reference/export.md.
 _target_: thp.baselines.imported.Imported
-path: null          # a .mat or .npz file; without one it is skipped, so that baseline=glob(*) works
-hardware: structure # or unconstrained, digital: the limits that their F keeps
+
+# The `.mat` or `.npz` file with the designs. Without one, the method is skipped, so that `baseline=glob(*)`
+# works.
+path: null
+
+# The limits that F is checked against: `structure` (those of `rf`), `unconstrained` (any M x S matrix) or
+# `digital` (M x M).
+hardware: structure

@@ -1,3 +1,4 @@
 # @package baseline.jsdm_per_group
-# JSDM with RZF inside each group alone, the usual meaning of the name. Its F is not phase-only.
+# JSDM with RZF inside each group alone, which is the usual meaning of the name. Its F needs more than phase
+# shifters.
 _target_: thp.baselines.jsdm.JsdmPerGroup

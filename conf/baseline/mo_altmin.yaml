@@ -1,4 +1,6 @@
 # @package baseline.mo_altmin
-# In each frame: phases that approximate digital RZF, by conjugate gradients on their manifold.
+# In each frame, conjugate gradients find phases that approximate digital RZF.
 _target_: thp.baselines.mo_altmin.MoAltmin
-frames: null # scoring frames, evenly spaced; null is 50
+
+# How many evenly spaced scoring frames it is scored on. `null` means 50.
+frames: null

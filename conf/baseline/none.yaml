@@ -1,1 +1,1 @@
-# No baseline: only the solver runs.
+# No baseline. Only the solver runs.

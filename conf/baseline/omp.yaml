@@ -1,5 +1,10 @@
 # @package baseline.omp
-# In each frame: beams that approximate digital RZF, by orthogonal matching pursuit.
+# In each frame, orthogonal matching pursuit picks beams that approximate digital RZF.
 _target_: thp.baselines.omp.Omp
-frames: null # scoring frames, evenly spaced; null is 50
-oversampling: 4 # DFT beams an antenna, behind phase shifters; a codebook is its own dictionary
+
+# How many evenly spaced scoring frames it is scored on. `null` means 50.
+frames: null
+
+# With phase shifters: the number of DFT beams for each antenna that it picks from. With a codebook, it picks
+# from that codebook.
+oversampling: 4

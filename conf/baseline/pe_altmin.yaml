@@ -1,4 +1,6 @@
 # @package baseline.pe_altmin
-# In each frame: phases that approximate digital RZF, by alternating minimisation.
+# In each frame, alternating minimisation finds phases that approximate digital RZF.
 _target_: thp.baselines.pe_altmin.PeAltmin
-frames: null # scoring frames, evenly spaced; null is 50
+
+# How many evenly spaced scoring frames it is scored on. `null` means 50.
+frames: null

@@ -1,4 +1,6 @@
 # @package baseline.phased_zf
-# In each frame: the phases of H^H, then zero forcing with equal powers.
+# In each frame, F takes the conjugate phases of the channel. Zero forcing with equal powers follows.
 _target_: thp.baselines.phased_zf.PhasedZf
-frames: null # scoring frames, evenly spaced; null is 50
+
+# How many evenly spaced scoring frames it is scored on. `null` means 50.
+frames: null

@@ -1,3 +1,3 @@
 # @package baseline.saa
-# Sample average approximation: the offline optimiser, on the training frames.
+# Sample average approximation. It optimises the design offline, on all training frames at once.
 _target_: thp.baselines.saa.Saa

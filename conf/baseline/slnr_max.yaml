@@ -1,3 +1,4 @@
 # @package baseline.slnr_max
-# Phases of the dominant eigenvectors of the users' trace-normalised covariances.
+# F takes the phases of the top eigenvectors of the users' summed covariances. Each covariance is first scaled
+# to unit trace.
 _target_: thp.baselines.slnr_max.SlnrMax

@@ -1,3 +1,3 @@
 # @package baseline.slnr_max_raw
-# Phases of the dominant eigenvectors of the users' summed covariances.
+# F takes the phases of the top eigenvectors of the users' summed covariances, without scaling.
 _target_: thp.baselines.slnr_max.SlnrMaxRaw

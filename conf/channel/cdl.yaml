@@ -4,4 +4,6 @@ defaults:
   - _self_
 
 _target_: thp.channels.Cdl
-gain_range_db: 0  # the standard gives these models no path loss
+
+# All users have the same mean gain, because the standard gives these models no path loss.
+gain_range_db: 0

@@ -4,5 +4,10 @@ defaults:
   - _self_
 
 _target_: thp.channels.File
-subcarriers: null  # all that the F axis holds, less those that are zero throughout
-bandwidth_mhz: null  # null for 20; a file's bandwidth only sets the noise power and the throughput
+
+# How many of the file's subcarriers are used, evenly spaced. `null` takes all, except those that are zero in
+# every frame.
+subcarriers: null
+
+# The width of the band, in MHz. For a file, it only sets the noise power and the throughput. `null` means 20.
+bandwidth_mhz: null

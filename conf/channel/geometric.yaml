@@ -1,4 +1,4 @@
-# The paper's model: a few fading paths about each user's direction.
+# The paper's model, with a few fading paths around each user's direction.
 defaults:
   - shared/keys@_here_
   - _self_

@@ -1,4 +1,5 @@
-# Rays for each user, from a CSV, DeepMIMO or Sionna RT. Each seed draws users, and each frame the fading.
+# Each user's rays, from a CSV file, DeepMIMO or Sionna RT. Each seed draws users, and each frame draws the
+# fading.
 defaults:
   - shared/keys@_here_
   - _self_

@@ -1,2 +1,3 @@
-# WMMSE on each sample's sum rate. It shares out the power itself, so users may outnumber the RF chains.
+# The weighted minimum mean square error iteration, which raises the sum rate of each sample. It shares out
+# the power itself, so there may be more streams than RF chains.
 _target_: thp.links.Wmmse

@@ -1,1 +1,1 @@
-# No metric: only the usual columns.
+# No metric. The results have only the usual columns.

@@ -1,4 +1,6 @@
 # @package metric.outage
-# The share of the users' rates in single samples that are below a threshold.
+# The share of the users' rates in single samples that are below a threshold. Less is better.
 _target_: thp.metrics.Outage
-rate: 1.0 # the threshold, bit/s/Hz
+
+# The threshold, in bit/s/Hz.
+rate: 1.0

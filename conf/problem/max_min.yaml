@@ -1,2 +1,2 @@
-# Maximise the least rate over its weight. Takes power_db and weights.
+# Maximise the least of the users' rates, each divided by its weight.
 _target_: thp.problems.MaxMin

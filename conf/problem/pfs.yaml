@@ -1,2 +1,2 @@
-# Maximise the proportional-fairness utility. Takes power_db and weights.
+# Maximise the proportional-fairness utility, which is the weighted sum of the logarithms of the rates.
 _target_: thp.problems.Pfs

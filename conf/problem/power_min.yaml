@@ -1,2 +1,2 @@
-# Minimise the power under rate targets. Takes target_rate, max_power_db and confidence.
+# Minimise the total power, while each user gets its target rate.
 _target_: thp.problems.PowerMin

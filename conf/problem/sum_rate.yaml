@@ -1,2 +1,2 @@
-# Maximise the weighted sum rate. Takes power_db and weights.
+# Maximise the weighted sum of the users' rates.
 _target_: thp.problems.SumRate

@@ -1,2 +1,2 @@
-# Each chain picks a beam of the whole array. Takes oversampling or codebook.
+# Each RF chain picks one beam of the whole array from a codebook.
 _target_: thp.rf.FullCodebook

@@ -1,2 +1,2 @@
-# Every chain reaches every antenna through a phase shifter. Takes bits.
+# Each RF chain reaches every antenna through a phase shifter.
 _target_: thp.rf.FullDps

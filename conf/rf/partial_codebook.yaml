@@ -1,2 +1,2 @@
-# Each chain picks a beam of its own sub-array. Takes oversampling or codebook.
+# Each RF chain picks one beam of its own sub-array from a codebook.
 _target_: thp.rf.PartialCodebook

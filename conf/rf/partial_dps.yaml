@@ -1,2 +1,2 @@
-# Each chain drives its own sub-array through phase shifters. Takes bits.
+# Each RF chain drives its own sub-array through phase shifters.
 _target_: thp.rf.PartialDps

@@ -1,9 +1,29 @@
+# Algorithm 1 of the paper.
 _target_: thp.ssca.SscaPaper
-rho: 1.0 # weight of the newest gradient in frame l: rho (10 / (10 + l))^rho_decay
+
+# The weight of the newest gradient. In frame l, the weight is rho (10 / (10 + l))^rho_decay.
+rho: 1.0
+
+# How fast that weight falls. It is the exponent in the formula for `rho`.
 rho_decay: 0.6
-gamma: 1.0 # share of the surrogate's step that is taken: gamma (10 / (10 + l))^gamma_decay
+
+# The share of the surrogate's step that is taken. In frame l, the share is gamma (10 / (10 + l))^gamma_decay.
+gamma: 1.0
+
+# How fast that share falls. It is the exponent in the formula for `gamma`.
 gamma_decay: 0.9
-tau: 1.0 # curvature of the surrogates, relative to each block's own scale; larger means shorter steps
-epsilon: 0.5 # smoothing of the sparse constraint (codebooks)
-start: random # or covariance
-relaxation: lossy # of codebooks; or literal, the paper's C diag(d) C^H, best with epsilon=1e-4
+
+# The curvature of the surrogates, relative to the scale of each kind of variable. A larger value gives
+# shorter steps.
+tau: 1.0
+
+# For codebooks: how much the count of selected beams is smoothed. A smaller value is closer to the true
+# count.
+epsilon: 0.5
+
+# The first design. `covariance` takes it from the users' covariances, and `random` draws it at random.
+start: random
+
+# For codebooks: how the choice of beams is made continuous. `lossy` is our form. `literal` is the paper's,
+# which works best with `epsilon=1e-4`. See docs/model/departures.md.
+relaxation: lossy

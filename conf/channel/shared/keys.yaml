@@ -1,58 +1,112 @@
-# Every built-in channel accepts every key here, so that mixed grids work. A key that does not apply is nulled.
+# Every built-in channel accepts every key here, so that one grid can mix channels. A key that does not apply
+# is set to null.
 
-# The array
-rows: 1                    # 1 is linear; antenna m sits in row m // columns
-spacing: 0.5               # wavelengths between neighbours in a row
-row_spacing: null          # wavelengths between rows; null for the same as spacing; below 0 if rows go down
-order: null                # how elements are numbered: rows (null means that too) or columns
-conjugate: null            # true conjugates a file's samples, or a ray model's array response
+## The base station's array
+# The number of rows of the array, which must divide M. 1 means a linear array. For `file`, it tells the
+# codebooks the shape of the array.
+rows: 1
+# The distance between neighbouring antennas in a row, in wavelengths.
+spacing: 0.5
+# The distance between rows, in wavelengths. It is negative if the rows are numbered from the top down. `null`
+# means the same as `spacing`.
+row_spacing: null
+# How the antennas are numbered in H and F: by `rows` or by `columns`. `null` means by rows.
+order: null
+# `true` takes the complex conjugate of a file's samples, or of a ray model's array response.
+conjugate: null
 
-# A user's array, in the ray models. It is numbered like the base station's.
-user_rows: null            # null or 1 is linear; it must divide system.user_antennas
-user_spacing: null         # wavelengths between neighbours; null for 0.5
+## A user's array
+# For ray models: the number of rows of a user's array, which must divide N. `null` and 1 mean a linear array.
+user_rows: null
+# For ray models: the distance between a user's neighbouring antennas, in a row and between rows, in
+# wavelengths. `null` means 0.5.
+user_spacing: null
 
-# Wideband
-subcarriers: 1             # spread evenly over the band
+## Wideband channels
+# The number of subcarriers that are simulated. They are spread evenly over the band. 1 means a narrowband
+# channel.
+subcarriers: 1
+# The width of the band, in MHz. It places the subcarriers, and sets the noise power and the throughput.
 bandwidth_mhz: 20
-delay_spread_ns: 100       # geometric, cdl
-carrier_ghz: null          # ray models: if set, the array response follows each subcarrier (beam squint)
+# For `geometric`: the mean delay of a path, in ns. For `cdl`: the root mean square delay spread, in ns.
+delay_spread_ns: 100
+# For ray models: the carrier frequency, in GHz. If it is set, the array response differs between subcarriers
+# (beam squint). `null` keeps one response for the whole band.
+carrier_ghz: null
 
-# Real units
-noise_figure_db: null      # if set, H is divided by the root of the noise power, and powers are in dBm
+## Real units
+# The noise figure of the users' receivers, in dB. If it is set, H is divided by the root of the noise power,
+# and all powers are in dBm. `file` and `paths` then need `channel.normalise=none`.
+noise_figure_db: null
 
-# Users who move
-drift_deg: null            # ray models: each user's rays turn so far in azimuth over the super-frame
+## Users who move
+# For ray models: how far each user's rays turn in azimuth during one super-frame, in degrees. `null` means
+# that users do not move.
+drift_deg: null
 
-# Imperfect knowledge
-estimation_error_db: null  # error in the samples that methods get, over each user's own gain; null for none
-delay_frames: 0            # age of those samples
-correlation: 0             # of the fading, from one frame to the next
+## Imperfect training samples
+# The power of a white Gaussian error in the samples that methods learn from, in dB over each user's own mean
+# gain. `null` means no error.
+estimation_error_db: null
+# The age of the samples that methods learn from, in frames.
+delay_frames: 0
+# For ray models: the correlation of the fading between one frame and the next, from 0 to 1.
+correlation: 0
 
-# geometric, cdl
-sector_deg: 120            # users' azimuths are uniform in plus or minus half of this
-elevation_sector_deg: 30   # the same in elevation, for planar arrays
-gain_range_db: 20          # users' gains are uniform in plus or minus half of this
-path_loss: null            # uma, umi, rma or inh of TR 38.901, in place of gain_range_db; needs carrier_ghz
-radius_m: null             # with path_loss: the farthest users; null for the scenario's default
-min_distance_m: null       # the nearest users
+## Where the users are, for `geometric` and `cdl`
+# The width of the sector, in degrees. The users' azimuths are uniform within plus or minus half of it.
+sector_deg: 120
+# The same in elevation, for planar arrays, in degrees. A linear array has its users on the horizon.
+elevation_sector_deg: 30
+# The range of the users' mean gains, in dB. The gains are uniform in dB, within plus or minus half of it.
+gain_range_db: 20
+# A path loss model of 3GPP TR 38.901: `uma`, `umi`, `rma` or `inh`. It replaces `gain_range_db`, and needs
+# `carrier_ghz`. `null` means none.
+path_loss: null
+# With `path_loss`: the largest distance of a user along the ground, in metres. `null` takes the scenario's
+# default.
+radius_m: null
+# With `path_loss`: the smallest distance of a user along the ground, in metres. `null` takes the scenario's
+# default.
+min_distance_m: null
 
-# geometric
-paths: 6                   # a user, or a cluster
-spread_deg: 10             # standard deviation of the paths' angles
-arrival_spread_deg: null   # the same at the user; null for 30
-clusters: null             # if set, so many clusters a user, each with its own directions in the sector
-equal_powers: null         # true gives all paths the same mean power
-redraw_angles: null        # true draws the paths anew in every frame, as papers on per-frame methods do
+## The rays of `geometric`
+# The number of paths of each user. With `clusters`, it is the number in each cluster.
+paths: 6
+# The standard deviation of the paths' angles at the base station, in degrees.
+spread_deg: 10
+# The standard deviation of the paths' angles at a user with several antennas, in degrees. `null` means 30.
+arrival_spread_deg: null
+# If it is set, each user has this many clusters of paths, and each cluster has its own direction in the
+# sector. `null` puts all paths around the user's direction.
+clusters: null
+# `true` gives all paths the same mean power. Otherwise their powers are random.
+equal_powers: null
+# `true` draws new paths in every frame, as papers on per-frame methods do. A two-timescale method then has no
+# directions to learn, and gets a warning.
+redraw_angles: null
 
-# cdl
-model: A                   # A to E
-spread_scale: 1            # multiplies the model's angular spread
+## The rays of `cdl`
+# The clustered delay line, from `A` to `E`. `D` and `E` have a line-of-sight ray.
+model: A
+# A factor on the model's angular spread. It multiplies each ray's angles, counted from the mean direction.
+spread_scale: 1
 
-# file, paths
-path: null                 # for file, a glob means one user a file
-normalise: mean            # or per_user, none
-pick: null                 # from 0, as {b:2}: an entry for each lower-case letter of axes, or the base station of rays
+## Your own files, for `file` and `paths`
+# The file to read. For `file`, a pattern such as `user*.mat` means one file for each user. For `paths`, it
+# may be the folder of a DeepMIMO scenario.
+path: null
+# How the channel is scaled. `mean` uses one factor, which makes the mean gain 1. `per_user` makes each user's
+# mean gain 1. `none` keeps the file's scale.
+normalise: mean
+# Which entries to take, counted from 0, such as `{b:2}`. For `file`, it chooses along the lower-case letters
+# of `axes`. For `paths`, it chooses the base station.
+pick: null
 
-# file
-axes: TKM                  # T frames, K users, M antennas, N a user's antennas, F subcarriers, P paths, R real and imaginary, a to z one entry
-variable: null             # a name such as data/*/H, or [real,imaginary]; null where only one fits
+## The layout of samples, for `file`
+# One letter for each axis of the array. `TKM` means frames, users and antennas.
+# docs/reference/channel-files.md lists all the letters.
+axes: TKM
+# The name of the array in the file, such as `data/*/H`, or a pair `[real,imaginary]`. `null` takes the only
+# array that fits.
+variable: null
