@@ -1,4 +1,4 @@
-# The figures and tables of docs/mobility.md. docs/spec.md describes the format.
+# The figures and tables of docs/mobility.md. docs/reference/spec.md describes the format.
 where: {experiments: speed}
 methods:
   SSCA, tracking: {method: ssca, solver.track: true}

@@ -1,4 +1,4 @@
-# The figures and tables of docs/paper.md. docs/spec.md describes the format.
+# The figures and tables of docs/paper.md. docs/reference/spec.md describes the format.
 methods:
   SSCA (paper): {method: ssca_paper, rf.bits: null}
   SSCA (paper), 3 bits: {method: ssca_paper, rf.bits: 3}

@@ -1,4 +1,4 @@
-"""A spec says what a report holds. These are its keys and its YAML file, as docs/spec.md describes them."""
+"""A spec says what a report holds. These are its keys and its YAML file: see docs/reference/spec.md."""
 
 import difflib
 import json
@@ -32,7 +32,7 @@ Corner = Literal[
 ]
 MOST_MISTAKES = 5
 HEADING = """\
-# A report's spec: edit it, then give it to the report command with --spec. Each key is in docs/report.md.
+# A report's spec: edit it, then give it to the report command with --spec. See docs/reference/spec.md.
 # A figure's kind is curve, difference, bars, cdf, trace, checkpoints, timeline or beams.
 """
 HINTS = {
