@@ -4,7 +4,8 @@
 #     ray rsync-down cluster.yaml runs/ runs/
 #     ray down cluster.yaml
 # Each machine needs sshd, rsync, the same Python (3.11 to 3.13, with venv), and a way for pip to get packages.
-# Whoever can use Ray's ports can run code as you: keep them on a trusted network. See docs/cluster.md.
+# Whoever can use Ray's ports can run code as you: keep them on a trusted network.
+# See docs/reference/cluster.md.
 cluster_name: ssca-thp
 
 provider:

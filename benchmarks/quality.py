@@ -1,4 +1,4 @@
-"""Prints the two tables of docs/method.md: the solvers on all 16 cases, and what a confidence level costs."""
+"""Prints how the solvers do on all 16 cases, and what a confidence level costs (docs/model/solvers.md)."""
 
 import itertools
 

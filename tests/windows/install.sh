@@ -4,7 +4,7 @@
 set -euo pipefail
 folder=$(realpath -m "$1") bin=$2
 for program in wine wineserver micromamba unshare ip x86_64-w64-mingw32-ld; do
-    command -v $program >/dev/null || { echo "$program is not installed. See docs/platforms.md." >&2; exit 1; }
+    command -v $program >/dev/null || { echo "$program is not installed. See docs/reference/platforms.md." >&2; exit 1; }
 done
 version=$("$bin/python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 mkdir -p "$folder"
