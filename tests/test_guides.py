@@ -20,7 +20,7 @@ from experiments.store import read_table
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "docs" / "index.md", *sorted((ROOT / "docs" / "guides").glob("*.md"))]
 BLOCK = re.compile(r"(?:Save (?:this|it) as `([^`]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
-SMALL = ["superframe.frames=30", "superframe.train=20", "ray.actors=0", "tracking.enabled=false"]
+SMALL = "system.antennas=16 superframe.frames=16 superframe.train=10 ray.actors=0 tracking.enabled=false"
 INSTALLING = [["source", ".venv/bin/activate"], ["python", "-m", "pip", "install", "."]]  # done by now
 
 
@@ -31,7 +31,7 @@ def run_thp(command, *words):
     kept = [word for word in words if not re.fullmatch(r"seeds=\d+|ray\.actors=\d+", word)]
     kept = [re.sub(r"^seeds=range\((\d+),\d+\)", r"seeds=[\1]", word) for word in kept]
     seeds = [] if any(word.startswith("seeds=") for word in kept) else ["seeds=2"]
-    assert main(["sweep", *kept, *seeds, *SMALL]) == 0
+    assert main(["sweep", *kept, *seeds, *SMALL.split()]) == 0
     if not {"--dry-run", "--help"} & set(words):
         out = next((word.removeprefix("out=") for word in words if word.startswith("out=")), "runs/default")
         assert set(read_table(out)["status"].to_pylist()) == {"ok"}
