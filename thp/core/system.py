@@ -148,7 +148,7 @@ def shell_arguments(words: Iterable[str]) -> str:
         return " ".join(map(_for_cmd, words))
     # Versions of PowerShell differ in how they pass such words on. After --% they all pass the line as it is.
     if any(not word or '"' in word or word.endswith("\\") for word in words):
-        return " ".join(["--%", *(_double_quoted(word) for word in words)])
+        return " ".join(["--%", *(word if _is_plain(word) else _double_quoted(word) for word in words)])
     return " ".join(map(_for_powershell, words))
 
 
@@ -165,11 +165,13 @@ def _is_plain(word: str) -> bool:
 
 def _double_quoted(word: str) -> str:
     """As a Windows program reads its command line: backslashes are special only before a quote."""
-    return word if _is_plain(word) else '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
+    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
 
 
 def _for_cmd(word: str) -> str:
     """cmd.exe expands %NAME% even within quotes."""
+    if _is_plain(word):
+        return word
     return "^%".join(_double_quoted(piece) if piece else "" for piece in word.split("%")) or '""'
 
 

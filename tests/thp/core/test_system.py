@@ -82,7 +82,7 @@ def test_the_nearest_shell_among_the_parents_is_the_users(monkeypatch, parents, 
 @pytest.mark.parametrize(
     ("shell", "expected"),
     [
-        ("cmd", r'''"C:\my env\thp.exe" ui "it's" "a=""b c""" 5^% "d e\\"'''),
+        ("cmd", r'''"C:\my env\thp.exe" ui "it's" "a=""b c""" "5"^% "d e\\"'''),
         ("powershell", r'''& 'C:\my env\thp.exe' --% ui "it's" "a=""b c""" "5%" "d e\\"'''),
     ],
 )
