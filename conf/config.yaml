@@ -52,7 +52,8 @@ system:
   # S, the number of RF chains of the base station. It must lie between K d and M. With `link=wmmse`, it may
   # be below K d.
   chains: 16
-  # K, the number of users. If you do not set it, a channel file gives all of its users.
+  # K, the number of users. If you do not set it, a file of samples gives all of its users, and a file of
+  # rays gives at most the default number.
   users: 8
   # N, the number of antennas of each user. A channel file with the axis `N` decides this by itself.
   user_antennas: 1
