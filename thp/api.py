@@ -264,9 +264,12 @@ class OnlineSolver:
         self._parts = _parts(problem, rf, bits, power_db, target_rate, weights, max_power_db, confidence)
         self._method = _resolve("method", method, Method, METHODS, track=track or None)
         if track and not getattr(self._method, "track", False):
-            raise ValueError(f"method {method!r} cannot track: use ssca")
+            raise ValueError(f"method {method!r} cannot track a changing channel: use method='ssca'")
         if not isinstance(self._method, OnlineMethod):
-            raise ValueError(f"method {method!r} is not online: use ssca or ssca_paper")
+            raise ValueError(
+                f"method {method!r} is not online, so it cannot learn frame by frame: "
+                "use method='ssca' or method='ssca_paper'"
+            )
         self._name, self._settings = method, _link_settings(link, user_antennas, user_chains, streams)
         self._settings |= {
             "chains": validation.whole("chains", chains),
@@ -332,11 +335,24 @@ class OnlineSolver:
 
     @property
     def design(self) -> Design:
-        """The buildable design for the next frame. Only `close` judges whether it meets the targets."""
+        """Give the design to use in the next frame. Call `update` at least once before this.
+
+        Returns
+        -------
+        Design
+            A design whose F (M, S) the hardware can build. Only `close` judges whether a design meets the
+            targets.
+        """
         task, online = self._started()
         return task.completed(online.current())
 
     def close(self) -> Design:
-        """The design after the closing step, as `solve` returns it. More frames may follow."""
+        """Give the final design for the frames so far. More calls of `update` may follow.
+
+        Returns
+        -------
+        Design
+            The design after the closing step, with its status, as `solve` returns it.
+        """
         task, online = self._started()
         return scorer.with_status(online.close(), *self._samples(), task, self._method.hardware)

@@ -150,7 +150,18 @@ class Task:
         return replace(self, estimate=estimate, _samples=H, _estimator=estimator)
 
     def shaped(self, rows: Complex) -> Complex:
-        """Samples (T, K N, M) as methods get them: with an axis for the users' antennas if N > 1."""
+        """Give samples the shape in which methods get them.
+
+        Parameters
+        ----------
+        rows : complex array (T, K N, M)
+            T samples, with a row for each of the N antennas of each of the K users.
+
+        Returns
+        -------
+        complex array (T, K, M), or (T, K, N, M)
+            The same samples. They have an axis for the users' antennas only if N > 1.
+        """
         return rows.reshape(len(rows), self.users, -1, rows.shape[-1]) if self.user_antennas > 1 else rows
 
     def rows(self, H: Complex, estimate: Complex | None = None) -> Complex:
@@ -164,13 +175,38 @@ class Task:
         return rows[:, : self.users * self.user_antennas] if self.estimated else rows
 
     def estimate_of(self, H: Complex) -> Complex | None:
-        """`estimate` if H is the array that it belongs to, and else a draw from the model of the errors."""
+        """Give what the baseband knows of some channel samples.
+
+        Parameters
+        ----------
+        H : complex array (T, K, M), or (T, K, N, M)
+            T samples of the channel, for K users with N antennas each, and M base station antennas.
+
+        Returns
+        -------
+        complex array like H, or None
+            It is `estimate` for the array that `fit` got. For other samples, it is drawn from the model of
+            the estimation errors. None means that the baseband knows the true channel.
+        """
         if self._estimator is None or H is self._samples:
             return self.estimate
         return self._estimator(H)
 
     def completed(self, design: Design, **changes: Any) -> Design:
-        """The design with this task's link and users, so that it can rate itself."""
+        """Add this task's link and users to a design, so that the design can compute its rates.
+
+        Parameters
+        ----------
+        design : Design
+            The design, which is not changed.
+        **changes
+            Other fields of the design to replace.
+
+        Returns
+        -------
+        Design
+            The completed copy.
+        """
         link = NAMES.get(type(self.link), self.link)
         return replace(design, link=link, user_antennas=self.user_antennas, streams=self.streams, **changes)
 
@@ -285,15 +321,35 @@ class Online(ABC):
 
     @abstractmethod
     def update(self, H: Complex) -> None:
-        """Learn from one frame, (subcarriers, K, M). Add an argument `estimate=None` to get its estimate."""
+        """Learn from one frame.
+
+        To get the frame's estimate too, add an argument `estimate=None` to your method.
+
+        Parameters
+        ----------
+        H : complex array (subcarriers, K, M), or (subcarriers, K, N, M)
+            The frame's channel, for K users with N antennas each, and M base station antennas.
+        """
 
     @abstractmethod
     def current(self) -> Design:
-        """The buildable design for the next frame."""
+        """Give the design to use in the next frame.
+
+        Returns
+        -------
+        Design
+            A design whose F (M, S) the hardware can build.
+        """
 
     @abstractmethod
     def close(self) -> Design:
-        """The design after the closing step, with the trace. Learning may go on afterwards."""
+        """Give the final design for the frames so far. More calls of `update` may follow.
+
+        Returns
+        -------
+        Design
+            The design after the closing step, with the trace of the learning.
+        """
 
 
 def updater(online: Online) -> Callable[[Complex, Complex | None], None]:
@@ -321,7 +377,18 @@ class OnlineMethod(Method):
 
     @abstractmethod
     def begin(self, task: Task) -> Online:
-        """Start a super-frame."""
+        """Start to learn a new super-frame.
+
+        Parameters
+        ----------
+        task : Task
+            The problem, the hardware and the link.
+
+        Returns
+        -------
+        Online
+            A new object, whose `update` then gets the frames one at a time.
+        """
 
     def fit(self, H: Complex, task: Task) -> Design:
         online = self.begin(task)
@@ -361,11 +428,23 @@ class PerFrameMethod(BaseMethod, ABC):
 
     @abstractmethod
     def transmit(self, H: Complex, task: Task) -> Transmission:
-        """Fully digital beams (T, M, K), or F (T, M, S) and the baseband (T, S, K), for samples H (T, K, M).
+        """Choose a precoder for each sample.
 
-        A beam's squared norm is its power. The subcarriers of a frame must share their F. Under `csi`, H is
-        the estimate. With several antennas a user, H is (T, K, N, M), and there are K d beams. If the users
-        have analog combiners, those follow F and the baseband as a third array, (T, K, N, R).
+        Parameters
+        ----------
+        H : complex array (T, K, M), or (T, K, N, M)
+            T samples of the channel, for K users with N antennas each, and M base station antennas. Under
+            `csi`, H is the estimate.
+        task : Task
+            The problem, the hardware and the link.
+
+        Returns
+        -------
+        complex array, or tuple of complex arrays
+            Either fully digital beams (T, M, K), or F (T, M, S) and the baseband precoder (T, S, K). The
+            squared norm of a beam is its power. The subcarriers of a frame must share their F. With d
+            streams a user, there are K d beams in place of K. If the users have analog combiners with R
+            chains, return those as a third array, (T, K, N, R).
         """
 
     def _scored(self, H: Complex, task: Task) -> Transmission:

@@ -134,23 +134,67 @@ class Channel(ABC):
             cls.multi_antenna = False
 
     def inputs(self) -> list[Path]:
-        """The files whose content decides the frames."""
+        """List the files from which the frames are read.
+
+        Returns
+        -------
+        list of Path
+            Every file whose content decides the frames. By default, there are none.
+        """
         return []
 
     def relocated(self, copies: Mapping[Path, Path]) -> Self:
-        """This channel, reading each of its `inputs` from a copy on another machine."""
+        """Give this channel as it must be on another machine, where its files have other paths.
+
+        Parameters
+        ----------
+        copies : mapping from Path to Path
+            For each file of `inputs`, the path of its copy.
+
+        Returns
+        -------
+        Channel
+            A channel that reads the copies.
+        """
         return self
 
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
-        """Check the inputs and say what will be delivered, or raise a ValueError that names the cause.
+        """Check the inputs, and say what `draw` will deliver.
 
-        `users_given` is False where `asked.users` is only the default, which a file may replace.
+        If an input is wrong, raise a ValueError that names the cause.
+
+        Parameters
+        ----------
+        asked : Sizes
+            The sizes that the user asked for.
+        users_given : bool
+            False means that `asked.users` is only the default, which a file may replace.
+
+        Returns
+        -------
+        Survey
+            The true sizes, the subcarriers, the number of seeds and the typical gain.
         """
         return Survey(asked)
 
     @abstractmethod
     def draw(self, sizes: Sizes, seed: int) -> Frames:
-        """The super-frame of a seed, at the sizes that `survey` gave. The same on every call."""
+        """Draw one super-frame. The same sizes and seed must always give the same frames.
+
+        Parameters
+        ----------
+        sizes : Sizes
+            The sizes that `survey` gave.
+        seed : int
+            The number of the super-frame, from 0.
+
+        Returns
+        -------
+        Frames
+            `sizes.train` training frames, and the rest of `sizes.frames` for scoring. Each array is
+            complex, of shape (frames, K, M). `Frames` gives the shapes for several subcarriers, and for
+            several antennas a user.
+        """
 
 
 def normalisation(value: str | None, noise_figure_db: float | None) -> str:

@@ -86,10 +86,38 @@ class Problem(ABC):
 
     @abstractmethod
     def terms(self, rates: Real, p: Real, beta: Real) -> Terms:
-        """h_0..h_m at mean rates (K,) in bit/s/Hz and powers (K,)."""
+        """Compute the cost h_0 and the constraints h_1..h_m, with their derivatives.
+
+        The solver makes h_0 small, and keeps each constraint at or below 0.
+
+        Parameters
+        ----------
+        rates : real array (K,)
+            The mean rates of the K users, in bit/s/Hz.
+        p : real array (K,)
+            The users' powers, on a linear scale (not in dB).
+        beta : real array
+            The extra variables. It is empty unless you write the method `beta`.
+
+        Returns
+        -------
+        Terms
+            The 1 + m values and their derivatives. m must be the same in every call.
+        """
 
     def on(self, inventory: Inventory) -> Self:
-        """This problem for a transmitter built from these parts."""
+        """Make a copy of this problem that knows the transmitter's hardware.
+
+        Parameters
+        ----------
+        inventory : Inventory
+            The numbers of antennas, chains and phase shifters.
+
+        Returns
+        -------
+        Problem
+            The copy, which has the attribute `inventory`.
+        """
         posed = copy.copy(self)
         posed.inventory = inventory
         return posed
@@ -99,27 +127,92 @@ class Problem(ABC):
         return self
 
     def beta(self, rates: Real, p: Real) -> Real:
-        """The best extra variables for these rates and powers."""
+        """Compute the best values of the problem's extra variables.
+
+        Parameters
+        ----------
+        rates : real array (K,)
+            The mean rates of the K users, in bit/s/Hz.
+        p : real array (K,)
+            The users' powers, on a linear scale (not in dB).
+
+        Returns
+        -------
+        real array
+            The vector that `terms` gets as `beta`. By default, it is empty.
+        """
         return NOTHING
 
     def figure(self, cost: float) -> float:
-        """The figure of merit that a value of h_0 stands for."""
+        """Turn the cost into the objective that the results show.
+
+        Parameters
+        ----------
+        cost : float
+            A value of h_0.
+
+        Returns
+        -------
+        float
+            The objective, in the unit of `label`. By default, it is -cost if `maximise`, and else cost.
+        """
         return -cost if self.maximise else cost
 
     def power_limit(self, gain: float) -> float:
-        """The most total power, for channels whose mean |H|^2 is `gain`."""
+        """Give the limit on the sum of the users' powers.
+
+        Parameters
+        ----------
+        gain : float
+            The mean of abs(H)**2 over the channel's entries.
+
+        Returns
+        -------
+        float
+            The limit on a linear scale. By default, it is 10 ** (power_db / 10).
+        """
         assert self.power_db is not None
         return float(10 ** (self.power_db / 10))
 
     def first_power(self, gain: float) -> float:
-        """The total power to start from."""
+        """Give the total power from which a solver starts.
+
+        Parameters
+        ----------
+        gain : float
+            The mean of abs(H)**2 over the channel's entries.
+
+        Returns
+        -------
+        float
+            The power on a linear scale. By default, it is `power_limit(gain)`.
+        """
         return self.power_limit(gain)
 
     def check(self, users: int) -> None:  # noqa: B027
-        """Raise a ValueError if the problem cannot be posed for this many users."""
+        """Raise a ValueError if the problem does not suit this number of users.
+
+        Parameters
+        ----------
+        users : int
+            K, the number of users.
+        """
 
     def assess(self, rates: Real, p: Real) -> tuple[float, float]:
-        """The figure of merit, and the worst of h_1..h_m (minus infinity if m = 0)."""
+        """Compute the objective, and the constraint that is closest to failing or fails most.
+
+        Parameters
+        ----------
+        rates : real array (K,)
+            The mean rates of the K users, in bit/s/Hz.
+        p : real array (K,)
+            The users' powers, on a linear scale (not in dB).
+
+        Returns
+        -------
+        tuple of two floats
+            The objective, and the largest of h_1..h_m. The latter is minus infinity if m = 0.
+        """
         values = np.asarray(terms_at(self, rates, p, best_beta(self, rates, p)).values)
         return self.figure(float(values[0])), float(np.max(values[1:], initial=-np.inf))
 

@@ -73,15 +73,38 @@ class Structure(ABC):
     patience: float = 0  # how many `neighbours` in a row may fail; 0 for a continuous structure
 
     def sized(self, antennas: int, chains: int, rows: int = 1, by_columns: bool = False) -> Self:
-        """This structure for M antennas and S chains, or a ValueError if it cannot be built so."""
+        """Make a copy of this structure that knows its sizes.
+
+        It raises a ValueError if the structure cannot be built with these sizes.
+
+        Parameters
+        ----------
+        antennas, chains : int
+            M and S, the numbers of antennas and RF chains.
+        rows : int
+            The rows of the array, which must divide M. 1 is a linear array.
+        by_columns : bool
+            Whether the antennas are numbered column by column, and not row by row.
+
+        Returns
+        -------
+        Structure
+            The copy, on which `prepare` has been called.
+        """
         sized = copy.copy(self)
         sized.antennas = validation.whole("antennas", antennas, most=validation.MAX_ANTENNAS)
         sized.chains = validation.whole("chains", chains)
         sized.rows, sized.by_columns = validation.whole("rows", rows), by_columns
         if antennas % rows:
-            raise ValueError(f"rows ({rows}) must divide antennas (M={antennas})")
+            raise ValueError(
+                f"rows ({rows}) must divide antennas (M={antennas}). "
+                "Every row has the same length. For a linear array, set rows to 1"
+            )
         if chains > antennas:
-            raise ValueError(f"chains (S={chains}) must not exceed antennas (M={antennas})")
+            raise ValueError(
+                f"chains (S={chains}) must not exceed antennas (M={antennas}). "
+                "Use fewer chains, or more antennas"
+            )
         sized.prepare()
         return sized
 
@@ -90,49 +113,172 @@ class Structure(ABC):
 
     @abstractmethod
     def locate(self, F: Complex) -> Real:
-        """The vector phi whose matrix is most like any given F (M, S)."""
+        """Find the variables whose matrix is most like F.
+
+        Parameters
+        ----------
+        F : complex array (M, S)
+            An RF precoder for M antennas and S chains. The hardware need not be able to build it.
+
+        Returns
+        -------
+        real array (n,)
+            The variables phi. You choose their number n, which must be the same for every F.
+        """
 
     @abstractmethod
     def relaxed(self, phi: Real) -> Complex:
-        """The matrix (M, any number of columns) that the solver rates at phi."""
+        """Compute the RF precoder as a smooth function of the variables.
+
+        The solver computes rates and gradients with this matrix. It may ignore limits such as discrete
+        phases, which `build` then applies.
+
+        Parameters
+        ----------
+        phi : real array (n,)
+            The structure's n variables.
+
+        Returns
+        -------
+        complex array (M, columns)
+            The matrix F. It has a row for each antenna, and usually a column for each chain.
+        """
 
     @abstractmethod
     def pull_back(self, phi: Real, F: Complex, by_F: Complex) -> Real:
-        """The gradient by phi, from F = relaxed(phi) and the gradient by_F = d/dRe F + j d/dIm F."""
+        """Turn a gradient with respect to F into a gradient with respect to phi, by the chain rule.
+
+        Parameters
+        ----------
+        phi : real array (n,)
+            The structure's n variables.
+        F : complex array (M, columns)
+            The result of `relaxed(phi)`.
+        by_F : complex array (M, columns)
+            The gradient of a real function f, written as df/dRe(F) + j df/dIm(F).
+
+        Returns
+        -------
+        real array (n,)
+            The gradient of f. Entry i is the real part of the sum of conj(by_F) * dF/dphi[i].
+        """
 
     @abstractmethod
     def fault(self, F: Complex) -> str | None:
-        """Why F (M, S) cannot be built, or None."""
+        """Say why the hardware cannot build F.
+
+        Parameters
+        ----------
+        F : complex array (M, S)
+            The RF precoder to check.
+
+        Returns
+        -------
+        str or None
+            The reason, in a few words for the user. None means that F can be built.
+        """
 
     def sharpened(self) -> Self:
         """This structure with the relaxation that `ssca` and `saa` use, if it differs from the paper's."""
         return self
 
     def build(self, phi: Real) -> Complex:
-        """The buildable matrix (M, S) for phi."""
+        """Compute an RF precoder that the hardware can build. By default, this is `relaxed(phi)`.
+
+        Parameters
+        ----------
+        phi : real array (n,)
+            The structure's n variables.
+
+        Returns
+        -------
+        complex array (M, S)
+            A matrix for which `fault` returns None.
+        """
         return self.relaxed(phi)
 
     def nearest(self, F: Complex) -> Complex:
-        """A buildable matrix like any given F (M, S)."""
+        """Find an RF precoder that is like F, and that the hardware can build.
+
+        Parameters
+        ----------
+        F : complex array (M, S)
+            An RF precoder for M antennas and S chains. The hardware need not be able to build it.
+
+        Returns
+        -------
+        complex array (M, S)
+            By default, `build(locate(F))`.
+        """
         return self.build(self.locate(F))
 
     def random(self, rng: np.random.Generator) -> Real:
-        """A start that knows nothing of the channel."""
+        """Draw a starting point that does not depend on the channel.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all random numbers.
+
+        Returns
+        -------
+        real array (n,)
+            The variables phi.
+        """
         return self.locate(np.exp(2j * np.pi * rng.random((self.antennas, self.chains))))
 
     def extent(self, phi: Real) -> float:
-        """The squared length of a step in phi that changes F beyond recognition."""
+        """Give the scale from which the solver sets the length of its steps.
+
+        Parameters
+        ----------
+        phi : real array (n,)
+            The structure's n variables.
+
+        Returns
+        -------
+        float
+            The squared length of a step in phi that changes F completely. By default, it is n.
+        """
         return len(phi)
 
     def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
-        """Values (m,) and gradients (m, len(phi)) of what must be <= 0, or None if phi is free.
+        """Compute the m functions of phi that must be at most 0. By default, there are none.
 
-        `tightness` grows from 0 to 1 during a solve, and `epsilon` is the solver's smoothing.
+        Parameters
+        ----------
+        phi : real array (n,)
+            The structure's n variables.
+        tightness : float
+            It grows from 0 to 1 during a solve, so a constraint can become strict slowly.
+        epsilon : float
+            The solver's smoothing parameter.
+
+        Returns
+        -------
+        tuple of real arrays (m,) and (m, n), or None
+            The values and their gradients. None means that phi has no constraints.
         """
         return None
 
     def neighbours(self, F: Complex, chain: int, by_F: Complex) -> Iterable[tuple[slice, Complex]]:
-        """Buildable changes to one column, as rows and their new entries, the most promising first."""
+        """List small changes to one column of F, for the search over discrete settings.
+
+        Parameters
+        ----------
+        F : complex array (M, S)
+            An RF precoder for M antennas and S chains, which the hardware can build.
+        chain : int
+            The column to change, counted from 0.
+        by_F : complex array (M, S)
+            The gradient with respect to F, written as in `pull_back`.
+
+        Returns
+        -------
+        iterable of (slice, complex array)
+            The rows to change and their new entries, with the most promising change first. The hardware
+            must be able to build each result.
+        """
         return ()
 
     def discrete(self) -> bool:
@@ -148,5 +294,16 @@ class Structure(ABC):
         return Inventory(self.antennas, self.chains, int(np.count_nonzero(F)))
 
     def indices(self, F: Complex) -> dict[str, Index]:
-        """The hardware settings behind a buildable F, counted from 0: `phase_index` or `beam_index`."""
+        """Give the hardware settings that produce F.
+
+        Parameters
+        ----------
+        F : complex array (M, S)
+            An RF precoder for M antennas and S chains, which the hardware can build.
+
+        Returns
+        -------
+        dict of integer arrays
+            The settings, counted from 0, under `phase_index` or `beam_index`. By default, it is empty.
+        """
         return {}
