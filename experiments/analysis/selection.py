@@ -93,7 +93,9 @@ class Selector:
                 series = replace(self._labels.series(first, curves, without=axis), label=label)
                 found[series] = {place: drops for place, (drops,) in places.items()}
         if not found:
-            raise SelectionError("no result passes these filters together.")
+            raise SelectionError(
+                "no result passes these filters together. Remove a filter, or change its value."
+            )
         cells = _cells(found, axis)
         for place, cell in cells.items():
             differing = varying(of_point(rows[0].config) for rows in cell.values())

@@ -133,7 +133,10 @@ def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
     sweep: Any = parsed.value()
     if isinstance(sweep, types.Glob):
         if key not in (*GROUPS, "experiment"):
-            raise ConfigError(f"{key}={value}: glob() picks options of a group, and {key} is none.")
+            raise ConfigError(
+                f"{key}={value}: glob() picks options of a group, but {key} is not a group. "
+                f"List the values, as in {key}=a,b."
+            )
         values = sweep.filter(library.names(key))
     elif parsed.is_interval_sweep():
         raise ConfigError(f"{key}={value} has no grid. Use range(start,stop,step) or a list of values.")

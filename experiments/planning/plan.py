@@ -31,7 +31,7 @@ def read_seeds(value: Any) -> Seeds:
         if not isinstance(value, list):
             return range(validation.whole("seeds", value, most=MAX_SIMULATIONS))
         if not value:
-            raise ValueError("seeds is an empty list")
+            raise ValueError("seeds is an empty list, so nothing would run")
         return ordered(validation.whole("seeds", seed, 0, MAX_SIMULATIONS - 1) for seed in value)
     except ValueError as error:
         raise ConfigError(f"{error}. {SPELLING}") from None

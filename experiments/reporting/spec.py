@@ -233,7 +233,10 @@ class TableSpec(SelectionSpec):
     @model_validator(mode="after")
     def _one_kind_of_column(self) -> Self:
         if len(self.value) > 1 and (self.columns or self.kind not in ("means", "difference")):
-            raise ValueError("may have several values only as means or differences, and without `columns`")
+            raise ValueError(
+                "has several entries in `value`, which needs `kind: means` or `kind: difference`, "
+                "and no `columns`. Change those keys, or keep one value"
+            )
         return self
 
 
@@ -244,10 +247,16 @@ class Spec(SelectionSpec):
     @model_validator(mode="after")
     def _distinct_files(self) -> Self:
         if not self.figures and not self.tables:
-            raise ValueError("asks for no `figures` and no `tables`")
+            raise ValueError(
+                "asks for no `figures` and no `tables`. "
+                "Add at least one figure or table under one of those keys"
+            )
         for names in (self.figures, self.tables):
             if len({unicodedata.normalize("NFC", name).casefold() for name in names}) < len(names):
-                raise ValueError("has names that differ only in case, which some file systems take for one")
+                raise ValueError(
+                    "has names that differ only in case, which some file systems take for one. "
+                    "Rename one of them"
+                )
         return self
 
 

@@ -10,7 +10,10 @@ from thp.core.arrays import Complex, Index, Real
 def columns(antennas: int, rows: int) -> int:
     """The elements in one row."""
     if antennas % rows:
-        raise ValueError(f"rows ({rows}) must divide the number of antennas (M={antennas})")
+        raise ValueError(
+            f"rows ({rows}) must divide the number of antennas (M={antennas}). "
+            "Every row has the same length. For a linear array, set rows to 1"
+        )
     return antennas // rows
 
 

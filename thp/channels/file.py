@@ -115,7 +115,10 @@ class File(ObservedChannel):
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
         if (seed + 1) * sizes.frames > self._summary.frames:
-            raise ValueError(f"{self._reading()}. That is too few frames for seed {seed}")
+            raise ValueError(
+                f"{self._reading()}. That is too few frames for seed {seed}. "
+                "Use a lower seed, or fewer frames for each seed"
+            )
         H = self._block(sizes, seed)
         if self.conjugate:
             np.conjugate(H, out=H)

@@ -75,10 +75,14 @@ class Paths(RayChannel):
         table = self._files.table()
         users = asked.users if users_given else min(asked.users, len(table.users))
         if users > len(table.users):
-            raise ValueError(f"{self.path} has {len(table.users)} users, too few for system.users={users}")
+            raise ValueError(
+                f"{self.path} has {len(table.users)} users, too few for system.users={users}. "
+                f"Set system.users={len(table.users)} or less, or use a file with more users"
+            )
         if (self.subcarriers or 1) > 1 and table.no_delays:
             raise ValueError(
-                f"{self.path} {table.no_delays}, and channel.subcarriers above 1 needs true delays"
+                f"{self.path} {table.no_delays}, and channel.subcarriers above 1 needs true delays. "
+                "Use a file with delays, or set channel.subcarriers=1"
             )
         if asked.user_antennas > 1 and table.no_arrivals:
             raise ValueError(
@@ -86,7 +90,10 @@ class Paths(RayChannel):
                 "directions from which the rays reach the users. Add them, or set system.user_antennas=1"
             )
         if self.normalise == "none" and table.no_scale:
-            raise ValueError(f"{self.path} {table.no_scale}, which channel.normalise=none needs")
+            raise ValueError(
+                f"{self.path} {table.no_scale}, which channel.normalise=none needs. "
+                "Use a file with true gains, or choose another channel.normalise"
+            )
         return replace(
             super().survey(replace(asked, users=users), users_given),
             gain=float(table.gains.mean()) * self.noise_factor if self.normalise == "none" else 1.0,

@@ -57,7 +57,9 @@ class RayChannel(ObservedChannel):
         super().__post_init__()
         validation.positive("spacing", self.spacing, 1e6)
         if self.row_spacing is not None and not validation.number("row_spacing", self.row_spacing, -1e6, 1e6):
-            raise ValueError("row_spacing must not be 0")
+            raise ValueError(
+                "row_spacing must not be 0. It is the distance between rows in wavelengths, such as 0.5"
+            )
         if self.user_rows is not None:
             validation.whole("user_rows", self.user_rows, most=validation.MAX_ANTENNAS)
         if self.user_spacing is not None:
@@ -70,7 +72,10 @@ class RayChannel(ObservedChannel):
         if self.carrier_ghz is not None:
             carrier_mhz = 1000 * validation.positive("carrier_ghz", self.carrier_ghz, MAX_CARRIER_GHZ)
             if carrier_mhz <= self.bandwidth_mhz / 2:
-                raise ValueError(f"carrier_ghz must be above half the bandwidth ({self.bandwidth_mhz} MHz)")
+                raise ValueError(
+                    f"carrier_ghz must be above half the bandwidth ({self.bandwidth_mhz} MHz). "
+                    "Raise the carrier, or lower channel.bandwidth_mhz"
+                )
 
     @abstractmethod
     def rays(self, users: int, seed: int) -> list[Rays]:
@@ -200,7 +205,10 @@ class RayChannel(ObservedChannel):
     def _sum_matrices(self, H: Complex, rays: Rays, gains: Complex, turn_deg: Real) -> None:
         """`_sum_rays` for N > 1, a few frames at a time. A drift turns the arrivals with the departures."""
         if rays.arrival_azimuth_deg is None or rays.arrival_zenith_deg is None:
-            raise ValueError("the rays have no arrival angles, which system.user_antennas above 1 needs")
+            raise ValueError(
+                "the rays have no arrival angles, which system.user_antennas above 1 needs. "
+                "Use rays with arrival angles, or set system.user_antennas=1"
+            )
         (N, M), L = H.shape[2:], len(rays.power)
         for factor, band, tones in self._bands(rays):
             station, user = self._array(M).scaled(factor), self._user_array(N).scaled(factor)

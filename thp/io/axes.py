@@ -53,7 +53,10 @@ class Axes:
             )
         entries = dict.fromkeys(filter(str.islower, letters), 0)
         for letter in (picked := checked_pick(pick)).keys() - entries.keys():
-            raise ValueError(f"pick names {letter}, but channel.axes={letters} has no such letter")
+            raise ValueError(
+                f"pick names {letter}, but channel.axes={letters} has no such letter. "
+                f"Write {letter} in channel.axes, or remove it from channel.pick"
+            )
         return cls(letters, tuple((entries | picked).items()))
 
     def lengths(self, variable: Variable) -> dict[str, int]:

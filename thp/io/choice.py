@@ -195,7 +195,8 @@ def _settings(chosen: Sequence[Variable], guess: AxesGuess) -> str:
         words.append(f"system.users={min(8, n['M'] // 2)}")
     band, each = f"{n['F']} subcarriers, " * (n["F"] > 1), f" with {n['N']} antennas each" * (n["N"] > 1)
     sizes = f"{n['T']} frames, {band}{n['K']} users{each}, {n['M']} antennas"
-    return f"{shell_arguments(words)}  # {sizes}" + (f"; as {guess.tool}" if guess.tool else "")
+    tool = f", as in {guess.tool}" if guess.tool else ""
+    return f"{shell_arguments(words)}\n    This reads {sizes}{tool}."
 
 
 def _title(variable: Variable) -> str:

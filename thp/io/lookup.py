@@ -38,7 +38,9 @@ class _Resolver:
     def descend(self, node: Node, rest: str, depth: int, limit: int) -> Variable:
         if isinstance(node, Variable):
             if rest and not node.unsupported and 0 not in node.shape:
-                raise VariableNotFound(f"{rest!r} is asked of an array of numbers")
+                raise VariableNotFound(
+                    f"{rest!r} cannot follow, because the name before it is already an array of numbers"
+                )
             return node
         if depth > MAX_DEPTH:
             return tree.unreadable(f"more than {MAX_DEPTH} steps deep")

@@ -144,7 +144,7 @@ def _unit_warnings(columns: Mapping[str, Real]) -> Iterator[str]:
 
 def _check_header(path: Path, sheet: Sheet, absent: list[str], ignored: list[str]) -> None:
     if not sheet.rows:
-        raise ValueError(f"{path} has a header but no rays")
+        raise ValueError(f"{path} has a header but no rays. Write one line for each ray below the header")
     for name in (*REQUIRED, *DEFAULTS):
         if sheet.header.count(name) > 1:
             raise ValueError(f"{path} has two columns called {name}: remove one")

@@ -52,7 +52,10 @@ def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
     if links := deepmimo.v4_links(files):
         return _v4(Path(path), links, pick)
     if "r" in pick:
-        raise ValueError("pick names r, but only a scenario of DeepMIMO v4 has sets of receivers")
+        raise ValueError(
+            "pick names r, but only a scenario of DeepMIMO v4 has sets of receivers. "
+            "Remove r from channel.pick"
+        )
     if stations := deepmimo.v3_stations(files):
         name = list(stations)[pick_station(Path(path), list(stations), pick.get("b"))]
         note = f"Base station {name}, of {len(stations)}" if len(files) > 1 else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from thp.core.arrays import Index, Real
 from thp.core.rays import MAX_RAYS, Rays
+from thp.core.system import shell_arguments
 
 DEFAULTS = {"zenith_deg": 90.0, "delay_ns": 0.0, "line_of_sight": 0.0}
 RANGES = {
@@ -105,7 +106,10 @@ def pick_station(path: Path, names: Sequence[str], entry: int | None) -> int:
     """The index of the base station to use. Of several, the user must pick one."""
     if (entry is None and len(names) == 1) or (entry is not None and entry < len(names)):
         return entry or 0
-    choices = [f"\n  'channel.pick={{b:{n}}}'  # {name}" for n, name in enumerate(names[:LISTED])]
+    choices = [
+        f"\n  {shell_arguments([f'channel.pick={{b:{n}}}'])}\n    This picks {name}."
+        for n, name in enumerate(names[:LISTED])
+    ]
     more = "\n  and so on" * (len(names) > LISTED)
     count = "1 base station" if len(names) == 1 else f"{len(names)} base stations"
     raise ValueError(f"{path} has rays of {count}. Pick one, counted from 0:{''.join(choices)}{more}")

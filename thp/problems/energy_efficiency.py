@@ -69,7 +69,10 @@ class EnergyEfficiency(Weighted):
         self.shifter_bit_w = validation.number("shifter_bit_w", shifter_bit_w, 0)
         self.continuous_bits = validation.whole("continuous_bits", continuous_bits)
         if not (fixed_w or antenna_w or chain_w):
-            raise ValueError("fixed_w, antenna_w or chain_w must be above 0, or it is best to send nothing")
+            raise ValueError(
+                "fixed_w, antenna_w or chain_w must be above 0. If the hardware uses no power, "
+                "the most efficient choice is to send nothing. Set one of them to a power in watts"
+            )
 
     def _in_milliwatts(self) -> Self:
         posed = copy.copy(self)

@@ -58,7 +58,8 @@ class Codebook(Wired):
             count = self.span * self.oversampling ** ((rows > 1) + (self.span > rows))
         elif len(self.codebook) != self.span:
             raise ValueError(
-                f"codebook has {len(self.codebook)} rows, but a chain drives {self.span} antennas"
+                f"codebook has {len(self.codebook)} rows, but a chain drives {self.span} antennas. "
+                "Give it one row for each of those antennas, and one column for each beam"
             )
         else:
             count = self.codebook.shape[1]

@@ -145,7 +145,7 @@ def first_suggestion(path):
     with pytest.raises(ValueError, match="likeliest") as refusal:
         survey(path)
     line = re.search("likeliest.*\n(.*)", str(refusal.value))[1]
-    keys = dict(word.removeprefix("channel.").split("=") for word in shlex.split(line, comments=True))
+    keys = dict(word.removeprefix("channel.").split("=") for word in shlex.split(line))
     return keys | {"variable": keys["variable"].strip("[]").split(",")}
 
 
@@ -169,12 +169,15 @@ def test_the_first_suggestion_reads_the_channel(savers, tmp_path, content):
 @pytest.mark.parametrize(
     ("shape", "words"),
     [
-        ((120, 3, 2, 16), "alone:\n.*axes=TKNM  # 120 frames, 3 users with 2 antennas each, 16 antennas"),
-        ((120, 3, 2, 16), "axes=TFKM  # 120 frames, 3 subcarriers, 2 users"),
+        (
+            (120, 3, 2, 16),
+            "alone:\n.*axes=TKNM\n +This reads 120 frames, 3 users with 2 antennas each, 16 antennas",
+        ),
+        ((120, 3, 2, 16), "axes=TFKM\n +This reads 120 frames, 3 subcarriers, 2 users"),
         ((120, 12, 3, 16), "alone:\n.*axes=TFKM"),
         (
             (1, 1, 64, 1, 4, 14, 56),
-            "alone:\n.*axes=11MKNtT  # 56 frames, 1 users with 4 antennas each, 64 ant",
+            "alone:\n.*axes=11MKNtT\n +This reads 56 frames, 1 users with 4 antennas each, 64 ant",
         ),
         ((3, 16), "may be a single frame, of 3 users and 16 antennas"),
     ],

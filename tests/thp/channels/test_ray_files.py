@@ -69,7 +69,7 @@ def v4(tmp_path):
 def test_a_scenario_needs_its_base_station_picked_and_can_move(request, expected, version, second):
     folder = request.getfixturevalue(version)
     for pick in None, {"b": 2}:
-        with pytest.raises(ValueError, match=f"(?s)2 base stations.*pick={{b:1}}'  # {second}"):
+        with pytest.raises(ValueError, match=f"(?s)2 base stations.*pick={{b:1}}'\n +This picks {second}"):
             Paths(path=folder, pick=pick)
     assert frames(folder, pick={"b": 1}) == expected
     channel = Paths(path=folder, pick={"b": 1}, rows=2, user_rows=2, subcarriers=2, normalise="none")
