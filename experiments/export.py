@@ -14,7 +14,7 @@ from experiments.store import StoreError
 def main(arguments: Sequence[str] | None = None) -> int:
     escape_unprintable()
     parser = argparse.ArgumentParser(prog=program("export"), description=__doc__)
-    parser.add_argument("folder", type=Path, help="a sweep's `out`")
+    parser.add_argument("folder", type=Path, help="the results folder, which a sweep had as `out`")
     parser.add_argument(
         "choices",
         nargs="*",
@@ -22,11 +22,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         metavar="COLUMN=VALUE",
         help="export only these, such as method=ssca seed=0,1 system.users=8 rf.bits=null (default: all)",
     )
-    parser.add_argument("--to", type=Path, required=True, metavar="FILE", help="ends in .mat or .npz")
+    parser.add_argument(
+        "--to",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the file to write, whose name must end in .mat or .npz",
+    )
     parser.add_argument(
         "--channels",
         action="store_true",
-        help="write each point and seed's frames in place of designs, for baseline=imported",
+        help="write the channel's frames for each point and seed, and not the designs. "
+        "Use this to prepare baseline=imported",
     )
     parser.add_argument(
         "-cd",
@@ -35,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         default=[],
         type=Path,
         metavar="FOLDER",
-        help="with --channels: the sweep's, if its problem, structure or channel is your own",
+        help="the sweep's --config-dir. --channels needs it if the problem, structure or channel is your own",
     )
     given = parser.parse_intermixed_args(arguments)
     try:

@@ -13,7 +13,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     parser = argparse.ArgumentParser(prog=program("merge"), description=__doc__)
     add = parser.add_argument
-    add("folders", nargs="+", type=Path, metavar="FOLDER", help="the `out` of each sweep")
+    add(
+        "folders",
+        nargs="+",
+        type=Path,
+        metavar="FOLDER",
+        help="the results folders to merge, which the sweeps had as `out`",
+    )
     add(
         "--to", type=Path, required=True, metavar="FOLDER", help="a new folder, or a results folder to add to"
     )

@@ -14,10 +14,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     escape_unprintable()
     parser = argparse.ArgumentParser(prog=program("report"), description=__doc__)
     parser.add_argument(
-        "folder", nargs="?", type=_path, default="runs/default", help="a sweep's `out` (default: %(default)s)"
+        "folder",
+        nargs="?",
+        type=_path,
+        default="runs/default",
+        help="the results folder, which a sweep had as `out` (default: %(default)s)",
     )
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--spec", type=_path, metavar="FILE", help="draw just what this YAML file asks for")
+    choice.add_argument(
+        "--spec",
+        type=_path,
+        metavar="FILE",
+        help="draw only the figures and tables that this YAML file asks for",
+    )
     choice.add_argument(
         "--write-spec",
         type=_path,

@@ -48,14 +48,14 @@ def argument_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("overrides", nargs="*", metavar="key=value", help="overrides, in Hydra's syntax")
-    add("-h", "--help", action="store_true", help="show this, the options and the keys")
+    add("overrides", nargs="*", metavar="key=value", help="settings written as key=value, such as rf.bits=3")
+    add("-h", "--help", action="store_true", help="show this help, the options and the config keys")
     add("-m", "--multirun", action="store_true", help="sweep over values such as a,b, range() and glob()")
     add(
         "--dry-run", action="store_true", help="show the points, and what is stored and to run; write nothing"
     )
     add("-c", "--cfg", choices=["job"], help="show the config and run nothing")
-    add("--resolve", action="store_true", help="with --cfg, resolve the interpolations")
+    add("--resolve", action="store_true", help="with --cfg, replace each ${...} by its value")
     add("-p", "--package", metavar="KEY", help="with --cfg, show only this section")
     add(
         "-cd",

@@ -21,8 +21,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     escape_unprintable()
     parser = argparse.ArgumentParser(prog=program("ui"), description=__doc__)
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, default="runs/default", help="a sweep's `out` (default: %(default)s)")
-    add("--port", type=int, help=f"default: the first free one from {PORT}")
+    add(
+        "folder",
+        nargs="?",
+        type=Path,
+        default="runs/default",
+        help="the results folder, which a sweep had as `out` (default: %(default)s)",
+    )
+    add("--port", type=int, help=f"the port of the web page (default: the first free one from {PORT})")
     add("--uri", help="the sweep's tracking.uri, if it had one (default: the folder's own mlflow.db)")
     given = parser.parse_args(arguments)
     folder = given.folder.expanduser()

@@ -20,20 +20,47 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog=program("verify"), description=__doc__, epilog=EPILOG, allow_abbrev=False
     )
     add = parser.add_argument
-    add("folder", type=Path, help="a sweep's `out`")
-    add("--rows", type=int, default=20, metavar="N", help="how many, with one at least of each method (20)")
-    add("--all", action="store_true", help="every row")
-    add("--sample", type=int, default=0, metavar="N", help="another number gives another sample (0)")
-    add("--tolerance", type=float, default=1e-6, help="relative and absolute (%(default)s)")
+    add("folder", type=Path, help="the results folder, which a sweep had as `out`")
+    add(
+        "--rows",
+        type=int,
+        default=20,
+        metavar="N",
+        help="how many results to check, with at least one of each method (default: 20)",
+    )
+    add("--all", action="store_true", help="check every result")
+    add(
+        "--sample",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the seed that chooses which results are checked (default: 0)",
+    )
+    add(
+        "--tolerance",
+        type=float,
+        default=1e-6,
+        help="the relative and absolute difference that is allowed (default: %(default)s)",
+    )
     add(
         "--run-stored-code",
         action="store_true",
-        help="run the plug-ins and .m files in store/sources, as you",
+        help="run the plug-ins and .m files in store/sources. They can do all that you can do, "
+        "so read them first",
     )
     add("--retrain", action="store_true", help="run `pretrain` again, in place of using what it learned")
     folders: dict[str, Any] = {"action": "append", "default": [], "type": Path, "metavar": "FOLDER"}
-    add("--data", help="where the input files are now; may be repeated", **folders)
-    add("-cd", "--config-dir", help="your own plug-ins, in place of the stored", **folders)
+    add(
+        "--data",
+        help="a folder that now holds the input files. You may give this flag several times",
+        **folders,
+    )
+    add(
+        "-cd",
+        "--config-dir",
+        help="a folder of your own plug-ins, to use in place of the stored ones",
+        **folders,
+    )
     given = parser.parse_args(arguments)
     if given.rows < 1 or not 0 <= given.tolerance < math.inf:
         parser.error("--rows must be at least 1, and --tolerance a number from 0")

@@ -55,7 +55,10 @@ def build(name: str, asked: spec.TableSpec, selected: SelectedResults) -> Report
         lines = [replace(line, cells=[replace(one, marks="") for one in line.cells]) for line in table.lines]
         table = replace(table, lines=lines, notes=[])
         if any(0 < len(item.used) < len(item.entry.rows) for item in content.items):
-            selected.warn("some means leave drops out, and with `notes: false` no footnote says so.")
+            selected.warn(
+                "some means leave drops out, and with `notes: false` no footnote says so. "
+                "Set `notes: true`, or say it in the caption."
+            )
     return replace(table, width=asked.width, detail=detail)
 
 

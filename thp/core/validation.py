@@ -54,14 +54,17 @@ def per_user(name: str, value: Any, *, zero: bool) -> Real:
     listed = np.ndim(np.asarray(value, dtype=object)) > 0
     values = [number(name, v, 0) if zero else positive(name, v) for v in (value if listed else [value])]
     if not values:
-        raise ValueError(f"{name} is empty: give one number, or one a user")
+        raise ValueError(f"{name} is empty: give one number for all users, or one for each user")
     return np.array(values)
 
 
 def fits_users(name: str, values: Real, users: int) -> None:
     """Refuse a per-user vector of another length than 1 or `users`."""
     if len(values) not in (1, users):
-        raise ValueError(f"{name} has {len(values)} entries for {users} users: give one, or one a user")
+        raise ValueError(
+            f"{name} has {len(values)} entries for {users} users: "
+            "give one for all users, or one for each user"
+        )
 
 
 def complex_array(name: str, value: Any) -> Complex:
