@@ -36,10 +36,13 @@ class Csi:
         return self.pilot_db is None and self.c == 1
 
     def errors(self, other: Complex | None, shape: tuple[int, ...], rng: np.random.Generator) -> Complex:
-        """The estimate minus c H, from H' = `other`, which is needed only if c < 1."""
+        """The estimate minus c H, from H' = `other`, which is needed only if c < 1, and is overwritten."""
         errors = (
-            np.zeros(shape, complex) if other is None else other.reshape(shape) * math.sqrt(1 - self.c**2)
+            np.zeros(shape, complex)
+            if other is None
+            else np.require(other, complex, ["C", "W"]).reshape(shape)
         )
+        errors *= math.sqrt(1 - self.c**2)
         flat = errors.reshape(-1)
         for start in range(0, 0 if self.pilot_db is None else len(flat), SLAB):
             part = flat[start : start + SLAB]

@@ -12,6 +12,8 @@ from thp.method import Task
 from thp.metrics.base import Served
 from thp.simulation.scenario import SuperFrame, samples
 
+CHUNK = 2**22  # entries of the channel that are rated at a time, to bound the memory
+
 
 class DesignsInUse:
     """Serves a super-frame in order. With `keep`, it keeps the designs, so that it can give their beams."""
@@ -39,6 +41,11 @@ class DesignsInUse:
 
     def serve(self, design: Design, count: int = 1) -> None:
         """Use a sound design for the next frames."""
+        most = max(CHUNK // self._frames.score[0].size, 1)
+        for start in range(0, count, most):
+            self._serve(design, min(most, count - start))
+
+    def _serve(self, design: Design, count: int) -> None:
         first, gains = self.next_frame, self.gains(design, self.next_frame, count)
         rates, self.next_frame = gains.rates(design.p), first + count
         if not math.isfinite(rates.sum()):

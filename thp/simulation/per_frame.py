@@ -66,7 +66,8 @@ def score_per_frame(
     numbers = np.arange(scored) * count // scored
     chosen = slice(None) if scored == count else numbers
     H, estimate = samples(frames.score[chosen]), frames.estimate(frames.score, len(frames.train))
-    shown, own_task = private(H if estimate is None else samples(estimate[chosen]), task), task.copied()
+    shown = private(H, task) if estimate is None else task.shaped(samples(estimate[chosen]))  # a new array
+    own_task, shown.flags.writeable = task.copied(), False
     del estimate
     with watch:
         sent = method._scored(shown, own_task)

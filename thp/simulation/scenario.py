@@ -102,6 +102,8 @@ class SuperFrame:
         csi, task, other = self.scenario.csi, self.task, list[Complex | None]([None, None])
         if csi.c < 1 and self._drawn.refade:
             other = list(self._drawn.refade(stream(task.seed, "old fading")))
+            if any(np.may_share_memory(X, H) for X in other for H in (self.train, self.score)):
+                raise ValueError("the channel's refade must return new arrays, and not the frames themselves")
         elif csi.c < 1:
             rng, known = stream(task.seed, "old fading"), task.shaped(samples(self.train))
             other = [gaussian_like(known, len(samples(H)), rng) for H in (self.train, self.score)]

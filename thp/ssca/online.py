@@ -1,15 +1,18 @@
 """`ssca`: the paper's framework with a statistical start, block scales and replayed samples."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from thp.core import validation
-from thp.core.arrays import Index
+from thp.core.arrays import Complex, Index
 from thp.design import Design
+from thp.links.combiners import combined, from_covariance
 from thp.links.model import CompiledRzf
 from thp.method import Online, Task
 from thp.optim.fresh_errors import FreshErrors, with_fresh_errors
 from thp.optim.powers import PowerUpdate
-from thp.optim.refit import Refitter
+from thp.optim.refit import Refitter, covariance_combiners
 from thp.optim.relaxation import Variables, relax
 from thp.optim.search import NO_SEARCH, close
 from thp.optim.start import covariance_start
@@ -132,16 +135,21 @@ class _SscaRun(SolverRun):
     def _variables(self) -> Variables:
         return self._earlier or self._latest()
 
+    def _for_exact_rzf(self, H: Complex) -> Design:
+        """The design for exact RZF on each user's strongest mode, from the true rows (T, K N, M)."""
+        task, W = self.task, covariance_combiners(H, self.task)
+        if task.user_antennas > 1:
+            H = combined(from_covariance(task.shaped(H), 1, task.bits), H)
+        plain = Task(task.problem, task.rf, task.users, task.seed, task.subcarriers)
+        return replace(self._solver.fit(H, plain), W=W)
+
     def _closed(self, refitter: Refitter) -> Design:
         """Under another link or an estimate, the design for exact RZF competes: noise cannot mislead it."""
         task, rows = self.task, refitter.H
         starts = [self.relaxation.design(*each) for each in (self._latest(), self._earlier) if each]
         if isinstance(task.model, CompiledRzf):
             return close(refitter, starts)
-        rivals = []
-        if task.user_antennas == 1 and task.user_chains is None and task.users <= task.rf.chains:
-            plain = Task(task.problem, task.rf, task.users, task.seed, task.subcarriers)
-            rivals.append(self._solver.fit(task.true_rows(rows), plain))
+        rivals = [self._for_exact_rzf(task.true_rows(rows))] if task.users <= task.rf.chains else []
         if task.rf.patience:
             fresh = with_fresh_errors(rows, task)
             starts = [
