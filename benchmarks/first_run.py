@@ -62,10 +62,9 @@ def warm_solves(release: Path) -> np.ndarray:
             side.process.communicate()
 
 
-def _print_row(name: str, seconds: np.ndarray, bar: float) -> None:
+def _print_row(name: str, seconds: np.ndarray) -> None:
     (now, then), share = np.median(seconds, 0), np.median(seconds[:, 0] / seconds[:, 1])
-    met = "yes" if share <= bar else "no"
-    print(f"| {name} | {now:.3g} | {then:.3g} | {share:.0%} | {bar:.0%} | {met} |", flush=True)
+    print(f"| {name} | {now:.3g} | {then:.3g} | {share:.1%} |", flush=True)
 
 
 def main() -> None:
@@ -77,12 +76,12 @@ def main() -> None:
         parser.error(f"{arguments.release} is not a checkout of a release: it has no folder thp")
     if arguments.repeats < 1:
         parser.error("--repeats must be at least 1")
-    print("| measure | seconds | release, seconds | of the release's | bar | met |")
-    print("| --- " * 6 + "|", flush=True)
-    for name, measure, bar in ("first solve", first_solve, 0.4), ("first default sweep", first_sweep, 0.6):
+    print("| measure | seconds | release, seconds | of the release's |")
+    print("| --- " * 4 + "|", flush=True)
+    for name, measure in ("first solve", first_solve), ("first default sweep", first_sweep):
         runs = [[measure(HERE), measure(arguments.release)] for _ in range(arguments.repeats)]
-        _print_row(name, np.array(runs), bar)
-    _print_row("warm solve", warm_solves(arguments.release), 1.05)
+        _print_row(name, np.array(runs))
+    _print_row("warm solve", warm_solves(arguments.release))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Every solver and structure beside an earlier release. Run it on an idle machine.
 
-git worktree add ../release c00487c && python -m benchmarks.release ../release
+git worktree add ../release 56b14ff && python -m benchmarks.release ../release
 """
 
 import argparse

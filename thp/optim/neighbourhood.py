@@ -82,8 +82,8 @@ class BeamNeighbourhood(Neighbourhood):
     _rf: Codebook
     uses_gradient = False
 
-    def __init__(self, rf: Codebook, H: Complex) -> None:
-        self._rf, self._Y = rf, rf.beam_space(H)
+    def __init__(self, rf: Codebook, Y: Complex) -> None:
+        self._rf, self._Y = rf, Y
 
     def aimed(self, F: Complex, chain: int, aim: Complex) -> Complex:
         for candidates in self.batches(F, F, chain, F):
@@ -110,10 +110,15 @@ class BeamNeighbourhood(Neighbourhood):
             yield Candidates(self._Y, places, overlaps, np.full(len(beams), rf.span / rf.antennas), column)
 
 
-def neighbourhood(rf: Structure, H: Complex, true_rows: int | None = None) -> Neighbourhood:
-    """The fastest form that is right for this structure. Any rows of H past `true_rows` are an estimate."""
+def neighbourhood(
+    rf: Structure, H: Complex, true_rows: int | None = None, Y: Complex | None = None
+) -> Neighbourhood:
+    """The fastest form that is right for this structure.
+
+    Any rows of H past `true_rows` are an estimate. Y is H in a codebook's beam space, if that is at hand.
+    """
     if isinstance(rf, Codebook) and inherits(rf, Codebook, "neighbours", "relaxed", "pull_back"):
-        return BeamNeighbourhood(rf, H)
+        return BeamNeighbourhood(rf, rf.beam_space(H) if Y is None else Y)
     quantised = isinstance(rf, FullDps) and rf.bits is not None and rf.span == rf.antennas
     if quantised and inherits(rf, FullDps, "neighbours", "build", "fault"):
         return PhaseNeighbourhood(rf, H, true_rows)  # type: ignore[arg-type]

@@ -62,11 +62,12 @@ class Fit:
 
 
 class Refitter:
-    """Fits p and alpha to the samples H (T, K, M), for one F after another. X may hold their factors."""
+    """Fits p and alpha to the samples H (T, K, M), for one F after another. X is their prepared form."""
 
     def __init__(self, H: Complex, task: Task, scale: Scale, X: Samples | None = None) -> None:
         self.H, self.task, self.scale, self.model = H, task, scale, task.model
         self.compact = X if isinstance(X, Factored) else H
+        self.beam_space = None if X is None or isinstance(X, Factored) or np.may_share_memory(X, H) else X
         self._allocator, self._steps = Allocator(task.problem), STEPS
 
     def behind(self, W: Complex | None) -> "Refitter":

@@ -30,7 +30,8 @@ class DiscreteSearch:
 
     def __init__(self, refitter: Refitter, F: Complex, fit: Fit) -> None:
         self._refitter, self._H, self._rf = refitter, refitter.H, refitter.task.rf
-        self._neighbourhood = neighbourhood(self._rf, self._H, refitter.task.users * refitter.task.outputs)
+        true_rows = refitter.task.users * refitter.task.outputs
+        self._neighbourhood = neighbourhood(self._rf, self._H, true_rows, refitter.beam_space)
         self.F, self.fit, self._first = F.copy(), fit, fit
 
     def _gradient(self, F: Complex) -> Gradient:

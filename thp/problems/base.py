@@ -224,6 +224,8 @@ def terms_at(problem: Problem, rates: Real, p: Real, beta: Real) -> Terms:
 
 def best_beta(problem: Problem, rates: Real, p: Real) -> Real:
     """`problem.beta` on copies."""
+    if type(problem).beta is Problem.beta:
+        return NOTHING
     return np.array(problem.beta(rates.copy(), p.copy()), float)
 
 
