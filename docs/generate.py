@@ -25,7 +25,7 @@ DOCS = Path(__file__).resolve().parent
 CONF = DOCS.parent / "conf"
 BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 KEY_LINE = re.compile(r"(?P<indent> *)(?P<group>- )?(?P<name>\w+):(?P<value>.*)")
-TYPES = {parts.TEXT: "text", parts.REAL: "real", parts.WHOLE: "integer", parts.FLAG: "true or false"}
+TYPES = {parts.TEXT: "text", parts.REAL: "real", parts.INTEGER: "integer", parts.FLAG: "true or false"}
 
 
 class Key(NamedTuple):

@@ -6,11 +6,12 @@ from thp.contracts import check
 from thp.design import Design, Trace, rates
 from thp.drawing import draw
 from thp.links.base import Link
-from thp.method import Method, Online, OnlineMethod, PerFrameMethod, Task
+from thp.method import Method, Online, OnlineMethod, PerFrameMethod
 from thp.metrics.base import Metric
 from thp.optim.refit import refit
 from thp.problems.base import Problem, Terms
 from thp.rf.base import Inventory, Structure
+from thp.task import Task
 
 __all__ = [
     "Channel",

@@ -15,11 +15,12 @@ from thp.design import Design, checked_estimate, checked_frames
 from thp.links.base import Link
 from thp.links.estimates import imitate_estimate
 from thp.links.general import resolve
-from thp.method import Method, Online, OnlineMethod, Task, reason_to_skip, updater
+from thp.method import Method, Online, OnlineMethod, reason_to_skip, updater
 from thp.optim.samples import GrowingArray
 from thp.problems.base import Problem
 from thp.rf.base import Structure
 from thp.simulation import scorer
+from thp.task import Task
 
 PROBLEMS = {
     "sum_rate": "thp.problems.SumRate",

@@ -20,7 +20,7 @@ from thp.links.base import Link
 from thp.links.estimates import Csi
 from thp.links.general import GeneralModel
 from thp.links.model import CompiledRzf
-from thp.method import Method, PerFrameMethod, Task, reason_to_skip
+from thp.method import Method, PerFrameMethod, reason_to_skip
 from thp.metrics.base import Metric
 from thp.optim.powers import derivatives
 from thp.problems import PowerMin, SumRate
@@ -31,6 +31,7 @@ from thp.simulation import Scenario, pretrain, pretrains, simulate
 from thp.simulation.outcome import Outcome
 from thp.simulation.scenario import SuperFrame, private, samples
 from thp.ssca import Ssca
+from thp.task import Task
 
 
 def _require(holds: object, promise: str) -> None:

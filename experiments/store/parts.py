@@ -17,18 +17,18 @@ from experiments.store.layout import DamagedFile, atomically, read_parquet
 from thp.design import Design, Trace
 from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
-TEXT, REAL, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+TEXT, REAL, INTEGER, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 FIGURES = {field.name: REAL for field in fields(Performance)}
 OF_OUTCOME = {
     "status": TEXT,
     "reason": TEXT,
     "seconds": REAL,
-    "scored_frames": WHOLE,
+    "scored_frames": INTEGER,
     "overall_sum_rate": REAL,
     "hardware": TEXT,
     "violation": TEXT,
     "warning": TEXT,
-    "iterations": WHOLE,
+    "iterations": INTEGER,
     "stop_reason": TEXT,
     "net_sum_rate": REAL,
     "pretrain_seconds": REAL,
@@ -49,13 +49,13 @@ OF_RECORD = {
 }
 MESSAGES = ("reason", "violation", "warning", "stop_reason", "channel_note")
 QUANTILES = ("rate_quantiles", "sinr_quantiles")
-IDENTITY = {"method": TEXT, "seed": WHOLE}
+IDENTITY = {"method": TEXT, "seed": INTEGER}
 SCALARS = IDENTITY | FIGURES | OF_OUTCOME | OF_RECORD
 
 
 def _array_type(entry: pa.DataType) -> pa.DataType:
     """Entries in C order. A complex entry is two: its real part, then its imaginary part."""
-    return pa.struct({"shape": pa.list_(WHOLE), "values": pa.list_(entry)})
+    return pa.struct({"shape": pa.list_(INTEGER), "values": pa.list_(entry)})
 
 
 SCHEMA = pa.schema(
@@ -70,14 +70,14 @@ SCHEMA = pa.schema(
         "alpha": REAL,
         "trace_objective": pa.list_(REAL),
         "trace_constraint": pa.list_(REAL),
-        "indices": pa.list_(pa.struct({"name": TEXT, "array": _array_type(WHOLE)})),
-        "checkpoints": pa.list_(pa.struct({"frame": WHOLE, "closed": FLAG} | FIGURES)),
+        "indices": pa.list_(pa.struct({"name": TEXT, "array": _array_type(INTEGER)})),
+        "checkpoints": pa.list_(pa.struct({"frame": INTEGER, "closed": FLAG} | FIGURES)),
         "timeline": pa.list_(pa.float32()),  # it is only ever drawn, and is the longest field of most records
         **dict.fromkeys(QUANTILES, pa.list_(pa.float32())),
         "W": _array_type(REAL),
         "link": TEXT,
-        "user_antennas": WHOLE,
-        "streams": WHOLE,
+        "user_antennas": INTEGER,
+        "streams": INTEGER,
     },
 )
 

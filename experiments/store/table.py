@@ -118,7 +118,7 @@ def _column_type(kinds: set[type]) -> pa.DataType:
     if kinds == {bool}:
         return parts.FLAG
     if kinds == {int}:
-        return parts.WHOLE
+        return parts.INTEGER
     return parts.REAL if kinds <= {int, float} else parts.TEXT
 
 

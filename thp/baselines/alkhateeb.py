@@ -10,7 +10,8 @@ from thp.baselines.scope import budget, lacks_budget, lacks_chains, lacks_full_b
 from thp.core import validation
 from thp.core.arrays import Complex, Index, adjoint
 from thp.links.combiners import whitened
-from thp.method import Task, Transmission
+from thp.method import Transmission
+from thp.task import Task
 
 PAIRS = 2**18  # of a transmit and a receive beam, whose gains are worked out at a time
 

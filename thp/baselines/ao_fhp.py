@@ -12,8 +12,9 @@ from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
 from thp.kernels.rzf import invert, load, matrix, multiply, regularised_gram, store
 from thp.links.gains import rates_of_beams
-from thp.method import Task, Transmission
+from thp.method import Transmission
 from thp.rf import FullDps
+from thp.task import Task
 
 SWEEPS = 8
 LOADING = 1e-4  # of the typical eigenvalue: at S = K, the other columns alone give a singular matrix

@@ -11,7 +11,8 @@ from thp.baselines.zero_forcing import spending
 from thp.core.arrays import Complex, Real, adjoint
 from thp.links.combiners import whitened
 from thp.links.gains import rates_of_beams
-from thp.method import Task, Transmission
+from thp.method import Transmission
+from thp.task import Task
 
 
 class Approximation(Sampled):

@@ -5,11 +5,12 @@ import numpy as np
 from thp.baselines.covariance import as_single_antennas
 from thp.core.arrays import Complex, Index, Real
 from thp.design import Design
-from thp.method import Method, Task
+from thp.method import Method
 from thp.optim.refit import Refitter
 from thp.optim.scale import Scale
 from thp.problems import PowerMin
 from thp.rf import FullCodebook
+from thp.task import Task
 
 
 class Cb(Method):

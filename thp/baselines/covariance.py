@@ -8,8 +8,9 @@ from thp.core.arrays import Complex
 from thp.design import Design
 from thp.kernels.factored import Factored, factored
 from thp.links.combiners import combined
-from thp.method import Method, Task
+from thp.method import Method
 from thp.optim.refit import covariance_combiners
+from thp.task import Task
 
 FEW = 64  # antennas whose covariance is quick to decompose
 

@@ -7,8 +7,9 @@ import numpy as np
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.links.linear import Rzf
-from thp.method import Method, Task
+from thp.method import Method
 from thp.optim.refit import refit
+from thp.task import Task
 
 
 class DigitalRzf(Method):

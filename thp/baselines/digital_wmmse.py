@@ -14,7 +14,8 @@ from thp.baselines.zero_forcing import invert_one, schedule, spending
 from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.compile import kernel, step
 from thp.links.gains import rates_of_beams
-from thp.method import PerFrameMethod, Task
+from thp.method import PerFrameMethod
+from thp.task import Task
 
 ITERATIONS = 200
 TOLERANCE = 1e-5  # of the sum rate: the least gain that is worth another iteration

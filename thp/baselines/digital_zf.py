@@ -4,7 +4,8 @@ from thp.baselines.modes import block_diagonalise, strongest_modes
 from thp.baselines.per_frame import in_chunks, samples_of
 from thp.baselines.scope import budget, lacks_antennas, lacks_budget
 from thp.core.arrays import Complex
-from thp.method import PerFrameMethod, Task
+from thp.method import PerFrameMethod
+from thp.task import Task
 
 
 class DigitalZf(PerFrameMethod):

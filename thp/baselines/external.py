@@ -11,8 +11,9 @@ from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.design import Design
 from thp.links import combiners
-from thp.method import Method, Task
+from thp.method import Method
 from thp.optim.refit import covariance_combiners, fit_design
+from thp.task import Task
 
 
 def _real(name: str, value: Any) -> Real:

@@ -7,8 +7,9 @@ from thp.baselines.per_frame import Sampled, distinct_beams, in_chunks, phases_o
 from thp.baselines.scope import budget, lacks_budget, lacks_chains, lacks_free_phases, lacks_one_band
 from thp.core.arrays import Complex, adjoint
 from thp.links.combiners import whitened
-from thp.method import Task, Transmission
+from thp.method import Transmission
 from thp.rf import FullDps
+from thp.task import Task
 
 
 class HybridBd(Sampled):

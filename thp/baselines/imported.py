@@ -18,7 +18,7 @@ from thp.io import tree
 from thp.io.containers import Container, open_container
 from thp.io.files import FileVersion, reading
 from thp.links.general import NAMES
-from thp.method import Task
+from thp.task import Task
 
 ARRAYS = ("F", "p", "alpha", "F_rf", "baseband", "mask", "W")
 MAX_ID_LENGTH = 200  # characters

@@ -18,7 +18,7 @@ from thp.core.arrays import Complex, Index, Real
 from thp.design import Design, design_gains
 from thp.kernels.factored import factored
 from thp.links.combiners import inverse_root
-from thp.method import Task
+from thp.task import Task
 
 GROUPS = (2, 3, 4)
 RANK = 2  # of the eigenspaces that are compared

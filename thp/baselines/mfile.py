@@ -13,8 +13,8 @@ from thp.baselines.interpreter import Interpreter, find_program
 from thp.core.arrays import Complex
 from thp.core.system import file_stamp
 from thp.design import Design
-from thp.method import Task
 from thp.optim.scale import Scale
+from thp.task import Task
 
 MAX_FILES = 2000
 MAX_SEARCHED = 100_000  # files and folders

@@ -6,8 +6,8 @@ from thp.baselines.approximation import Approximation
 from thp.baselines.pe_altmin import PeAltmin
 from thp.baselines.per_frame import loaded, phases_of, spanning, unit
 from thp.core.arrays import Complex, Real, adjoint
-from thp.method import Task
 from thp.rf import FullDps
+from thp.task import Task
 
 ITERATIONS = 100
 ROUNDED = 4  # passes over the columns on the grid of coarse phases

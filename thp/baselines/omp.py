@@ -9,7 +9,7 @@ from thp.baselines.per_frame import dictionary, is_planar
 from thp.baselines.scope import lacks_budget, lacks_chains, lacks_full_beams
 from thp.core import validation
 from thp.core.arrays import Complex, Index, adjoint
-from thp.method import Task
+from thp.task import Task
 
 ENTRIES = 2**17  # of the correlations that are worked on at a time
 

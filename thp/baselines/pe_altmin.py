@@ -5,8 +5,8 @@ import numpy as np
 from thp.baselines.approximation import Approximation
 from thp.baselines.per_frame import phases_of, spanning, unit
 from thp.core.arrays import Complex, adjoint
-from thp.method import Task
 from thp.rf import FullDps
+from thp.task import Task
 
 ITERATIONS = 20
 MOMENTUM = 0.9  # with it, they do the work of about 70 plain ones

@@ -9,11 +9,12 @@ import numpy as np
 from thp.baselines.zero_forcing import RIDGE
 from thp.core import validation
 from thp.core.arrays import Complex, Real, adjoint
-from thp.method import PerFrameMethod, Task
+from thp.method import PerFrameMethod
 from thp.rf import FullCodebook, FullDps
 from thp.rf.base import Structure
 from thp.rf.codebook import MAX_BEAMS
 from thp.rf.dps import levels
+from thp.task import Task
 
 CHUNK = 2**20  # entries of the channel that are worked on at a time: 16 MB
 

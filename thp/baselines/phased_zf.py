@@ -5,8 +5,8 @@ import numpy as np
 from thp.baselines.per_frame import Sampled, equally, phases_of
 from thp.baselines.scope import budget, lacks_budget, lacks_chains, lacks_free_phases, lacks_one_band
 from thp.core.arrays import Complex, adjoint
-from thp.method import Task
 from thp.rf import FullDps
+from thp.task import Task
 
 RIDGE = 1e-12  # lets identical users through the inverse
 

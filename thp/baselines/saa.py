@@ -9,7 +9,7 @@ from thp.core.arrays import Complex, Real
 from thp.design import Design, Trace
 from thp.kernels.factored import Samples
 from thp.links.model import CompiledRzf
-from thp.method import Method, Task
+from thp.method import Method
 from thp.optim.descent import Descent
 from thp.optim.fresh_errors import with_fresh_errors
 from thp.optim.powers import Values
@@ -20,6 +20,7 @@ from thp.optim.search import FEW_CHAINS, NO_SEARCH, close
 from thp.optim.start import covariance_start
 from thp.ssca.iterate import Iterate
 from thp.ssca.online import Ssca
+from thp.task import Task
 
 STEPS = 50  # surrogate steps over which a structure's constraints are tightened
 EPSILON = 0.5  # smoothing of the sparse constraint

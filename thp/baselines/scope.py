@@ -1,7 +1,7 @@
 """Where the baselines apply."""
 
-from thp.method import Task
 from thp.rf import FullCodebook, FullDps, PartialDps
+from thp.task import Task
 
 
 def lacks_budget(task: Task) -> str | None:

@@ -12,7 +12,7 @@ from thp.baselines.covariance import (
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.links.combiners import inverse_root
-from thp.method import Task
+from thp.task import Task
 
 PROJECTIONS = 30
 

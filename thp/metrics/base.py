@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from thp.core.arrays import Complex, Real
-from thp.method import Task
+from thp.task import Task
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from thp.core.arrays import Complex, Index, adjoint
 from thp.core.streams import gaussian, stream
 from thp.kernels.compile import kernel
-from thp.method import Task
+from thp.task import Task
 
 FITTED = 64  # the samples from which the model is fitted, at most
 FEWEST = 12  # and at least

@@ -13,10 +13,10 @@ from thp.kernels.factored import Factored, Samples, effective
 from thp.kernels.products import gram
 from thp.links import combiners
 from thp.links.gains import Gains
-from thp.method import Task
 from thp.optim.powers import Allocator, PowerUpdate, moved
 from thp.optim.scale import Scale
 from thp.problems.base import margins
+from thp.task import Task
 
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80

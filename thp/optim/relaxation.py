@@ -12,8 +12,8 @@ from thp.design import Design
 from thp.kernels.factored import Samples, factored
 from thp.links import combiners
 from thp.links.linear import Zf
-from thp.method import Task
 from thp.optim.evaluation import CodebookEvaluation, CombinerEvaluation, Evaluation, fastest
+from thp.task import Task
 
 
 class Variables(NamedTuple):

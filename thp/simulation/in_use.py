@@ -8,9 +8,9 @@ from thp.core.arrays import Complex
 from thp.design import Design, design_beams, design_gains
 from thp.kernels.factored import Samples
 from thp.links.gains import Gains
-from thp.method import Task
 from thp.metrics.base import Served
 from thp.simulation.scenario import SuperFrame, samples
+from thp.task import Task
 
 CHUNK = 2**22  # entries of the channel that are rated at a time, to bound the memory
 

@@ -11,11 +11,12 @@ from thp.core.arrays import Complex, Index
 from thp.kernels.compile import Stopwatch
 from thp.links import combiners
 from thp.links.gains import gains_of_beams
-from thp.method import PerFrameMethod, Task, Transmission
+from thp.method import PerFrameMethod, Transmission
 from thp.metrics.base import Metric, Served
 from thp.simulation import scorer
 from thp.simulation.outcome import Outcome
 from thp.simulation.scenario import SuperFrame, private, samples
+from thp.task import Task
 
 
 def _checked(name: str, value: Complex, shape: tuple[int, ...], axes: str) -> Complex:

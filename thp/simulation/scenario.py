@@ -14,9 +14,9 @@ from thp.kernels.factored import Samples, factored
 from thp.links.base import Link
 from thp.links.estimates import Csi, draw_estimate, gaussian_like
 from thp.links.linear import Rzf
-from thp.method import Task
 from thp.problems.base import Problem
 from thp.rf.base import Structure
+from thp.task import Task
 
 
 @dataclass(frozen=True)

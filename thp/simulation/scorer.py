@@ -11,13 +11,14 @@ from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.design import Design, design_gains
 from thp.links import combiners
-from thp.method import Hardware, Task
+from thp.method import Hardware
 from thp.metrics.base import Metric, Served, measure_all
 from thp.optim.scale import Scale
 from thp.problems.base import Problem, margins
 from thp.problems.pfs import utilities
 from thp.simulation.outcome import Performance
 from thp.simulation.waste import WASTES, waste
+from thp.task import Task
 
 QUANTILES = 100  # that are kept of the single samples' rates and SINRs
 MISSED = 1e-3  # a constraint missed by more than this on the training samples makes a design infeasible

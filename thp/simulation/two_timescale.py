@@ -10,13 +10,14 @@ from thp.core.streams import stream
 from thp.design import Design
 from thp.kernels.compile import Stopwatch
 from thp.links import combiners
-from thp.method import Method, Online, OnlineMethod, Task, updater
+from thp.method import Method, Online, OnlineMethod, updater
 from thp.metrics.base import Metric, measure_all
 from thp.optim.scale import Scale
 from thp.simulation import scorer
 from thp.simulation.in_use import DesignsInUse
 from thp.simulation.outcome import Checkpoint, Outcome
 from thp.simulation.scenario import SuperFrame, private, samples
+from thp.task import Task
 
 CHECKPOINTS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.375, 0.5, 0.625, 0.75, 1.0)  # shares of the training
 

@@ -11,13 +11,14 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex, energy
 from thp.design import Design, Trace
-from thp.method import Online, OnlineMethod, Task
+from thp.method import Online, OnlineMethod
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.samples import SampleBuffer
 from thp.optim.scale import Scale
 from thp.optim.search import Effort, close
 from thp.optim.start import STARTS
+from thp.task import Task
 
 WINDOW = 400  # the latest samples that are fitted, which bounds the work in a frame
 LONGEST = 100  # frames between two searches

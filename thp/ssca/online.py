@@ -9,7 +9,7 @@ from thp.core.arrays import Complex, Index
 from thp.design import Design
 from thp.links.combiners import combined, from_covariance
 from thp.links.model import CompiledRzf
-from thp.method import Online, Task
+from thp.method import Online
 from thp.optim.fresh_errors import FreshErrors, with_fresh_errors
 from thp.optim.powers import PowerUpdate
 from thp.optim.refit import Refitter, covariance_combiners
@@ -19,6 +19,7 @@ from thp.optim.start import covariance_start
 from thp.ssca.base import Solver, SolverRun
 from thp.ssca.iterate import Iterate
 from thp.ssca.tracking import TrackingRun
+from thp.task import Task
 
 RESTART = 30  # the frame at which phi starts again, from a usable covariance and known sensitivities
 ERROR_FITS = 16, 64  # the frames at which the model of the estimation errors is fitted

@@ -9,7 +9,7 @@ from thp.core import validation
 from thp.core.arrays import Real
 from thp.design import Design
 from thp.links.model import CompiledRzf
-from thp.method import Online, Task
+from thp.method import Online
 from thp.optim import dual
 from thp.optim.evaluation import Evaluation
 from thp.optim.power_subproblem import SPAN
@@ -21,6 +21,7 @@ from thp.optim.start import covariance_start
 from thp.problems.base import best_beta
 from thp.ssca.base import Solver, SolverRun
 from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows
+from thp.task import Task
 
 LARGE_LOSS = math.log(2)  # a loss in the objective that half the SNR would cause
 USUAL_SQUARES = 3.0, 100.0  # of one sample's gradient by phi: for one function of the rates, and for several

@@ -8,7 +8,7 @@ import numpy as np
 from thp.core.arrays import Complex, Index, Real, energy
 from thp.design import Design, Trace
 from thp.links.gains import Gains
-from thp.method import Online, Task
+from thp.method import Online
 from thp.optim.refit import Fit, Refitter
 from thp.optim.relaxation import relax
 from thp.optim.samples import GrowingArray
@@ -18,6 +18,7 @@ from thp.optim.start import covariance_start
 from thp.ssca.base import Solver, within_limit
 from thp.ssca.drift import DriftEstimator
 from thp.ssca.iterate import Iterate
+from thp.task import Task
 
 EVERY = 5  # frames between two choices of the leader, searches and refits
 COMPARED, FEWEST = 40, 15  # frames on which the iterates are compared, and from which powers are fitted
