@@ -36,7 +36,7 @@ class PluginExit(Exception):
 def contained() -> Iterator[None]:
     """Put the working folder back after the block, and turn a `sys.exit` in it into an ordinary error."""
     folder = None
-    with suppress(FileNotFoundError):  # Ray may delete a job's working folder while the job runs
+    with suppress(FileNotFoundError):  # Ray may delete an actor's working folder while a job runs
         folder = Path.cwd()
     try:
         yield

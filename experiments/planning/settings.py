@@ -48,9 +48,15 @@ def read_settings(tree: Tree, directory: Path | None = None) -> Settings:
         )
 
 
+def job_folder() -> Path | None:
+    """The folder that `ray job submit` has unpacked, if this process works in it."""
+    here = Path.cwd()
+    return next((folder for folder in (here, *here.parents) if folder.parent.name == JOB_FOLDER), None)
+
+
 def _outside_job_folder(out: Path) -> Path:
     """Ray deletes a job's working folder, so there a relative `out` starts from the home folder."""
-    return Path.home() / out if JOB_FOLDER in Path.cwd().parts else out
+    return Path.home() / out if job_folder() else out
 
 
 def _text(value: Any) -> str | None:

@@ -1,11 +1,15 @@
 """What the sweep command does with its arguments, and its exit status."""
 
 import os
+import shutil
+import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from experiments.errors import ConfigError, PoolError
@@ -13,7 +17,7 @@ from experiments.planning.grids import read_request
 from experiments.planning.library import Library
 from experiments.planning.plan import Plan
 from experiments.planning.planner import make_plan
-from experiments.planning.settings import Settings, read_settings
+from experiments.planning.settings import Settings, job_folder, read_settings
 from experiments.running.driver import Driver
 from experiments.running.preview import first_config, options_and_keys, points_table
 from experiments.running.provenance import keep_sources, provenance
@@ -45,7 +49,8 @@ def execute(parser: ArgumentParser, arguments: Namespace, argv: list[str], signa
     """The exit status, once any error has been told."""
     terminal = Terminal()
     try:
-        faults = perform(parser, arguments, argv, terminal, signals).faults
+        with _copy_of_job_folder():
+            faults = perform(parser, arguments, argv, terminal, signals).faults
     except (ConfigError, StoreError, PoolError) as error:
         signals.check()  # Ctrl-C reaches Ray's processes too, and may show up as their failure
         terminal.error(str(error))
@@ -53,6 +58,26 @@ def execute(parser: ArgumentParser, arguments: Namespace, argv: list[str], signa
     for fault in faults:
         terminal.error(fault)
     return INCOMPLETE if faults else 0
+
+
+@contextmanager
+def _copy_of_job_folder() -> Iterator[None]:
+    """Under `ray job submit`, work in a copy of the job's folder.
+
+    Each node deletes that folder and unpacks it again when the job first reaches the node. If two nodes share
+    a temporary folder, the plug-ins and inputs would vanish while the sweep reads them.
+    """
+    if (job := job_folder()) is None:
+        yield
+        return
+    with TemporaryDirectory(prefix="thp-", dir=job.parent, ignore_cleanup_errors=True) as copy:
+        shutil.copytree(job, copy, symlinks=True, dirs_exist_ok=True)
+        sys.path[:] = [entry.replace(str(job), copy) for entry in sys.path]
+        os.chdir(copy / Path.cwd().relative_to(job))
+        try:
+            yield
+        finally:
+            os.chdir(job.parent)
 
 
 def perform(

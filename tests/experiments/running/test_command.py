@@ -60,6 +60,27 @@ def test_a_relative_out_outlives_a_ray_jobs_working_folder(tmp_path, monkeypatch
     assert read_settings(Library([]).base).out == Path.home() / "runs" / "default"
 
 
+def test_a_job_survives_a_node_that_unpacks_its_folder_again(tmp_path):
+    job = tmp_path / "working_dir_files" / "_ray_pkg_0"
+    (job / "baseline").mkdir(parents=True)
+    (job / "baseline" / "mine.yaml").write_text("_target_: mine.Mine\n")
+    (job / "chains.txt").write_text("4")
+    (job / "mine.py").write_text(
+        "import shutil, numpy as np, thp\n"
+        "class Mine(thp.Method):\n"
+        "    def fit(self, H, task):\n"
+        f"        shutil.rmtree({str(job)!r}, ignore_errors=True)\n"
+        "        assert np.loadtxt('chains.txt') == task.rf.chains\n"
+        "        return thp.refit(H, task.rf.build(task.rf.random(task.rng())), task)\n"
+    )
+    sizes = "system.antennas=8 system.chains=4 system.users=2 superframe.frames=50 superframe.train=10"
+    words = f"{sizes} seeds=2 -cd . solver=none baseline=mine ray.actors=0 tracking.enabled=false".split()
+    command = [sys.executable, "-m", "experiments.sweep", *words, f"out={tmp_path / 'out'}"]
+    done = subprocess.run(command, cwd=job, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert not list(job.parent.iterdir())
+
+
 def test_the_wheel_carries_the_configs_inside_the_package(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
