@@ -73,7 +73,7 @@ class Saa(Method):
         rf, rng, relaxation, rows = task.rf, task.rng(), relax(task), task.rows(H, task.estimate_of(H))
         scale, training = Scale.of(task.true_rows(rows), task.problem), with_fresh_errors(rows, task)
         X = relaxation.prepared(training)
-        refitter = Refitter(training, task, scale, X)
+        refitter = Refitter(training, task, scale, X, relaxation.in_beam_space)
         start = _start(refitter, relaxation, X, rng)
         free = relaxation.constraints(start.phi, 0.0, EPSILON) is None
         many_optima = rf.chains <= max(FEW_CHAINS, 2 * task.users * task.streams - 1) or (

@@ -123,7 +123,9 @@ class PowerDependentGains(Gains):
 
     STEP = 1e-6  # of ln p, for the slopes by finite differences
 
-    def __init__(self, at: Callable[[Real], FixedGains], sum_only: bool, optimal: bool) -> None:
+    def __init__(
+        self, at: Callable[[Real], FixedGains], sum_only: bool = False, optimal: bool = False
+    ) -> None:
         self._at, self._sum_only, self._optimal = at, sum_only, optimal
         self._last: tuple[Real, FixedGains] | None = None
 

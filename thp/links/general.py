@@ -1,6 +1,5 @@
 """The rates under any link, for users with any number of antennas, and the choice of the fastest model."""
 
-import copy
 from functools import partial
 
 import numpy as np
@@ -15,12 +14,11 @@ from thp.links.base import Link, unit_basebands
 from thp.links.gains import FixedGains, Gains, PowerDependentGains, PowerGains, StreamGains
 from thp.links.linear import Bd, Mrt, Rzf, Zf
 from thp.links.model import Candidates, CompiledLinear, CompiledRzf, Effective, RateModel
-from thp.links.wmmse import Wmmse
+from thp.links.wmmse import BriefWmmse, Wmmse
 
 LINKS: dict[str, Link] = {"rzf": Rzf(), "zf": Zf(), "mrt": Mrt(), "bd": Bd(), "wmmse": Wmmse()}
 NAMES = {type(link): name for name, link in LINKS.items()}
 CHUNK = 2**18  # entries of E that are worked on at a time, to bound the memory
-FEW_STEPS = 3  # of WMMSE, in the simplified model
 
 
 def resolve(link: str | Link) -> Link:
@@ -37,12 +35,10 @@ class GeneralModel(RateModel):
     """Runs the link's own array code. The built-in links need JAX only for gradients."""
 
     screening = (16, 6), (64, 0)
-    _rough = False  # whether this is the simplified model
     affordable_samples, passes, escapes = 400, 4, 0.0
 
     def __init__(self, link: Link, users: int, antennas: int, streams: int) -> None:
         self._link, self._users, self._antennas, self._streams = link, users, antennas, streams
-        self._wmmse = isinstance(link, Wmmse) and link._built_in
 
     def _by_user(self, E: Effective) -> Complex:
         """(T, 1 or 2, K, N, S): the true channel comes first, and what the baseband knows comes last."""
@@ -66,20 +62,13 @@ class GeneralModel(RateModel):
             return PowerGains.of(np.abs(Y[:, :, 0]) ** 2)
         return StreamGains(np.ascontiguousarray(_compressed(Y)[1]), self._link.allocates)
 
-    def _follows_powers(self, known: Complex) -> bool:
-        """Whether the directions of the beams depend on p."""
-        if self._link._built_in:
-            return self._wmmse
-        return autodiff.reads_powers(self._link, _compressed(known[:1])[1], self._streams)
-
     def gains(self, E: Effective, Q: Complex, alpha: float) -> Gains:
         by_user = self._by_user(E)
-        if not self._follows_powers(by_user[:, -1]):
+        if self._link._built_in or not autodiff.reads_powers(
+            self._link, _compressed(by_user[:1, -1])[1], self._streams
+        ):
             return self._fixed_gains(by_user, Q, alpha, np.ones(self._users))
-        at = partial(self._fixed_gains, by_user.copy(), Q.copy(), alpha)
-        return PowerDependentGains(
-            at, sum_only=self._wmmse, optimal=self._wmmse and (by_user.shape[1] == 1 or self._rough)
-        )
+        return PowerDependentGains(partial(self._fixed_gains, by_user.copy(), Q.copy(), alpha))
 
     def differentiate(
         self, E: Effective, Q: Complex, p: Real, alpha: float, weights: Real
@@ -102,15 +91,38 @@ class GeneralModel(RateModel):
         """The gradients by the channels X (T, 1 or 2, K, N, S), Q and alpha, from that by Y = X[:, 0] G."""
         by_X, by_G = np.zeros_like(X), adjoint(X[:, 0].reshape(len(X), -1, len(Q))) @ by_Y
         by_X[:, 0] = (by_Y @ adjoint(G)).reshape(X[:, 0].shape)
-        if self._wmmse and X.shape[1] == 1:
-            # The beams maximise the sum rate, so only their scaling to the budget carries its gradient.
-            along = (G.conj() * by_G).real.sum((1, 2), keepdims=True)
-            return by_X, -((G * along) @ adjoint(G)).sum(0), 0.0
+        by_known, by_Q, by_alpha = self._through_basebands(X, G, by_G, Q, p, alpha)
+        by_X[:, -1] += by_known
+        return by_X, by_Q, by_alpha
+
+    def _through_basebands(
+        self, X: Complex, G: Complex, by_G: Complex, Q: Complex, p: Real, alpha: float
+    ) -> tuple[Complex | float, Complex, float]:
+        """The gradients by what the baseband knows, by Q and by alpha, from that by the basebands G."""
         by_known, by_gram, by_alpha = autodiff.pull_back(
             self._link, self._streams, X[:, -1], Q, p, alpha, by_G
         )
-        by_X[:, -1] += by_known
-        return by_X, by_gram + adjoint(by_gram), by_alpha
+        return by_known, by_gram + adjoint(by_gram), by_alpha
+
+
+class WmmseModel(GeneralModel):
+    """On an exact channel, the beams of WMMSE maximise the sum rate. Their own change then adds nothing to
+    its gradient, so the steps need not be differentiated.
+    """
+
+    def gains(self, E: Effective, Q: Complex, alpha: float) -> Gains:
+        by_user = self._by_user(E)
+        at = partial(self._fixed_gains, by_user.copy(), Q.copy(), alpha)
+        optimal = by_user.shape[1] == 1 or isinstance(self._link, BriefWmmse)
+        return PowerDependentGains(at, sum_only=True, optimal=optimal)
+
+    def _through_basebands(
+        self, X: Complex, G: Complex, by_G: Complex, Q: Complex, p: Real, alpha: float
+    ) -> tuple[Complex | float, Complex, float]:
+        if X.shape[1] > 1:  # the beams come from an estimate
+            return super()._through_basebands(X, G, by_G, Q, p, alpha)
+        along = (G.conj() * by_G).real.sum((1, 2), keepdims=True)  # only the scaling to the budget is left
+        return 0.0, -((G * along) @ adjoint(G)).sum(0), 0.0
 
     def improvements(
         self, E: Complex, Q: Complex, chain: int, candidates: Candidates, p: Real, alpha: float, weights: Real
@@ -118,18 +130,15 @@ class GeneralModel(RateModel):
         return RateModel.improvements(self.simplified(), E, Q, chain, candidates, p, alpha, weights)
 
     def simplified(self) -> RateModel:
-        if not self._wmmse:
-            return self
-        model = copy.copy(self)
-        model._link, model._rough = copy.copy(self._link), True
-        model._link._steps = FEW_STEPS  # type: ignore[attr-defined]
-        return model
+        return WmmseModel(BriefWmmse(), self._users, self._antennas, self._streams)
 
 
 def rate_model(
     link: Link, users: int, antennas: int = 1, streams: int = 1, estimated: bool = False
 ) -> RateModel:
     """The fastest model for K users who each have so many antennas, or RF chains behind a combiner."""
+    if isinstance(link, Wmmse) and link._built_in:
+        return WmmseModel(link, users, antennas, streams)
     if link._kernel is None or link.allocates or antennas > 1:
         return GeneralModel(link, users, antennas, streams)
     return CompiledRzf() if link._kernel == RZF and not estimated else CompiledLinear(link._kernel, users)

@@ -12,8 +12,6 @@ from thp.problems.base import Problem
 from thp.problems.energy_efficiency import EnergyEfficiency
 from thp.problems.sum_rate import SumRate
 
-STEPS = 20
-
 
 def _solve(A: Array, B: Array) -> Array:
     return B / A if A.shape[-1] == 1 else A.__array_namespace__().linalg.solve(A, B)
@@ -45,7 +43,7 @@ class Wmmse(Link):
     """
 
     allocates, _built_in, _uses_alpha = True, True, False
-    _steps = STEPS
+    _steps = 20
 
     def skip(self, problem: Problem) -> str | None:
         if type(problem).terms in (SumRate.terms, EnergyEfficiency.terms) and not np.ptp(problem.weights):  # type: ignore[attr-defined]
@@ -87,3 +85,9 @@ class Wmmse(Link):
             return normalised(G, gram, True) * xp.sqrt(power)
 
         return _repeat(step, start, self._steps)
+
+
+class BriefWmmse(Wmmse):
+    """A few steps only. It ranks RF precoders nearly as `Wmmse` does, and is much faster."""
+
+    _steps = 3

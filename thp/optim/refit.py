@@ -62,12 +62,17 @@ class Fit:
 
 
 class Refitter:
-    """Fits p and alpha to the samples H (T, K, M), for one F after another. X is their prepared form."""
+    """Fits p and alpha to the samples H (T, K, M), for one F after another.
 
-    def __init__(self, H: Complex, task: Task, scale: Scale, X: Samples | None = None) -> None:
+    X holds the same samples as a relaxation has prepared them, and `in_beam_space` is that relaxation's.
+    """
+
+    def __init__(
+        self, H: Complex, task: Task, scale: Scale, X: Samples | None = None, in_beam_space: bool = False
+    ) -> None:
         self.H, self.task, self.scale, self.model = H, task, scale, task.model
         self.compact = X if isinstance(X, Factored) else H
-        self.beam_space = None if X is None or isinstance(X, Factored) or np.may_share_memory(X, H) else X
+        self.beam_space = X if in_beam_space and isinstance(X, np.ndarray) else None
         self._allocator, self._steps = Allocator(task.problem), STEPS
 
     def behind(self, W: Complex | None) -> "Refitter":

@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from thp.core.arrays import Complex, Index
 from thp.kernels.factored import Basis, Factored, Samples
+from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation
+from thp.optim.scale import Scale
 
 ROOM = 200  # samples, at first: those of the usual training
 
@@ -81,3 +83,8 @@ class SampleBuffer:
         store = self._other if basis or self._transforms else self._raw
         X = store.samples if chosen is None else store.samples.take(chosen, axis=0)
         return Factored(X, basis) if basis else X
+
+    def refitter(self, scale: Scale, part: slice = slice(None)) -> Refitter:
+        """The refitter for all samples so far, or for a part of them."""
+        task = self._relaxation.task
+        return Refitter(self.samples[part], task, scale, self.prepared()[part], self._transforms)

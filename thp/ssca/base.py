@@ -59,7 +59,7 @@ class InterimDesign:
             return
         subcarriers = self._task.subcarriers
         latest = slice(-max(WINDOW // subcarriers, 25) * subcarriers, None)
-        refitter = Refitter(buffer.samples[latest], self._task, scale, buffer.prepared()[latest])
+        refitter = buffer.refitter(scale, latest)
         if frames >= self._next_search:
             start = self._relaxation.design(*variables())
             self.design = self._searched = cache(partial(close, refitter, [start], self._effort))
@@ -119,7 +119,7 @@ class SolverRun(Online):
         return within_limit(design, self.scale)
 
     def close(self) -> Design:
-        design = self._closed(Refitter(self.buffer.samples, self.task, self.scale, self.buffer.prepared()))
+        design = self._closed(self.buffer.refitter(self.scale))
         trace = Trace.of(self.task.problem, *np.array(self._trace).T)
         return self.task.completed(design, trace=trace, iterations=self.frames, stop_reason="frames")
 
