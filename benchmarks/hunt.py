@@ -82,7 +82,7 @@ def scenario_of(setting: dict[str, Any]) -> Scenario:
     rf = structures[("full_dps", "partial_dps", "full_codebook", "partial_codebook").index(s["rf"])]
     channel, sizes = (
         Geometric(paths=s["paths"], **budget),
-        thp.Sizes(s["M"], s["K"], 3 * train, train, s["N"]),
+        thp.Sizes(s["M"], s["K"], 11 * train, train, s["N"]),
     )
     link = {"link": LINKS[s["link"]], "csi": Csi(s.get("pilot_db"), s.get("c")), "user_chains": s["R"]}
     return Scenario(problem, rf, channel, channel.survey(sizes, True).sizes, s["S"], streams=s["d"], **link)

@@ -16,7 +16,7 @@ from thp.optim.powers import Values
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables, relax
 from thp.optim.scale import Scale
-from thp.optim.search import FEW_CHAINS, NO_SEARCH, close
+from thp.optim.search import FEW_CHAINS, NO_SEARCH, close, first_unless_beaten
 from thp.optim.start import covariance_start
 from thp.ssca.iterate import Iterate
 from thp.ssca.online import Ssca
@@ -79,7 +79,8 @@ class Saa(Method):
         many_optima = rf.chains <= max(FEW_CHAINS, 2 * task.users * task.streams - 1) or (
             free and rf.discrete()
         )
-        rivals = [Ssca().fit(H, task)] if many_optima or not isinstance(task.model, CompiledRzf) else []
+        exact_rzf = isinstance(task.model, CompiledRzf)
+        rivals = [Ssca().fit(H, task)] if many_optima or not exact_rzf else []
         history: list[Values]
         if free:
             starts = [
@@ -97,8 +98,10 @@ class Saa(Method):
             history = [iterate.step(X, scale, 0.5, 0.7, tightness).values for tightness in tightnesses]
             end, steps, stop_reason = Variables(iterate.average, iterate.p, iterate.alpha), STEPS, "schedule"
         design = close(refitter, [relaxation.design(*end)])
-        refitter = refitter if training is rows else Refitter(rows, task, scale)
-        design = close(refitter, [design, *rivals], NO_SEARCH) if rivals else design
+        if not exact_rzf:
+            design = first_unless_beaten(Refitter(rows, task, scale), [*rivals, design])
+        elif rivals:
+            design = close(refitter, [design, *rivals], NO_SEARCH)
         costs, worst, _ = np.array(history).T
         return task.completed(
             design, trace=Trace.of(task.problem, costs, worst), iterations=steps, stop_reason=stop_reason

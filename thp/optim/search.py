@@ -220,3 +220,23 @@ def close(refitter: Refitter, starts: list[Design], effort: Effort = FULL_SEARCH
         F, fit = search.F, search.fit
         fit = combined.fit_powers_and_alpha(F, fit.p, fit.alpha) if effort == FULL_SEARCH else fit
     return Design(F, fit.p, fit.alpha, W=W)
+
+
+def first_unless_beaten(refitter: Refitter, designs: list[Design]) -> Design:
+    """The first design, refitted, unless a later one is better by more than the standard error of its lead.
+
+    A smaller lead says nothing about new frames, on which the later design may then be far worse.
+    """
+    task, best = refitter.task, None
+    for design in designs:
+        combined = refitter.behind(design.W)
+        fit = combined.fit_powers_and_alpha(design.F, design.p, design.alpha)
+        rates = combined.gains(design.F, fit.alpha).rates(fit.p)
+        rates = rates.reshape(-1, task.subcarriers, task.users).mean(1)
+        if best is not None:
+            leads = (rates - best[2]).dot(fit.update.lagrangian.rate_weights)
+            if not fit.gain_over(best[1]) > leads.std() / math.sqrt(len(leads)):
+                continue
+        best = Design(design.F, fit.p, fit.alpha, W=design.W), fit, rates
+    assert best is not None
+    return best[0]

@@ -14,7 +14,7 @@ from thp.optim.fresh_errors import FreshErrors, with_fresh_errors
 from thp.optim.powers import PowerUpdate
 from thp.optim.refit import Refitter, covariance_combiners
 from thp.optim.relaxation import Variables, relax
-from thp.optim.search import NO_SEARCH, close
+from thp.optim.search import close, first_unless_beaten
 from thp.optim.start import covariance_start
 from thp.ssca.base import Solver, SolverRun
 from thp.ssca.iterate import Iterate
@@ -156,4 +156,4 @@ class _SscaRun(SolverRun):
             starts = [
                 close(refitter if fresh is rows else Refitter(fresh, task, self.scale), starts + rivals)
             ]
-        return close(refitter, starts + rivals, NO_SEARCH)
+        return first_unless_beaten(refitter, rivals + starts)
