@@ -58,6 +58,10 @@ def _resolve(argument: str, value: Any, kind: type, names: dict[str, str], **set
                 f"{next(iter(given))} cannot be given with a {argument} object: set it on the object"
             )
         return value
+    if isinstance(value, type):
+        raise ValueError(
+            f"{argument} must be an object and not a class: write {value.__name__}(), with brackets"
+        )
     module, _, name = names[validation.one_of(argument, value, names)].rpartition(".")
     chosen = getattr(importlib.import_module(module), name)
     return chosen(**{key: given[key] for key in given if key in inspect.signature(chosen).parameters})
@@ -99,6 +103,15 @@ def _parts(problem: Any, rf: Any, bits: int | None, *goals: Any) -> tuple[Proble
         validation.whole("bits", bits)
     chosen = _resolve("problem", problem, Problem, PROBLEMS, **dict(zip(GOALS, goals, strict=True)))
     return chosen, _resolve("rf", rf, Structure, STRUCTURES, bits=bits)
+
+
+def _with_status_and_warning(
+    design: Design, H: Complex, estimate: Complex | None, task: Task, method: Method
+) -> Design:
+    """The design with its status. A limit that it breaks is added to its warning."""
+    design = scorer.with_status(design, H, estimate, task, method.hardware)
+    broken = scorer.violation(design, H, task, method.hardware)
+    return replace(design, warning="; ".join(filter(None, [broken, design.warning])) or None)
 
 
 def _read_only(array: Complex) -> Complex:
@@ -177,7 +190,8 @@ def solve(
     Returns
     -------
     Design
-        Its `status` is "infeasible" if a rate target cannot be met.
+        Its `status` is "infeasible" if a rate target cannot be met. Its `warning` says if it wastes power,
+        or breaks a limit of the power or the hardware.
 
     Raises
     ------
@@ -205,7 +219,7 @@ def solve(
     shown, shown_estimate = (X if X is None else _read_only(task.shaped(X)) for X in (samples, known))
     assert shown is not None
     design = chosen.fit(shown, task.copied().for_samples(shown, shown_estimate))
-    return scorer.with_status(design, samples, known, task, chosen.hardware)
+    return _with_status_and_warning(design, samples, known, task, chosen)
 
 
 class OnlineSolver:
@@ -356,4 +370,4 @@ class OnlineSolver:
             The design after the closing step, with its status, as `solve` returns it.
         """
         task, online = self._started()
-        return scorer.with_status(online.close(), *self._samples(), task, self._method.hardware)
+        return _with_status_and_warning(online.close(), *self._samples(), task, self._method)

@@ -38,7 +38,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.OnlineSolver: f"{options} track link user_antennas user_chains streams",
         thp.rates: "H F p alpha W link estimate user_antennas streams",
         thp.draw: "channel antennas users frames train seed user_antennas",
-        thp.refit: "H F task estimate",
+        thp.refit: "H F task estimate W",
         thp.check: "part antennas chains users",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
         "fitted_frames W link user_antennas streams",
@@ -203,3 +203,17 @@ def test_rates_have_the_symmetries_of_the_model(plain, K, spare, seed):
     np.testing.assert_allclose(
         thp.rates(H * np.exp(1j * rng.random((5, K, 1))), 3 * F, p, 4.5), expected, rtol=1e-8
     )
+
+
+@pytest.mark.parametrize(
+    ("size", "power", "words"), [(1.0, 5, "task.rf.nearest"), (0.5, 6, "12 is above the limit 10")]
+)
+def test_solve_warns_of_a_design_that_breaks_a_limit(size, power, words):
+    class Mine(thp.Method):
+        def fit(self, H, task):
+            return thp.Design(size * np.array([[1, 1], [1, -1]] * 2), np.full(2, power), 1.0)
+
+    H = thp.draw(antennas=4, users=2, frames=20, train=10).train
+    assert words in thp.solve(H, method=Mine(), chains=2).warning
+    with pytest.raises(ValueError, match=r"write Mine\(\)"):
+        thp.solve(H, method=Mine, chains=2)

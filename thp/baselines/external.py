@@ -12,7 +12,7 @@ from thp.core.arrays import Complex, Real
 from thp.design import Design
 from thp.links import combiners
 from thp.method import Method
-from thp.optim.refit import covariance_combiners, fit_design
+from thp.optim.refit import checked_combiners, refit
 from thp.task import Task
 
 
@@ -25,15 +25,10 @@ def _real(name: str, value: Any) -> Real:
 
 def _combiners(W: Any, task: Task) -> Complex | None:
     """(K, N, R), or None if W is empty. MATLAB drops the last axis where R = 1."""
-    W, shape = validation.complex_array("W", W), (task.users, task.user_antennas, task.outputs)
-    if not W.size:
-        return None
-    if task.user_chains is None:
-        raise ValueError("W must be empty, because the users have digital receivers")
-    if (*W.shape, 1)[:3] != shape or W.ndim > 3:
-        raise ValueError(f"W must have shape (K, N, R) = {shape}, not {W.shape}")
-    validation.finite("W", W)
-    return W.reshape(shape)
+    W = validation.complex_array("W", W)
+    return (
+        checked_combiners(W[..., None] if W.ndim == 2 and task.outputs == 1 else W, task) if W.size else None
+    )
 
 
 class ExternalMethod(Method):
@@ -61,11 +56,9 @@ class ExternalMethod(Method):
         W = _combiners(W, task)
         if not p.size and not alpha.size:
             F = task.rf.nearest(F) if self.hardware == "structure" and task.rf.fault(F) else F
-            if W is None:
-                W = covariance_combiners(H, task)
-            elif combiners.fault(W, task.bits):
+            if W is not None and combiners.fault(W, task.bits):
                 W = combiners.build(np.angle(W), task.bits)
-            return fit_design(H, F, W, task)
+            return refit(H, F, task, W=W)
         if not alpha.size and not task.link._uses_alpha:
             alpha = np.ones(1)
         if (p.size, alpha.size) != (task.users, 1):

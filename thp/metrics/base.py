@@ -17,12 +17,17 @@ from thp.task import Task
 class Served:
     """The T scoring samples, and what the K users got in them. Each subcarrier of a frame is a sample."""
 
-    H: Complex  # (T, K, M) or (T, K, N, M): the true channel, which is read-only
+    _H: Complex = field(repr=False)
     rates: Real  # (T, K) in bit/s/Hz
     sinr: Real  # (T, K, d), not in dB: each stream's SINR behind a linear MMSE receiver
     bandwidth_mhz: float | None  # None if the channel does not state one
     task: Task
     _beams: Callable[[], Complex] = field(repr=False)
+
+    @cached_property
+    def H(self) -> Complex:
+        """(T, K, M) or (T, K, N, M): a copy of the true channel."""
+        return self._H.copy()
 
     @cached_property
     def beams(self) -> Complex:
@@ -81,8 +86,7 @@ def _value(metric: Metric, served: Served) -> float | str:
 
 def measure_all(metrics: Mapping[str, Metric], served: Served) -> dict[str, float | str]:
     """Each metric's value, or a message that says why it has none. No metric can change another's."""
-    served = replace(served, H=served.H.view(), _beams=cache(served._beams))
-    served.H.flags.writeable = False
+    served = replace(served, _beams=cache(served._beams))
     return {
         name: _value(
             metric,

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.design import Design, checked_estimate
 from thp.kernels.factored import Factored, Samples, effective
@@ -166,17 +168,6 @@ class Refitter:
         return tried[position]
 
 
-def fit_design(
-    H: Complex, F: Complex, W: Complex | None, task: Task, estimate: Complex | None = None
-) -> Design:
-    """`refit` for given combiners."""
-    estimate = task.estimate_of(H) if estimate is None else checked_estimate(estimate, H, task.user_antennas)
-    task, rows = task.for_samples(H, estimate), task.rows(H, estimate)
-    F, scale = np.ascontiguousarray(F, complex), Scale.of(task.true_rows(rows), task.problem)
-    fit = Refitter(rows, task, scale).behind(W).fit_powers_and_alpha(F, *scale.first(task.users))
-    return task.completed(Design(F, fit.p, fit.alpha, W=W))
-
-
 def covariance_combiners(H: Complex, task: Task) -> Complex | None:
     """Each user's buildable combiner from its receive covariance, or None if the receivers are digital."""
     if task.user_chains is None:
@@ -185,7 +176,20 @@ def covariance_combiners(H: Complex, task: Task) -> Complex | None:
     return combiners.from_covariance(by_user, task.user_chains, task.bits)
 
 
-def refit(H: Complex, F: Complex, task: Task, estimate: Complex | None = None) -> Design:
+def checked_combiners(W: ArrayLike, task: Task) -> Complex:
+    """W as an array (K, N, R), or a ValueError if it does not fit the task's users."""
+    W, shape = validation.complex_array("W", W), (task.users, task.user_antennas, task.outputs)
+    if task.user_chains is None:
+        raise ValueError("there must be no combiners W, because the users have digital receivers")
+    if W.shape != shape:
+        raise ValueError(f"W must have shape (K, N, R) = {shape}, not {W.shape}")
+    validation.finite("W", W)
+    return W
+
+
+def refit(
+    H: Complex, F: Complex, task: Task, estimate: Complex | None = None, *, W: Complex | None = None
+) -> Design:
     """The best powers and regularisation for your RF precoder, under the task's link and estimation errors.
 
     Parameters
@@ -199,11 +203,19 @@ def refit(H: Complex, F: Complex, task: Task, estimate: Complex | None = None) -
     estimate : complex array shaped like H, optional
         What the baseband knows of H. By default this is `task.estimate` if H is the very array that `fit`
         got. For other samples, errors are drawn from the sweep's model.
+    W : complex array (K, N, R), optional
+        Your own analog combiners, which stay as they are. By default, each is taken from its user's receive
+        covariance.
 
     Returns
     -------
     Design
-        If the users have analog combiners, each is taken from its user's receive covariance.
+        With your F, the combiners if the users have any, and the fitted p (K,) and alpha.
+
+    Raises
+    ------
+    ValueError
+        If `estimate` or `W` has the wrong shape, or an entry that is not finite.
 
     Examples
     --------
@@ -212,4 +224,9 @@ def refit(H: Complex, F: Complex, task: Task, estimate: Complex | None = None) -
     >>> thp.refit(np.diag([1, 2])[None], np.eye(2), task).p.round(2)
     array([0.8, 0.2])
     """
-    return fit_design(H, F, covariance_combiners(H, task), task, estimate)
+    W = covariance_combiners(H, task) if W is None else checked_combiners(W, task)
+    estimate = task.estimate_of(H) if estimate is None else checked_estimate(estimate, H, task.user_antennas)
+    task, rows = task.for_samples(H, estimate), task.rows(H, estimate)
+    F, scale = np.ascontiguousarray(F, complex), Scale.of(task.true_rows(rows), task.problem)
+    fit = Refitter(rows, task, scale).behind(W).fit_powers_and_alpha(F, *scale.first(task.users))
+    return task.completed(Design(F, fit.p, fit.alpha, W=W))

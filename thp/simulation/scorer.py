@@ -110,15 +110,17 @@ def with_status(
 def power_fault(power: float, H: Complex, problem: Problem) -> str | None:
     """Why this total power is not allowed, or None. H holds the training samples."""
     limit = Scale.of(H, problem).limit
-    return (
-        f"the total power {power:.6g} is above the limit {limit:.6g}" if power > limit * (1 + 1e-6) else None
-    )
+    if not power > limit * (1 + 1e-6):
+        return None
+    return f"the total power {power:.6g} is above the limit {limit:.6g} (both are linear, and not in dB)"
 
 
 def hardware_fault(design: Design, task: Task, hardware: Hardware) -> str | None:
     """Why the design's F or combiners cannot be built, or None."""
     fault = task.rf.fault(design.F.copy()) if hardware == "structure" else None
-    return fault or (None if design.W is None else combiners.fault(design.W, task.bits))
+    if fault:
+        return f"{fault} (task.rf.nearest(F) gives an F that can be built)"
+    return None if design.W is None else combiners.fault(design.W, task.bits)
 
 
 def violation(design: Design, H: Complex, task: Task, hardware: Hardware) -> str | None:

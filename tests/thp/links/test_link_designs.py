@@ -15,6 +15,9 @@ from thp.channels import Geometric
 from thp.links import Mrt, Wmmse, Zf, combiners
 from thp.links.estimates import Csi
 from thp.optim.fresh_errors import FreshErrors
+from thp.optim.refit import Refitter
+from thp.optim.scale import Scale
+from thp.optim.search import first_unless_beaten
 from thp.problems import EnergyEfficiency, Pfs, PowerMin, SumRate
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
 from thp.simulation import Scenario, Timing, simulate
@@ -238,3 +241,27 @@ def test_a_user_with_few_chains_pays_for_more_pilots():
 def test_bad_input_is_named(change, words):
     with pytest.raises(ValueError, match=words):
         thp.solve(np.ones((5, 2, 4, 8)), **{"chains": 4, "user_antennas": 4} | change)
+
+
+def test_refit_keeps_a_methods_own_combiners_and_fits_the_powers_for_them():
+    frames = SuperFrame(replace(SEVERAL, problem=thp.problems.MaxMin()), 0)
+    task, H = frames.task, frames.task.shaped(samples(frames.train))
+    F, W = (
+        task.rf.build(task.rf.random(task.rng())),
+        combiners.build(task.rng().uniform(0, 6, (2, 4, 2)), None),
+    )
+    design = thp.refit(H, F, task, W=W)
+    np.testing.assert_array_equal(design.W, W)
+    assert np.ptp(design.rates(H).mean(0)) < 1e-3
+    with pytest.raises(ValueError, match=r"W must have shape \(K, N, R\) = \(2, 4, 2\)"):
+        thp.refit(H, F, task, W=W[:, :, 0])
+
+
+def test_only_a_lead_beyond_chance_replaces_the_first_design():
+    """With one user and one chain, the rate is log2(1 + P |h|^2) on the antenna that F chooses."""
+    task = thp.Task(SumRate(0), FullDps().sized(2, 1), 1, link=Zf())
+    first, second = (thp.Design(np.eye(2, dtype=complex)[:, [m]], np.ones(1), 1.0) for m in (0, 1))
+    for rates, winner in ([2.1, 2.1, 2.1, 2.1], second), ([1.1, 3.1, 1.1, 3.1], first):
+        H = np.sqrt(2 ** np.column_stack([np.full(4, 2), rates]) - 1 + 0j)[:, None]
+        chosen = first_unless_beaten(Refitter(H, task, Scale.of(H, task.problem)), [first, second])
+        np.testing.assert_array_equal(chosen.F, winner.F)

@@ -94,7 +94,9 @@ def test_the_bit_error_rate_of_a_link_matches_its_symbols():
 def test_a_faulty_metric_leaves_a_message_and_spoils_nothing():
     def spoils(served):
         served.rates[:] = served.beams[:] = served.task.problem.power_db = 0
+        served.H.flags.writeable = True
         served.H[:] = 0
+        raise ValueError("spoiled")
 
     metrics = {
         "spoils": Measures(spoils),
@@ -102,11 +104,11 @@ def test_a_faulty_metric_leaves_a_message_and_spoils_nothing():
         "many": Measures(lambda s: s.rates),
     }
     metrics |= {"power": Measures(lambda served: (abs(served.beams[0]) ** 2).sum()), "jain": Jain()}
-    (outcome,), (clean,) = (
-        simulate(SMALL, 0, [SlnrMax()], metrics=each) for each in (metrics, {"jain": Jain()})
+    (_, outcome), (_, clean) = (
+        simulate(SMALL, 0, [SlnrMax(), SlnrMax()], metrics=each) for each in (metrics, {"jain": Jain()})
     )
     found = outcome.metrics
-    assert "read-only" in found["spoils"] and "not nan" in found["nan"] and "one finite" in found["many"]
+    assert "spoiled" in found["spoils"] and "not nan" in found["nan"] and "one finite" in found["many"]
     assert (outcome.figures, found["jain"], found["power"]) == (
         clean.figures,
         clean.metrics["jain"],
