@@ -80,29 +80,35 @@ def _unchanged(caller: str, **given: Any) -> Iterator[None]:
         )
 
 
-def _leaves_its_task(scenario: Scenario, method: Method | PerFrameMethod) -> None:
+def _leaves_its_task(scenario: Scenario, method: Method | PerFrameMethod) -> bool:
+    """Require that the method does not change its task. Returns False if it skips this scenario."""
     frames = SuperFrame(scenario, 0)
     task = method._posed(frames.task).copied()
-    with _unchanged(
-        "the method", **{"task.problem": task.problem, "task.rf": task.rf, "task.link": task.link}
-    ):
-        if method.skip(task) or reason_to_skip(method, task):
-            return
+    parts = {"task.problem": task.problem, "task.rf": task.rf, "task.link": task.link}
+    with _unchanged("the method", **parts), suppress(Exception):  # `_simulates` will report the error
+        if reason_to_skip(method, task):
+            return False
         if pretrains(method):
             learned = copy.copy(method).pretrain(lambda n: scenario.channel.draw(scenario.sizes, 1 + n), task)
             task = replace(task, learned={name: np.array(value) for name, value in learned.items()})
         call = method.transmit if isinstance(method, PerFrameMethod) else method.fit
         call(private(samples(frames.train), task), task)
+    return True
 
 
 def _simulates(scenario: Scenario, method: Method | PerFrameMethod) -> Outcome:
+    case = (
+        f"with {type(scenario.problem).__name__}, {type(scenario.rf).__name__}, "
+        f"bits={getattr(scenario.rf, 'bits', None)}, user_antennas={scenario.sizes.user_antennas}, "
+        f"user_chains={scenario.user_chains} and streams={scenario.streams}"
+    )
     try:
         learned = pretrain(scenario, method) if pretrains(method) else None  # once, as it may be slow
     except Exception as error:
-        raise AssertionError(f"pretrain failed: {type(error).__name__}: {error}") from error
+        raise AssertionError(f"{case}, pretrain failed: {type(error).__name__}: {error}") from error
     first, again = simulate(scenario, 0, [method, method], [learned, learned])
-    _require(first.status != "failed", f"a simulation failed: {first.reason}")
-    _require(first.violation is None, f"the design breaks a limit: {first.violation}")
+    _require(first.status != "failed", f"{case}, a simulation failed: {first.reason}")
+    _require(first.violation is None, f"{case}, the design breaks a limit: {first.violation}")
     _require(
         first.figures == again.figures, "two runs on one seed differ: draw random numbers from task.rng()"
     )
@@ -200,6 +206,9 @@ def _link(link: Link, sizes: Sizes, chains: int) -> None:
 def _method(method: Method | PerFrameMethod, sizes: Sizes, chains: int) -> None:
     usual = Scenario(SumRate(), FullDps(), Geometric(), sizes, chains)
     structures = FullDps(), FullDps(2), FullCodebook(), PartialDps(), PartialCodebook()
+    unequal = list(1 + np.arange(sizes.users) / 4)  # so that scaling them in place shows
+    for problem in (SumRate(weights=unequal), PowerMin(unequal)):
+        any(_leaves_its_task(replace(usual, problem=problem, rf=rf), method) for rf in structures)
     pairs = itertools.product((SumRate(), PowerMin(1.0)), structures)
     scenarios = [replace(usual, problem=problem, rf=rf) for problem, rf in pairs]
     if method.multi_antenna:
@@ -209,14 +218,11 @@ def _method(method: Method | PerFrameMethod, sizes: Sizes, chains: int) -> None:
             replace(several, user_chains=1),
             replace(several, user_chains=2, streams=min(chains, 2)),
         ]
-    served = [scenario for scenario in scenarios if _simulates(scenario, method).status != "skipped"]
-    _require(served, "it skips every problem and structure")
+        _leaves_its_task(scenarios[-1], method)
+    statuses = {_simulates(scenario, method).status for scenario in scenarios}
+    _require(statuses != {"skipped"}, "it skips every problem and structure")
     if pretrains(method):
         _learns_alike(usual, method)
-    for scenario in {type(scenario.problem): scenario for scenario in reversed(served)}.values():
-        unequal = 1 + np.arange(scenario.sizes.users) / 4  # so that scaling them in place shows
-        problem = SumRate(weights=unequal) if isinstance(scenario.problem, SumRate) else PowerMin(unequal)  # type: ignore[arg-type]
-        _leaves_its_task(replace(scenario, problem=problem), method)
 
 
 def _metric(metric: Metric, scenario: Scenario) -> None:
@@ -247,6 +253,8 @@ def _part(part: object, sizes: Sizes, chains: int) -> None:
         _simulates(Scenario(SumRate(), FullDps(), part, survey.sizes, chains), Ssca())
     elif isinstance(part, Method | PerFrameMethod):
         _method(part, sizes, chains)
+    elif isinstance(part, type):
+        raise ValueError(f"part must be an object, not a class. Write thp.check({part.__name__}())")
     else:
         raise ValueError(
             f"part must be a problem, structure, link, method, metric or channel object, not {part!r}"

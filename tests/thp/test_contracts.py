@@ -88,13 +88,18 @@ def test_the_built_in_parts_keep_their_contracts(part):
         (Unseeded(), "two runs"),
         (UnseededLearner(), "two runs of pretrain"),
         (LooseInEachFrame(), "in scoring frame 0, F must have modulus"),
-        (Unbuildable(), "modulus"),
+        (Unbuildable(), "with SumRate, FullDps, bits=None, user_antennas=1, .*modulus"),
         (Leaky(), "also scored"),
     ],
 )
 def test_a_broken_contract_is_named(part, words):
     with pytest.raises(AssertionError, match=words):
         thp.check(part)
+
+
+def test_a_class_in_place_of_an_object_is_named():
+    with pytest.raises(ValueError, match=r"thp.check\(Leaky\(\)\)"):
+        thp.check(Leaky)
 
 
 def test_terms_of_the_wrong_shape_are_named_while_solving(plain):
@@ -115,18 +120,17 @@ def _normalises(task):
     ("slip", "words"),
     [
         (_normalises, "changes task.problem.weights"),
-        (lambda task: setattr(task.problem, "power_db", 0.0), "changes task.problem.power_db"),
+        (lambda task: setattr(task.problem, "power_db", 30.0), "changes task.problem.power_db"),
         (lambda task: setattr(task.rf, "patience", 1), "changes task.rf.patience"),
         (lambda task: sys.exit(0), "sys.exit"),
         (lambda task: os.chdir("/"), "os.chdir"),
     ],
 )
 def test_a_method_that_changes_what_it_is_given_is_named(slip, words):
-    class Slips(slnr_max.SlnrMax):
+    class Slips(thp.Method):
         def fit(self, H, task):
-            design = super().fit(H, task)
             slip(task)
-            return design
+            return thp.refit(H, task.rf.build(task.rf.random(task.rng())), task)
 
     with pytest.raises(AssertionError, match=words):
         thp.check(Slips())
