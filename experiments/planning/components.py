@@ -23,18 +23,8 @@ from thp.method import BaseMethod
 
 WITH_INPUTS = (Channel, BaseMethod)
 SIMULATOR, CODEBOOK_READER = "thp.simulation.simulate", "thp.io.codebook_file.read"
-LATER_CHANNEL_KEYS = (
-    *USER_ARRAY_KEYS,
-    *(
-        "clusters",
-        "equal_powers",
-        "redraw_angles",
-        "noise_figure_db",
-        "path_loss",
-        "radius_m",
-        "min_distance_m",
-    ),
-)
+LATER_CHANNEL_KEYS = {*USER_ARRAY_KEYS, "clusters", "equal_powers", "redraw_angles"}  # than release 0.1
+LATER_CHANNEL_KEYS |= {"noise_figure_db", "path_loss", "radius_m", "min_distance_m"}
 
 
 class FileHashes:
@@ -126,6 +116,8 @@ class ComponentBuilder:
         typed = f"{group}.{option}" if option else group
         kind = self._library.group_of(option) if option and group == "baseline" else group
         keys = {key: value for key, value in section.items() if key not in ("name", "_target_")}
+        if kind == "channel" and not is_ours(target):
+            keys = self._without_inherited_nulls(name, keys, self._load(kind, target)[0])
         taken = self._applicable(kind, name, typed, target, keys)
         arguments = {key: value for key, value in taken.items() if key not in idle}
         self.applied |= {f"{typed}.{key}" for key in (*arguments, "_target_")}
@@ -180,16 +172,18 @@ class ComponentBuilder:
                 self.sources.hash(file)
         return self._versions[target].version
 
-    def _applicable(self, kind: str, name: str, typed: str, target: str, keys: Tree) -> Tree:
-        """The keys that the constructor takes. It need not take its group's common ones."""
+    def _load(self, kind: str, target: str) -> list[inspect.Signature]:
+        """Import a class, and return its `_constructors`."""
         if target not in self._classes:
             folders = [path for folder in self._library.folders for path in (folder / kind, folder)]
             loaded = plugins.load(target, [*folders, Path.cwd()], self._fresh, self.watcher)
             self._classes[target] = _constructors(loaded)
-        own, *inherited = self._classes[target]
+        return self._classes[target]
+
+    def _applicable(self, kind: str, name: str, typed: str, target: str, keys: Tree) -> Tree:
+        """The keys that the constructor takes. It need not take its group's common ones."""
+        own, *inherited = self._load(kind, target)
         names = _keywords(own)
-        if kind == "channel" and not is_ours(target):
-            keys = self._without_inherited_nulls(name, keys, own)
         if _takes_any(own):
             if not inherited or _takes_any(inherited[-1]):
                 return dict(keys)
@@ -205,7 +199,7 @@ class ComponentBuilder:
         return {key: value for key, value in keys.items() if key in names}
 
     def _without_inherited_nulls(self, name: str, keys: Tree, signature: inspect.Signature) -> Tree:
-        """A plug-in's own default stands where a later release gave the shared keys one of the same name."""
+        """Drop the newer shared keys that nobody set, so that a plug-in keeps its own defaults for them."""
         listed = (
             self._library.read(self._library.file("channel", name))
             if name in self._library.names("channel")

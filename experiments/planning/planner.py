@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from itertools import islice, product
 from typing import Any
 
+from experiments.analysis.rows import grouped
 from experiments.errors import ConfigError
 from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.planning.components import Component
@@ -89,10 +90,10 @@ class _Planner:
             raise ConfigError("solver=none and baseline=none leave no method to run. Name a baseline.")
         if all(obstacles := [point.obstacle for point in points]):
             raise ConfigError(obstacles[0] if len(points) == 1 else f"No point is possible: {obstacles[0]}")
-        linked = {at.point.link: at.point for at in reversed(points) if not at.obstacle}
-        for link, first in linked.items():
-            if link.modules:
-                first.try_link()
+        with_own_link = [at.point for at in points if at.point.link.modules and not at.obstacle]
+        for same_link in grouped(with_own_link, lambda point: point.link).values():
+            for point in dict.fromkeys([same_link[0], same_link[-1]]):  # each new size would compile
+                point.try_link()
         notes = {point.point.source.survey.description: None for point in points}
         idle = [
             f"superframe.{key} has no effect without superframe.{needed}, and is ignored."

@@ -168,14 +168,13 @@ class Point:
 
     def try_link(self) -> None:
         """Run a user's link on random samples, so that a mistake in it shows before the sweep starts."""
-        rows, S = self.source.survey.sizes.users * self.streams, self.chains
-        H, F = gaussian(np.random.default_rng(0), (2, rows, S)), np.eye(S, dtype=complex)
+        K, d, S = self.source.survey.sizes.users, self.streams, self.chains
+        H, F = gaussian(np.random.default_rng(0), (2, K * d, S)), np.eye(S, dtype=complex)
         try:
             with self.link.watcher.watching():
-                model = GeneralModel(
-                    self.link.recipe.build(), rows // self.streams, self.streams, self.streams
-                )
-                model.gains_of(H, F, 1.0).rates(np.ones(rows // self.streams))
+                rates = GeneralModel(self.link.recipe.build(), K, d, d).gains_of(H, F, 1.0).rates(np.ones(K))
+            if not rates.any():
+                raise ValueError("baseband returns NaN, infinity or only zeros, so every rate would be 0")
         except Exception as error:
             raise self.link.explain(error) from None
 

@@ -118,6 +118,7 @@ class JobRebuilder:
                     origin.revision if origin.version == component.version else component.version
                 )
                 changes += () if altered else self._changed_inputs(component, origin, points)
+            changes = [change.replace(f"{copy}{os.sep}", "") for change in changes]  # a temporary folder
             path = learned_path(self._folder, Series(record.point, record.setting), record.version)
             if path.exists() and not self._options.retrain:
                 method = replace(method, recipe=replace(method.recipe, learned=path))

@@ -94,17 +94,24 @@ def test_a_released_channel_keeps_its_own_keys_and_is_skipped_with_several_anten
     weak, strong = (row["sum_rate"] for row in rows if row["system.user_antennas"] == 1)
     assert strong > weak + 4  # each of two users has 9 times the power
     assert sum("multi_antenna" in (row["reason"] or "") for row in rows) == 2
+    assert main(["verify", "run", "--run-stored-code"]) == 0  # with its own default for path_loss
 
 
 @pytest.mark.parametrize(
-    ("body", "message"), [("E", "must return an array of shape"), ("np.linalg.pinv(E)", "plain NumPy")]
+    ("body", "message"),
+    [
+        ("E", "must return an array of shape"),
+        ("np.linalg.pinv(E)", "plain NumPy"),
+        ("E.T * np.nan", "every rate would be 0"),
+        ("E.T[:, :2]", r"must return an array of shape .*\(4, 3\)"),
+    ],
 )
 def test_a_faulty_link_is_refused_before_the_sweep_starts(small_sweep, write_plugin, body, message):
     write_plugin(
         "link", "bad", f"class Mine(thp.Link):\n  def baseband(self, E, gram, p, alpha): return {body}"
     )
     with pytest.raises(ConfigError, match=f"link=bad: .*{message}"):
-        small_sweep("-cd own link=bad")
+        small_sweep("-cd own link=bad system.users=2,3")
 
 
 def test_a_design_for_the_example_link_is_verified_and_refuses_to_use_another(small_sweep):
