@@ -44,14 +44,16 @@ def _check_name(name: str) -> None:
         )
 
 
-def column_of(metric: Component, sweep: str) -> MetricColumn:
-    """How the store is to show a metric that this sweep asks for."""
-    instance = metric.instance
-    return MetricColumn(
-        version=digest(metric.identity, metric.revision),
-        label=str(instance.label or metric.name),
-        maximise=bool(instance.maximise),
-        log=bool(instance.log),
-        config=metric.config,
-        sweep=sweep,
-    )
+def columns_of(metrics: dict[str, Component], sweep: str) -> dict[str, MetricColumn]:
+    """The columns in which the table will show the metrics that a sweep asks for."""
+    return {
+        name: MetricColumn(
+            version=digest(metric.identity, metric.revision),
+            label=str(metric.instance.label or name),
+            maximise=bool(metric.instance.maximise),
+            log=bool(metric.instance.log),
+            config=metric.config,
+            sweep=sweep,
+        )
+        for name, metric in metrics.items()
+    }

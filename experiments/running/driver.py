@@ -11,7 +11,7 @@ from typing import cast
 import joblib
 
 from experiments.job import Job
-from experiments.planning.metrics import column_of
+from experiments.planning.metrics import columns_of
 from experiments.planning.plan import Plan, StoredSeeds, Work
 from experiments.planning.settings import Settings
 from experiments.pool.backlog import Finished
@@ -56,7 +56,7 @@ class Driver:
         self._told: set[Series] = set()  # those with a failure
         self._waiting: list[Record] = []
         self._values: list[tuple[str, metrics.Values]] = []  # these wait too, each with its row's key
-        self._columns = {name: column_of(one, self.sweep) for name, one in self.plan.metrics.items()}
+        self._columns = columns_of(self.plan.metrics, self.sweep)
         self._started = self._stored = time.monotonic()
 
     def run(self) -> Plan:
@@ -129,10 +129,10 @@ class Driver:
                 self._store_if_due()
             self._store()
             self.writer.publish()
-        if measuring.outside:
+        if others := measuring.count_others():
             self.terminal.warn(
-                f"{measuring.outside:,} other result(s) in this folder lack one of these metrics at its "
-                "present settings and code. To fill them in, run their sweeps with the same metrics."
+                f"{others:,} other result(s) in this folder have no value of one of these metrics, at its "
+                "present keys and code. To fill them in, run their sweeps again with the same metric=..."
             )
 
     def _store_if_due(self) -> None:

@@ -1,6 +1,7 @@
 """Adding metrics to results that are already stored. A method runs again only if its design is not enough."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -8,12 +9,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from experiments.job import Job
+from experiments.planning.metrics import columns_of
 from experiments.planning.plan import Plan, Work
-from experiments.store import read_records, read_table
-from experiments.store.metrics import Values
+from experiments.store import parts, read_records, read_table
+from experiments.store.layout import Layout
+from experiments.store.metrics import Values, read_columns, read_values
 from thp.simulation.outcome import Outcome
 
 JOBS_AT_ONCE = 500  # whose designs are read in one pass over the store
+EDITED = "its keys, its code or a file that it reads has changed"
 
 
 class UnmeasuredRow(NamedTuple):
@@ -25,18 +29,36 @@ class Measuring:
     """The results of earlier sweeps that lack one of a plan's metrics. One that failed is tried again."""
 
     def __init__(self, plan: Plan, folder: Path, sweep: str) -> None:
-        self._plan, self._folder = plan, folder
+        self._plan, self._folder, self._columns = plan, folder, columns_of(plan.metrics, sweep)
         self._rows: dict[str, UnmeasuredRow] = {}  # by key
-        table = read_table(folder).select(["key", "sweep", "sum_rate", *plan.metrics])
-        for row in (row for batch in table.to_batches(1024) for row in batch.to_pylist()):
-            lacking = tuple(name for name in plan.metrics if row[name] is None)
-            if lacking and row["sweep"] != sweep and row["sum_rate"] is not None:
-                self._rows[row["key"]] = UnmeasuredRow(row["sum_rate"], lacking)
+        stored = read_values(Layout(folder).metric_files(), self._columns)
+        for path in Layout(folder).part_files():
+            for row in parts.columns(path, ["key", "sweep", "sum_rate"]).to_pylist():
+                values = stored.get(row["key"], {})
+                lacking = tuple(name for name in plan.metrics if not isinstance(values.get(name), float))
+                if lacking and row["sweep"] != sweep and row["sum_rate"] is not None:
+                    self._rows[row["key"]] = UnmeasuredRow(row["sum_rate"], lacking)
         self.works: list[Work] = []
         for work in plan.missing({}, possible=True) if self._rows else ():
             if methods := tuple(m for m in work.methods if work.planned.key(m, work.seed) in self._rows):
                 self.works.append(work._replace(methods=methods))
-        self.outside = len(self._rows) - sum(len(work.methods) for work in self.works)  # of the plan
+
+    def count_others(self) -> int:
+        """How many rows of the table lack a metric, but are not in the plan."""
+        others = self._rows.keys() - {key for work in self.works for key in _keys(work)}
+        return len(others and others.intersection(read_table(self._folder)["key"].to_pylist()))
+
+    def explain(self) -> Iterator[str]:
+        """For --dry-run, a line for each metric that would be measured on stored results."""
+        shown = read_columns(Layout(self._folder))
+        counts = Counter(
+            name for work in self.works for key in _keys(work) for name in self._rows[key].lacking
+        )
+        for name, count in counts.items():
+            if name in shown and shown[name].version != self._columns[name].version:
+                yield f"{name} would be measured again for {count:,} stored result(s): {EDITED}."
+            else:
+                yield f"{name} would be added to {count:,} stored result(s)."
 
     def prepare(self, jobs: Iterable[Job]) -> Iterator[Job]:
         """The jobs of `works`, each with the metrics that it lacks and the designs that will serve."""

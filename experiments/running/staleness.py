@@ -9,6 +9,7 @@ from typing import Any
 from experiments.fingerprint import content_hash
 from experiments.planning.components import Component
 from experiments.planning.plan import Plan, StoredSeeds
+from experiments.running.measuring import Measuring
 from experiments.running.provenance import describe_class
 from experiments.store import StoreError, read_sweeps, read_table
 from experiments.store.opened import FileRecord, choose_revision, pack_list, read_revisions
@@ -88,7 +89,7 @@ class OpenedFiles:
 
 
 def explain_reruns(plan: Plan, done: StoredSeeds, folder: Path, opened: OpenedFiles) -> Iterator[str]:
-    """A line for each method and reason, about the results that the folder holds and that would run again."""
+    """For --dry-run, lines that say which stored results would run or be measured again, and why."""
     stored: dict[tuple, tuple] = {}
     sweeps = {}
     with suppress(StoreError):  # a new folder, or one that the sweep will mend
@@ -108,6 +109,8 @@ def explain_reruns(plan: Plan, done: StoredSeeds, folder: Path, opened: OpenedFi
         reasons[name, "; ".join(dict.fromkeys(causes)) or otherwise] += count
     for (name, reason), count in reasons.items():
         yield f"{name} would run again for {count:,} stored result(s): {reason}."
+    with suppress(StoreError):
+        yield from Measuring(plan, folder, sweep="").explain() if plan.metrics else ()
 
 
 def _cause(part: Component, classes: list[dict[str, Any]], plan: Plan, opened: OpenedFiles) -> str | None:

@@ -78,6 +78,24 @@ def test_the_table_shows_the_last_setting_and_never_two(small_sweep, capsys):
     assert column(small_sweep(), "outage") == low
 
 
+def test_a_dry_run_says_which_metrics_would_be_measured(small_sweep, capsys):
+    def said(line):
+        capsys.readouterr()
+        small_sweep(f"{line} --dry-run")
+        return [line for line in capsys.readouterr().out.splitlines() if " would " in line]
+
+    assert not said("metric=outage")
+    small_sweep("metric=outage")
+    assert not said("metric=outage seeds=3")
+    assert said("metric=[jain,outage] metric.outage.rate=2 seeds=1") == [
+        "jain would be added to 1 stored result(s).",
+        "outage would be measured again for 1 stored result(s): "
+        "its keys, its code or a file that it reads has changed.",
+    ]
+    assert "jain" not in small_sweep("metric=outage metric.outage.rate=2")[0]
+    assert not said("metric=outage")  # its earlier values are still stored
+
+
 def test_a_failed_metric_costs_only_its_own_value_until_it_is_mended(small_sweep, write_plugin, capsys):
     write_plugin("metric", "loss", METRIC.format("1 / served.task.seed"))
     rows = small_sweep("-cd own metric=[loss,jain]")
