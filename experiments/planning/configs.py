@@ -55,7 +55,7 @@ def configure(
     text = repr(tree)
     for key, _, adds in assignments:
         if adds and key.partition(".")[0] not in GROUPS and "${" + key not in text:
-            _check_known(key, library)
+            _check_known(key, tree, library)
     if resolve and "${" in text:
         tree = _interpolate(tree, actual or {})
     return Config(tree, {key for key, *_ in assignments}, "${" in text or bool(per_user))
@@ -94,7 +94,7 @@ def _section(group: str, choice: Any, library: Library) -> Tree:
         return {"name": "none"}
     if isinstance(choice, list) or choice is None:
         raise ConfigError(
-            f"{group} takes one of {', '.join(library.names(group))}. To run several, write -m {group}=a,b."
+            f"{group} takes one of {library.choices(group)}. For several, write -m {group}=a,b."
         )
     return library.option(group, str(choice))
 
@@ -122,7 +122,7 @@ def _assign(tree: Tree, key: str, value: Any, adds: bool, library: Library) -> T
             if adds and not (path[0] in LIST_GROUPS and depth == 1):
                 break
             if not (adds and step in library.names(path[0])):
-                _check_known(key, library)
+                _check_known(key, tree, library)
             return tree
         node = node[step]
     else:
@@ -140,25 +140,37 @@ def _with(tree: Any, path: list[str], value: Any) -> Any:
     return tree | {first: _with(tree.get(first) or {}, rest, value) if rest else value}
 
 
+def _check_known(key: str, tree: Tree, library: Library) -> None:
+    """Refuse a key that no option has, and suggest the one that was meant."""
+    if key in (known := _known_keys(key, library)):
+        return
+    first, last = key.partition(".")[0], key.rpartition(".")[2]
+    offered = {name for name in (*known, *dict(flatten(tree))) if not name.endswith((".name", "._target_"))}
+    same_ending = sorted(name for name in offered if name.endswith(f".{last}"))
+    in_section = [name for name in same_ending if name.startswith(f"{first}.")]
+    meant = in_section or same_ending
+    hint = f" Did you mean {meant[0]}?" if meant else suggestion(key, offered - {first})
+    if key == "method":
+        hint = " Methods are chosen with solver=... and baseline=..."
+    if first in LIST_GROUPS and key.count(".") == 1 and not in_section:
+        hint += f"\nThe keys of a {first} are written {first}.NAME.KEY."
+    elif first in GROUPS and not in_section:
+        hint += f"\nFor an argument of the class that its YAML file does not list, write +{key}=..."
+    raise ConfigError(f"Unknown key {key}.{hint}\n--help lists the keys.")
+
+
 @cache
-def _check_known(key: str, library: Library) -> None:
+def _known_keys(key: str, library: Library) -> set[str]:
+    """The keys of the default options, and of those that might have `key`. It stops once `key` is found."""
     known = {name for name, _ in flatten(library.base)} | set(GROUPS)
-    first = key.partition(".")[0]
     for group in GROUPS:
-        for name in (
-            _candidates(group, key, library) if group == first else {library.defaults[group]} - {"none"}
-        ):
+        own = group == key.partition(".")[0]
+        for name in _candidates(group, key, library) if own else {library.defaults[group]} - {"none"}:
             prefix = f"{group}.{name}." if group in LIST_GROUPS else f"{group}."
             known |= {dotted for dotted, _ in flatten(library.option(group, name), prefix)}
             if key in known:
-                return
-    same_ending = sorted(name for name in known if name.endswith(f".{key.rpartition('.')[2]}"))
-    hint = f" Did you mean {same_ending[0]}?" if same_ending else suggestion(key, known)
-    if key == "method":
-        hint = " Methods are chosen with solver=... and baseline=..."
-    if first in GROUPS:
-        hint += f"\nFor an argument of the class that its YAML file does not list, write +{key}=..."
-    raise ConfigError(f"Unknown key {key}.{hint}\n--help lists the keys.")
+                return known
+    return known
 
 
 def _candidates(group: str, key: str, library: Library) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 from experiments.errors import ConfigError, suggestion
 from experiments.groups import GROUPS
 from experiments.planning.library import Library, Tree
-from experiments.planning.overrides import MAX_COMBINATIONS, Override, parse
+from experiments.planning.overrides import MAX_COMBINATIONS, TEXT_KEYS, Override, parse
 
 EXPERIMENT_KEYS = ("seeds", "grids", "report", "include")
 RUN_KEYS = ("out", "precision", "ray", "tracking")  # one value for the whole sweep
@@ -58,16 +58,13 @@ class SweepRequest:
 def read_request(texts: list[str], multirun: bool, library: Library) -> SweepRequest:
     overrides = _last_of_each([parse(text, library) for text in texts])
     for override in overrides:
+        key = override.key
+        quote_it = f"If the value holds a comma, quote it: \"{key}='a,b'\"."
         if override.swept and _is_run_key(override):
-            raise ConfigError(
-                f"{override.key} takes one value for the whole sweep. "
-                f"If the value holds a comma, quote it: \"{override.key}='a,b'\"."
-            )
+            raise ConfigError(f"{key} takes one value for the whole sweep. {quote_it}")
         if override.swept and not multirun:
-            raise ConfigError(
-                f"{override.key} has several values. Add -m to sweep over them, "
-                f"or write {override.key}=[a,b] for a list."
-            )
+            otherwise = quote_it if key in TEXT_KEYS else f"For a list, write '{key}=[a,b]'."
+            raise ConfigError(f"{key} has several values. Add -m to sweep over them. {otherwise}")
     request = SweepRequest([override for override in overrides if override.key != "experiment"])
     for value in (value for o in overrides if o.key == "experiment" for value in o.values):
         for name in names_in(value):

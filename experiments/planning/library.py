@@ -54,27 +54,35 @@ class Library:
         files = (file for folder in (BUILT_IN, *self.folders) for file in (folder / group).glob("*.yaml"))
         return sorted({file.stem for file in files if not file.name.startswith(".")})
 
+    def choices(self, group: str) -> str:
+        """What may follow `group=`, as text. `solver=none` has no file, so that `glob(*)` leaves it out."""
+        return ", ".join(sorted({*self.names(group), *["none"] * (group == "solver")}))
+
     def file(self, group: str, name: str) -> Path:
         """The one file that defines an option."""
         found = [path for f in (BUILT_IN, *self.folders) if (path := f / group / f"{name}.yaml").is_file()]
         if not found:
-            names = self.names(group)
-            elsewhere = [f"{other}={name}" for other in (*GROUPS, "experiment") if name in self.names(other)]
-            hint = f" Did you mean {elsewhere[0]}?" if elsewhere else suggestion(name.lower(), names)
-            raise ConfigError(
-                f"{group}={name}: there is no such {group}.{hint}\n"
-                f"The options are {', '.join(names)}.\n"
-                f"For your own, write FOLDER/{group}/{name}.yaml and add --config-dir FOLDER."
-            )
-        if (
-            len(found) > 1
-            and name not in RESERVED.get(group, "").split()
-            and found[0].is_relative_to(BUILT_IN)
-        ):
+            raise ConfigError(f"{group}={name}: there is no such {group}.{self._advice(group, name)}")
+        if len(found) > 1 and found[0].is_relative_to(BUILT_IN) and name not in RESERVED[group].split():
             del found[0]
         if len(found) > 1:
             raise ConfigError(f"{group}={name} is defined by both {found[0]} and {found[1]}. Rename yours.")
         return found[0]
+
+    def _advice(self, group: str, name: str) -> str:
+        """What to do about an option that has no file."""
+        for folder in self.folders:
+            if (path := folder / group / f"{name}.yml").is_file():
+                return f" Rename {path} to {name}.yaml."
+            if folder.name == group and (folder / f"{name}.yaml").is_file():
+                return f" Give the folder above {group}/, with --config-dir {folder.parent}"
+        others = (other for other in (*GROUPS, "experiment") if name != "none" and name in self.names(other))
+        meant = next(others, None)
+        hint = f" Did you mean {meant}={name}?" if meant else suggestion(name.lower(), self.names(group))
+        return (
+            f"{hint}\nThe options are {self.choices(group)}.\n"
+            f"For your own, write FOLDER/{group}/{name}.yaml and add --config-dir FOLDER."
+        )
 
     def group_of(self, baseline: str) -> str:
         """A solver may serve as a baseline."""

@@ -62,7 +62,8 @@ def parse(text: str, library: Library) -> Override:
         override = _parsed(key, value, adds, library)
         return _seeds(override, value) if key == "seeds" and override.swept else override
     except HydraException as error:
-        cause = str(error).splitlines()[0]
+        cause = str(error).splitlines()[0].partition(" expecting ")[0]  # the rest lists the parser's tokens
+        cause = "put no space after a comma" if value.endswith(",") else cause
         raise ConfigError(
             f"{text} is not in Hydra's syntax ({cause}).\n"
             f"Write a list as {key}=[a,b], a sweep as -m {key}=a,b and odd text as \"{key}='text'\"."

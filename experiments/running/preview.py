@@ -51,7 +51,7 @@ def _counted(names: Counter[str]) -> Iterator[str]:
 
 
 def options_and_keys(library: Library) -> str:
-    options = [f"  {group}: {', '.join(library.names(group))}" for group in (*GROUPS, "experiment")]
+    options = [f"  {group}: {library.choices(group)}" for group in (*GROUPS, "experiment")]
     sections = {
         "keys": BUILT_IN / "config.yaml",
         "keys under channel": BUILT_IN / "channel" / "shared" / "keys.yaml",

@@ -1,7 +1,6 @@
 """All that a sweep prints. Results go to standard output; progress, warnings and errors to standard error."""
 
 import math
-import shutil
 import sys
 import time
 from collections.abc import Callable
@@ -14,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from experiments.analysis.names import value_text
-from experiments.invocation import escape_unprintable
+from experiments.invocation import escape_unprintable, thp_program
 from experiments.planning.components import Component
 from experiments.planning.grids import RUN_KEYS
 from experiments.planning.overrides import Override, format_override
@@ -107,7 +106,7 @@ class Terminal:
         for paragraph in overview.paragraphs():
             self.say(f"\n{paragraph}")
         self.say(f"\nResults: {Layout(out).table}")
-        self.say(f"Report:  {python_command('experiments.report', str(out))}")
+        self.say(f"Report:  {shell_command(*thp_program(), 'report', str(out))}")
 
 
 def _console(stream: TextIO) -> Console:
@@ -142,13 +141,7 @@ def repeat_command(plan: Plan, work: Work, method: Component, out: Path) -> str:
         if not replaced and override.key.partition(".")[0] not in RUN_KEYS:
             words.append(format_override(override, value))
     words += [format_override(Override(key, [value]), value) for key, value in own.items()]
-    return python_command("experiments.sweep", *words)
-
-
-def python_command(module: str, *words: str) -> str:
-    """Quoted for the user's shell."""
-    python = "python" if Path(shutil.which("python") or "") == Path(sys.executable) else sys.executable
-    return shell_command(python, "-m", module, *words)
+    return shell_command(*thp_program(), "sweep", *words)
 
 
 class ProgressBar:

@@ -1,6 +1,7 @@
 import pytest
 
 from experiments.errors import ConfigError
+from experiments.planning.library import Library
 
 METHOD = """
 from thp.method import Method
@@ -149,3 +150,12 @@ def test_a_channel_that_hands_its_keys_on_gets_only_those_of_its_base(plan, writ
     )
     made = plan("-m channel=mine,file channel.path=h.npy channel.rows=2")
     assert made.points[0].point.channel.recipe.arguments == {"rows": 2}
+
+
+def test_a_misplaced_option_file_is_named(tmp_path, write):
+    write("own/link/first.yml", "")
+    write("own/link/second.yaml", "")
+    with pytest.raises(ConfigError, match=r"Rename .*first.yml to first.yaml"):
+        Library([tmp_path / "own"]).file("link", "first")
+    with pytest.raises(ConfigError, match=r"--config-dir .*own$"):
+        Library([tmp_path / "own/link"]).file("link", "second")
