@@ -8,7 +8,7 @@ from thp.core.arrays import Complex, Index, Real
 
 
 def columns(antennas: int, rows: int) -> int:
-    """The elements in one row."""
+    """The number of elements in one row."""
     if antennas % rows:
         raise ValueError(
             f"rows ({rows}) must divide the number of antennas (M={antennas}). "
@@ -40,7 +40,7 @@ class Array:
         return np.exp(-2j * np.pi * (across + up))
 
     def responses(self, azimuth_deg: Real, zenith_deg: Real) -> Complex:
-        """`response` for azimuths (T, L) and zeniths (L,): (T, L, M), with no exponential an antenna."""
+        """`response` for azimuths (T, L) and zeniths (L,): (T, L, M). It is faster, by using products."""
         row, column = self._places()
         azimuth, zenith = np.deg2rad(azimuth_deg), np.deg2rad(zenith_deg)
         across = np.ones((*azimuth.shape, column.max() + 1), np.complex128)
@@ -54,7 +54,7 @@ class Array:
     def superpose(self, gains: Complex, tones: Complex, azimuth_deg: Real, zenith_deg: Real) -> Complex:
         """sum over l of gains[t, l] tones[l, n] response(azimuth[t, l], zenith[l]): (T, subcarriers, M).
 
-        Each column's response is the last one's times a phasor, which spares an exponential an antenna.
+        Each column's response is the previous one times a phasor, which is faster than an exponential.
         """
         row, column = self._places()
         azimuth, zenith = np.deg2rad(azimuth_deg), np.deg2rad(zenith_deg)

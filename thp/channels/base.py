@@ -209,7 +209,7 @@ def normalisation(value: str | None, noise_figure_db: float | None) -> str:
 
 
 def power_factors(gains: Real, normalise: str) -> Real:
-    """What multiplies each user's |H|^2, from the users' mean |H|^2. All-zero users stay as they are."""
+    """The factor on each user's |H|^2, from the users' mean |H|^2. All-zero users are not scaled."""
     if normalise == "none":
         return np.ones(len(gains))
     reference = gains if normalise == "per_user" else np.full(len(gains), gains.mean())

@@ -8,7 +8,7 @@ WARNING = (
     "the file seems to hold independent drops, with new users in every frame, so there are no per-user "
     "statistics for a two-timescale method to learn. Use a file that follows the same users, or channel=paths"
 )
-MAX_FRAMES = 1000  # looked at
+MAX_FRAMES = 1000  # that are examined
 MIN_FRAMES = 16
 LAGS = (1, 2, 3, 4)  # short, so that a user who moves is still like itself
 RANDOM_PAIRINGS = 8
@@ -17,7 +17,7 @@ STANDARD_ERRORS = 3  # and by how many standard errors
 
 
 def independent_drops(H: Complex) -> bool:
-    """Whether frames (T, K, M) show new users each time. Both of two signs are needed.
+    """Whether frames (T, K, M) have new users each time. Two tests must agree.
 
     A user is no more like itself a moment later than like anyone at any time. That holds too for steady
     users who share their statistics, so the power must also vary more than mere fading lets it.
@@ -47,7 +47,7 @@ def _users_persist(H: Complex, gains: Real) -> bool:
     directions, levels = H.reshape(len(gains), -1) / np.sqrt(gains)[:, None], np.log(gains)
 
     def similarity(first: Index, second: Index) -> Real:
-        """(2, pairs): the overlap of the directions, and less the distance of the levels."""
+        """(2, pairs): the overlap of the directions, and minus the difference in log gain."""
         both = there[first] & there[second] & (first != second)
         first, second = first[both], second[both]
         overlap = np.abs(np.vecdot(directions[first], directions[second]))

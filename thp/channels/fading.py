@@ -26,7 +26,7 @@ class Fading:
     correlation: float
 
     def independent(self, rng: np.random.Generator, frames: int, rays: int) -> Complex:
-        """A run of its own."""
+        """A run that is independent of all others."""
         gains = gaussian(rng, (frames, rays))
         if frames:
             gains[1:] = autoregress(gains[0], gains[1:], self.correlation)
@@ -37,7 +37,7 @@ class Fading:
         return autoregress(last, gaussian(rng, (frames, len(last))), self.correlation)
 
     def skip(self, rng: np.random.Generator, start: Complex, frames: int) -> Complex:
-        """The gains so many frames from `start`, either way."""
+        """The gains `frames` frames after `start`, or before it."""
         return autoregress(start, gaussian(rng, (1, len(start))), self.correlation**frames)[0]
 
     def bridge(
@@ -45,7 +45,7 @@ class Fading:
     ) -> Complex:
         """The first frames from `start` on, of a run that reaches `end` after `gap` frames.
 
-        A free run is drawn, and moved by the regression of each of its frames on the end that it missed.
+        A run is drawn without regard to `end`, and then corrected by Gaussian conditioning on `end`.
         """
         c, t = self.correlation, np.arange(frames)
         free = np.vstack([start, self.after(rng, start, frames - 1)])

@@ -16,7 +16,7 @@ from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
-from thp.io.axes import Axes
+from thp.io.axes import Axes, describe_sizes
 from thp.io.files import find
 from thp.io.sample_files import SampleFiles, SampleSummary
 
@@ -122,7 +122,7 @@ class File(ObservedChannel):
         H = self._block(sizes, seed)
         if self.conjugate:
             np.conjugate(H, out=H)
-        # Earlier frames are another seed's, so the first one stands in for them.
+        # Earlier frames belong to another seed, so the first frame is repeated in their place.
         before = np.repeat(H[:1], self.delay_frames, axis=0)
         frames = self.observe(before, H[: sizes.train], H[sizes.train :], seed)
         independent = drops.independent_drops(H[:, H.shape[1] // 2, :, 0])
@@ -185,7 +185,7 @@ class File(ObservedChannel):
     def _fault(self, sizes: Sizes) -> str | None:
         summary, check = self._summary, "check the order of channel.axes"
         if not summary.gains.any():
-            return "Every sample is zero"
+            return "Every sample is zero: check the file, and channel.variable"
         if sizes.users > len(summary.gains):
             return f"That is too few users for system.users={sizes.users}: ask for fewer, or {check}"
         if sizes.users > (pool := len(self._pool(sizes))):
@@ -209,13 +209,15 @@ class File(ObservedChannel):
 
     def _reading(self) -> str:
         summary, files = self._summary, self.inputs()
-        band = f"{summary.subcarriers} subcarriers, " * ("F" in self.axes)
         span = f"{len(files)} files from {files[0].name} to {files[-1].name}, " * (len(files) > 1)
-        each = f" with {summary.user_antennas} antennas each" * (summary.user_antennas > 1)
-        return (
-            f"{self.path} ({span}{summary.origin}): {summary.frames} frames, {band}"
-            f"{len(summary.gains)} users{each}, {summary.antennas} antennas"
+        sizes = (
+            summary.frames,
+            summary.subcarriers,
+            len(summary.gains),
+            summary.user_antennas,
+            summary.antennas,
         )
+        return f"{self.path} ({span}{summary.origin}): {describe_sizes(*sizes)}"
 
     def _describe(self, sizes: Sizes) -> str:
         summary = self._summary

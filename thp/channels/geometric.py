@@ -101,5 +101,5 @@ class Geometric(SectorChannel):
         )
 
     def _aim(self, rays: Rays, azimuth: float, elevation: float) -> Rays:
-        """Clusters have their directions already."""
+        """Turn the rays to the user's direction, unless they are in clusters, which have their own."""
         return rays if self.clusters else super()._aim(rays, azimuth, elevation)

@@ -71,7 +71,7 @@ class ObservedChannel(Channel):
     ) -> Frames:
         """The super-frame. Arrays are (T, subcarriers, K, N, M); `before` starts `delay_frames` earlier.
 
-        Where `before` stops short of `train`, `between` gives the frames that follow it, as far as needed.
+        If `before` ends earlier than `train` starts, `between` gives the frames in the gap.
         """
         frames = Frames(squeeze_frames(train), squeeze_frames(score))
         if not self.delay_frames and self.estimation_error_db is None:
@@ -95,7 +95,7 @@ class ObservedChannel(Channel):
     def _estimate(
         self, timeline: list[Complex], wanted: range, train: Complex, rng: np.random.Generator
     ) -> Complex:
-        """The wanted frames of consecutive arrays, with an error whose power the training frames set."""
+        """The wanted frames of consecutive arrays, plus noise relative to the power in `train`."""
         starts = np.cumsum([0, *map(len, timeline)])
         pieces = [
             H[max(wanted.start - start, 0) : max(wanted.stop - start, 0)]

@@ -38,7 +38,7 @@ class Cell(ABC):
         self.radius_m = self._checked("radius_m", far, self.valid_distances_m)
         if near > far:
             raise ValueError(
-                f"radius_m ({far:g}) must be at least channel.min_distance_m ({near:g}): set both"
+                f"radius_m ({far:g}) must be at least channel.min_distance_m ({near:g}). Change one of them"
             )
 
     def _checked(self, name: str, value: float, valid: tuple[float, float]) -> float:
@@ -58,7 +58,7 @@ class Cell(ABC):
         """The formulas with a line of sight and without."""
 
     def loss_db(self, ground: Real, sight: bool) -> Real:
-        """Without shadowing. A blocked path never loses less than a free one."""
+        """The loss without shadowing. A blocked path never loses less than a free one."""
         free, blocked = self._losses_db(ground, np.hypot(ground, self.height_m - USER_HEIGHT_M))
         return free if sight else np.maximum(free, blocked)
 
@@ -127,7 +127,7 @@ class _Urban(Cell):
         return near + np.exp(-ground / self.sight_decay_m) * (1 - near)
 
     def _free_db(self, ground: Real, direct: Real, offset: float, slope: float) -> Real:
-        """The surroundings are taken as 1 m high."""
+        """The loss with a line of sight, for surroundings that are 1 m high."""
         breakpoint_m = 4 * (self.height_m - 1) * (USER_HEIGHT_M - 1) * self.carrier_ghz / LIGHT_M_PER_NS
         beyond = np.log10(direct / np.hypot(breakpoint_m, self.height_m - USER_HEIGHT_M))
         loss = offset + slope * np.log10(direct) + 20 * np.log10(self.carrier_ghz)

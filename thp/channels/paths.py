@@ -76,7 +76,7 @@ class Paths(RayChannel):
         users = asked.users if users_given else min(asked.users, len(table.users))
         if users > len(table.users):
             raise ValueError(
-                f"{self.path} has {len(table.users)} users, too few for system.users={users}. "
+                f"{self.path} has too few users for system.users={users}. It has {len(table.users)}. "
                 f"Set system.users={len(table.users)} or less, or use a file with more users"
             )
         if (self.subcarriers or 1) > 1 and table.no_delays:

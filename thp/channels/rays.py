@@ -38,7 +38,7 @@ class RayChannel(ObservedChannel):
     """H[t, n, k] = sum over rays l of sqrt(power_l) g_l[t] exp(-2 pi j f_n delay_l) b_l a_l^T.
 
     a_l is the base station's response to the ray's departure, and b_l is the user's to its arrival.
-    Each user has streams of its own, so the first users stay the same when more are added.
+    Each user has its own random streams, so the first users stay the same when more are added.
     """
 
     multi_antenna = True
@@ -89,7 +89,8 @@ class RayChannel(ObservedChannel):
         columns(asked.antennas, self.rows)
         if asked.user_antennas > 1 and asked.user_antennas % (self.user_rows or 1):
             raise ValueError(
-                f"user_rows ({self.user_rows}) must divide system.user_antennas (N={asked.user_antennas})"
+                f"user_rows ({self.user_rows}) must divide system.user_antennas (N={asked.user_antennas}). "
+                "For a linear array, set channel.user_rows=1"
             )
         return Survey(asked, self.subcarriers or 1)
 
@@ -153,7 +154,7 @@ class RayChannel(ObservedChannel):
     def _history(
         self, rngs: list[np.random.Generator], rays: int, sizes: Sizes
     ) -> tuple[Complex, Complex, Complex]:
-        """The gains in training, in the frame that follows the delayed ones before it, and in those."""
+        """The gains in training, in the frame just after the delayed frames, and in the delayed frames."""
         fading, frames = Fading(self.correlation), min(self.delay_frames, sizes.train)
         training = fading.independent(rngs[1], sizes.train, rays)
         resumed = fading.skip(rngs[0], training[0], self.delay_frames - frames)
@@ -177,7 +178,7 @@ class RayChannel(ObservedChannel):
         return Array(antennas, self.rows, self.spacing, self.row_spacing or self.spacing, self.by_columns)
 
     def _user_array(self, antennas: int) -> Array:
-        """It is numbered like the base station's, and its rows go the same way, up or down."""
+        """A user's array. Its numbering and the direction of its rows are those of the base station."""
         spacing = self.user_spacing or 0.5
         row_spacing = math.copysign(spacing, self.row_spacing or 1)
         return Array(antennas, self.user_rows or 1, spacing, row_spacing, self.by_columns)

@@ -21,6 +21,13 @@ LEGEND = (
 )
 
 
+def describe_sizes(frames: int, subcarriers: int, users: int, user_antennas: int, antennas: int) -> str:
+    """Such as "120 frames, 1 user, 16 antennas"."""
+    each = f" with {user_antennas} antennas{' each' * (users > 1)}" * (user_antennas > 1)
+    band = f"{subcarriers} subcarriers, " * (subcarriers > 1)
+    return re.sub(r"\b(1 \w+)s\b", r"\1", f"{frames} frames, {band}{users} users{each}, {antennas} antennas")
+
+
 def checked_pick(value: object) -> dict[str, int]:
     """`channel.pick` as an entry for each letter."""
     if value is None:
@@ -60,7 +67,7 @@ class Axes:
         return cls(letters, tuple((entries | picked).items()))
 
     def lengths(self, variable: Variable) -> dict[str, int]:
-        """Of each letter. One that the variable lacks has length 1."""
+        """The length of each letter's axis. It is 1 if the variable has no such axis."""
         lengths = dict.fromkeys(ORDER + "PR" + self.letters, 1)
         for letter, length in zip(self.letters, variable.shape, strict=False):
             lengths[letter] *= length
@@ -87,7 +94,7 @@ class Axes:
             if length != (needed := {"R": 2, "1": 1}.get(letter, length)):
                 return f"has length {length}, not {needed}, where {named} says {letter}"
             if axis in variable.ragged and letter != "P":
-                return f"stacks cells that differ in length where {named} says {letter}, and only P may"
+                return f"holds arrays that differ in length where {named} says {letter}. Only P allows that"
         for letter, entry in self.picks:
             if entry >= (length := self.lengths(variable)[letter]):
                 return f"has {length} entries along {letter}, from 0, so channel.pick cannot take {entry}"
@@ -138,7 +145,7 @@ class Axes:
 
 
 def _covering_slice(indices: Index, listed: bool) -> tuple[slice | list[int], Index]:
-    """What to ask a file for to get these rising indices, and those that come. One axis may be listed."""
+    """A slice that covers these rising indices (or with `listed` a list), and the indices in it."""
     step = int(np.gcd.reduce(np.diff(indices))) or 1
     covered = np.arange(indices[0], indices[-1] + 1, step)
     if listed and len(covered) > len(indices):

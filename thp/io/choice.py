@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from thp.core import validation
 from thp.core.system import shell_arguments
-from thp.io.axes import LEGEND, Axes
+from thp.io.axes import LEGEND, ORDER, Axes, describe_sizes
 from thp.io.containers import Container
 from thp.io.lookup import VariableNotFound, find, list_variables
 from thp.io.tree import Variable
@@ -23,14 +23,14 @@ TOOLS = {
     "TKNbMtF": "Sionna's frequency response",
     "TbMKNPt": "Sionna's impulse response of an uplink",
     "TbMKNtF": "Sionna's frequency response of an uplink",
-    "nKNbMtT": "one of Sionna's frequency responses, with subcarriers as samples",
+    "nKNbMtT": "one of Sionna's frequency responses, with subcarriers as frames",
     "nKNbMTF": "one of Sionna's frequency responses, with symbols as frames",
-    "nbMKNtT": "one of Sionna's frequency responses of an uplink, with subcarriers as samples",
+    "nbMKNtT": "one of Sionna's frequency responses of an uplink, with subcarriers as frames",
     "nbMKNTF": "one of Sionna's frequency responses of an uplink, with symbols as frames",
-    "KNbMtT": "Sionna RT's cfr, with subcarriers as samples",
+    "KNbMtT": "Sionna RT's cfr, with subcarriers as frames",
     "KNbMPT": "Sionna RT's cir",
-    "KNMT": "DeepMIMO, with subcarriers as samples",
-    "bKNMT": "DeepMIMO, with subcarriers as samples",
+    "KNMT": "DeepMIMO, with subcarriers as frames",
+    "bKNMT": "DeepMIMO, with subcarriers as frames",
     "KNMPT": "QuaDRiGa's coeff",
     "KNMFT": "QuaDRiGa's fr",
 }
@@ -94,7 +94,11 @@ def advice(choices: Sequence[Sequence[Variable]], axes: Axes | None = None) -> s
         if axes is None or guess.axes != axes.letters
     ]
     lines = [f"\n  {line}" for _, line in sorted(ranked, key=lambda row: row[0])[:SUGGESTED]]
-    settings = f"\nThe likeliest settings, by shape alone:{''.join(lines)}\nAxes: {LEGEND}." if lines else ""
+    settings = (
+        f"\nJudging by the shape, try one of these settings:{''.join(lines)}\nAxes: {LEGEND}."
+        if lines
+        else ""
+    )
     return (_single_frame_note(choices[0][0]) if len(choices) == 1 else "") + settings
 
 
@@ -155,7 +159,7 @@ def _describe_fit(variable: Variable, axes: Axes) -> str:
 
 
 def _penalty(chosen: Sequence[Variable]) -> float:
-    """A channel tends to be complex, to have three axes or more, and to be the largest array in its file."""
+    """How unlike a channel a variable is. A channel is usually complex and large, with three axes or more."""
     variable = chosen[0]
     if variable.unsupported or variable.dtype.kind not in "iufc":
         return math.inf
@@ -193,10 +197,8 @@ def _settings(chosen: Sequence[Variable], guess: AxesGuess) -> str:
     n = guess.lengths
     if n["K"] > min(n["M"], validation.MAX_USERS):
         words.append(f"system.users={min(8, n['M'] // 2)}")
-    band, each = f"{n['F']} subcarriers, " * (n["F"] > 1), f" with {n['N']} antennas each" * (n["N"] > 1)
-    sizes = f"{n['T']} frames, {band}{n['K']} users{each}, {n['M']} antennas"
     tool = f", as in {guess.tool}" if guess.tool else ""
-    return f"{shell_arguments(words)}\n    This reads {sizes}{tool}."
+    return f"{shell_arguments(words)}\n    This reads {describe_sizes(*map(n.__getitem__, ORDER))}{tool}."
 
 
 def _title(variable: Variable) -> str:
@@ -205,7 +207,7 @@ def _title(variable: Variable) -> str:
 
 
 def guesses(variable: Variable, part: bool = False) -> list[AxesGuess]:
-    """Those that fit, the likeliest first. With `part`, the variable is the real part alone."""
+    """The axes that fit a variable, the likeliest first. With `part`, the variable is the real part alone."""
     found: dict[str, AxesGuess] = {}
     for letters, penalty, tool in _candidates(variable, variable.dtype.kind == "c" or part):
         axes = Axes.checked(letters)

@@ -38,7 +38,7 @@ SUPPORTED_SIGNATURES = (b"MATLAB", b"\x93NUMPY", b"\x89HDF\r\n\x1a\n", b"PK\x03\
 
 @dataclass(frozen=True, eq=False)
 class Container:
-    """A file's content. All that can fail on it goes through here, and fails as a ValueError."""
+    """A file's content. All reading goes through here, so that every failure is a ValueError."""
 
     version: FileVersion
     kind: str
@@ -58,7 +58,7 @@ class Container:
         if math.prod(variable.shape) > max(MIN_ENTRY_LIMIT, ENTRIES_PER_BYTE * self.version.size):
             raise ValueError(
                 f"{self.path}: {variable.name} has shape {variable.shape}, but the file has only "
-                f"{self.version.size:,} bytes, so most of it was never written or is padding"
+                f"{self.version.size:,} bytes, so most of it was never written. Save it again"
             )
 
     def read(self, variable: Variable, selection: Slices | None = None) -> Any:
@@ -119,7 +119,7 @@ def _container(version: FileVersion) -> Container:
 
 
 def describe_signature(head: bytes) -> str | None:
-    """From a file's first bytes, if they tell its format."""
+    """Why a file cannot be read, if its first bytes show that."""
     if not head:
         return "is empty"
     if any(magic.startswith(head) for magic in SUPPORTED_SIGNATURES):
@@ -134,7 +134,7 @@ def describe_signature(head: bytes) -> str | None:
 
 
 def describe_unknown(head: bytes) -> str:
-    """The words that follow the file's name."""
+    """Why a file of an unknown format cannot be read. The text follows the file's name."""
     if words := describe_signature(head):
         return words
     text = head.decode(encoding(head), "replace").lstrip("\ufeff \t\r\n")
@@ -149,7 +149,7 @@ def describe_unknown(head: bytes) -> str:
 
 
 def _is_matlab4(head: bytes) -> bool:
-    """It has no signature, but starts with a type, a shape, a flag and the length of a name."""
+    """Whether it starts like MATLAB -v4: a type, a shape, a flag and the length of a name."""
     for order in "<>" if len(head) > 20 else "":
         kind, _, _, is_complex, length = struct.unpack_from(order + "5I", head)
         if kind < 5000 and is_complex < 2 and 1 < length < 65 and head[19 + length : 20 + length] == b"\0":

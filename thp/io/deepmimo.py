@@ -110,7 +110,7 @@ def read_v4(files: Mapping[str, Path]) -> RayTable:
 
 
 def count_receivers(file: Path) -> int:
-    """How many there are in one of version 4's files."""
+    """The number of receivers in one file of version 4."""
     with open_container(file) as container:
         return max((variable.shape[0] for variable in list_variables(container) if variable.shape), default=0)
 

@@ -55,7 +55,7 @@ def find(path: object) -> list[Path]:
     if given.is_file():
         return [given.absolute()]
     if given.is_dir():
-        raise ValueError(f"path {path} is a folder: name a file in it, or a glob for one user a file")
+        raise ValueError(f"path {path} is a folder: name one file in it, or use * for one file per user")
     for pattern in (str(given).replace("[", "[[]"), str(given)):  # brackets: first as text, then as a set
         matches = sorted(glob.glob(pattern, recursive=True), key=natural_key)  # noqa: PTH207
         if files := [Path(match).absolute() for match in matches if Path(match).is_file()]:
@@ -98,7 +98,7 @@ def _system_error(error: BaseException | None) -> int | None:
 
 
 def encoding(data: bytes) -> str:
-    """By the byte-order mark, or else by where the zeros are."""
+    """The encoding of a text, from its byte-order mark or else from where its zero bytes are."""
     name = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if name == "utf-8" and 0 in data[:200]:
         return "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"

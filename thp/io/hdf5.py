@@ -125,7 +125,7 @@ def _text(attribute: Any) -> str:
 
 
 def _is_field_of_array(item: Any) -> bool:
-    """A struct array keeps each field as references. Unlike a cell in one struct, they have no class."""
+    """Whether this is a field of a struct array, which MATLAB stores as references with no class."""
     is_references = isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
     return is_references and "MATLAB_class" not in item.attrs
 

@@ -21,11 +21,11 @@ MAX_LISTED = 20_000  # nodes that a listing opens
 
 
 class VariableNotFound(ValueError):
-    """A name leads to no array. The text says where it goes astray."""
+    """A name leads to no array. The text says which step is wrong."""
 
 
 def find(container: Container, name: str) -> Variable:
-    """Steps are parted by / or a dot. A number takes an element, and * stacks all as a new first axis."""
+    """Find a variable by steps between / or dots. A number takes an element, and * stacks all of them."""
     return replace(_Resolver(container).descend(container.root, name.strip("/"), 0, MAX_ELEMENTS), name=name)
 
 
@@ -122,7 +122,7 @@ class _Listing:
         self.opened = 0
 
     def under(self, node: Node, depth: int) -> dict[str, Variable]:
-        """By the steps that lead from the node, each after a slash."""
+        """The arrays below a node, by their paths from it."""
         if node.address is not None:
             if node.address in self._seen:
                 return {}
@@ -162,7 +162,7 @@ class _Listing:
 
 
 def stack(parts: Sequence[Variable]) -> Variable:
-    """Shorter parts are padded with zeros, and an empty one, such as a blocked user's, is all zero."""
+    """Stack arrays along a new first axis. Short or empty ones are padded with zeros."""
     for index, part in enumerate(parts):
         if part.unsupported:
             return tree.unreadable(part.unsupported)
@@ -185,7 +185,7 @@ def stack(parts: Sequence[Variable]) -> Variable:
 
 
 def _read(parts: Sequence[Variable], shape: tuple[int, ...], dtype: Any, selection: Slices) -> Any:
-    """A ragged axis can only be selected whole."""
+    """Read part of a stack. An axis along which the parts differ must be selected whole."""
     wanted = [range(n)[s] if isinstance(s, slice) else s for n, s in zip(shape, selection, strict=True)]
     array = np.zeros([len(indices) for indices in wanted], dtype)
     for row, index in enumerate(wanted[0]):

@@ -51,7 +51,7 @@ class _Parser:
 
     def _count(self, text: str) -> int:
         if not re.fullmatch("[0-9]{1,10}", text):
-            raise self._fault(f"{text[:20]!r} is no count")
+            raise self._fault(f"{text[:20]!r} is not a whole number")
         return int(text)
 
     def _shape(self) -> tuple[int, ...]:
@@ -65,7 +65,7 @@ class _Parser:
         return tuple(map(self._count, lengths))
 
     def _body(self) -> bytes:
-        """All up to the next value."""
+        """Take the text up to the next variable."""
         following = NAME.search(self._text, self._at)
         start, self._at = self._at, following.start() if following else len(self._text)
         return self._text[start : self._at]
@@ -111,7 +111,7 @@ class _Parser:
         return tree.structs(shape, list(columns), lambda index, name: columns[name].child(index))
 
     def _string(self) -> Node:
-        """Skipped by its stated length, since it may hold anything."""
+        """Skip a string by its stated length, since it may hold any character."""
         length = 0
         if (rows := self._optional("elements")) is None:
             length = math.prod(self._shape())

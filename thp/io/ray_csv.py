@@ -15,7 +15,7 @@ from thp.io.files import natural_key, read_text, reading
 from thp.io.ray_table import ARRIVALS, COLUMNS, DEFAULTS, RANGES, RayTable, by_user, pick_station
 
 REQUIRED = ("user", "power_db", "azimuth_deg")
-# Words that give away an optional column under another name or unit, which must not be passed over.
+# Words that suggest an optional column under another name or unit, which must not be ignored.
 ALTERNATIVE_NAMES = {
     "zenith_deg": {"zenith", "elevation", "elev", "el", "zen", "zod", "eod", "theta"},
     "delay_ns": {"delay", "toa", "tau"},
@@ -30,7 +30,7 @@ STATION = re.compile(  # the name of a column of base stations
     r"(_?(id|idx|index|no|nr|num|number|name))?"
 )
 ARRIVAL_ZENITH = re.compile(  # other names for the zenith or the elevation of arrival
-    r"zoa|eoa|theta_r|(aoa|doa|arrival|rx).*_(el|zen|theta)|(el|zen|theta)\w*_(aoa|doa|arrival|rx)"
+    r"zoa|eoa|theta_r(_|$)|(aoa|doa|arrival|rx).*_(el|zen|theta)|(el|zen|theta)\w*_(aoa|doa|arrival|rx)"
 )
 MIN_DELAY_NS = 0.01  # 3 mm of path
 DELIMITERS = ",;\t|"
@@ -105,7 +105,7 @@ def _arrivals(path: Path, sheet: Sheet, mark: str) -> dict[str, Real]:
         if other in ARRIVALS and sheet.header.count(other) > 1:
             raise ValueError(f"has two columns called {other}")
         if len(names) == 1 and other not in ARRIVALS and ARRIVAL_ZENITH.search(other):
-            raise ValueError(f"has a column {other} but no arrival_zenith_deg (convert it to that)")
+            raise ValueError(f"has a column {other} but no arrival_zenith_deg (degrees from straight up)")
     try:
         return {name: np.array(_values(path, sheet, name, mark)) for name in names}
     except ValueError as error:
@@ -126,7 +126,7 @@ def _one_station(
 
 
 def _unit_warnings(columns: Mapping[str, Real]) -> Iterator[str]:
-    """Values that are possible, but far likelier in another unit. Whole numbers were typed, and are meant."""
+    """Warn of values that seem to be in another unit. Whole numbers are never taken for radians."""
     for name in ("azimuth_deg", "zenith_deg", *ARRIVALS):
         turn = 2 * np.pi if "azimuth" in name else np.pi
         if (
@@ -150,7 +150,7 @@ def _check_header(path: Path, sheet: Sheet, absent: list[str], ignored: list[str
             raise ValueError(f"{path} has two columns called {name}: remove one")
     for name in absent:
         for other in ignored:
-            if ALTERNATIVE_NAMES[name] & set(other.split("_")):
+            if ALTERNATIVE_NAMES[name] & set(other.split("_")) and not ARRIVAL_ZENITH.search(other):
                 hint = ". DeepMIMO's aod_el is the zenith already, so rename it" * (other == "aod_el")
                 raise ValueError(
                     f"{path} has a column {other} but no {name}: convert it to that, or remove it{hint}"
@@ -161,7 +161,7 @@ def _labels(path: Path, sheet: Sheet, name: str, mark: str) -> list[str]:
     labels = []
     for line, cell in zip(sheet.lines, sheet.column(name), strict=True):
         if not cell:
-            raise ValueError(f"{path}, line {line}: {name} is blank; every ray needs its {name}")
+            raise ValueError(f"{path}, line {line}: {name} is blank. Fill it in, or remove the line")
         value = number(cell, mark)  # 7, 07 and 7.0 are one user
         exact = value is not None and value.is_integer() and abs(value) < 2**53
         labels.append(f"{value:.0f}" if exact else cell.casefold())
@@ -205,9 +205,11 @@ def read_sheet(path: Path, required: Iterable[str]) -> Sheet:
             continue
         if len(row) < width or any(row[width:]):
             cause = (
-                "is the file truncated?" if len(row) < width else "quote any cell that holds the delimiter"
+                "the file may be truncated. Complete or remove the line"
+                if len(row) < width
+                else f"put quotes around any cell with {delimiter!r}"
             )
-            raise ValueError(f"{path}, line {line}: {len(row)} cells under {width} columns; {cause}")
+            raise ValueError(f"{path}, line {line}: {len(row)} cells, but the header has {width}: {cause}")
         lines.append(line)
         rows.append(row)
     return Sheet(header, lines, rows, delimiter)

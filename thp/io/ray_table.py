@@ -76,7 +76,7 @@ def _range_fault(
 def from_padded(path: Path, origin: str, columns: dict[str, Real], arrival_names: str) -> RayTable:
     """A table from a ray tracer's arrays (users, rays), by COLUMNS and ARRIVALS.
 
-    A `power_db` of NaN or -inf pads. `arrival_names` is what the ray tracer calls the arrival angles.
+    A `power_db` of NaN or -inf marks padding. `arrival_names` is the tool's name for the arrival angles.
     """
     shapes = {values.shape for values in columns.values()}
     if len(shapes) > 1 or columns["power_db"].ndim != 2:

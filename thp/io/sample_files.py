@@ -102,7 +102,7 @@ class SampleFiles:
         )
 
     def _blocks(self, frames: int, n: dict[str, int]) -> Iterator[tuple[slice, slice]]:
-        """Frames and users. Whichever is stored first is cut first, so that a cell is read only once."""
+        """Blocks of frames and users, in the order of the file, so that each cell is read only once."""
         size, letters = _entries(n), self.axes.letters
         if 0 <= letters.find("K") < letters.find("T"):
             return ((t, k) for k in _runs(n["K"], frames * size) for t in _runs(frames, size))
@@ -113,7 +113,7 @@ class SampleFiles:
         named = f"by channel.axes={self.axes.letters}"
         if n["K"] > 1 and len(self.files) > 1:
             raise ValueError(
-                f"{container.path} has {n['K']} users {named}, but a glob means one user a file: "
+                f"{container.path} has {n['K']} users {named}, but * means one file for each user: "
                 "give axes such as TM, or name one file"
             )
         for what, count, most in (
@@ -144,18 +144,18 @@ _chosen = lru_cache(maxsize=1)(choose)  # which keeps a variable that had to be 
 
 
 def _entries(n: dict[str, int]) -> int:
-    """How many a user has in one frame, from the length of each letter."""
+    """How many entries a user has in one frame, from the length of each letter."""
     return n["F"] * n["N"] * n["M"] * n["P"]
 
 
 def _runs(count: int, size: int) -> Iterator[slice]:
-    """Runs of items of that size, each within a chunk, or a single item."""
+    """Slices of `count` items of `size` entries. Each holds up to CHUNK entries, or one item."""
     step = max(1, CHUNK // size)
     return (slice(start, start + step) for start in range(0, count, step))
 
 
 def _power(path: Path, H: Complex, frames: Index, users: Index) -> Real:
-    """The sum of |H|^2 over antennas, once H is found sound."""
+    """The sum of |H|^2 over antennas, after a check for NaN and huge values."""
     if not np.isfinite(H).all():
         t, f, k, n, m = index = tuple(np.argwhere(~np.isfinite(H))[0])
         place = f"frame {frames[t]}, " + f"subcarrier {f}, " * (H.shape[1] > 1)
@@ -165,7 +165,7 @@ def _power(path: Path, H: Complex, frames: Index, users: Index) -> Real:
             f"antenna {m} (counted from 0): remove or replace such samples"
         )
     if max(np.abs(H.real).max(), np.abs(H.imag).max()) > 1e100:
-        raise ValueError(f"{path} holds values above 1e100, so it is damaged or no channel")
+        raise ValueError(f"{path} holds values above 1e100, so it is damaged or is not a channel")
     return (H.real**2 + H.imag**2).sum(axis=(3, 4))
 
 

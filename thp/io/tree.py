@@ -20,7 +20,7 @@ Slices = tuple[Any, ...]  # a slice for each axis, or for one of them a rising l
 
 
 class UnsupportedContent(Exception):
-    """Sound content that cannot be read here. The text follows the file's name, and says what to do."""
+    """Content that is not damaged, but cannot be read here. The text follows the file's name."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -64,7 +64,7 @@ def unreadable(what: str, shape: tuple[int, ...] = ()) -> Variable:
 
 
 def text(codes: Callable[[], Any], shape: tuple[int, ...] = ()) -> Variable:
-    """No array of numbers, but `read` gives its ASCII, from characters of any width and byte order."""
+    """A text variable. Its `read` gives ASCII, from characters of any width and byte order."""
 
     def read(_: Slices) -> str:
         return bytes(codes()).replace(b"\0", b"").decode("ascii", "replace")

@@ -142,9 +142,9 @@ def test_a_wrong_step_is_named(nested, variable, axes, cause):
 
 
 def first_suggestion(path):
-    with pytest.raises(ValueError, match="likeliest") as refusal:
+    with pytest.raises(ValueError, match="try one of these") as refusal:
         survey(path)
-    line = re.search("likeliest.*\n(.*)", str(refusal.value))[1]
+    line = re.search("try one of these.*\n(.*)", str(refusal.value))[1]
     keys = dict(word.removeprefix("channel.").split("=") for word in shlex.split(line))
     return keys | {"variable": keys["variable"].strip("[]").split(",")}
 
@@ -171,13 +171,13 @@ def test_the_first_suggestion_reads_the_channel(savers, tmp_path, content):
     [
         (
             (120, 3, 2, 16),
-            "alone:\n.*axes=TKNM\n +This reads 120 frames, 3 users with 2 antennas each, 16 antennas",
+            "settings:\n.*axes=TKNM\n +This reads 120 frames, 3 users with 2 antennas each, 16 antennas",
         ),
         ((120, 3, 2, 16), "axes=TFKM\n +This reads 120 frames, 3 subcarriers, 2 users"),
-        ((120, 12, 3, 16), "alone:\n.*axes=TFKM"),
+        ((120, 12, 3, 16), "settings:\n.*axes=TFKM"),
         (
             (1, 1, 64, 1, 4, 14, 56),
-            "alone:\n.*axes=11MKNtT\n +This reads 56 frames, 1 users with 4 antennas each, 64 ant",
+            "settings:\n.*axes=11MKNtT\n +This reads 56 frames, 1 user with 4 antennas, 64 ant",
         ),
         ((3, 16), "may be a single frame, of 3 users and 16 antennas"),
     ],
@@ -218,6 +218,12 @@ def test_null_subcarriers_are_left_out_unless_all_are_asked_for(npy):
 def test_a_codebook_is_read_from_every_format(nested):
     beams = np.exp(1j * np.angle(H[0].T))
     assert np.array_equal(codebook_file.read(nested(C=beams, title="beams", n=np.ones((1, 1)))), beams)
+
+
+def test_a_codebook_in_csv_gets_advice_for_a_codebook(tmp_path):
+    (tmp_path / "beams.csv").write_text("1,1\n1,-1\n")
+    with pytest.raises(ValueError, match=r"codebook .*beams.csv is not a MATLAB.*Save the matrix"):
+        codebook_file.read(tmp_path / "beams.csv")
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")

@@ -53,11 +53,12 @@ def test_spreadsheet_forms_read_like_the_clean_file(tmp_path, form):
         (GERMAN.replace("80,250", "80.250"), "line 3: zenith_deg"),
         (CLEAN.replace("azimuth_deg", "azimuth_rad"), "no column azimuth_deg"),
         (CLEAN.replace("zenith", "elevation"), "elevation_deg but no zenith_deg"),
+        (CLEAN.replace("zenith_deg", "theta_rad"), "theta_rad but no zenith_deg"),
         (CLEAN.replace("zenith_deg", "aod_el"), "aod_el is the zenith"),
         (CLEAN.replace("delay_ns", "power_db"), "two columns"),
         (CLEAN.replace("\n7,", "\n,"), "line 5: user is blank"),
         (HEADER, "no rays"),
-        (HEADER + ROWS[0], "1 users, too few"),
+        (HEADER + ROWS[0], "too few users for.*It has 1"),
         (b"PK\x03\x04", "workbook"),
     ],
 )

@@ -204,6 +204,7 @@ def test_sizes_that_cannot_be_delivered_are_refused(tmp_path):
     [
         ("aoa_deg", "10", "has no arrival angles"),
         ("arrival_azimuth_deg", "999", "line 2: arrival_azimuth_deg is '999'"),
+        ("arrival_azimuth_deg,arrival_elevation_deg", "10,5", "elevation_deg but no arrival_zenith_deg"),
         ("arrival_azimuth_deg,zoa", "10,80", "zoa but no arrival_zenith_deg"),
     ],
 )
