@@ -56,10 +56,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"Error: {given.spec or target}: {line}", file=sys.stderr)
         return MISTAKE
     except StoreError as error:
-        print(error, file=sys.stderr)
+        print(f"Error: {error}", file=sys.stderr)
         return FAILURE
     except OSError as error:
-        print(f"Cannot write {target}: {error}", file=sys.stderr)
+        print(f"Error: Cannot write {target}: {error}", file=sys.stderr)
         return FAILURE
     return 0
 
@@ -77,7 +77,7 @@ def _write_spec(folder: Path, target: Path) -> None:
 
     text = spec.spec_text(automatic.automatic_spec(data.ReportData(folder), _warn))
     if target.exists() and target.read_bytes() != text.encode():
-        raise spec.SpecError("exists, and may hold your edits. Delete it, or name another file.")
+        raise spec.SpecError("the file exists, and may hold your edits. Delete it, or name another file.")
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_bytes(text.encode())
     print(f"Wrote {target}. Edit it, then run this command with --spec in place of --write-spec.")
@@ -98,7 +98,7 @@ def _write_report(folder: Path, spec_file: Path | None, target: Path, command: s
     build.replace_report(target, report.files(command))
     if target == folder / "report" and (cause := attach_report(folder)):
         _warn(f"MLflow did not get the report: {cause}")
-    print(f"Report: {target / 'index.html'}\nFigures (PDF, PNG) and tables (LaTeX, CSV) lie beside it.")
+    print(f"Report: {target / 'index.html'}\nIts folder also has the figures and the tables.")
 
 
 if __name__ == "__main__":

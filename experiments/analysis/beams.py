@@ -1,4 +1,4 @@
-"""Where an RF precoder sends its power, and where its users' channels take it from."""
+"""The beam pattern of an RF precoder, and the directions in which its users can be reached."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ CHANNELS = {
 
 
 class NoChannel(Exception):
-    """The frames behind a result cannot be had again. The message says why."""
+    """The frames behind a result cannot be drawn again. The message says why."""
 
 
 def pattern(record: Record, user: int | None = None) -> Real:
@@ -72,17 +72,17 @@ def scoring_samples(record: Record, code: str | None) -> Complex:
     if refreshed or design.link not in LINKS:
         if channel.inputs() or code != code_hash():
             cause = "superframe.refresh" if refreshed else "a link of your own"
-            raise NoChannel(f"under {cause}, the channel cannot be shown to be unchanged")
+            raise NoChannel(f"with {cause}, the report cannot check that the channel is unchanged")
         return H
     estimate = frames.estimate(frames.score, sizes.train)
     gains = design_gains(design, samples(frames.score), None if estimate is None else samples(estimate))
     if not np.allclose(gains.rates(design.p).mean(0), outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
-        raise NoChannel("the channel has changed since the sweep, as it no longer gives the stored rates")
+        raise NoChannel("the channel has changed since the sweep, and no longer gives the stored rates")
     return H
 
 
 def _gain(record: Record, beams: Complex, side: str = "") -> Real:
-    """Of beams (M, n). A planar array's rows add up in power, which covers every elevation.
+    """The gain of beams (M, n) by angle, in dB. The powers of a planar array's rows are added.
 
     `side` is "user_" for a user's array.
     """

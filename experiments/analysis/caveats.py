@@ -16,24 +16,24 @@ from experiments.statistics import interval
 from thp.problems.energy_efficiency import EnergyEfficiency
 from thp.simulation.outcome import Outcome
 
-MOST_WARNINGS = 20  # kinds of warning that are spelt out
+MOST_WARNINGS = 20  # kinds of warning that are printed
 LONGEST_REASON = 400  # characters
 
-MARKS = {
-    "b": "A per-frame plug-in from an older release, which did not store whether it is fully digital: "
-    "not ranked. Sweep it again.",
-    "c": "Not shown to share the newest results' channel data, problem code and scorer: "
-    "neither paired nor ranked. Sweep all the methods again.",
-    "d": "Fully digital: a reference, not ranked.",
-    "f": "Adapts to each frame's full channel: ranked only against others that do.",
-    "m": "Mixes versions of the code or input data.",
-    "o": "Too few usable drops to compare on the others' seeds: the mean is over its own, and not ranked.",
-    "p": "Trained beforehand on other drops. Its time leaves that out",
+MARKS = {  # `mark_notes` fills in each {}
+    "b": "Not ranked, because an older release did not record whether this per-frame plug-in is fully "
+    "digital. Run its sweep again.",
+    "c": "Not ranked or paired, because it may have used other channel data, problem code or scoring code "
+    "than the newest results. Run the sweep again with all methods.",
+    "d": "Not ranked, because it is fully digital.",
+    "f": "It knows the full channel of each frame, so it is ranked only against methods that also do.",
+    "m": "Its results come from different versions of the code or the input data.",
+    "o": "Not ranked, because it shares too few usable drops with the others. Its mean uses its own drops.",
+    "p": "It was trained beforehand on other drops. That took {} s, which is not counted in its time.",
     "r": "A reconstruction of the published method.",
-    "s": "Scored on a subset of the scoring frames",
-    "u": "F is not phase-only.",
-    "w": "Has results with a warning",
-    "x": "Breaks its power or hardware limits on some drops, which are left out: not ranked",
+    "s": "It was scored on only {} of the scoring frames.",
+    "u": "Its RF precoder F needs more than phase shifters.",
+    "w": "Some of its results have a warning, for example: {}.",
+    "x": "Not ranked, because it breaks a power or hardware limit on some drops ({}). Those are left out.",
 }
 
 
@@ -41,7 +41,7 @@ def mixed_methods(rows: Sequence[Row], sweeps: Sweeps) -> list[str]:
     """The methods whose rows come from more than one version."""
     mixed = []
     for method, mine in grouped(rows, lambda row: row.method).items():
-        # Where the conditions are inferred, the version covered all of thp, so any other code is a mix.
+        # In old rows, a version hashed all of thp, so two code hashes mean two versions.
         codes = {sweeps.get(row.sweep, {}).get("code") if row.inferred else "" for row in mine} - {None}
         firsts = {(row.point, row.setting, row.version): row for row in mine}.values()
         by_source = grouped(firsts, lambda row: sources(row.config))
@@ -76,13 +76,13 @@ def mark_notes(entries: Sequence[TableEntry], mixed: Sequence[str]) -> list[tupl
     times = sorted(filter(math.isfinite, map(pretraining, entries))) or [math.nan]
     spans = dict.fromkeys(plus_minus(interval([time])) for time in (times[0], times[-1]))
     details = {
-        "p": f" ({' to '.join(spans)} s).",
-        "w": f" (for example: {first_line(next(warnings, ''))}).",
-        "s": f" ({', '.join(map(str, sorted(filter(None, frames))))}).",
-        "x": f" ({first_line(next(broken, ''))}).",
+        "p": " to ".join(spans),
+        "s": " or ".join(map(str, sorted(filter(None, frames)))),
+        "w": first_line(next(warnings, "")),
+        "x": first_line(next(broken, "")),
     }
     letters = sorted({letter for entry in entries for letter in marks(entry, mixed)})
-    return [(letter, MARKS[letter] + details.get(letter, "")) for letter in letters]
+    return [(letter, MARKS[letter].format(details.get(letter))) for letter in letters]
 
 
 def pretraining(entry: TableEntry) -> float:
@@ -96,7 +96,7 @@ def notes(entry: TableEntry, mixed: Sequence[str]) -> str:
 
 
 def exclusion_reason(row: Row, measure: str | None = None) -> str | None:
-    """Why a row is in no mean, or not in that of a measure."""
+    """Why a row is left out of all means, or out of the mean of this measure."""
     missing = measure and not math.isfinite(row.measures[measure])
     return status_word(row) or ("without a finite value" if missing else None)
 
@@ -111,7 +111,7 @@ def format_counts(causes: Mapping[str, int]) -> str:
 
 
 def count_exclusions(entries: Iterable[TableEntry]) -> Counter[str]:
-    """The drops that are in no mean, by cause. One that stands in several entries counts once."""
+    """Count the drops that are left out, by cause. A drop that is in several entries counts once."""
     listed = list(entries)
     causes = {row: exclusion_reason(row, entry.measure) for entry in listed for row in entry.rows}
     outdated = {entry.rows[0]: entry.outdated for entry in listed}
@@ -144,7 +144,7 @@ def why_blank(entries: Iterable[TableEntry]) -> str:
     """A word or two for a place where these entries have no mean, or no difference from the reference."""
     causes = count_exclusions(entry for entry in entries if not entry.used)
     if len(causes) > 1:
-        del causes["skipped"]  # which says least
+        del causes["skipped"]  # any other cause tells the reader more
     return ", ".join(sorted(causes)).replace("without a finite value", "no value") or "not paired"
 
 
@@ -166,7 +166,7 @@ def format_result(entry: TableEntry) -> str:
 
 
 class WarningCounts:
-    """The warnings on rows, counted by method. Those that differ only in their figures are of one kind."""
+    """The warnings on rows, counted by method. Those that differ only in their numbers count together."""
 
     def __init__(self, rows: Iterable[Row] = ()) -> None:
         self._counts: Counter[tuple[str, str]] = Counter()
@@ -205,13 +205,13 @@ def report_warnings(rows: Sequence[Row], entries: Sequence[TableEntry], sweeps: 
     found = []
     if mixed := mixed_methods(rows, sweeps):
         found.append(
-            f"This report mixes versions of {', '.join(mixed)}: the code or input data changed between "
-            "sweeps. Run the earlier sweeps again to bring their rows up to date."
+            f"This report mixes versions of {', '.join(mixed)}, because the code or input data changed "
+            "between sweeps. Run the earlier sweeps again."
         )
     if stale := sorted({entry.series.method for entry in entries if entry.stale or entry.outdated}):
         found.append(
-            f"Results of {', '.join(stale)} may come from other channel data, problem code or scorer than "
-            "the newest ones. They are neither paired nor ranked. Sweep them again."
+            f"Results of {', '.join(stale)} may come from other channel data, problem code or scoring code "
+            "than the newest ones, so they are not paired or ranked. Run their sweep again."
         )
     if failed := sum(row.status == "failed" for row in rows):
         found.append(f"{failed} of the results failed. Run the sweep again to retry them.")
@@ -227,8 +227,8 @@ def first_line(reason: str | None) -> str:
 
 
 def unit_note(label: str) -> str:
-    """What a reader must know about the measure of this label."""
-    if label == EnergyEfficiency.label:
+    """What a reader must know about the measures that this text names."""
+    if EnergyEfficiency.label in label:
         return " Energy efficiency counts the power of the base station alone."
-    in_db = re.search(r"ower.*\((dBm?)\)", label)
+    in_db = re.search(r"ower[^(]*\((dBm?)\)", label)
     return f" Power is averaged in {in_db[1]}, not in watts." if in_db else ""

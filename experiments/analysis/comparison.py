@@ -14,6 +14,7 @@ from experiments.analysis.rows import Row, Settings, grouped
 from experiments.statistics import Interval, interval
 
 MOST_PLACES = 15
+SPARE_PLACES = 3  # the most decimals that a mean is given beyond its own, to line up with its column
 NEIGHBOURS = 20  # how many of the next larger means each mean is compared with, to choose the digits
 
 
@@ -24,21 +25,22 @@ class TableEntry:
     place: Settings
     measure: str
     series: MethodSeries
-    rows: list[Row]  # all of its drops, but for the outdated ones
+    rows: list[Row]  # all of its drops, except the outdated ones
     used: list[Row]  # those in the mean
     mean: Interval
     own_mean: Interval  # over all of its usable drops
     difference: Interval | None  # paired, this minus the reference
-    outdated: int  # drops left out since they met other conditions than its newer ones
-    stale: bool  # met other conditions than the place's newest result
+    outdated: int  # drops left out because they ran under other conditions than its newer drops
+    stale: bool  # it ran under other conditions than the newest result at this place
     unpaired: bool  # too few usable drops to be compared on the others' seeds
     subset: bool  # scored on fewer frames than the others
     winner: bool
-    least_places: int  # decimals that show each difference at this place that its paired interval proves
+    least_places: int  # the decimals that show each significant difference at this place
+    own_places: bool  # the means at this place differ too much in size to share one number of decimals
 
     @property
     def counts(self) -> Counter[str]:
-        """Its drops by status, with those that break a limit apart."""
+        """Count its drops by status. Those that break a limit count as "violations"."""
         found = Counter("violations" if row.violation else row.status for row in self.rows)
         return found + Counter(outdated=self.outdated)
 
@@ -48,7 +50,7 @@ class TableEntry:
 
     @property
     def ranked(self) -> bool:
-        """Whether its mean stands beside those of the others of its kind."""
+        """Whether its mean may be compared with those of the other methods of its kind."""
         return not (self.unpaired or self.stale or self.violations)
 
     def mean_of(self, measure: str) -> Interval:
@@ -105,12 +107,13 @@ def compare_at(
     seeds_of = {series: common if series in compared else set(values[series]) for series in drops}
     used = {s: {seed: values[s][seed] for seed in seeds_of[s]} for s in drops if seeds_of[s]}
     least_places = _least_places([used[s] for s in used if s not in stale]) if about.per_drop else 0
+    own_places = (about.log and measure not in names.MEASURES) or _far_apart(used.values())
     entries = []
     for series, rows in drops.items():
         seeds = seeds_of[series]
-        if spans_decades(measure, rows[0]) and series in used:
+        if own_places and series in used:
             others = (used[other] for other in used if other != series and other not in stale)
-            two_digits = places_to_show(own) + 1 if (own := interval(used[series].values()).mean) else 0
+            two_digits = places_to_show(own / 10) if (own := interval(used[series].values()).mean) else 0
             least_places = max([two_digits, *(_places_apart(used[series], other) for other in others)])
         mean, difference = interval(values[series][seed] for seed in seeds), None
         if not about.per_drop:
@@ -133,13 +136,14 @@ def compare_at(
                 subset=any(0 < (row.scored_frames or 0) < most_frames for row in rows),
                 winner=series in winners,
                 least_places=least_places,
+                own_places=own_places,
             )
         )
     return entries
 
 
 def _common_seeds(values: Mapping[MethodSeries, Mapping[int, float]]) -> tuple[list[MethodSeries], set[int]]:
-    """The series that share seeds, and those seeds. One that would leave none is left out."""
+    """The series that share seeds, and those seeds. A series that shares none is left out."""
     compared: list[MethodSeries] = []
     common: set[int] = set()
     for series in sorted(values, key=lambda series: -len(values[series])):
@@ -180,21 +184,22 @@ def _least_places(samples: list[dict[int, float]]) -> int:
     return places if places > usual else 0
 
 
-def spans_decades(measure: str, row: Row) -> bool:
-    """Whether it is a metric such as a bit error rate, each of whose values needs decimals of its own."""
-    return measure in row.metrics and row.metrics[measure].log
+def _far_apart(samples: Iterable[dict[int, float]]) -> bool:
+    """Whether a tiny mean would force many useless decimals on a large one."""
+    means = [interval(one.values()) for one in samples]
+    return any(common_places(means) > common_places([one]) + SPARE_PLACES for one in means if one.mean)
 
 
 def _places_apart(first: dict[int, float], second: dict[int, float]) -> int:
-    """The decimals that show a proven difference, or 0 if there is none."""
+    """The decimals that show a significant difference, or 0 if there is none."""
     gap = interval(first.values()).mean - interval(second.values()).mean
     return places_to_show(gap) if _differ(first, second, first.keys() & second.keys()) else 0
 
 
 def summaries(rows: Sequence[Row], labels: Labels, measures: Iterable[str]) -> list[Summary]:
-    """As the report's tables compare these rows of one point: each experiment by itself.
+    """Compare the rows of one point as the report does, with one table for each experiment.
 
-    A series that stands in several tables is given as in the one that has the most of its drops.
+    If a series is in several tables, the table with the most of its drops is used.
     """
     experiments = sorted({name for row in rows for name in row.experiments})
     tables = [[row for row in rows if name in row.experiments] for name in experiments]

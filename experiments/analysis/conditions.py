@@ -19,7 +19,7 @@ SELF_CONTAINED = {
 
 
 class OldRowOrigin(NamedTuple):
-    """Where some rows without a `conditions` hash came from."""
+    """The origin of old rows, which have no `conditions` hash."""
 
     point: str
     setting: str
@@ -57,7 +57,7 @@ def infer(
 
 
 def sources(config: Config, group: str | None = None) -> frozenset[tuple[str, str]]:
-    """The text in a config, or in one group of it: all that can name code or a file."""
+    """The text values in a config or in one of its groups. Only text can name code or a file."""
     return frozenset(
         (key, str(value))
         for key, value in config.items()
@@ -116,7 +116,7 @@ def _proofs(origin: OldRowOrigin, config: Config, sweeps: Sweeps) -> frozenset[s
 
 
 def _merge_overlapping(sets: Iterable[frozenset[str]]) -> list[frozenset[str]]:
-    """The sets, with any that overlap made one."""
+    """Merge the sets that overlap."""
     classes: list[frozenset[str]] = []
     for one in set(sets):
         touched = [other for other in classes if not one.isdisjoint(other)]
@@ -131,9 +131,9 @@ def _one_solver_class(
     sweeps: Sweeps,
     catalogue: Catalogue,
 ) -> bool:
-    """Every sweep asks for a solver, and the catalogue lists each version that was asked for.
+    """Whether all versions of the solvers that the catalogue lists ran under the same conditions.
 
-    So if all versions of the solvers met the same conditions, every sweep did, whichever rows it computed.
+    In old releases every sweep had a solver, so then all sweeps ran under the same conditions.
     """
     asked: set[str] = set()
     for origin in origins:

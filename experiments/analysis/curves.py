@@ -27,7 +27,7 @@ class Curve(NamedTuple):
 
 
 def trace(drops: Sequence[Real]) -> Curve:
-    """By iteration, from 1. A solve that has stopped keeps its last value."""
+    """The mean in each iteration, counted from 1. A solver that has stopped keeps its last value."""
     steps = np.unique(np.linspace(0, max(map(len, drops)) - 1, MOST_POINTS).astype(int))
     return _averaged(steps + 1, [drop[np.minimum(steps, len(drop) - 1)] for drop in drops])
 
@@ -40,9 +40,9 @@ def checkpoints(drops: Sequence[Sequence[Checkpoint]], figure: str) -> tuple[Cur
 
 
 def timeline(drops: Sequence[Real], train: int, block: int | None = None) -> Curve:
-    """By frame, from 1, in blocks of frames that never span the end of training.
+    """The mean in each block of frames, counted from 1. No block crosses the end of training.
 
-    NaN marks a frame that was not scored. A block stands at the centre of those that were.
+    NaN marks a frame that was not scored. A block is drawn at the centre of its scored frames.
     """
     rates = np.array(drops, dtype=float)
     block = block or max(1, rates.shape[1] // TIMELINE_BLOCKS)
@@ -70,7 +70,7 @@ def _averaged(x: Sequence[float] | Real, drops: Sequence[Real]) -> Curve:
 
 
 def exponents(rows: Sequence[Row], key: str, largest: int = 0) -> dict[int, float]:
-    """For each seed, the slope of log time on log size, over all sizes or the largest so many."""
+    """For each seed, the slope of log time on log size, over all sizes or only the `largest` few."""
     timed = [row for row in rows if row.usable("seconds") and row.measures["seconds"] > 0 < row.config[key]]
     sizes = sorted({row.config[key] for row in timed})[-largest:]
     slopes = {}

@@ -24,9 +24,9 @@ class MethodSeries:
 
 
 def varying(configs: Iterable[Config]) -> list[str]:
-    """The keys that vary, other than those that merely come and go with their group's option.
+    """The keys that vary. A key does not count if it changes only with the option of its group.
 
-    Nor does a key vary just because it is nulled where users have one antenna.
+    It also does not count if it is null only because the users have one antenna.
     """
     distinct = list(configs)
     swept = []
@@ -44,7 +44,7 @@ def varying(configs: Iterable[Config]) -> list[str]:
 
 
 class Labels:
-    """A label names the settings that depart from the folder's usual ones, so it has one meaning there."""
+    """The labels of a folder's methods. Each names only the settings that are not the usual ones."""
 
     def __init__(self, points: Sequence[Config], methods: Iterable[tuple[str, Config]]) -> None:
         """`methods` has a method's name and own config once for each point at which it ran."""
@@ -87,7 +87,7 @@ def in_order(series: Iterable[MethodSeries]) -> list[MethodSeries]:
 
 
 def most_typical(options: Sequence[MethodSeries]) -> MethodSeries:
-    """The one whose settings are the most common: the centre, where keys were varied one at a time."""
+    """The series with the most common settings. If keys were varied one at a time, it is the base case."""
     counts = Counter(item for series in options for item in series.settings)
     return max(options, key=lambda one: (-len(one.unusual), sum(counts[item] for item in one.settings)))
 

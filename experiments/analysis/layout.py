@@ -10,8 +10,9 @@ from experiments.analysis.rows import Row, Settings, group_of, grouped, of_point
 from experiments.groups import POINT_SECTIONS
 
 Axis = tuple[str, ...]  # keys that move together
-LOOSE_POINTS = 8  # the most that one view shows of points which lie on no line
+LOOSE_POINTS = 8  # the most points in a view whose points do not lie along one axis
 OTHERS = "results"
+NOISE_FIGURE = "channel.noise_figure_db"  # tells a view in dBm from the same view in dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,15 @@ def views(rows: Sequence[Row], labels: Labels, curve_keys: Sequence[str] = ()) -
         points = grouped(mine, lambda row: pick(row.config, keys))  # noqa: B023
         for axis, members in _cover(list(points), keys):
             facet = tuple(item for item in members[0] if item[0] not in axis)
+            if NOISE_FIGURE not in swept and len({unit for *_, unit in problems}) > 1:
+                facet = (*pick(mine[0].config, [NOISE_FIGURE]), *facet)
             facet = (("problem.name", problem[0]), *facet) if len(problems) > 1 else facet
             shown = [row for member in members for row in points[member]]
             yield _view(axis, facet, shown, labels, curves)
 
 
 def _cover(points: list[Settings], keys: list[str]) -> Iterator[tuple[Axis, list[Settings]]]:
-    """Lines through the points, the longest first, until each point is on one."""
+    """Group the points into lines along one axis each, the longest first, until every point is used."""
     axes = dict.fromkeys(
         tuple(k for k in keys if group_of(k) == group_of(key)) if f"{group_of(key)}.name" in keys else (key,)
         for key in keys
@@ -126,7 +129,7 @@ def _measured(rows: Sequence[Row]) -> list[str]:
 def _read(
     name: str, block: Any, rows: Sequence[Row], warn: Callable[[str], None]
 ) -> tuple[str, list[str], list[str]]:
-    """The title, series and measures of a `report` block. A mistake in it costs a warning, not the report."""
+    """The title, series and measures of a `report` block. A mistake in it gives only a warning."""
 
     def listed(key: str, allowed: Callable[[str], bool], choices: Sequence[str]) -> list[str]:
         given = block.get(key) or []

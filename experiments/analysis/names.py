@@ -130,7 +130,7 @@ def method_name(method: str) -> str:
 
 
 def key_heading(key: str, power_unit: str) -> str:
-    """A config key above its values, as it is typed."""
+    """The heading of a config key's column in the terminal."""
     return f"{key} (dBm)" if key in POWER_KEYS and power_unit == "dBm" else key.removesuffix(".name")
 
 
@@ -190,7 +190,7 @@ def is_null(place: Settings) -> bool:
 
 
 def place_text(settings: Settings) -> str:
-    """A place on an axis, under that axis's name."""
+    """The label of one place on an axis, without the name of the axis."""
     if len(settings) != 1:
         return phrase(settings) or "default"
     key, value = settings[0]
@@ -198,7 +198,7 @@ def place_text(settings: Settings) -> str:
 
 
 def rank(value: Any) -> tuple[int, float, str]:
-    """A sort key for any config value or method: unset, numbers, the built-in names, the rest."""
+    """A sort key that puts null first, then numbers, then the built-in names, and then all others."""
     known = [*METHODS, *STRUCTURES, *LINKS]
     if value is None:
         return 0, 0, ""

@@ -1,4 +1,4 @@
-"""Read a results folder as rows: all at once, or a point at a time so that memory stays flat."""
+"""Read a results folder as rows: all at once, or one point at a time to save memory."""
 
 import json
 import math
@@ -31,7 +31,7 @@ PLAIN = [field.name for field in fields(Row) if field.name not in DERIVED]
 
 
 class Results:
-    """With `published`, results.parquet is read as it stands. Otherwise a running sweep's rows count too."""
+    """A folder's rows. With `published`, only results.parquet is read, without a running sweep's rows."""
 
     def __init__(self, folder: Path, published: bool = False) -> None:
         self.folder = folder

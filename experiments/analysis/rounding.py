@@ -6,13 +6,13 @@ from statistics import median_high
 
 from experiments.statistics import Interval
 
-MOST_DIGITS = 7  # significant; a narrower interval is rounding noise
+MOST_DIGITS = 7  # significant digits. An interval that is narrower is only rounding error.
 LONE_DIGITS = 3  # for a value without an interval
 TINY = 1e-5  # a smaller value that needs many decimals is written with an exponent
 
 
 def rounded(found: Interval, places: int | None = None) -> tuple[str, str]:
-    """Mean and half-width. By default the latter keeps one digit, or two if it starts with 1 or 2."""
+    """The mean and the half-width, which by default keeps one digit, or two if it starts with 1 or 2."""
     if math.isnan(found.mean):
         return "", ""
     if math.isnan(found.half_width):
@@ -38,7 +38,7 @@ def places_to_show(difference: float) -> int:
 
 
 def in_detail(found: Interval, least_places: int = 0) -> str:
-    """With two digits of the half-width, for a reader who has no table of differences at hand."""
+    """The mean ± two digits of the half-width, as the terminal and MLflow show it."""
     usual = 1 - _exponent(found.half_width) if _spread(found) else _places(found) if found.count else 0
     return plus_minus(found, places=max(usual, least_places) if _spread(found) or least_places else None)
 

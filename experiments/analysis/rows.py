@@ -22,7 +22,7 @@ class Conditions(NamedTuple):
     channel: frozenset[str]  # with the scorer
     problem: frozenset[str]
     rf: frozenset[str]
-    link: frozenset[str] = frozenset(["built in"])  # the code of those counts with the scorer
+    link: frozenset[str] = frozenset(["built in"])  # built-in links are hashed with the scorer
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -51,14 +51,14 @@ class Row:
     channel_note: str | None
     finished: float
     conditions: Conditions
-    inferred: bool  # the row states no conditions, so they are what the folder proves
+    inferred: bool  # the row is too old to state its conditions, so they were worked out from the folder
     experiments: tuple[str, ...]
     metrics: Columns  # the folder's, which are among the measures
     measures: dict[str, float]  # NaN where there is none
     config: Config  # shared by the rows of a point and setting
 
     def usable(self, measure: str) -> bool:
-        """Whether the figure may enter a mean: that of an infeasible or illegal design compares with none."""
+        """Whether the value may enter a mean. It may not if the design is infeasible or breaks a limit."""
         return self.status == "ok" and not self.violation and math.isfinite(self.measures[measure])
 
 

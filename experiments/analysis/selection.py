@@ -15,7 +15,7 @@ from experiments.analysis.results import Results, hashable
 from experiments.analysis.rows import Row, Settings, group_of, grouped, of_point, pick
 from experiments.groups import POINT_SECTIONS
 
-Filter = Mapping[str, Any]  # by column, a value or a list of those that will do
+Filter = Mapping[str, Any]  # for each column, the wanted value or a list of wanted values
 Drops = list[Row]  # the rows of one point and setting
 
 OF_SERIES = ("method", "point", "setting")
@@ -35,7 +35,7 @@ VALUES_SHOWN = 12
 
 
 class SelectionError(Exception):
-    """A filter names what the folder lacks, or leaves too much. The message is for the user."""
+    """A filter matches no result, or too many. The message is for the user."""
 
 
 class Selector:
@@ -93,9 +93,7 @@ class Selector:
                 series = replace(self._labels.series(first, curves, without=axis), label=label)
                 found[series] = {place: drops for place, (drops,) in places.items()}
         if not found:
-            raise SelectionError(
-                "no result passes these filters together. Remove a filter, or change its value."
-            )
+            raise SelectionError("no result matches all of these filters. Remove one, or change its value.")
         cells = _cells(found, axis)
         for place, cell in cells.items():
             differing = varying(of_point(rows[0].config) for rows in cell.values())
@@ -103,7 +101,7 @@ class Selector:
             if apart and "point" not in named:
                 raise SelectionError(
                     f"the methods{_at(place)} ran at different points, which differ in {', '.join(apart)}. "
-                    "Fix that in `where`, or name it in the methods' filters if they are meant to differ."
+                    "Choose one value in `where`. If they are meant to differ, give each method its value."
                 )
         fixed = (
             (self.column(name), hashable(value))
@@ -129,13 +127,16 @@ class Selector:
         return first.union(*others) if others else first
 
     def _test(self, name: str, given: Any) -> tuple[str, set[Any]]:
-        """A column and its wanted values. A list stands for itself where the column holds just that list."""
+        """A column and its wanted values. A list counts as one value if the column holds that very list."""
         column = self.column(name)
         held = self._index(column)
         several = isinstance(given, list) and given and hashable(given) not in held
         wanted = set()
         for value in given if several else [given]:
-            if not (found := [one for one in _spellings(value) if one in held]):
+            found = [one for one in _spellings(value) if one in held]
+            if isinstance(value, bool) and any(map(names.is_number, held)):
+                found = [one for one in found if isinstance(one, str)]  # to Python, false equals 0
+            if not found:
                 shown = names.value_text(value)
                 raise SelectionError(f"no result has {name}: {shown}. The folder has {_listed(held)}.")
             wanted.add(found[0])
@@ -181,7 +182,7 @@ def _values(row: Row, column: str) -> tuple[Any, ...]:
 def _cells(
     found: Mapping[MethodSeries, Mapping[Settings, Drops]], axis: Axis
 ) -> dict[Settings, dict[MethodSeries, Drops]]:
-    """Along a setting of one method, a method that has no such setting stands at every place."""
+    """The drops at each place. If the axis is a method's key, other methods are repeated at each place."""
     unset = pick({}, axis)
     of_methods = not any(group_of(key) in POINT_SECTIONS for key in axis)
     level = {series: mine[unset] for series, mine in found.items() if of_methods and list(mine) == [unset]}
@@ -204,7 +205,7 @@ def _ambiguity(label: str, place: Settings, rows: list[Row]) -> str:
         f"{key} ({_listed({config.get(key) for config in configs})})" for key in varying(configs)
     )
     return (
-        f"{label}{_at(place)} has {len(rows)} different points or settings in one cell. They still differ in "
+        f"{label}{_at(place)} has {len(rows)} results where only one fits. They differ in "
         f"{differing or 'their point or setting hash'}. Choose one in `where`, or in the method's filter."
     )
 

@@ -1,4 +1,4 @@
-"""The spec that the product writes for itself: every row of a folder in some figure and table."""
+"""The spec of the automatic report, which shows every row of a folder in some figure and table."""
 
 import re
 import unicodedata
@@ -23,7 +23,7 @@ SLIGHT = 1e-9  # a constraint that is never broken by more gets no panel
 SOLVERS = ("ssca", "ssca_paper")
 
 Item = dict[str, Any]  # a figure or table, as it stands in the YAML file
-Items = Iterator[tuple[str, Item]]  # each with what its name ends in
+Items = Iterator[tuple[str, Item]]  # each with the ending of its file name
 
 
 class FileNames:
@@ -72,7 +72,7 @@ def automatic_spec(source: ReportData, warn: Callable[[str], None]) -> dict[str,
 
 
 def _words(view: View) -> list[str]:
-    """What tells a view from the others of its chapter."""
+    """The words that tell a view apart from the others in its chapter."""
     facet = [(key.rpartition(".")[2], value) for key, value in view.facet if value is not None]
     axis = [key.rpartition(".")[2] for key in view.axis if facet and not key.endswith(".name")]
     return axis + [f"{key}={names.value_text(value)}".removeprefix("name=") for key, value in facet]
@@ -105,7 +105,7 @@ def _choice(source: ReportData, chapter: Chapter, view: View) -> Item:
 
 
 def _move_shared_to_top(items: list[Item]) -> Item:
-    """Moves the methods to the top of the spec, where one edit renames them all. Gives that top."""
+    """Move the methods to the top of the spec, where one edit renames them all, and return that part."""
     methods = items[0]["methods"]
     top = {"methods": methods, "reference": items[0]["reference"]}
     for item in items:
@@ -186,7 +186,7 @@ def _settings(view: View, measure: str, entries: list[TableEntry]) -> Items:
 
 
 def _point_figures(source: ReportData, entries: list[TableEntry]) -> Items:
-    """The figures that need more than the row: each for the methods that have what it shows."""
+    """Traces, checkpoints, distributions and timelines, each for the methods that have one."""
     records = source.records(row for entry in entries for row in entry.rows)
 
     def figure(kind: str, has: Callable[[Any], Any], *panels: str, y: str = "") -> Items:

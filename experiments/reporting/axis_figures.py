@@ -1,4 +1,4 @@
-"""The figures of a comparison: curves, differences and bars. Off a numeric axis, a curve becomes dots."""
+"""The figures of a comparison: curves, differences and bars. Without a numeric x, a curve becomes dots."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from experiments.analysis import caveats, names
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.rows import Settings, grouped
 from experiments.reporting.canvas import Canvas, PanelText
+from experiments.reporting.styles import CHARACTERS_AN_INCH
 from experiments.reporting.text import MathText, join_text
 from experiments.statistics import Interval, interval
 
@@ -43,7 +44,7 @@ def difference(canvas: Canvas) -> PanelText:
 
 
 def bars(canvas: Canvas) -> PanelText:
-    """Hatches tell the methods apart in greyscale."""
+    """Draw the means as bars, with hatches that tell the methods apart in greyscale."""
     (found, label), view, axes = _means(canvas), canvas.selected.view, canvas.axes
     series = [one for one in view.series if any(entry.series == one for entry in found)]
     places = {place: number for number, place in enumerate(view.cells)}
@@ -59,8 +60,11 @@ def bars(canvas: Canvas) -> PanelText:
         if canvas.intervals != "none":
             canvas.error_bars(x, mean, high - mean, "black")
         _ring(canvas, entry, x, mean)
-    axes.set_xticks(list(places.values()), [canvas.tick(place) if place else "" for place in places])
-    axes.tick_params(axis="x", length=0)
+    ticks = [canvas.tick(place) if place else "" for place in places]
+    crowded = len(ticks) * max(map(len, ticks)) > CHARACTERS_AN_INCH * axes.bbox.width / axes.figure.dpi
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axes.set_xticks(list(places.values()), ticks, **slant)
+    axes.tick_params(axis="x", color="none")
     axes.grid(False, axis="x")
     _count_drops(canvas, found, places)
     return PanelText(canvas.selected.axis_label if view.axis else "", label, canvas.caption(label, label))
@@ -70,7 +74,7 @@ def _means(canvas: Canvas) -> tuple[Found, str]:
     measure = canvas.measure
     entries = canvas.entries(measure)
     found = {entry: entry.mean for entry in entries if entry.used}
-    canvas.require(entries, list(found), f"a usable {measure}")
+    canvas.require(entries, list(found), f"a usable value of {measure}")
     return found, canvas.selected.measure_label(measure)
 
 
@@ -89,7 +93,7 @@ def _ring(canvas: Canvas, entry: TableEntry, x: float, y: float) -> None:
 
 
 def _curves(canvas: Canvas, found: Found) -> None:
-    """Unranked means are ringed, and not joined to the curve."""
+    """Draw the curves. A mean that is not ranked gets a ring, and is not joined to its curve."""
     view = canvas.selected.view
     x = canvas.number_axis(list(view.cells))
     by_series = grouped(found, lambda entry: entry.series)
@@ -165,6 +169,6 @@ def _dots(canvas: Canvas, found: Found) -> None:
 
 
 def _shortened(text: str) -> str:
-    """Mathematics is never cut."""
+    """The end of a long label. A label with mathematics stays whole."""
     whole = len(text) <= LONGEST_TICK or (isinstance(text, MathText) and "$" in text)
     return text if whole else f"…{text[1 - LONGEST_TICK :]}"

@@ -43,7 +43,7 @@ class Report:
         self._sections[section].tables.append(table)
 
     def add(self, asked: spec.Spec, own: bool) -> None:
-        """The user is told where their `own` spec does not get what it asks for."""
+        """Make the spec's tables and figures. A user's `own` spec gets warnings about what is missing."""
         resolver = SpecResolver(self._source, asked)
 
         def select(
@@ -63,7 +63,7 @@ class Report:
                 made = tables.build(name, table, found := select(key, table, table.columns, section))
             self.add_table(section, made)
             if not table.width and latex.width_of(made) == "page":
-                found.warn("it needs two IEEE columns, so it is a table*. `width: column` would split it.")
+                found.warn("it needs two IEEE columns, so it is a table*. To split it, set `width: column`.")
         with matplotlib.style.context(["default", PARAMETERS]):  # whatever the user's matplotlibrc says
             for name, figure in asked.figures.items():
                 with _errors_named(key := f"figures.{name}"):

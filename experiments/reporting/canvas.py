@@ -26,7 +26,7 @@ MARKERS = 8  # on a curve of many points
 
 
 class PanelText(NamedTuple):
-    """What a panel says of itself, unless the spec says otherwise."""
+    """A panel's default labels and caption."""
 
     x_label: str
     y_label: str
@@ -45,7 +45,7 @@ class Canvas:
         self.sideways = False  # the measure runs along the x axis, as for dots
 
     def entries(self, measure: str) -> list[TableEntry]:
-        """Those that the panel does not hide. Each call gives the same objects."""
+        """The entries that the panel does not hide. Each call returns the same objects."""
         if measure not in self._entries:
             labels = [series.label for series in self.selected.view.series]
             hidden = [check_choice(one, labels, "one of this figure's methods") for one in self.panel.hide]
@@ -56,7 +56,7 @@ class Canvas:
     def curve(
         self, x: Sequence[float], found: Sequence[Interval], label: str | None = None, **style: Any
     ) -> None:
-        """Means from left to right, with 95% intervals. One without neighbours gets a bar, not a band."""
+        """Draw means with their 95% intervals. A mean without neighbours gets a bar, not a band."""
         order = np.argsort(x, kind="stable")
         along = np.asarray(x, dtype=float)[order]
         mean, low, high, _ = np.array(found, dtype=float)[order].T
@@ -132,15 +132,15 @@ class Canvas:
     def require(
         self, entries: Sequence[TableEntry], drawn: Sequence[TableEntry], what: str, hint: str = ""
     ) -> None:
-        """A panel needs something to show, and says which of its methods it lacks."""
+        """Raise an error if nothing was drawn, and warn about each method that was not drawn."""
         if not drawn:
-            raise SpecError(f"none of its methods has {what}.{hint}")
+            raise SpecError(f"none of its methods has {what}.{hint or ' Choose other methods or points.'}")
         labels = {entry.series.label for entry in drawn}
         if lacking := dict.fromkeys(one.series.label for one in entries if one.series.label not in labels):
-            self.selected.warn(f"left out, without {what}: {'; '.join(lacking)}.{hint}")
+            self.selected.warn(f"it shows only methods with {what}, so it lacks {'; '.join(lacking)}.{hint}")
 
     def caption(self, subject: str, label: str = "", paired: bool = False) -> str:
         """`label` names the measure, whose unit may need a note."""
-        means = "Means." if self.intervals == "none" else "Means with 95% intervals."
-        note = f"Paired by drop. {means}" if paired else means + caveats.unit_note(label)
+        note = "Values are means" + " with 95% confidence intervals" * (self.intervals != "none") + "."
+        note += " Differences are taken drop by drop." if paired else caveats.unit_note(label)
         return join_text(self.selected.caption(subject), ". ", note)

@@ -64,21 +64,21 @@ class SelectedResults:
         """The names of the numeric columns, the folder's metrics among them."""
         return list(self.source.rows[0].measures)
 
-    def _power_unit(self, needed: bool) -> str:
-        """The rows' unit of power. Where an axis shows powers, it is `needed`, and all must share it."""
-        units = {row.power_unit for row in self.view.rows} if needed else {"dB"}
-        if len(units) > 1:
+    def __post_init__(self) -> None:
+        if any(key in names.POWER_KEYS for key in self.view.axis):
+            self._require_one_power_unit()
+
+    def _require_one_power_unit(self) -> None:
+        if len({row.power_unit for row in self.view.rows}) > 1:
             raise SpecError(
-                "mixes powers in dBm with powers in dB over the noise. "
+                "it mixes powers in dBm with powers in dB over the noise. "
                 "Choose one, as in `where: {power_unit: dBm}`."
             )
-        return units.pop()
 
     @property
     def axis_label(self) -> MathText:
-        """With the paper's symbol in italics."""
-        axis = self.view.axis
-        name = names.axis_name(axis, self._power_unit(any(key in names.POWER_KEYS for key in axis)))
+        """The name of the x axis, with a symbol such as K in italics."""
+        name = names.axis_name(self.view.axis, self.view.rows[0].power_unit)
         return (
             MathText(re.sub(r" ([KMS])$", r" $\1$", name)) if name in names.AXES.values() else join_text(name)
         )
@@ -87,12 +87,16 @@ class SelectedResults:
         entries = compare(self.view, check_choice(measure, self.measures, "a numeric column"))
         objectives = {(row.objective_label, row.maximise) for row in self.view.rows}
         if measure == "objective" and len(objectives) > 1:
-            raise SpecError("mixes different objectives. Choose one problem, or a column such as sum_rate.")
+            raise SpecError(
+                f"it mixes different objectives: {'; '.join(sorted(label for label, _ in objectives))}. "
+                "Choose one problem or power_unit in `where`, or show a column such as sum_rate."
+            )
         self.compared.extend(entries)
         return entries
 
     def measure_label(self, measure: str) -> str:
-        self._power_unit(measure == "power_db")
+        if measure == "power_db":
+            self._require_one_power_unit()
         return names.measure(measure, self.view.rows[0]).label
 
     def caption(self, subject: str) -> MathText:
@@ -100,8 +104,10 @@ class SelectedResults:
         axis = re.sub(r"^[A-Z](?=[a-z])", lambda first: first[0].lower(), self.axis_label)
         facet = tuple(item for item in self.view.facet if item[1] is not None)
         along = MathText(f" by {axis}" if self.view.axis else "")
-        in_dbm = any(key in names.POWER_KEYS for key, _ in facet) and self.view.rows[0].power_unit == "dBm"
-        fixed = f", at {names.overrides(facet)}{' (powers in dBm)' * in_dbm}" if facet else ""
+        units = sorted({row.power_unit for row in self.view.rows})
+        fixed = f", at {names.overrides(facet)}" if facet else ""
+        if units != ["dB"] and any(key in names.POWER_KEYS for key, _ in facet):
+            fixed += f" (powers in {' or '.join(units)})"
         return join_text(subject, along, fixed)
 
 
@@ -133,11 +139,11 @@ class SpecResolver:
         by_label = {with_latex(label, one.latex): one.filter for label, one in methods.items()}
         view = selector.view(by_label, where, axis, reference)
         if paired and reference and view.reference.label != reference:
-            raise SpecError(f"the reference, {reference}, has no result here.")
+            raise SpecError(f"the reference, {reference}, has no result here. Change `reference` or `where`.")
         if absent := [label for label in methods if label not in {one.label for one in view.series}]:
-            warn(f"no result of {'; '.join(map(plain_text, absent))} passes its filters.")
+            warn(f"no result of {'; '.join(map(plain_text, absent))} matches `where`, so it is left out.")
         if len(axis) == 1 and (others := confounded_keys(view)):
-            warn(f"{', '.join(others)} also changes along {axis[0]}.")
+            warn(f"{', '.join(others)} also changes along {axis[0]}, and may cause what you see.")
         shared = all(self._methods.get(label) is one for label, one in methods.items())
         styles = self._styles if shared else self._styled(methods)
         numbers = {label: number for number, label in enumerate(styles)}
@@ -164,7 +170,7 @@ class SpecResolver:
             except SelectionError as error:
                 raise SpecError(f"methods.{label}: {error}") from None
             if not found:
-                raise SpecError(f"methods.{label}: no result has all of these values together.")
+                raise SpecError(f"methods.{label}: no result has all of these values. Remove or change one.")
             owners[label] = found[0][0].method, method
         return assign_styles(owners)
 
@@ -173,6 +179,6 @@ def check_choice(name: str, known: Iterable[str], what: str) -> str:
     choices = list(known)
     if name not in choices:
         close = difflib.get_close_matches(name, choices, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"Use {'; '.join(choices)}."
+        hint = f"Did you mean {close[0]}?" if close else f"Use one of these: {'; '.join(choices)}."
         raise SpecError(f"{name} is not {what}. {hint}")
     return name

@@ -16,7 +16,7 @@ from experiments.reporting import axis_figures, point_figures, scales, spec
 from experiments.reporting.canvas import Canvas, PanelText
 from experiments.reporting.data import SelectedResults
 from experiments.reporting.spec import SpecError
-from experiments.reporting.styles import POINTS, WIDTHS, Fonts
+from experiments.reporting.styles import CHARACTERS_AN_INCH, POINTS, WIDTHS, Fonts
 from experiments.reporting.text import join_text
 
 ALONG_AN_AXIS = {
@@ -33,7 +33,6 @@ AT_A_POINT = {
 }
 KINDS = ALONG_AN_AXIS | AT_A_POINT
 HEIGHT, STACKED_HEIGHT = 2.2, 1.6  # inches, of a row of panels
-CHARACTERS_AN_INCH = 17  # of a label along the y axis
 TEX_POINT = 1 / 72.27  # inches
 
 
@@ -85,7 +84,7 @@ def render(name: str, drawing: Figure, caption: str, width: str) -> RenderedFigu
 
 
 def _apply_axis_options(canvas: Canvas, words: PanelText) -> None:
-    """The spec's labels, scales and ranges, over the panel's own."""
+    """Apply the spec's labels, scales and ranges, in place of the panel's defaults."""
     axes, panel, text = canvas.axes, canvas.panel, canvas.fonts.text
     y_label = text(words.y_label if panel.y_label is None else panel.y_label)
     if "$" not in y_label:
@@ -100,8 +99,8 @@ def _apply_axis_options(canvas: Canvas, words: PanelText) -> None:
     ):
         if name == "y" and panel.kind == "cdf":
             values = values[values > 0]  # each curve starts from 0, which needs no place
-        if name == "x" and panel.kind in ALONG_AN_AXIS and not canvas.sideways:
-            log = False  # its scale and ticks follow from the places
+        if name == "x" and panel.kind in (*ALONG_AN_AXIS, "checkpoints") and not canvas.sideways:
+            log = False  # these kinds choose their own scale and ticks
         if log:
             scales.make_logarithmic(axes, name, [*values, *(limits or ())])
         axis = getattr(axes, f"{name}axis")
@@ -131,7 +130,7 @@ def _draw_inset(canvas: Canvas, asked: spec.InsetSpec) -> None:
 
 
 def _legend(drawing: Figure, figure: spec.FigureSpec, canvases: list[Canvas], fonts: Fonts) -> None:
-    """Outside the panels, it takes as many columns as fit, and the figure grows to hold it."""
+    """Add the legend. Outside the panels, it takes as many columns as fit, and the figure grows."""
     kinds: dict[str, dict[type, Artist]] = {}  # a method that is a curve here and a bar there shows both
     for canvas in canvases:
         for label, handle in canvas.legend.items():

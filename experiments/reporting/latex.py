@@ -42,10 +42,11 @@ MACRO_HEAD = r"""% \thp{TABLE}{METHOD}{COLUMN} is a mean, rounded as in its tabl
 \providecommand{\thpdefine}[5]{%
   \expandafter\gdef\csname thp/\detokenize{#1/#2/#3/#4}\endcsname{#5}}
 """
+TIMES_TEN = r"\\ensuremath{{\\times}10^{-\1}}"  # replaces the "e-9" of a tiny number
 SIZE = 8  # points: IEEEtran's \footnotesize
 PADDING = 6  # the fewest points between columns
 MARGIN = 1.02  # for what the estimate misses
-NAMES = 0.45  # of the width, past which the first column's text is wrapped
+NAMES = 0.45  # the first column's text is wrapped if it takes more than this share of the width
 CITATION = 2.0  # ems that a reference such as [12] takes
 RULE = 0.55  # lines that a rule takes
 LINES_A_FLOAT = 50  # what fits a column of an IEEE page, with the caption and notes
@@ -54,7 +55,7 @@ HEAD_LINES = 4  # that a further block takes besides its own
 
 
 def escape(text: str) -> str:
-    """For pdfLaTeX. Text prints as it stands, and a character that has no glyph as its code point."""
+    """Escape text for pdfLaTeX. A character that it lacks is printed as its Unicode number."""
     return " ".join(_escaped(text).split())
 
 
@@ -95,6 +96,8 @@ def _character(char: str) -> str:
 
 def _cell(cell: TableCell, align: str) -> str:
     text = "\\raggedright " * (align == "p") + escape(cell.text)
+    if align == "r":  # a number
+        text = re.sub(r"(?<=\d)e\$-\$(\d+)", TIMES_TEN, text)
     return (f"\\textbf{{{text}}}" if cell.bold else text) + _marks(cell.marks)
 
 
@@ -150,7 +153,7 @@ def macros(tables: Iterable[ReportTable]) -> str:
         methods = _macro_keys(number.method for number in table.numbers)
         columns = _macro_keys(number.column for number in table.numbers)
         for number in table.numbers:
-            digits = number.digits.replace("-", r"\ensuremath{-}")
+            digits = re.sub(r"e-(\d+)", TIMES_TEN, re.sub("^-", r"\\ensuremath{-}", number.digits))
             arguments = number.what, table.name, methods[number.method], columns[number.column], digits
             lines.append("\\thpdefine" + "".join(f"{{{argument}}}" for argument in arguments) + "\n")
     return MACRO_HEAD + "".join(lines)
@@ -205,7 +208,7 @@ def floats(table: ReportTable) -> Iterator[list[ReportTable]]:
 
 
 def _blocks(table: ReportTable) -> Iterator[ReportTable]:
-    """Runs of columns that fit, as even as can be, each with the first column."""
+    """Cut a wide table into blocks of about equal width. Each block repeats the first column."""
     if "p" in table.align:
         yield table
         return
@@ -238,7 +241,7 @@ def _runs(widths: list[float], room: float) -> list[list[int]]:
 
 
 def _parts(lines: list[Line], most: int) -> Iterator[list[Line]]:
-    """Runs of at most so many lines, cut between groups where there are any."""
+    """Cut the lines into parts of at most `most` lines, between groups if possible."""
     while True:
         heights = accumulate(1 + RULE * line.starts_group for line in lines)
         room = sum(height <= most for height in heights)
@@ -251,7 +254,7 @@ def _parts(lines: list[Line], most: int) -> Iterator[list[Line]]:
 
 
 def _widths(table: ReportTable) -> list[float]:
-    """Of each column with its padding, in points."""
+    """The width of each column with its padding, in points."""
     widths = [
         PADDING
         + MARGIN
@@ -271,6 +274,7 @@ def _width(cell: TableCell) -> float:
         for piece, mathematics in split_math(cell.text)
     )
     citations = _escaped(cell.text).count(r"\cite") if has_latex(cell.text) else 0
+    ems += 1.1 * cell.text.count("e\N{MINUS SIGN}")  # TIMES_TEN is that much wider
     return SIZE * (ems + 0.6 * len(cell.marks) + CITATION * citations)
 
 

@@ -21,6 +21,7 @@ from thp.simulation.outcome import Outcome, Performance
 CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
 BEAM_RANGE = 30  # dB below the highest peak
 RULE: dict[str, Any] = {"color": "0.4", "linewidth": 0.5}
+OLDER_RESULTS = " If the results come from an older release, run their sweep again."
 DISTRIBUTIONS = {
     "user_rates": "User's rate (bit/s/Hz)",
     "user_throughput": "User's throughput (Mbit/s)",
@@ -30,7 +31,7 @@ DISTRIBUTIONS = {
 
 
 def trace(canvas: Canvas) -> PanelText:
-    """Over every drop that has a design, infeasible ones included."""
+    """Draw the solvers' traces, over every drop that has a design, even an infeasible one."""
     field = check_choice(canvas.panel.y or "objective", ("objective", "constraint"), "in a trace")
 
     def read(outcome: Outcome) -> Any:
@@ -40,41 +41,47 @@ def trace(canvas: Canvas) -> PanelText:
     for entry, drops in _read_drops(canvas, read, "a trace", every=True).items():
         _draw(canvas, entry, curves.trace(drops))
     label = "Worst constraint" if field == "constraint" else canvas.selected.measure_label(field)
-    return PanelText("Iteration", label, canvas.caption("The methods' own estimates by iteration", label))
+    return PanelText(
+        "Iteration", label, canvas.caption("Each method's own estimate in each iteration", label)
+    )
 
 
 def checkpoints(canvas: Canvas) -> PanelText:
     figure = check_choice(canvas.panel.y or "objective", Performance.__dataclass_fields__, "in a checkpoint")
     found = _read_drops(canvas, lambda outcome: outcome.checkpoints or None, "checkpoints", every=True)
     last = max(drop[-1].frame for drops in found.values() for drop in drops)
-    closing = last * (1 + 2 * CLOSING_GAP)
+    ticks = sorted({round(last * share / 4) for share in range(5)})
+    rule, closing = last * (1 + CLOSING_GAP * np.array([1, 2]))
+    if canvas.panel.x_log:
+        canvas.axes.set_xscale("log")
+        ticks = [10**power for power in range(len(str(last)))]
+        rule, closing = last * max(last, 2) ** (CLOSING_GAP * np.array([1, 2]))
     for entry, drops in found.items():
         during, closed = curves.checkpoints(drops, figure)
         _draw(canvas, entry, during)
         canvas.curve([closing], [closed], **canvas.selected.styles[entry.series])
-    canvas.axes.axvline(last * (1 + CLOSING_GAP), **RULE)
-    ticks = sorted({round(last * share / 4) for share in range(5)})
+    canvas.axes.axvline(rule, **RULE)
+    canvas.axes.set_xticks([], minor=True)
     canvas.axes.set_xticks([*ticks, closing], [*map(str, ticks), "closed"])
-    subject = "The buildable design on held-out frames, while training and after the closing step"
+    subject = "The design, rated on the scoring frames during training and after the closing step"
     label = canvas.selected.measure_label(figure)
     return PanelText("Frames seen", label, canvas.caption(subject, label))
 
 
 def timeline(canvas: Canvas) -> PanelText:
     check_choice(canvas.panel.y or "sum_rate", ["sum_rate"], "in a timeline")
-    hint = " Results from before timelines were stored get one when they are swept again."
-    found = _read_drops(canvas, lambda outcome: outcome.timeline, "a timeline", hint=hint)
+    found = _read_drops(canvas, lambda outcome: outcome.timeline, "a timeline", hint=OLDER_RESULTS)
     for entry, drops in found.items():
         train = entry.rows[0].config["superframe.train"]
         _draw(canvas, entry, curves.timeline(drops, train, canvas.panel.average))
         canvas.axes.axvline(train + 0.5, **RULE, zorder=1)
-    canvas.axes.set_xlim(left=0)
+    canvas.axes.set_xlim(left=1 if canvas.panel.x_log else 0)
     subject = "The sum rate delivered over the super-frame, with a line where training ends"
     return PanelText("Frame", "Delivered sum rate (bit/s/Hz)", canvas.caption(subject))
 
 
 def cdf(canvas: Canvas) -> PanelText:
-    """Of the users' means or of single samples in all drops, or of a column over the drops."""
+    """Draw the distribution of the users' means, of single samples, or of a column over the drops."""
     y = canvas.panel.y or "user_rates"
     check_choice(y, [*DISTRIBUTIONS, *canvas.selected.measures], "a distribution or a numeric column")
     if y in DISTRIBUTIONS:
@@ -82,7 +89,7 @@ def cdf(canvas: Canvas) -> PanelText:
     else:
         entries, label = canvas.entries(y), canvas.selected.measure_label(y)
         found = {one: [np.array([row.measures[y]]) for row in one.used] for one in entries if one.used}
-        canvas.require(entries, list(found), f"a usable {y}")
+        canvas.require(entries, list(found), f"a usable value of {y}")
     cdfs = {entry: curves.cdf(drops) for entry, drops in found.items()}
     for entry, curve in cdfs.items():
         _draw(canvas, entry, curve, drawstyle="steps-post")
@@ -94,11 +101,12 @@ def cdf(canvas: Canvas) -> PanelText:
 
 def _read_distribution(canvas: Canvas, name: str) -> dict[TableEntry, list[Any]]:
     """The values of one of DISTRIBUTIONS in each drop."""
-    hint = " Results of an older release get them when they are swept again."
     if name == "sample_rates":
-        return _read_drops(canvas, lambda outcome: outcome.rate_quantiles, "samples' rates", hint=hint)
+        return _read_drops(
+            canvas, lambda outcome: outcome.rate_quantiles, "samples' rates", hint=OLDER_RESULTS
+        )
     if name == "sample_sinr":
-        return _read_drops(canvas, _sinr_db, "samples' SINRs above 0", hint=hint)
+        return _read_drops(canvas, _sinr_db, "samples' SINRs above 0", hint=OLDER_RESULTS)
     found = _read_drops(canvas, lambda outcome: outcome.user_rates, "users' rates")
     for entry in found if name == "user_throughput" else ():
         if not (bandwidth := bandwidth_mhz(entry.rows[0].config)):
@@ -108,7 +116,7 @@ def _read_distribution(canvas: Canvas, name: str) -> dict[TableEntry, list[Any]]
 
 
 def _sinr_db(outcome: Outcome) -> Any:
-    """A stream with no power stands at minus infinity."""
+    """The SINR quantiles in dB. A stream with no power gives minus infinity."""
     if outcome.sinr_quantiles is None or not outcome.sinr_quantiles.any():
         return None
     with np.errstate(divide="ignore"):
@@ -116,7 +124,7 @@ def _sinr_db(outcome: Outcome) -> Any:
 
 
 def beams(canvas: Canvas) -> PanelText:
-    """For one drop: the lowest seed on which the most methods have a design.
+    """Draw the beam patterns of one drop: the lowest seed on which the most methods have a design.
 
     It shows the base station's side, or the side of the user that the panel names.
     """
@@ -136,7 +144,7 @@ def beams(canvas: Canvas) -> PanelText:
     )
     first = next(iter(shown.values()))
     if any(_channel_settings(record) != _channel_settings(first) for record in shown.values()):
-        raise SpecError("its methods ran on different channels or sizes, so they have no users in common.")
+        raise SpecError("its methods ran on different channels or sizes. Choose one point in `where`.")
     gains = [patterns.pattern(record, user) for record in shown.values()]
     for entry, gain in zip(shown, gains, strict=True):
         _draw(canvas, entry, curves.Curve(ANGLES.tolist(), [interval([y]) for y in gain]), linewidth=0.7)
@@ -147,7 +155,7 @@ def beams(canvas: Canvas) -> PanelText:
         code = selected.source.sweeps.get(first.sweep, {}).get("code")
         users = patterns.angular_powers(first, patterns.scoring_samples(first, code), user)
     except patterns.NoChannel as error:
-        selected.warn(f"drawn without the users: {error}.")
+        selected.warn(f"the users are not drawn, because {error}.")
     else:
         for power in users:
             shape = canvas.axes.fill_between(ANGLES, -200, power, color="0.8", linewidth=0, zorder=0.4)

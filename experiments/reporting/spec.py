@@ -31,6 +31,7 @@ Corner = Literal[
     "lower center",
 ]
 MOST_MISTAKES = 5
+LABEL_KEYS = re.compile("(x|y|null|columns)_label|title|caption|text|section|reference|hide|methods")
 HEADING = """\
 # A report's spec: edit it, then give it to the report command with --spec. See docs/reference/spec.md.
 # A figure's kind is curve, difference, bars, cdf, trace, checkpoints, timeline or beams.
@@ -43,6 +44,8 @@ HINTS = {
 SHAPES = {
     "missing": "must be given",
     "too_short": "must not be empty",
+    "bool_parsing": "must be true or false",
+    "string_type": "must be text. Put it in single quotes",
     "dict_type": "must hold `key: value` pairs",
     "model_type": "must hold `key: value` pairs",
 }
@@ -51,9 +54,7 @@ SHAPES = {
 def _label(text: str) -> MathText:
     formulae = "".join(piece for piece, mathematics in split_math(MathText(text)) if mathematics)
     if any(unicodedata.category(char) in ("Cc", "Zl", "Zp") for char in formulae):
-        raise ValueError(
-            r"has a backslash between double quotes, which YAML takes for an escape. Write '$\beta$'"
-        )
+        raise ValueError(r"has a backslash between double quotes. Use single quotes, as in '$\beta$'")
     if formulae.count("{") - formulae.count(r"\{") != formulae.count("}") - formulae.count(r"\}"):
         raise ValueError("has unmatched braces in its mathematics")
     if re.search(r"(?<!\\)[%#]", formulae):
@@ -196,7 +197,7 @@ class PanelSpec(SelectionSpec):
 
 
 class FigureSpec(PanelSpec):
-    """Its own keys are those of each panel that does not set them."""
+    """A figure. Its keys are the defaults of its panels."""
 
     panels: list[PanelSpec] = Field(default=[], max_length=12)
     across: int | None = Field(default=None, ge=1)  # panels in a row
@@ -234,8 +235,8 @@ class TableSpec(SelectionSpec):
     def _one_kind_of_column(self) -> Self:
         if len(self.value) > 1 and (self.columns or self.kind not in ("means", "difference")):
             raise ValueError(
-                "has several entries in `value`, which needs `kind: means` or `kind: difference`, "
-                "and no `columns`. Change those keys, or keep one value"
+                "has several entries in `value`. Keep one, or remove `columns` and use the kind means or "
+                "difference"
             )
         return self
 
@@ -247,15 +248,11 @@ class Spec(SelectionSpec):
     @model_validator(mode="after")
     def _distinct_files(self) -> Self:
         if not self.figures and not self.tables:
-            raise ValueError(
-                "asks for no `figures` and no `tables`. "
-                "Add at least one figure or table under one of those keys"
-            )
+            raise ValueError("the spec asks for no `figures` and no `tables`. Add at least one")
         for names in (self.figures, self.tables):
             if len({unicodedata.normalize("NFC", name).casefold() for name in names}) < len(names):
                 raise ValueError(
-                    "has names that differ only in case, which some file systems take for one. "
-                    "Rename one of them"
+                    "two names differ only in upper and lower case, so they may share a file. Rename one"
                 )
         return self
 
@@ -265,16 +262,22 @@ class SpecError(Exception):
 
 
 class _Loader(yaml.SafeLoader):
-    """Keys stay as they were typed, even `No` and `1.10`, and none may stand twice."""
+    """Keys and labels stay as they were typed, even `No`, `3:1` and `1.10`. A key may not be repeated."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
             if isinstance(key, yaml.ScalarNode) and key.tag != "tag:yaml.org,2002:merge":
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(None, None, f"{key.value} stands twice", key.start_mark)
+                    raise yaml.MarkedYAMLError(
+                        None, None, f"{key.value} is given twice. Remove or rename one", key.start_mark
+                    )
                 seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"
+                key.tag = self.DEFAULT_SCALAR_TAG
+                for one in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                    typed = one.tag.endswith((":int", ":float", ":bool")) and one.value.lower() != "false"
+                    if typed and LABEL_KEYS.fullmatch(key.value):
+                        one.tag = self.DEFAULT_SCALAR_TAG
         return super().construct_mapping(node, deep)
 
 
@@ -292,15 +295,15 @@ def read_spec(path: Path) -> Spec:
         text = stored.decode(json.detect_encoding(stored))  # UTF-8 or UTF-16, with or without a mark
         content = yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)  # as pasted from a web page
     except OSError as error:
-        raise SpecError(f"cannot be read: {error.strerror}.") from None
+        raise SpecError(f"the file cannot be read: {error.strerror}.") from None
     except (UnicodeError, yaml.reader.ReaderError):
-        raise SpecError("is not UTF-8 text. Save it as UTF-8.") from None
+        raise SpecError("the file is not UTF-8 text. Save it as UTF-8.") from None
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = "".join(f" {hint}" for char, hint in HINTS.items() if char in str(error.problem))
         raise SpecError(f"{line}{error.problem}.{hint}") from None
     except RecursionError:
-        raise SpecError("is nested too deeply.") from None
+        raise SpecError("the file is nested too deeply.") from None
     try:
         return Spec.model_validate({} if content is None else content)
     except pydantic.ValidationError as error:
@@ -315,18 +318,22 @@ def spec_text(content: Mapping[str, Any]) -> str:
 
 def _mistake(error: Mapping[str, Any]) -> str:
     steps = [str(step) for step in error["loc"] if step != "[key]"]
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    message = (
+        error["msg"].removeprefix("Value error, ").replace("Input should", "must").partition(", unable")[0]
+    )
     text = SHAPES.get(error["type"], message)
     if error["type"] == "extra_forbidden":
         known = list(_part(steps[:-1]).model_fields)
         close = difflib.get_close_matches(steps[-1], known, 1)
         text = f"is not a key here. {f'Did you mean {close[0]}?' if close else 'Use ' + ', '.join(known)}"
+        if error["input"] is None and not close:
+            text = "is not a key. Inside { }, a comma ends a value, so put text that has one in single quotes"
     key = ".".join(step if step.isprintable() else repr(step) for step in steps)
     return f"{key} {text}".strip() + "." * (text[-1] not in "?.")
 
 
 def _part(steps: list[str]) -> type[SpecModel]:
-    """The kind of part that these keys lead to."""
+    """The model class of the part of a spec that these keys lead to."""
     if not steps:
         return Spec
     if steps[-1] in ("style", "inset") and len(steps) > 2:

@@ -19,6 +19,7 @@ from experiments.reporting.text import split_math
 
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as IEEE asks of images
 POINTS = {"column": 252, "page": 516}  # IEEEtran's own, which are a little less
+CHARACTERS_AN_INCH = 17  # of a label
 PARAMETERS: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 8,
@@ -79,15 +80,16 @@ USUAL: list[str] = PARAMETERS["font.family"]
 
 
 def default_style(name: str) -> dict[str, Any]:
-    """Matplotlib's line properties. Those of a plug-in come from a hash, so no other method changes them."""
+    """Matplotlib's line properties for a method. Those of a plug-in come from a hash of its name."""
     number = zlib.crc32(name.encode())
     spare = SPARE_COLOURS[number % 7], SPARE_MARKERS[number // 7 % 8], ("-", *DASHES[:4])[number // 56 % 5]
     colour, marker, dashes = BUILT_IN.get(name, spare)
-    return {"color": colour, "marker": marker, "linestyle": dashes, "fillstyle": "full"}
+    fill = "none" if name in BUILT_IN and marker in SPARE_MARKERS else "full"  # so no plug-in looks the same
+    return {"color": colour, "marker": marker, "linestyle": dashes, "fillstyle": fill}
 
 
 def assign_styles(methods: Mapping[str, tuple[str, MethodSpec]]) -> dict[str, dict[str, Any]]:
-    """By label, from each one's method name and its entry in the spec.
+    """The style of each label, from its method's name and its entry in the spec.
 
     The first setting of a method has the method's own style. Each further one, and a plug-in that would look
     like another method, gets the least used colour, marker and dashes, and every second one open markers.

@@ -1,4 +1,4 @@
-"""The tables of a spec. Each is worked out a line a method and place, then laid out wide, as papers do."""
+"""The tables of a spec. Each is first made long, with one line for each method and place, and then wide."""
 
 import math
 from collections import Counter
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from experiments.analysis import caveats, names
-from experiments.analysis.comparison import TableEntry, spans_decades
+from experiments.analysis.comparison import TableEntry
 from experiments.analysis.curves import LARGEST, closing_step, exponents
 from experiments.analysis.rounding import common_places, plus_minus, rounded
 from experiments.analysis.rows import Row, grouped
@@ -20,7 +20,8 @@ from experiments.statistics import Interval, interval
 
 STATUSES = ("ok", "failed", "infeasible", "skipped", "violations", "outdated")
 SIGNED = ("difference", "change")
-MOST_EXCLUSIONS = 8  # spelt out under a wide table
+MOST_EXCLUSIONS = 8  # methods whose missing drops are listed under a wide table
+BOLD = " Bold marks a method that beats each rival with 95% confidence, in a paired test."
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,9 @@ def build(name: str, asked: spec.TableSpec, selected: SelectedResults) -> Report
     along = bool(selected.view.axis) and asked.kind != "exponents"
     detail = _long(name, caption, content, asked, selected, along)
     table = _wide(detail, content, asked, selected) if along or len(asked.value) > 1 else detail
+    if any(cell.bold for line in table.lines for cell in line.cells):
+        (_, summary), *notes = table.notes
+        table = replace(table, notes=[("", summary + BOLD), *notes])
     if not asked.notes:
         lines = [replace(line, cells=[replace(one, marks="") for one in line.cells]) for line in table.lines]
         table = replace(table, lines=lines, notes=[])
@@ -95,12 +99,11 @@ def _comparison(asked: spec.TableSpec, selected: SelectedResults) -> TableConten
     label = selected.measure_label(asked.value[0]) if len(asked.value) == 1 else "Mean"
     headings = {"mean": label, "difference": join_text("Minus ", reference)}
     headings |= {"shortfall": "Shortfall"} if targets else {}
-    summary = f"{_about(asked)}, over the drops that the methods share.{caveats.unit_note(label)}"
+    summary = f"{_about(asked)} The methods are compared on the same drops."
+    summary += caveats.unit_note(" ".join(map(selected.measure_label, asked.value)))
     if asked.kind == "difference" or not (view.axis or len(asked.value) > 1):
-        summary += " Differences are paired by drop."
-    if asked.bold and any(entry.winner for entry in entries):
-        summary += " Bold: ahead of each rival, drop by drop, at the 95% level."
-    subject = label if len(asked.value) == 1 else "The methods compared"
+        summary += " Differences are taken drop by drop."
+    subject = label if len(asked.value) == 1 else "Comparison of the methods"
     if asked.kind == "difference":
         subject = join_text(subject, " minus that of " if len(asked.value) == 1 else " with ", reference)
     shown = "difference" if asked.kind == "difference" else "mean"
@@ -110,11 +113,11 @@ def _comparison(asked: spec.TableSpec, selected: SelectedResults) -> TableConten
 def _closing(asked: spec.TableSpec, selected: SelectedResults) -> TableContent:
     """The online methods' figures before and after the closing step, on the comparison's drops."""
     if asked.value != ["objective"]:
-        raise SpecError("the closing step is shown for the objective alone. Leave out `value`.")
+        raise SpecError("the closing step is shown only for the objective. Remove `value`.")
     steps = {one: closing_step(one, selected.source.before_closing) for one in selected.entries("objective")}
     steps = {entry: step for entry, step in steps.items() if step[0]}
     if not steps:
-        raise SpecError("none of its methods is an online one, so none has a closing step.")
+        raise SpecError("none of its methods has a closing step. Choose an online method, such as ssca.")
     headings = {"before": "Before", "after": "After", "change": "Change"}
     shortfalls = {"shortfall_before": "Shortfall (before)", "shortfall_after": "Shortfall (after)"}
     if any(figures[name].mean > 0 for _, figures in steps.values() for name in shortfalls):
@@ -127,9 +130,9 @@ def _closing(asked: spec.TableSpec, selected: SelectedResults) -> TableContent:
         items.append(TableItem(entry, figures, drops, "x" if entry.violations else "", rows, data))
     label = selected.measure_label("objective")
     summary = (
-        "The buildable design on held-out frames, after the last training frame and after the closing step. "
-        f"{_about(asked)}.{caveats.unit_note(label)}"
+        "The design is rated on the scoring frames, before and after the closing step that ends training."
     )
+    summary += f" {_about(asked)}{caveats.unit_note(label)}"
     notes = [("", summary), *(note for note in caveats.mark_notes(list(steps), ()) if note[0] == "x")]
     return TableContent(items, headings, "change", f"{label}: change in the closing step", notes)
 
@@ -150,12 +153,12 @@ def _exponents(asked: spec.TableSpec, selected: SelectedResults) -> TableContent
         used = [row for row in rows if row.seed in slopes]
         items.append(TableItem(whole, figures, str(len(slopes)), "", used, data))
     headings = {"exponent": "All sizes", "largest_exponent": f"Largest {LARGEST} sizes"}
-    note = f"The slope of log time on log size, fitted to each drop. {_about(asked)}."
+    note = f"An exponent b means that the time grows like size to the power b. {_about(asked)}"
     return TableContent(items, headings, "exponent", "Fitted exponent of time", [("", note)])
 
 
 def _about(asked: spec.TableSpec) -> str:
-    return "Means ± half their 95% intervals" if asked.intervals else "Means"
+    return "Values are means" + " with 95% confidence intervals" * asked.intervals + "."
 
 
 def _long(
@@ -177,7 +180,7 @@ def _long(
             first = item is items[0] and len(items) > 1
             cells = [TableCell(heading if item is items[0] else "")] * (along or len(columns) > 1)
             cells.append(TableCell(item.entry.series.label, item.marks))
-            cells += [_cell(item, figure, places[figure], asked) for figure in content.headings]
+            cells += [_cell(item, name, places[name], len(item.used), asked) for name in content.headings]
             cells.append(TableCell(item.drops))
             lines.append(Line(cells, item.data, item.entry.rows, item.used, first, item.entry.measure))
             column = heading if along else item.entry.measure
@@ -196,11 +199,12 @@ def _long(
 def _wide(
     detail: ReportTable, content: TableContent, asked: spec.TableSpec, selected: SelectedResults
 ) -> ReportTable:
-    """A line a method, and a column a place or measure. A mark that holds throughout stands by the name."""
+    """One line for each method, and one column for each place or measure."""
     columns = _columns(content, asked, selected)
     places = {heading: _decimals(asked, items, content.shown) for heading, items in columns.items()}
     headings = {item: heading for heading, items in columns.items() for item in items}
     methods = grouped(content.items, lambda item: item.entry.series)
+    drops = {heading: _shared_drops(items) for heading, items in columns.items()}
     lines = []
     for series in selected.view.series:
         if series not in methods or (content.shown == "difference" and series == selected.view.reference):
@@ -210,22 +214,20 @@ def _wide(
         always = set.intersection(*(set(item.marks) for item in marked))
         cells = [TableCell(series.label, "".join(sorted(always)))]
         for heading in columns:
-            item = mine.get(heading)
-            cell = (
-                _cell(item, content.shown, places[heading][item], asked)
-                if item
-                else TableCell(plus_minus(None))
-            )
-            if item and not ((found := item.figures[content.shown]) and found.count):
+            if not (item := mine.get(heading)):
+                cells.append(TableCell(plus_minus(None)))
+                continue
+            cell = _cell(item, content.shown, places[heading][item], drops[heading][0], asked)
+            if not ((found := item.figures[content.shown]) and found.count):
                 cell = TableCell(caveats.why_blank([item.entry]))
-            cells.append(replace(cell, marks="".join(sorted(set(item.marks) - always))) if item else cell)
+            cells.append(replace(cell, marks="".join(sorted(set(item.marks) - always))))
         lines.append(Line(cells))
-    counts = list(map(_shared_drops, columns.values()))
+    counts = [caveats.format_share(*pair) for pair in drops.values()]
     (_, summary), *notes = content.notes
     if len(set(counts)) > 1:
         lines.append(Line([TableCell("Drops"), *map(TableCell, counts)], starts_group=True))
     elif not counts[0].startswith("0"):
-        summary += f" {counts[0]} drop{'s' * (counts[0] != '1')}."
+        summary += f" Each mean is over {counts[0]} drop{'s' * (counts[0] != '1')}."
     return replace(
         detail,
         header=["Method", *columns],
@@ -236,53 +238,58 @@ def _wide(
     )
 
 
-def _shared_drops(items: list[TableItem]) -> str:
-    """Of one column, such as "4 of 6"."""
+def _shared_drops(items: list[TableItem]) -> tuple[int, int]:
+    """How many drops the means of one column use, and how many there are."""
     usable = [item for item in items if item.used]
     compared = [item for item in usable if item.entry.ranked] or usable
     total = max(len(item.entry.rows) for item in compared or items)
-    return caveats.format_share(max((len(item.used) for item in compared), default=0), total)
+    return max((len(item.used) for item in compared), default=0), total
 
 
 def _columns(
     content: TableContent, asked: spec.TableSpec, selected: SelectedResults
 ) -> dict[str, list[TableItem]]:
-    """The items by the heading of their place or measure."""
-    if len(asked.value) > 1:
-        return grouped(content.items, lambda item: selected.measure_label(item.entry.measure))
-    places = grouped(content.items, lambda item: item.entry.place)
-    texts = {place: names.place_text(place) for place in places}
-    texts |= {place: asked.null_label for place in places if asked.null_label and names.is_null(place)}
-    counts = Counter(texts.values())
-    return {
-        text if counts[text] == 1 else names.overrides(place): places[place] for place, text in texts.items()
-    }
+    """The items of each column, by its heading. Columns with equal labels are headed by their keys."""
+    groups: dict[tuple[str, str], list[TableItem]] = {}
+    for item in content.items:
+        place, measure = item.entry.place, item.entry.measure
+        if len(asked.value) > 1:
+            texts = selected.measure_label(measure), measure
+        else:
+            texts = (
+                (names.is_null(place) and asked.null_label) or names.place_text(place),
+                names.overrides(place),
+            )
+        groups.setdefault(texts, []).append(item)
+    counts = Counter(text for text, _ in groups)
+    return {text if counts[text] == 1 else keys: items for (text, keys), items in groups.items()}
 
 
 def _decimals(asked: spec.TableSpec, items: list[TableItem], figure: str) -> dict[TableItem, int]:
-    """For each item of a column. They are the same down the column, unless its values span decades."""
+    """The decimals of each item in a column. They are all equal, unless the values differ greatly in size."""
     if asked.digits is not None:
         return dict.fromkeys(items, asked.digits)
-    entry, decimals = items[0].entry, dict[TableItem, int]()
-    for alike in [[item] for item in items] if spans_decades(entry.measure, entry.rows[0]) else [items]:
+    decimals: dict[TableItem, int] = {}
+    for alike in [[item] for item in items] if items[0].entry.own_places else [items]:
         least = alike[0].entry.least_places if figure in ("mean", "difference") else 0
         decimals |= dict.fromkeys(alike, max(least, common_places(item.figures[figure] for item in alike)))
     return decimals
 
 
-def _cell(item: TableItem, figure: str, places: int, asked: spec.TableSpec) -> TableCell:
-    found, mean = item.figures[figure], item.entry.mean
+def _cell(item: TableItem, figure: str, places: int, drops: int, asked: spec.TableSpec) -> TableCell:
+    """A figure, with its own number of drops if that is not the number that the table states."""
+    found = item.figures[figure]
     if found and not asked.intervals:
         found = found._replace(low=math.nan)
     text = plus_minus(found, figure in SIGNED, places)
-    if figure == "difference" and found and 0 < found.count < mean.count:
+    if found and found.count not in (0, drops) and asked.kind != "exponents":
         text += f" (n={found.count})"
-    ranked_by = "difference" if asked.kind == "difference" and asked.columns else "mean"
+    ranked_by = "difference" if asked.kind == "difference" and (asked.columns or asked.value[1:]) else "mean"
     return TableCell(text, bold=asked.bold and item.entry.winner and figure == ranked_by)
 
 
 def _numbers(item: TableItem, places: dict[str, int]) -> Iterable[tuple[str, str]]:
-    """Each macro's name and digits. A lead is the reference's, so it is minus the difference."""
+    """Each macro's name and digits. `lead` is the reference minus the method."""
     for figure, found in item.figures.items():
         if found and found.count:
             mean, width = rounded(found, places[figure])
@@ -303,7 +310,7 @@ def _exclusions(methods: Iterable[list[TableItem]]) -> list[tuple[str, str]]:
             parts.append(join_text(items[0].entry.series.label, f": {caveats.format_counts(causes)}"))
     listed = [word for part in parts[:MOST_EXCLUSIONS] for word in ("; ", part)][1:]
     more = "; and more" * (len(parts) > MOST_EXCLUSIONS)
-    return [("", join_text("Drops left out of ", *listed, more, "."))] if parts else []
+    return [("", join_text("Drops that were left out, for ", *listed, more, "."))] if parts else []
 
 
 def _identity(selected: SelectedResults, entry: TableEntry) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A run as it should stand in MLflow, and what any kind of MLflow store must do with it."""
+"""A run as it should be in MLflow, and what any kind of MLflow store must do with it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -53,7 +53,7 @@ class MlflowExperiment(NamedTuple):
 
     tag: str
     name: str
-    # Tags. A moved folder keeps its inode, a restored one its path, and a copy neither.
+    # Tags of path and inode. A moved folder keeps its inode, a restored one its path, and a copy neither.
     location: dict[str, str]
 
     def owns(self, name: str, tags: Mapping[str, str]) -> bool:
@@ -74,7 +74,7 @@ class Backend(Protocol):
         """Its runs, with their identities. There is one for each identity."""
 
     def write(self, runs: Sequence[tuple[Run, StoredRun | None]]) -> list[str]:
-        """Make each run stand in place of the stored one, and give their ids."""
+        """Write each run in place of the stored one, and return their ids."""
 
     def rename(self, new_names: Sequence[tuple[str, dict[str, str]]]) -> None:
         """Give runs, by their ids, the tags of `runs.name_tags`."""

@@ -18,7 +18,7 @@ from experiments.tracking.runs import NAME, OwnedKeys, parse_stored_run, tags_fo
 from experiments.tracking.timeouts import ProgressTimer, call_with_retries
 
 PAGE = 100  # runs in one search
-IN_FLIGHT = 4  # runs written at once to a server, which hides some of its distance
+IN_FLIGHT = 4  # runs written at once to a server, which hides some of the network's delay
 
 
 class ClientBackend:
@@ -121,7 +121,7 @@ class ClientBackend:
         return run_id
 
     def _start(self, run: Run, old: entities.Run | None) -> str:
-        """Make one new run, although a request that failed may yet have gone through."""
+        """Create exactly one new run, even if a request that seemed to fail has already created it."""
         query, tried = f"tags.`{IDENTITY}` = '{run.identity}' and attributes.status = 'RUNNING'", False
 
         def request() -> str:
@@ -173,7 +173,7 @@ def _extends(run: Run, old: entities.Run) -> bool:
 
 
 def _artifacts(destination: Destination) -> str | None:
-    """Beside an SQLite file, since MLflow would put them under the working folder."""
+    """The folder for artifacts, beside an SQLite file. MLflow would use the working folder."""
     return artifacts_beside(path).as_uri() if (path := destination.database) else None
 
 

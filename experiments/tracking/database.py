@@ -24,7 +24,7 @@ CACHE_KIB = 65_536
 
 
 class SqliteBackend:
-    """A Backend."""
+    """A Backend that writes SQL to the folder's own file."""
 
     batch = 256
 
@@ -104,7 +104,7 @@ class SqliteBackend:
     def _new_id(self, database: sqlite3.Connection, run: Run) -> str:
         """An id that follows from the run's identity, so that a database made again finds its artifacts.
 
-        The schema repeats an id some 300 times for each simulation. So theirs are short, and ascend.
+        The schema repeats an id some 300 times for each simulation. So simulations get short, rising ids.
         """
         point, _, seed = run.identity.partition("/")
         if run.tags["kind"] == "simulation":
@@ -238,7 +238,7 @@ def detach_reports(path: Path) -> None:
 
 
 def prepare(path: Path, replace_damaged: bool) -> None:
-    """See that `path` is an MLflow database."""
+    """Create an MLflow database at `path`, unless one is there already."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with closing(connect(path)) as database:

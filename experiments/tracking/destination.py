@@ -69,7 +69,7 @@ class Destination:
 
     @property
     def workspace(self) -> str | None:
-        """That of MLFLOW_WORKSPACE. A folder's own file has workspaces only if they are turned on."""
+        """The value of MLFLOW_WORKSPACE. A folder's own file has workspaces only if they are turned on."""
         name = os.environ.get("MLFLOW_WORKSPACE", "").strip()
         enabled = not self.embedded or os.environ.get(WORKSPACES, "").lower() in ("true", "1")
         return name if name and enabled else None

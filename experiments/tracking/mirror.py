@@ -57,7 +57,7 @@ class Mirror:
         self._tag(views.summaries({}) | views.convergence([]) | views.report(), overwrite=False)
 
     def add_part(self, part: str, planned: int, interrupted: Callable[[], bool]) -> None:
-        """Add the new simulations in a part, of a sweep of so many. `catch_up` sees to all the rest."""
+        """Add the new simulations in one part of the store. `planned` is how many the sweep has in all."""
         groups: dict[str, list[Record]] = defaultdict(list)
         for record in read_part(self._folder, part):
             groups[runs.identity(record.point, record.seed)].append(record)
@@ -158,7 +158,7 @@ class Mirror:
 
 
 def _simulations(table: Path, outdated: set[str], metrics: list[str]) -> Iterator[SimulationIndex]:
-    """A run sets its methods side by side, so an outdated result is left out where there is a newer one."""
+    """Each simulation's results. Outdated ones are left out, unless the simulation has no others."""
     with pq.ParquetFile(table) as file:
         cells = [name for name in (*metrics, MESSAGES) if name in file.schema_arrow.names]
         index = file.read(
@@ -214,7 +214,7 @@ def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
 
 @contextmanager
 def mirror_lock(destination: Destination, seconds: float) -> Iterator[None]:
-    """Be the folder's only mirror. Raises TimeoutError if another goes on for more than so many seconds."""
+    """Wait until no other mirror writes this folder's runs. Raises TimeoutError after `seconds`."""
     with Lock(Layout(destination.folder).store / "tracking.lock", seconds) as lock:
         try:
             yield
@@ -228,7 +228,7 @@ def mirror_lock(destination: Destination, seconds: float) -> Iterator[None]:
 
 
 def describe_error(error: BaseException, destination: Destination) -> str:
-    """The error's message, or the system's beneath it, which says "Connection refused" in two words."""
+    """The error's message, or the shorter one of the system error behind it, such as "Connection refused"."""
     inner = None if isinstance(error, MirrorStopped) else error
     while inner := inner and (inner.__cause__ or inner.__context__):
         if isinstance(inner, OSError):

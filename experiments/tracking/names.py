@@ -18,6 +18,7 @@ ALWAYS_NAMED = ("problem.name", "rf.name", "system.users")
 TAGGED = ("problem", "rf", "channel")  # not "link", since users may have a tag of that name already
 SYMBOLS = {
     "link.name": "link",
+    "csi.correlation": "csi.correlation",  # the channel has a correlation too
     "system.user_antennas": "N",
     "system.user_chains": "R",
     "system.streams": "d",
@@ -57,7 +58,7 @@ def common_tags(config: Config) -> dict[str, str]:
 
 
 def labels(records: Sequence[Record]) -> list[str]:
-    """The prefix of each record's metrics: its method, with the settings that tell it from its namesakes."""
+    """The prefix of each record's metrics: its method, with the settings in which its variants differ."""
     found = []
     for record in records:
         same_method = [other for other in records if other.method == record.method and other is not record]

@@ -26,7 +26,7 @@ class MirrorProcess:
         self._messages = messages
         self._planned = planned
         self._destination = destination
-        self._last_added = after  # the last part of the store that needs no following
+        self._last_added = after  # the last part of the store that MLflow already has
         self._timer = ProgressTimer()
         self._new_results = threading.Event()
         self._finishing = threading.Event()
@@ -64,7 +64,7 @@ class MirrorProcess:
                         raise
                     mirror = None  # what MLflow holds is unknown after a failure
                     self._finishing.wait(PAUSE_SECONDS)
-            # Afresh, since runs or the database may have been deleted during a long sweep.
+            # Open it again, since runs or the database may have been deleted during a long sweep.
             mirror = open_mirror(self._destination, self._timer)
             mirror.catch_up()
             return mirror.experiment

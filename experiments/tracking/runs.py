@@ -32,7 +32,9 @@ TRACES = ("trace_objective", "trace_constraint", "held_out_objective", "held_out
 METRICS = {*MEASURES, *TRACES}
 NOTES = ("status", "reason", "violation", "warning", "stop_reason")  # fields of an outcome that become tags
 PROVENANCE = ("mlflow.source.name", "mlflow.source.git.commit", "channel_note")
-METRIC_NAMES = "thp.metrics"  # the tag that lists the metrics of a run, so that they are known as its own
+METRIC_NAMES = (
+    "thp.metrics"  # the tag that lists the metrics of a run, so that the mirror knows it wrote them
+)
 NAME = "mlflow.runName"
 DESCRIPTION = "mlflow.note.content"
 RUN_FORMAT = 3  # raise it when the runs of simulations gain a key, so that old ones are written again
@@ -48,6 +50,13 @@ SUMMARY_METRIC = re.compile(
 )
 # The names of runs whose content tag holds no hash of their name.
 USUAL_NAME = re.compile(r"(\S+ (\S+=\S+ )*K=\d+( \S+=\S+)*|K=\d+( \S+=\S+)* seed \d+) \(\S+ \S+\)|report")
+# How each mark began in the release that wrote them into the tag `notes`, which now belongs to the user.
+OLD_NOTES = re.compile(
+    "Not shown to share the newest|Fully digital: a reference|Adapts to each frame's full channel"
+    "|Mixes versions of the code|Too few usable drops to compare|Trained beforehand on other drops"
+    "|A reconstruction of the published|Scored on a subset of the|F is not phase-only"
+    "|Has results with a warning|Breaks its power or hardware limits"
+)
 
 Result = tuple[str, float, dict[str, Any]]  # its key, when it finished, and its metrics' cells in the table
 
@@ -160,9 +169,9 @@ def _metrics(record: Record, points: int) -> Iterator[tuple[str, int, float]]:
 
 
 def thin_trace(trace: Real, points: int = MOST_POINTS) -> list[tuple[int, float]]:
-    """Frames (from 1) and values: the first, the last, and more of the early ones, where most happens."""
+    """Pairs of frame (from 1) and value. The first and last are kept, and early frames are preferred."""
     if points < MOST_POINTS and (trace == trace[:1]).all():
-        points = 2  # which say all there is to say
+        points = 2  # enough for a constant trace
     return [(index + 1, trace[index]) for index in _kept(len(trace), min(len(trace), points))]
 
 
@@ -244,8 +253,7 @@ class OwnedKeys:
 
     def __init__(self, tags: Mapping[str, str]) -> None:
         self._kind = tags.get("kind", "")
-        # Earlier releases wrote the marks into `notes`, which users write too.
-        self._old_notes = tags.get("notes", "").startswith(tuple(caveats.MARKS.values()))
+        self._old_notes = bool(OLD_NOTES.match(tags.get("notes", "")))
         self._methods = {names.key(word) for word in tags.get("methods", "").split()}
         self._metrics = set(tags.get(METRIC_NAMES, "").split())
 

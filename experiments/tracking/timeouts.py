@@ -29,7 +29,7 @@ class MirrorStopped(Exception):
 
 
 class ProgressTimer:
-    """Times the calls to MLflow. A call is the unit that must not be cut: it leaves no run half written."""
+    """Times the calls to MLflow. Stopping between two calls leaves no run half written."""
 
     def __init__(self) -> None:
         self.stopping = False
@@ -39,7 +39,7 @@ class ProgressTimer:
 
     @property
     def timed_out(self) -> bool:
-        """Whether the call in hand should be abandoned."""
+        """Whether the current call should be abandoned."""
         silent = time.monotonic() - max(self._progressed, self._busy_until)
         return self._waited_for and self.in_call and silent > SILENCE_SECONDS
 
@@ -113,7 +113,7 @@ def _refusal(state: RetryCallState) -> tuple[int | None, float | None]:
     """
     for frame, _ in (call for error in _errors(state) for call in walk_tb(error.__traceback__)):
         response = frame.f_locals.get("response")
-        response = getattr(response, "raw", response)  # that of urllib3, within that of requests
+        response = getattr(response, "raw", response)  # requests wraps the response of urllib3
         if isinstance(response, HTTPResponse) and response.status >= 400:
             with suppress(InvalidHeader):
                 return response.status, Retry().get_retry_after(response)

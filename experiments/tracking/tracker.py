@@ -20,7 +20,7 @@ from thp.core.system import own_process_group, wait_for
 
 NEW_RESULTS = b"n"  # there are new results
 FINISH = b"f"  # results.parquet is final: catch up, then exit
-STOP_SECONDS = 4.0  # for ending the run in hand, once told to stop
+STOP_SECONDS = 4.0  # to finish the current run after the order to stop
 GRACE_SECONDS = 2.0  # to catch up after an interruption
 
 
@@ -85,7 +85,7 @@ class Tracker:
             with mirror.stdout:
                 message = mirror.stdout.read().decode(errors="replace").strip()
             if mirror.wait():
-                self.problem = self._explain(message or "its mirror was stopped")
+                self.problem = self._explain(message or "the process that writes to it was stopped")
             else:
                 self.ui_link = self._destination.link(message)
 
@@ -97,5 +97,5 @@ class Tracker:
     def _explain(self, cause: str) -> str:
         return (
             f"MLflow at {redact(self._destination.uri)} is not up to date: {cause.rstrip('.')}. "
-            "No result is lost, and the next sweep in this folder catches it up."
+            "No result is lost, and the next sweep in this folder writes what is missing."
         )

@@ -80,7 +80,7 @@ def report() -> dict[str, str]:
 
 
 def _summaries(name: str, only: str, axes: Axes, metrics: Sequence[str]) -> str:
-    """The terminal's words come first, so that they fit on a laptop's screen. The name has the swept keys.
+    """A view of the summaries. The result in words comes first, so that it fits on a laptop's screen.
 
     A numeric key is taken from the metric of its name, since the UI sorts parameters as text.
     """

@@ -183,7 +183,10 @@ def test_powers_in_dbm_are_labelled_and_kept_apart(small_sweep, capsys):
         "methods: {A: {channel.noise_figure_db: 7, point: %s}, B: {channel.noise_figure_db: null, point: %s}}"
     )
     both %= list({row["point"] for row in rows[4:]}), list({row["point"] for row in rows[:4]})
-    for table in ("{columns: problem.power_db}", "{value: power_db, where: {problem.power_db: 20}}"):
+    for table in (
+        "{columns: problem.power_db, columns_label: P, caption: Rates}",
+        "{value: power_db, where: {problem.power_db: 20}}",
+    ):
         assert report(f"{both}\ntables: {{t: {table}}}") == 2 and "mixes powers" in capsys.readouterr().err
     assert main(["report", "run"]) == 0
     tables = [path.read_text("utf-8") for path in Path("run/report/tables").glob("*.tex")]
@@ -206,4 +209,4 @@ def test_each_value_of_a_logarithmic_metric_has_its_own_digits(small_sweep, writ
     small_sweep("-cd own metric=loss system.users=2,3 seeds=3")
     assert report("methods: {A: {system.users: 2}, B: {system.users: 3}}\ntables: {t: {value: loss}}") == 0
     text = Path("run/report/tables/t.tex").read_text("utf-8")
-    assert r"0.202 $\pm$ 0.005" in text and r"3.03e$-$18 $\pm$ 7e$-$20" in text
+    assert r"0.202 $\pm$ 0.005" in text and r"3.03\ensuremath{{\times}10^{-18}} $\pm$ 7" in text

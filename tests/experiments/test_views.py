@@ -73,7 +73,7 @@ def test_the_three_views_agree(tmp_path, monkeypatch):
         values = [rate({"system.users": 4}, method, seed) for seed in seeds]
         limits = [float(lines["4", label][end]) for end in ("low", "high")]
         assert limits == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
-    assert "Mixes versions" in lines["4", "SLNR-max"]["notes"]
+    assert "different versions" in lines["4", "SLNR-max"]["notes"]
     assert "too much power" in lines["4", "JSDM"]["notes"]
 
     table, *_, notes = Overview(plan, tmp_path).paragraphs()

@@ -44,11 +44,11 @@ def test_references_and_violations_are_marked_and_never_win(folder):
     lines = folder.report().lines()
     assert winners(lines) == ["SSCA"]
     assert lines["SSCA"]["notes"] == ""
-    assert "not phase-only" in lines["JSDM"]["notes"]
+    assert "more than phase shifters" in lines["JSDM"]["notes"]
     assert "reconstruction" in lines["JSDM"]["notes"]
     assert "each frame" in lines["AO-FHP"]["notes"]
-    assert "subset of the scoring frames (40)" in lines["AO-FHP"]["notes"]
-    assert "not ranked (too much power)" in lines["mine"]["notes"]
+    assert "only 40 of the scoring frames" in lines["AO-FHP"]["notes"]
+    assert "on some drops (too much power)" in lines["mine"]["notes"]
 
 
 def test_means_are_over_the_same_seeds_and_setbacks_are_counted(folder):
@@ -86,9 +86,9 @@ def test_mixed_versions_are_named(folder, capsys):
     folder.add("ssca", DROPS).add("mine", DROPS).report()
     assert "mixes" not in capsys.readouterr().err
     folder.add("mine", DROPS[:2], version="2").report()
-    assert "mixes versions of mine:" in capsys.readouterr().err
-    assert "mixes versions of mine:" in folder.text("index.html")
-    assert "Mixes versions" in folder.lines()["mine"]["notes"]
+    assert "mixes versions of mine," in capsys.readouterr().err
+    assert "mixes versions of mine," in folder.text("index.html")
+    assert "different versions" in folder.lines()["mine"]["notes"]
 
 
 @pytest.mark.parametrize("code", ["code", "newer"])
@@ -129,7 +129,7 @@ def test_per_frame_methods_are_ranked_among_themselves(folder):
 def test_pretraining_is_timed_apart(folder):
     folder.add("ssca", DROPS, experiment="e").add("mine", DROPS, experiment="e", pretrain_seconds=120.0)
     line = folder.report(experiments={"e": {"measures": ["seconds", "pretrain_seconds"]}}).lines("e")["mine"]
-    assert (line["mean"], line["pretrain_seconds"]) == ("1", "120") and "(120 s)" in line["notes"]
+    assert (line["mean"], line["pretrain_seconds"]) == ("1", "120") and "took 120 s" in line["notes"]
     line = folder.lines("e-pretrain_seconds")["mine"]
     assert (line["mean"], line["low"]) == ("120", "")
 

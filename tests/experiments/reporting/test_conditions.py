@@ -15,7 +15,7 @@ SOLVER = {"solver.tau": 1}
 def paired(folder, label="SAA", name="results"):
     lines = folder.report().lines(name)
     difference, winner = lines[label]["difference_mean"], lines[label]["winner"] == "True"
-    assert bool(difference) == winner != any("neither paired" in line["notes"] for line in lines.values())
+    assert bool(difference) == winner != any("or paired" in line["notes"] for line in lines.values())
     return winner
 
 

@@ -3,6 +3,7 @@
 import errno
 import re
 import shutil
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from urllib.parse import unquote
@@ -14,6 +15,7 @@ from experiments.analysis import caveats
 from experiments.analysis.comparison import summaries
 from experiments.analysis.results import Results
 from experiments.report import main
+from experiments.reporting.styles import BUILT_IN, default_style
 from thp.channels.drops import WARNING
 
 DROPS = np.array([40.0, 46.0, 41.0, 45.0, 39.0, 47.0])  # 43 ± 3.6
@@ -51,6 +53,9 @@ def test_each_count_is_that_of_the_drawn_figure_and_a_blank_has_its_reason(drawn
     assert labels(sheets["results-difference"].axes[0].xaxis, True) == ["n=6", "n=4", "n=3", "infeasible"]
     assert labels(sheets["results"].axes[0].xaxis, True) == ["n=6", "n=4", "n=3\N{EN DASH}4", "infeasible"]
     assert r"Drops & 6 & 4 of 6 & 4 of 6 & 0 of 6 \\" in table and table.count(r"& infeasible \\") == 2
+    assert table.count("(n=") == 1 and r"42 $\pm$ 8 (n=3)" in table
+    folder.spec("tables: {t: {kind: difference, columns: problem.target_rate, reference: SAA}}")
+    assert folder.text("tables/t.tex").count("(n=3)") == 1
     folder.spec("where: {problem.target_rate: 7}\nfigures: {f: {kind: difference}}")
     assert labels(sheets["f"].axes[0].yaxis) == ["SAA (n=3)"]
 
@@ -215,3 +220,61 @@ def test_an_inset_shows_the_same_curves_closer_and_covers_none(drawn, sheets, ca
     assert "hides" not in capsys.readouterr().err
     folder.spec("figures: {f: {x: system.users, inset: {x_range: [7.5, 8.5], at: upper right}}}")
     assert "its inset hides part of a curve" in capsys.readouterr().err
+
+
+def test_frames_can_be_on_a_logarithmic_axis(drawn, sheets):
+    folder = drawn().add("ssca", DROPS, {"superframe.train": 4}, before=1, timeline=np.arange(12.0))
+    folder.spec("figures: {c: {kind: checkpoints, x_log: true}, t: {kind: timeline, x_log: true}}")
+    assert labels(sheets["c"].axes[0].xaxis) == ["1", "closed"]
+    assert sheets["c"].axes[0].get_xscale() == "log" and sheets["t"].axes[0].get_xlim()[0] == 1
+
+
+def test_the_labels_under_bars_slant_only_where_they_would_overlap(drawn, sheets):
+    folder = drawn()
+    for rf in ("full_dps", "full_codebook", "partial_dps", "partial_codebook"):
+        folder.add("ssca", DROPS, {"rf.name": rf})
+    folder.spec("figures: {narrow: {kind: bars, x: rf}, wide: {kind: bars, x: rf, width: page}}")
+    assert [sheets[name].axes[0].get_xticklabels()[0].get_rotation() for name in ("narrow", "wide")] == [
+        30,
+        0,
+    ]
+
+
+def test_no_plug_in_has_the_marker_of_a_built_in_method():
+    def looks(names):
+        return {(style["marker"], style["fillstyle"]) for style in map(default_style, names)}
+
+    assert looks(BUILT_IN).isdisjoint(looks(f"mine{number}" for number in range(100)))
+
+
+def test_a_tiny_mean_forces_no_digits_on_the_others_and_is_a_power_of_ten(folder):
+    folder.add("ssca", DROPS * 1e-10).add("saa", DROPS).spec("tables: {t: {columns: system.users}}")
+    tiny = r"4.3\ensuremath{{\times}10^{-9}}"
+    assert rf"SSCA & {tiny} $\pm$ 4\ensuremath" in folder.text("tables/t.tex")
+    assert r"\textbf{43 $\pm$ 4}" in folder.text("tables/t.tex")
+    assert f"{{SSCA}}{{8}}{{{tiny}}}" in folder.text("macros.tex")
+
+
+def test_two_values_with_one_label_keep_a_column_each(folder):
+    folder.add("ssca", DROPS, label="Time (s)").spec("tables: {t: {value: [objective, seconds]}}")
+    assert r"Method & objective & seconds \\" in (table := folder.text("tables/t.tex"))
+    assert r"SSCA & 43 $\pm$ 4 & 1.000 $\pm$ 0.000 \\" in table
+
+
+def test_bold_is_explained_only_where_it_is_shown(folder):
+    folder.add("ssca", DROPS + 1 + NOISE).add("saa", DROPS)
+    folder.spec("""tables:
+      lost: {kind: difference, columns: system.users}
+      won: {kind: difference, value: [sum_rate, seconds], reference: SAA}""")
+    for name, shown in {"lost": False, "won": True}.items():
+        assert [word in folder.text(f"tables/{name}.tex") for word in ("textbf", "Bold")] == [shown] * 2
+
+
+def test_a_table_in_dbm_says_what_tells_it_from_the_same_table_in_db(folder):
+    for figure, unit in {None: "dB", 7: "dBm"}.items():
+        folder.add("ssca", DROPS + (figure or 0), {"channel.noise_figure_db": figure})
+        folder.records[-6:] = [replace(record, power_unit=unit) for record in folder.records[-6:]]
+    name, plain = "results-sum_rate-noise_figure_db-7", "results-sum_rate"
+    assert folder.report().names("tables/*.csv") == [plain, name]
+    assert r"noise\_figure\_db=7" in folder.text(f"tables/{name}.tex")
+    assert [folder.lines(one)["SSCA"]["mean"] for one in (plain, name)] == ["43", "50"]

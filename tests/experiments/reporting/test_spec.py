@@ -115,9 +115,10 @@ tables:
         (METHODS + "figures: {f: {x: system.users, kind: bars, inset: {x_range: [2, 4]}}}", "needs curves"),
         (r"methods: {A: {method: ssca, latex: 'A \cite{a'}}", "methods.A.latex has an unmatched brace"),
         ("tables: {t: {caption: {text: A, latex: 5% more}}}", "tables.t.caption has a bare %"),
+        ("figures: {f: {x_label: Users, $K$}}", "a comma ends a value"),
         ("figures: {f: {kind: pie}}", "figures.f.kind must be 'curve'"),
         ("figures: {../f: {}}", "becomes a file name"),
-        ("figures: {f: {}, f: {}}", "line 1: f stands twice"),
+        ("figures: {f: {}, f: {}}", "line 1: f is given twice"),
         (
             "methods: {A: {method: ssca, style: {color: , }}}\ntables: {t: {}}",
             "methods.A.style.color must be a colour",
@@ -257,3 +258,21 @@ def test_the_example_paper_has_two_pages_and_no_overfull_box(tmp_path):
     assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
     log = (tmp_path / "runs/example-paper/paper.log").read_text("utf-8", "replace")
     assert "(2 pages" in log and not re.search("Overfull|Warning", log)
+
+
+def test_a_label_stays_as_it_was_typed(drawn, sheets):
+    folder = drawn().add("ssca", DROPS).add("saa", DROPS).add("jsdm", DROPS)
+    folder.spec("""
+methods: {1.10: ssca, No: saa, 2: jsdm}
+reference: No
+figures: {f: {title: 3:1, x_label: 010, y_label: 1.50, hide: [1.10], methods: [1.10, No]}}
+""")
+    (axes,) = sheets["f"].axes
+    assert (axes.get_title(), axes.get_xlabel(), axes.get_ylabel()) == ("3:1", "010", "1.50")
+    assert [tick.get_text() for tick in axes.get_yticklabels()] == ["No"]
+
+
+def test_off_does_not_choose_0_db(folder, capsys):
+    folder.add("ssca", DROPS, {"csi.pilot_db": 0}).add("ssca", DROPS + 1, {"csi.pilot_db": None})
+    folder.spec("tables: {t: {where: {csi.pilot_db: off}}}", status=2)
+    assert "no result has csi.pilot_db: false. The folder has null, 0" in capsys.readouterr().err
