@@ -2,14 +2,12 @@
 
 import os
 import re
-import shutil
-import sys
-import sysconfig
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 from urllib.parse import unquote
 
+from experiments.invocation import thp_program
 from experiments.tracking import views
 from thp.core.system import relative_path, shell_command
 
@@ -92,19 +90,11 @@ class Destination:
         elsewhere = ["--uri", sqlite_uri(self.database) if self.database else redact(self.uri)]
         near = relative_path(self.folder, Path.cwd())
         folder = self.folder if near.startswith(("..", "-")) else near
-        return shell_command(*_thp(), "ui", str(folder), *([] if self.embedded else elsewhere))
+        return shell_command(*thp_program(), "ui", str(folder), *([] if self.embedded else elsewhere))
 
 
 def sqlite_uri(path: Path) -> str:
     return SQLITE + str(path).replace("%", "%25").replace("?", "%3F")
-
-
-def _thp() -> list[str]:
-    """The `thp` of this environment, which need not be activated."""
-    script = shutil.which("thp", path=sysconfig.get_path("scripts"))
-    if not script:
-        return [sys.executable, "-m", "experiments"]
-    return ["thp" if Path(shutil.which("thp") or "") == Path(script) else script]
 
 
 def redact(text: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, later_key
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -70,7 +70,7 @@ class File(ObservedChannel):
     normalise: str = "mean"
     subcarriers: int | None = None  # so many of the F axis, evenly spaced; None for all that are not zero
     pick: Mapping[str, int] | None = None  # the entry to take for each lower-case letter of `axes`
-    bandwidth_mhz: float | None = None  # type: ignore[assignment]  # None for 20
+    bandwidth_mhz: float | None = later_key()  # type: ignore[assignment]  # None for 20
 
     def __post_init__(self) -> None:
         if self.bandwidth_mhz is None:
@@ -78,7 +78,7 @@ class File(ObservedChannel):
         super().__post_init__()
         axes = Axes.checked(self.axes, self.pick)
         self.axes = axes.letters
-        self.normalise = normalisation(self.normalise, self.noise_figure_db)
+        self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers)
         self._files = SampleFiles(tuple(find(self.path)), self._names(), axes)
@@ -110,7 +110,7 @@ class File(ObservedChannel):
             raise ValueError(f"{self._reading()}. {fault}.{advice}")
         columns(sizes.antennas, self.rows)
         gains = self._gains(sizes)
-        gain = float(np.mean(gains * power_factors(gains, self.normalise))) * self.noise_factor
+        gain = float(np.mean(gains * power_factors(gains, self.normalise))) * self._noise_factor
         return Survey(sizes, len(self._band()), summary.frames // frames, gain, self._describe(sizes))
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
@@ -140,7 +140,7 @@ class File(ObservedChannel):
             blocked = self._files.energy(frames)[pool[order]] == 0
             drawn = np.sort(order[np.argsort(blocked, kind="stable")][: sizes.users])
             H = self._files.read(self._summary, frames, self._band(), pool[drawn])
-        factors = power_factors(self._gains(sizes), self.normalise) * self.noise_factor
+        factors = power_factors(self._gains(sizes), self.normalise) * self._noise_factor
         H *= np.sqrt(factors)[drawn, None, None]
         return H
 

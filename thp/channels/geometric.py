@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thp.channels.base import Frames, Sizes
+from thp.channels.observation import check_switch, later_key
 from thp.channels.sector import SectorChannel
 from thp.core import validation
 from thp.core.rays import MAX_RAYS, Rays
@@ -49,26 +50,28 @@ class Geometric(SectorChannel):
 
     paths: int = 6
     spread_deg: float = 10.0
-    arrival_spread_deg: float | None = None
-    clusters: int | None = None
-    equal_powers: bool | None = None
-    redraw_angles: bool | None = None
+    arrival_spread_deg: float | None = later_key()
+    clusters: int | None = later_key()
+    equal_powers: bool | None = later_key()
+    redraw_angles: bool | None = later_key()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         validation.whole("paths", self.paths, most=MAX_RAYS)
         validation.number("spread_deg", self.spread_deg, 0, 360)
-        if self.arrival_spread_deg is not None:
-            validation.number("arrival_spread_deg", self.arrival_spread_deg, 0, 360)
-        if self.clusters is not None and validation.whole("clusters", self.clusters) * self.paths > MAX_RAYS:
+        if (spread := self._given("arrival_spread_deg")) is not None:
+            validation.number("arrival_spread_deg", spread, 0, 360)
+        clusters = self._given("clusters")
+        if clusters is not None and validation.whole("clusters", clusters) * self.paths > MAX_RAYS:
             raise ValueError(f"clusters times paths must be at most {MAX_RAYS}: lower one of them")
-        self._check_switches("equal_powers", "redraw_angles")
+        for name in ("equal_powers", "redraw_angles"):
+            check_switch(name, self._given(name))
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
-        return replace(super().draw(sizes, seed), warning=REDRAWN if self.redraw_angles else None)
+        return replace(super().draw(sizes, seed), warning=REDRAWN if self._given("redraw_angles") else None)
 
     def frame_rays(self, rays: Rays, seed: int, user: int) -> Callable[[int], Rays] | None:
-        if not self.redraw_angles:
+        if not self._given("redraw_angles"):
             return None
         key = int(stream(seed, "angles of each frame").integers(2**63))
 
@@ -79,27 +82,27 @@ class Geometric(SectorChannel):
         return rays_at
 
     def scatter(self, rng: np.random.Generator) -> Rays:
-        clusters = self.clusters or 1
+        clusters = self._given("clusters") or 1
         count = clusters * self.paths
         departure = rng.laplace(0, self.spread_deg / np.sqrt(2), (2, count))  # azimuth and elevation
         power, delay = rng.exponential(1, (2, count))
         (others,) = rng.spawn(1)  # a stream of its own for the mean directions and the arrivals
         widths = np.array([[self.sector_deg], [self.elevation_sector_deg]])
         means = np.repeat(others.uniform(-0.5, 0.5, (2, 2, clusters)) * widths, self.paths, axis=2)
-        spread = ARRIVAL_SPREAD_DEG if self.arrival_spread_deg is None else self.arrival_spread_deg
+        spread = ARRIVAL_SPREAD_DEG if (given := self._given("arrival_spread_deg")) is None else given
         arrival = means[1] + others.laplace(0, spread / np.sqrt(2), (2, count))
-        if self.clusters:
+        if self._given("clusters"):
             departure, delay = means[0] + departure, np.repeat(delay[:: self.paths], self.paths)
         return Rays(
-            power=np.full(count, 1 / count) if self.equal_powers else power / power.sum(),
+            power=np.full(count, 1 / count) if self._given("equal_powers") else power / power.sum(),
             azimuth_deg=departure[0],
             zenith_deg=90 - departure[1] * (self.rows > 1),
             delay_ns=delay * self.delay_spread_ns,
             line_of_sight=np.zeros(count, bool),
             arrival_azimuth_deg=arrival[0],
-            arrival_zenith_deg=90 - arrival[1] * ((self.user_rows or 1) > 1),
+            arrival_zenith_deg=90 - arrival[1] * ((self._given("user_rows") or 1) > 1),
         )
 
     def _aim(self, rays: Rays, azimuth: float, elevation: float) -> Rays:
         """Turn the rays to the user's direction, unless they are in clusters, which have their own."""
-        return rays if self.clusters else super()._aim(rays, azimuth, elevation)
+        return rays if self._given("clusters") else super()._aim(rays, azimuth, elevation)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,11 @@ THERMAL_NOISE_DBM_PER_HZ = -174
 BANDWIDTH_MHZ = 20.0
 
 
+def later_key() -> Any:
+    """A field that is newer than release 0.1, so a user's subclass may have an attribute of its name."""
+    return field(default=None, metadata={"later": True})
+
+
 @dataclass(kw_only=True, eq=False)
 class ObservedChannel(Channel):
     """A channel whose samples may be late and noisy."""
@@ -25,23 +31,37 @@ class ObservedChannel(Channel):
     conjugate: bool | None = None
     estimation_error_db: float | None = None  # error power over each user's own mean |H|^2
     delay_frames: int = 0
-    noise_figure_db: float | None = None  # if set, H is divided by the root of the noise power in mW
+    noise_figure_db: float | None = later_key()  # if set, H is divided by the root of the noise power in mW
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Keep what the constructor got for each `later_key`. Its default never erases a subclass's value."""
+        declared = self.__dataclass_fields__.get(name)
+        if declared and declared.metadata.get("later") and "_constructed" not in vars(self):
+            vars(self)[f"_given_{name}"] = value
+            if value is None:
+                return
+        super().__setattr__(name, value)
+
+    def _given(self, name: str) -> Any:
+        """The value of a `later_key`, which a subclass's own attribute of that name does not change."""
+        return vars(self).get(f"_given_{name}")
 
     def __post_init__(self) -> None:
+        self._constructed = True
         validation.whole("rows", self.rows, most=validation.MAX_ANTENNAS)
         if self.order is not None:
             self.by_columns = validation.one_of("order", self.order, ("rows", "columns")) == "columns"
-        self._check_switches("conjugate")
+        check_switch("conjugate", self.conjugate)
         validation.whole("delay_frames", self.delay_frames, 0, validation.MAX_FRAMES)
         if self.estimation_error_db is not None:
             validation.number("estimation_error_db", self.estimation_error_db, -validation.MAX_DB, 100)
         validation.positive("bandwidth_mhz", self.bandwidth_mhz, 1e6)
-        if self.noise_figure_db is not None:
-            figure = validation.number("noise_figure_db", self.noise_figure_db, 0, 100)
+        if (figure := self._given("noise_figure_db")) is not None:
+            validation.number("noise_figure_db", figure, 0, 100)
             self._noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz) + figure
 
     @property
-    def noise_factor(self) -> float:
+    def _noise_factor(self) -> float:
         """What multiplies |H|^2, so that the noise has power 1."""
         return 1.0 if self._noise_dbm is None else 10 ** (-self._noise_dbm / 10)
 
@@ -51,15 +71,10 @@ class ObservedChannel(Channel):
             return []
         return [
             f"Noise: {THERMAL_NOISE_DBM_PER_HZ} dBm/Hz + {10 * math.log10(1e6 * self.bandwidth_mhz):.1f} dB "
-            f"for {self.bandwidth_mhz:g} MHz + {self.noise_figure_db:g} dB noise figure "
+            f"for {self.bandwidth_mhz:g} MHz + {self._given('noise_figure_db'):g} dB noise figure "
             f"= {self._noise_dbm:.1f} dBm",
             "H is divided by the root of that, so powers are in dBm, in total over all antennas and the band",
         ]
-
-    def _check_switches(self, *names: str) -> None:
-        for name in names:
-            if not isinstance(value := getattr(self, name), bool | np.bool_ | None):
-                raise ValueError(f"{name} must be true or false, not {value!r}")
 
     def observe(
         self,
@@ -114,3 +129,8 @@ class ObservedChannel(Channel):
 def squeeze_frames(H: Complex) -> Complex:
     """Frames (T, subcarriers, K, N, M) without the axis of subcarriers or of N, where it has length 1."""
     return H.squeeze(tuple(axis for axis in (1, 3) if H.shape[axis] == 1))
+
+
+def check_switch(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_ | None):
+        raise ValueError(f"{name} must be true or false, not {value!r}")

@@ -60,7 +60,7 @@ class Paths(RayChannel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.normalise = normalisation(self.normalise, self.noise_figure_db)
+        self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         self._files = locate_rays(self.path, checked_pick(self.pick))
 
     def inputs(self) -> list[Path]:
@@ -96,7 +96,7 @@ class Paths(RayChannel):
             )
         return replace(
             super().survey(replace(asked, users=users), users_given),
-            gain=float(table.gains.mean()) * self.noise_factor if self.normalise == "none" else 1.0,
+            gain=float(table.gains.mean()) * self._noise_factor if self.normalise == "none" else 1.0,
             description=self._describe(table, users),
             warnings=tuple(f"{self.path} {warning}." for warning in table.warnings),
         )

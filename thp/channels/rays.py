@@ -11,7 +11,7 @@ import numpy as np
 from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, squeeze_frames
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, later_key, squeeze_frames
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.rays import Rays
@@ -50,8 +50,8 @@ class RayChannel(ObservedChannel):
     correlation: float = 0.0  # of a ray's gain g from one frame to the next
     carrier_ghz: float | None = None  # if set, the response follows each subcarrier's frequency
     drift_deg: float | None = None  # if set, scoring follows training, and each user turns so far in all
-    user_rows: int | None = None  # of a user's array; None for 1
-    user_spacing: float | None = None  # wavelengths between its neighbours; None for 0.5
+    user_rows: int | None = later_key()  # of a user's array; None for 1
+    user_spacing: float | None = later_key()  # wavelengths between its neighbours; None for 0.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -60,9 +60,9 @@ class RayChannel(ObservedChannel):
             raise ValueError(
                 "row_spacing must not be 0. It is the distance between rows in wavelengths, such as 0.5"
             )
-        if self.user_rows is not None:
+        if self._given("user_rows") is not None:
             validation.whole("user_rows", self.user_rows, most=validation.MAX_ANTENNAS)
-        if self.user_spacing is not None:
+        if self._given("user_spacing") is not None:
             validation.positive("user_spacing", self.user_spacing, 1e6)
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers, most=MAX_SUBCARRIERS)
@@ -167,7 +167,7 @@ class RayChannel(ObservedChannel):
         """
         count, sign = self.subcarriers or 1, -1 if self.conjugate else 1
         offsets_ghz = (np.arange(count) - (count - 1) / 2) * self.bandwidth_mhz / count / 1000
-        amplitudes = np.sqrt(rays.power * self.noise_factor)
+        amplitudes = np.sqrt(rays.power * self._noise_factor)
         tones = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(rays.delay_ns, offsets_ghz))
         if self.carrier_ghz is None:
             return [(sign, slice(None), tones)]

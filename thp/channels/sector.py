@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thp.channels.base import Sizes, Survey
+from thp.channels.observation import later_key
 from thp.channels.path_loss import CELLS
 from thp.channels.rays import RayChannel
 from thp.core import validation
@@ -25,9 +26,9 @@ class SectorChannel(RayChannel):
     elevation_sector_deg: float = 30.0  # for planar arrays; a linear one has its users on the horizon
     gain_range_db: float = 20.0
     delay_spread_ns: float = 100.0
-    path_loss: str | None = None  # a scenario of TR 38.901
-    radius_m: float | None = None  # None for the scenario's default
-    min_distance_m: float | None = None
+    path_loss: str | None = later_key()  # a scenario of TR 38.901
+    radius_m: float | None = later_key()  # None for the scenario's default
+    min_distance_m: float | None = later_key()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -36,9 +37,9 @@ class SectorChannel(RayChannel):
         validation.number("gain_range_db", self.gain_range_db, 0, validation.MAX_DB)
         validation.number("delay_spread_ns", self.delay_spread_ns, 0, 1e9)
         self._cell = None
-        if self.path_loss is not None:
-            scenario = CELLS[validation.one_of("path_loss", str(self.path_loss).lower(), CELLS)]
-            self._cell = scenario(self.carrier_ghz, self.min_distance_m, self.radius_m)
+        if (name := self._given("path_loss")) is not None:
+            scenario = CELLS[validation.one_of("path_loss", str(name).lower(), CELLS)]
+            self._cell = scenario(self.carrier_ghz, self._given("min_distance_m"), self._given("radius_m"))
 
     @abstractmethod
     def scatter(self, rng: np.random.Generator) -> Rays:
@@ -52,7 +53,7 @@ class SectorChannel(RayChannel):
             gain, notes = self._cell.mean_gain(), notes + self._cell.describe(self._noise_dbm)
         return replace(
             super().survey(asked, users_given),
-            gain=gain * self.noise_factor,
+            gain=gain * self._noise_factor,
             description=". ".join(notes) + "." if notes else None,
             warnings=tuple(self._budget_warnings()),
         )
@@ -64,7 +65,7 @@ class SectorChannel(RayChannel):
                 "noise. For powers in dBm, add channel.noise_figure_db=7 or your own figure."
             )
         for key in ("radius_m", "min_distance_m"):
-            if not self._cell and getattr(self, key) is not None:
+            if not self._cell and self._given(key) is not None:
                 yield f"channel.{key} has no effect without channel.path_loss."
         if not self._cell and self._noise_dbm is not None:
             yield (
