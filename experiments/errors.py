@@ -37,6 +37,6 @@ def as_config_error() -> Iterator[None]:
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:
-    """The sentence that offers the nearest known name, or nothing."""
+    """The sentence "Did you mean ...?" with the most similar known name, or "" if none is similar."""
     close = get_close_matches(wrong, sorted(known), n=1)
     return f" Did you mean {close[0]}?" if close else ""

@@ -14,7 +14,7 @@ LENGTH = 20  # hex digits: 80 bits
 
 
 def digest(*values: Any) -> str:
-    """The hash of plain values. The order of a dict does not count, and 10 is the same as 10.0."""
+    """The hash of plain values. The order of a dict's keys has no effect, and 10 is the same as 10.0."""
     text = json.dumps(_canonical(values), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:LENGTH]
 

@@ -51,5 +51,5 @@ USER_ARRAY_KEYS = ("user_rows", "user_spacing", "arrival_spread_deg")  # of a ch
 
 
 def departures(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the newer keys that are not at their defaults."""
+    """The entries of a config that are in NEWER_KEYS, and differ from their defaults."""
     return {key: config[key] for key, usual in NEWER_KEYS.items() if config.get(key, usual) != usual}

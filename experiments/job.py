@@ -12,7 +12,7 @@ from thp.links.estimates import Csi
 from thp.simulation import Learned, Scenario, Timing
 from thp.simulation.outcome import Outcome
 
-Answer = Outcome | Learned  # for one method of a job
+Answer = Outcome | Learned  # what a job returns for each of its methods
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Recipe:
     arguments: dict[str, Any]  # plain values, only those that apply
     inputs: tuple[Path, ...] = ()  # the files that a method names
     learned: Path | None = None  # the file of a method's pretraining
-    built: Any = None  # an instance to copy, where its constructor might not find those files
+    built: Any = None  # an instance to copy, on a node where the constructor could not find `inputs`
     design: Design | None = None  # of a method: its stored design, to be measured in place of running it
 
     def build(self) -> Any:
@@ -39,16 +39,16 @@ class Job:
 
     problem: Recipe
     rf: Recipe
-    channel: Channel  # already surveyed
+    channel: Channel  # its `survey` has already been called
     sizes: Sizes
     chains: int
     seed: int
     methods: tuple[Recipe, ...]
-    tag: Any = None  # the planner's own; the pool hands it back and never sends it to a worker
+    tag: Any = None  # identifies the job to the driver; the pool never sends it to a worker
     timing: Timing = field(default_factory=Timing)
     pretraining: bool = False  # run the methods' `pretrain` in place of the seed
     link: Recipe = field(default_factory=lambda: Recipe("thp.links.Rzf", {}))
-    link_name: str = "rzf"  # stands for a user's link in the designs that come back
+    link_name: str = "rzf"  # stored in a design in place of a user's link object
     csi: Csi = field(default_factory=Csi)
     user_chains: int | None = None
     streams: int = 1

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from experiments.invocation import escape_unprintable, program
@@ -12,17 +13,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     escape_unprintable()
     words = list(sys.argv[1:] if arguments is None else arguments)
     parser = argparse.ArgumentParser(prog=program("merge"), description=__doc__)
-    add = parser.add_argument
-    add(
-        "folders",
-        nargs="+",
-        type=Path,
-        metavar="FOLDER",
-        help="the results folders to merge, which the sweeps had as `out`",
-    )
-    add(
-        "--to", type=Path, required=True, metavar="FOLDER", help="a new folder, or a results folder to add to"
-    )
+    add = partial(parser.add_argument, type=Path, metavar="FOLDER")
+    add("folders", nargs="+", help="the results folders to merge, which the sweeps had as `out`")
+    add("--to", required=True, help="a new folder, or a results folder to add to")
     given = parser.parse_intermixed_args(words)
 
     from experiments.running.provenance import provenance  # these are slow, so not before --help

@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _catch_up(destination: Destination) -> tuple[str, str]:
-    """The experiment, and its view that has something to show. A running sweep does its own mirroring."""
+    """Update MLflow, unless a running sweep is doing so. Returns the experiment's id and the view to open."""
     from experiments.tracking.mirror import describe_error, mirror_lock, open_mirror
     from experiments.tracking.timeouts import ProgressTimer
 

@@ -24,7 +24,7 @@ SYSTEM_FOLDERS = (Path("/proc"), Path("/sys"), Path("/dev"))
 WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 EVENTS = frozenset({"open", "os.listdir", "os.scandir"})  # see Python's table of audit events
 IMPORTER = "importlib._bootstrap"
-# These read caches and source lines for themselves, whoever calls them.
+# The files that these modules read are their own caches or source lines, and never a plug-in's input.
 OWN_READERS = ("numba.", "llvmlite.", "jax.", "linecache.", "thp.kernels.")
 
 
@@ -96,7 +96,7 @@ class FileWatcher:
             FileWatcher.active = outer
 
     def collect(self) -> list[OpenedFile]:
-        """What was opened since the last call. A file that has changed since gets a hash that none has."""
+        """The files opened since the last call. One that has changed in between gets the hash "changed"."""
         new, self._new, found = self._new, [], []
         for module, path, stamp in new:
             content, now = content_hash(path), file_stamp(path)
@@ -136,7 +136,7 @@ class FileWatcher:
 
 @cache
 def _install_hook() -> None:
-    """An audit hook cannot be removed, so a process gets just one."""
+    """Install the audit hook, only once in a process, because it cannot be removed."""
     sys.addaudithook(_on_event)
 
 

@@ -4,8 +4,8 @@ import argparse
 import math
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from experiments.invocation import escape_unprintable, program
 from experiments.verifying import AGREE, DIFFER, INCOMPLETE
@@ -49,21 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "so read them first",
     )
     add("--retrain", action="store_true", help="run `pretrain` again, in place of using what it learned")
-    folders: dict[str, Any] = {"action": "append", "default": [], "type": Path, "metavar": "FOLDER"}
-    add(
-        "--data",
-        help="a folder that now holds the input files. You may give this flag several times",
-        **folders,
+    add_folders = partial(add, action="append", default=[], type=Path, metavar="FOLDER")
+    add_folders(
+        "--data", help="a folder that now holds the input files. You may give this flag several times"
     )
-    add(
-        "-cd",
-        "--config-dir",
-        help="a folder of your own plug-ins, to use in place of the stored ones",
-        **folders,
+    add_folders(
+        "-cd", "--config-dir", help="a folder of your own plug-ins, to use in place of the stored ones"
     )
     given = parser.parse_args(arguments)
     if given.rows < 1 or not 0 <= given.tolerance < math.inf:
-        parser.error("--rows must be at least 1, and --tolerance a number from 0")
+        parser.error("--rows must be at least 1, and --tolerance must be finite and at least 0")
 
     from experiments.errors import ConfigError  # these are slow, so not before --help
     from experiments.store import StoreError

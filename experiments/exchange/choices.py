@@ -3,6 +3,7 @@
 import difflib
 import json
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import pyarrow as pa
@@ -14,13 +15,10 @@ VALUES_SHOWN = 12
 
 def select_rows(table: pa.Table, choices: Sequence[str]) -> pa.Table:
     """The rows that match every `column=value,value`."""
-    for choice in choices:
-        table = _filter_rows(table, choice)
-    return table
+    return reduce(_filter_rows, choices, table)
 
 
 def _filter_rows(table: pa.Table, choice: str) -> pa.Table:
-    """The rows that match `column=value,value`."""
     name, equals, given = choice.partition("=")
     if not equals:
         raise ExportError(f"Choose results as COLUMN=VALUE, such as method=ssca, not as {choice!r}.")
@@ -38,7 +36,7 @@ def _filter_rows(table: pa.Table, choice: str) -> pa.Table:
         if value not in meanings.values():
             shown = ["null" if one is None else str(one) for one in meanings]
             left = ", ".join(shown[:VALUES_SHOWN]) + ", ..." * (len(shown) > VALUES_SHOWN)
-            raise ExportError(f"Not every value of {choice} has a result. The choices so far leave {left}.")
+            raise ExportError(f"Not every value of {choice} has a result. You can choose from {left}.")
     return table.filter(
         pa.array([any(meanings[value] in wanted for value in values) for values in held], pa.bool_())
     )

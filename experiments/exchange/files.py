@@ -20,12 +20,12 @@ def check_suffix(target: Path) -> None:
 
 
 def size_of(entry: Fields) -> int:
-    """In bytes."""
+    """The size of an entry's arrays, in bytes."""
     return sum(np.asarray(value).nbytes for value in entry.values())
 
 
 def write(target: Path, name: str, entries: list[Fields]) -> None:
-    """`name` is that of the struct array in a .mat file."""
+    """Write the entries to a .mat or .npz file. In a .mat file, `name` names the struct array."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with atomically(target) as file:
@@ -38,7 +38,7 @@ def write(target: Path, name: str, entries: list[Fields]) -> None:
 
 
 def _double(value: Any) -> Any:
-    """MATLAB cannot multiply an array of integers by a complex number, and rounds when it divides one."""
+    """Convert an integer array to doubles, since MATLAB cannot multiply integers by complex numbers."""
     return value.astype(float) if isinstance(value, np.ndarray) and value.dtype.kind in "biu" else value
 
 

@@ -34,7 +34,7 @@ class FileHashes:
         self._seen: dict[Path, tuple[object, str]] = {}
 
     def hash(self, path: Path) -> str:
-        """That of a folder covers the names and content of all the files in it."""
+        """The hash of a file, or of the names and content of all the files in a folder."""
         if path.is_dir():
             return digest({file.relative_to(path).as_posix(): self.hash(file) for file in files_under(path)})
         if path not in self._seen:
@@ -42,7 +42,7 @@ class FileHashes:
         return self._seen[path][1]
 
     def check_unchanged(self) -> None:
-        """Refuse to go on once a file differs from what the keys say, as results would be misfiled."""
+        """Stop the sweep if a file has changed, since new results would be stored under its old hash."""
         for path, (stamp, content) in self._seen.items():
             if (now := file_stamp(path)) != stamp:
                 if now is None or file_hash(path) != content:
@@ -62,7 +62,7 @@ class Component:
     inputs: list[Path]  # the files and folders in `version`
     modules: dict[str, Path]  # the user's that are in `version`; none for a built-in class
     watcher: FileWatcher  # every call of `instance` runs under it
-    revision: str  # `version`, unless files that it opened unannounced have changed: see store.opened
+    revision: str  # `version`, until a file that its code opened has changed: see store.opened
 
     @property
     def home(self) -> Path:
@@ -70,7 +70,7 @@ class Component:
         return self.modules[self.recipe.target.rpartition(".")[0]].absolute().parent
 
     def covers(self, path: Path) -> bool:
-        """Whether `version` already changes with this file."""
+        """Whether this file's content is already part of `version`."""
         known = (os.path.abspath(file) for file in (*self.inputs, *self.modules.values()))  # noqa: PTH100
         return any(map(path.is_relative_to, known))
 
@@ -99,7 +99,7 @@ class ComponentBuilder:
     def get(
         self, group: str, section: Tree, option: str | None = None, idle: Sequence[str] = ()
     ) -> Component:
-        """`option` is the option's name where the group takes a list.
+        """The component of a section. `option` is its name, if the group takes a list.
 
         The keys `idle` have no effect on a built-in class at this point, and are nulled. A plug-in gets them.
         """
@@ -136,7 +136,7 @@ class ComponentBuilder:
                     raise ConfigError(f"{group}={name}: {target} must be a subclass of {bases}.")
                 declared = list(map(Path, instance.inputs())) if isinstance(instance, WITH_INPUTS) else []
             files = declared if group == "channel" else []
-            if not (group == "channel" and is_ours(target)):  # those declare all that they read
+            if not (group == "channel" and is_ours(target)):  # a built-in channel declares all its files
                 files = list(dict.fromkeys([*files, *_named_files(arguments)]))
             contents: list[Any] = [self.inputs.hash(file) for file in files]
             if group not in POINT_GROUPS and declared:
@@ -229,7 +229,7 @@ def _takes_any(signature: inspect.Signature) -> bool:
 
 
 def _config_error(error: BaseException, choice: str, section: str, keys: list[str]) -> ConfigError:
-    """An exception from a component, with the whole key if the message starts with an argument's name."""
+    """A component's exception as a ConfigError. An argument's name at its start becomes the whole key."""
     if not isinstance(error, ValueError | OSError):
         return ConfigError(f"{choice}: {plugins.describe_exception(error)}")
     first_word = str(error).partition(" ")[0].rstrip(":,").partition("=")[0]
@@ -237,7 +237,7 @@ def _config_error(error: BaseException, choice: str, section: str, keys: list[st
 
 
 def _with_codebook(arguments: Tree) -> Tree:
-    """The driver reads the codebook, since the workers may not see its disk."""
+    """The arguments with the codebook's array in place of its path, which a worker may not see."""
     path = arguments.get("codebook")
     return arguments | {"codebook": codebook_file.read(path)} if isinstance(path, str) else arguments
 

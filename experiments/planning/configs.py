@@ -37,7 +37,7 @@ class Config:
 def configure(
     combination: Combination, library: Library, resolve: bool = True, actual: ActualSizes | None = None
 ) -> Config:
-    """`actual` has the sizes that the channel delivers in place of those asked for."""
+    """Build a combination's config. `actual` has any sizes that a channel file imposes."""
     choices: dict[str, Any] = dict(library.defaults)
     assignments = []
     for override, value in combination:
@@ -79,11 +79,11 @@ def _users(combination: Combination, entries: list[str], library: Library, actua
 
 
 def _expand_per_user(tree: Tree, key: str, users: int) -> Tree:
-    """One number for all users becomes one a user, so that `key` can name an entry."""
+    """Turn one number for all users into a list with one for each, so that `key` can name an entry."""
     group, name, entry = key.split(".")
     if not isinstance(value := tree[group].get(name), int | float) or not INDEX.fullmatch(entry):
         return tree
-    # An entry past the users makes the list too long for them, which the problem then says.
+    # If the index is past the last user, the list gets too long, and the problem reports that.
     return _with(tree, [group, name], [value] * min(max(users, int(entry) + 1), MAX_USERS))
 
 
@@ -182,7 +182,7 @@ def _candidates(group: str, key: str, library: Library) -> list[str]:
 
 
 def _interpolate(tree: Tree, actual: ActualSizes) -> Tree:
-    """Resolve each `${...}`. A size keeps its asked value, but all that refer to it see the actual one."""
+    """Resolve each `${...}`. A reference to a size gets the actual size, but the size's key is unchanged."""
     result = _resolve_tree(_with_sizes(tree, actual))
     for section, key in actual:
         others = {place: size for place, size in actual.items() if place != (section, key)}
@@ -213,7 +213,7 @@ def _resolve_tree(tree: Tree) -> Tree:
 
 
 def _replace_hydra_keys(node: Any, facts: Mapping[str, str]) -> Any:
-    """Hydra's own resolver works only in an application that Hydra launches."""
+    """Point each `${hydra:...}` at HYDRA_SECTION, since Hydra resolves those only in its own launcher."""
 
     def reference(match: re.Match[str]) -> str:
         if match[1] not in facts:

@@ -45,13 +45,13 @@ class Module(NamedTuple):
 
 
 def code_of(target: str) -> CodeVersion:
-    """`target` is the dotted path of a class or function. Nothing is imported."""
+    """The code that a class or function depends on, given its dotted path. Nothing is imported."""
     return own_code(target) if is_ours(target) else _ImportSearch(target).run()
 
 
 @cache
 def own_code(target: str) -> CodeVersion:
-    """Plug-ins are imported anew for each sweep, but our own code only once in a process."""
+    """`code_of` for a built-in class. It is cached, because a process imports our code only once."""
     return _ImportSearch(target).run()
 
 
@@ -68,9 +68,7 @@ class _ImportSearch:
     def __init__(self, target: str) -> None:
         module, _, name = target.rpartition(".")
         self._own_top = _top(module)  # followed even if it is installed
-        self._waiting = [
-            (ImportedName(module, (name,)), True)
-        ]  # each with whether it is used, or only imported
+        self._waiting = [(ImportedName(module, (name,)), True)]  # False if a name is imported but not used
         self._found: dict[str, Module | None] = {}
         self._read: dict[str, ParsedSource] = {}
         self._hashes: dict[str, object] = {}
@@ -128,7 +126,7 @@ class _ImportSearch:
         return source
 
     def _possible_imports(self, top: str, source: ParsedSource) -> Iterator[str]:
-        """What a user's module may load: its package, what lies beside that, and what its strings name."""
+        """The modules that a user's code may load by name: its package, its neighbours, and its strings."""
         yield top
         for word in source.words:
             if (named := self._find(word)) and (named.file or any(map(_holds_code, named.folders))):
@@ -139,7 +137,7 @@ class _ImportSearch:
             yield from (file.parent.name for file in place.parent.glob("*/__init__.py"))
 
     def _find(self, name: str) -> Module | None:
-        """A module that is ours or the user's."""
+        """Find a module of ours or of the user's. For any other, such as a library, it returns None."""
         if name not in self._found:
             self._found[name] = self._locate(name)
         return self._found[name]
@@ -178,12 +176,12 @@ def _children(folder: Path) -> Iterator[str]:
 
 
 def _holds_code(folder: Path) -> bool:
-    """The plug-ins that a results folder keeps are no package."""
+    """Whether a folder holds Python modules. The copies in a results folder do not count."""
     return folder.is_dir() and not Layout(folder).format.exists() and any(_children(folder))
 
 
 def _reexports(name: str, module: Module) -> bool:
-    """Importing a user's module may be meant to have an effect, such as filling a registry. Ours has none."""
+    """Whether a module only passes names on. A user's package may do more, such as fill a registry."""
     return is_ours(name) and bool(module.folders)
 
 

@@ -34,7 +34,7 @@ class Grid:
             yield list(zip(self.overrides, values, strict=True))
 
     def combination(self, index: int) -> Combination:
-        """The one at this place in `combinations`."""
+        """The combination at this index of `combinations`."""
         chosen = []
         for override in reversed(self.overrides):
             index, place = divmod(index, len(override.values))
@@ -46,7 +46,7 @@ class Grid:
 class SweepRequest:
     """All that the command line asks for."""
 
-    overrides: list[Override]  # its own
+    overrides: list[Override]  # those of the command line, without those of experiments
     grids: list[Grid] = field(default_factory=list)
     reports: dict[str, Tree] = field(default_factory=dict)  # each experiment's `report` block
 
@@ -134,7 +134,7 @@ def _is_run_key(override: Override) -> bool:
 
 
 def _last_of_each(overrides: list[Override]) -> list[Override]:
-    """Without those that a later one replaces. A dict replaces nothing whole: it sets just its own keys."""
+    """Drop each override that a later one replaces. A dict replaces none, as it sets only its own keys."""
 
     def replaces(later: Override, earlier: Override) -> bool:
         chooses_option = later.key in GROUPS and earlier.has_dict

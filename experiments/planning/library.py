@@ -18,7 +18,7 @@ from experiments.groups import GROUPS, LIST_GROUPS
 PACKAGE = Path(__file__).resolve().parents[1]
 BUILT_IN = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # wheel, checkout
 UNREADABLE = (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError)
-# A user's file may have the name of any other built-in option, and wins: a new one must break no folder.
+# A user's file may not have these names. It replaces any other built-in option, so a new one breaks nothing.
 RESERVED = {
     "problem": "max_min pfs power_min sum_rate",
     "rf": "full_codebook full_dps partial_codebook partial_dps",
@@ -85,12 +85,12 @@ class Library:
         )
 
     def group_of(self, baseline: str) -> str:
-        """A solver may serve as a baseline."""
+        """The group that has a baseline's YAML file. It is "solver" if a solver is used as a baseline."""
         is_solver = baseline in self.names("solver") and baseline not in self.names("baseline")
         return "solver" if is_solver else "baseline"
 
     def option(self, group: str, name: str) -> Tree:
-        """An option's keys, over those that its group has in config.yaml."""
+        """An option's keys, merged over those that its group has in config.yaml."""
         if (group, name) not in self._options:
             self._options[group, name] = self._compose_option(group, name) | {"name": name}
         return self._options[group, name]
@@ -132,7 +132,7 @@ class Library:
         built_in = BUILT_IN / group / file.name
         if file == built_in or not built_in.exists():
             return self._compose([f"{group}={_quoted(file.stem)}"])
-        # Hydra would find the built-in first, so a copy has another name.
+        # Hydra would find the built-in file first, so it gets a copy of the user's under another name.
         with TemporaryDirectory() as folder:
             Path(folder, group).mkdir()
             Path(folder, group, "_own_.yaml").write_bytes(file.read_bytes())

@@ -1,4 +1,4 @@
-"""Hydra's override syntax, parsed by Hydra, with the usual slips put right."""
+"""Parsing overrides with Hydra, with corrections for paths, ranges and common mistakes."""
 
 import math
 import os
@@ -23,11 +23,11 @@ TEXT_KEYS = (
 )
 # Other keys that seem to name a file. They may hold a number or a list too.
 PATH_KEY = re.compile(r"(.*[._])?(path|file|filename|folder|dir|directory|variable)")
-WINDOWS_PATH = re.compile(
-    r"[^'\"\[{].*\\[\w\\]|\\[\w\\]", re.DOTALL
-)  # unquoted, with a backslash that escapes nothing
+# Text without quotes, which has a backslash that escapes nothing.
+WINDOWS_PATH = re.compile(r"[^'\"\[{].*\\[\w\\]|\\[\w\\]", re.DOTALL)
 KEY = re.compile(r"(?P<prefix>\+{0,2}|~)(?P<key>[\w.\-/@]+)(=(?P<value>.*))?", re.DOTALL)
 BARE = re.compile(r"[A-Za-z_/][\w./-]*", re.ASCII)  # text that needs no quotes
+LITERALS = ("null", "true", "false", "inf", "nan")
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,12 @@ def _text(value: Any) -> str:
         return "{" + ",".join(f"{key}:{_text(item)}" for key, item in value.items()) + "}"
     if not isinstance(value, str):
         return "null" if value is None else str(value).lower()
-    bare = BARE.fullmatch(value) and value.lower() not in ("null", "none", "true", "false", "inf", "nan")
+    bare = BARE.fullmatch(value) and value != "None" and value.lower() not in LITERALS
     return value if bare else types.QuotedString(value, types.Quote.double).with_quotes()
 
 
 def _seeds(sweep: Override, text: str) -> Override:
-    """As counts, the values of a sweep would merge into the largest, and other seeds would run than meant."""
+    """Read a range or several lists of seeds as one list. `seeds=3,7` is ambiguous, and is refused."""
     if all(isinstance(value, list) for value in sweep.values):
         return Override("seeds", [[seed for value in sweep.values for seed in value]])
     if "range(" in text:
@@ -149,7 +149,7 @@ def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
 
 
 def _range(start: float, stop: float | None = None, step: float = 1) -> types.ChoiceSweep:
-    """In place of Hydra's, whose rounding errors can let `stop` in, and whose `sort` shifts the values.
+    """Replaces Hydra's `range`, which can include `stop` by rounding, and gives wrong values in `sort`.
 
     It counts in the decimals that were typed, so range(0,1,0.1) gives the same results as a typed 0.3.
     """

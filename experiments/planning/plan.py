@@ -26,7 +26,7 @@ StoredSeeds = Mapping[Series, Container[int]]
 
 
 def read_seeds(value: Any) -> Seeds:
-    """A count, or a list."""
+    """The seeds that the key `seeds` names, as a count or as a list."""
     try:
         if not isinstance(value, list):
             return range(validation.whole("seeds", value, most=MAX_SIMULATIONS))
@@ -59,7 +59,7 @@ def below(seeds: Seeds, stop: int) -> Seeds:
 
 
 def end(seeds: Seeds) -> int:
-    """One past the last."""
+    """The largest seed plus one."""
     return seeds.stop if isinstance(seeds, range) else max(seeds) + 1
 
 
@@ -86,7 +86,7 @@ def available(seeds: Seeds, point: Point, strict: bool, pretrained: str | None =
 
 
 class Demand(NamedTuple):
-    """A method at a point."""
+    """A method that is to run at a point, with its seeds and the experiments that ask for it."""
 
     method: Component
     seeds: Seeds
@@ -109,7 +109,7 @@ class PlannedPoint:
     point: Point
     obstacle: str | None
     demands: list[Demand] = field(default_factory=list)
-    origins: list[GridPosition] = field(default_factory=list)  # one a demand
+    origins: list[GridPosition] = field(default_factory=list)  # one for each demand
 
     @property
     def seeds(self) -> Seeds:
@@ -126,7 +126,7 @@ class PlannedPoint:
         return digest(*self.series(method), self.point.version(method), seed)
 
     def add(self, point: Point, new: Demand, origin: GridPosition) -> None:
-        """Merge a demand with any that it coincides with."""
+        """Add a demand, or merge it into an earlier one for the same method and keys."""
         for place, old in enumerate(self.demands):
             if old.method.identity == new.method.identity:
                 if self.point.version(old.method) != point.version(new.method):
@@ -177,7 +177,7 @@ class Plan:
                 yield planned.series(demand.method), planned.point.version(demand.method), demand.experiments
 
     def missing(self, finished: StoredSeeds, possible: bool) -> Iterator[Work]:
-        """What has no result yet, at the possible points or at the impossible ones."""
+        """The simulations that have no result yet, at either the possible points or the impossible ones."""
         for planned in self.points:
             if (planned.obstacle is None) == possible:
                 done = [

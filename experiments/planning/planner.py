@@ -36,7 +36,7 @@ MOST_CHOICES = 100  # combinations of a point's options that are counted, to est
 
 
 def make_plan(request: SweepRequest, library: Library, tell: Callable[[str], None] | None = None) -> Plan:
-    """`tell` hears that a large grid will take a while."""
+    """Expand and check a request. `tell` gets a message if a large grid will take a while."""
     planner = _Planner(request, library)
     for grid in request.grids:
         if grid.size > LARGE:
@@ -119,16 +119,16 @@ class _Planner:
         )
 
     def _seeds(self, config: Config, point: Point, pretrained: str | None = None) -> Seeds:
-        """Unless the command line set them, they shrink to what a file holds."""
+        """A point's seeds. Unless the command line set them, they shrink to those that a file holds."""
         value = config.tree["seeds"]
         if not self._asked or self._asked[0] is not value:
             self._asked = value, read_seeds(value)
-        strict = "seeds" in self._typed and config.tree["precision"] is None  # with it, they are the most
+        strict = "seeds" in self._typed and config.tree["precision"] is None  # else they are a maximum
         return available(self._asked[1], point, strict, pretrained)
 
 
 def _keys_set(override: Override) -> list[str]:
-    """Its key, or the dotted keys inside its braces."""
+    """The keys that an override sets: its own, or the dotted keys inside its braces."""
     if not override.has_dict:
         return [override.key]
     return [key for value in override.values for key, _ in flatten({override.key: value})]
@@ -165,7 +165,7 @@ def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
 
 
 def _unused(typed: list[str], applied: set[str]) -> list[str]:
-    """Warnings of keys on the command line that were nulled at every point."""
+    """A warning for each key on the command line that no class took at any point."""
     unused = [
         key
         for key in typed
@@ -181,7 +181,7 @@ def _unused(typed: list[str], applied: set[str]) -> list[str]:
 
 
 def _estimate_simulations(grid: Grid, probe: Probe) -> int:
-    """Count from a few of a grid's configs, since making all of a million takes minutes.
+    """Estimate a grid's simulations from a few of its configs, since building a million takes minutes.
 
     A key counts only with the options for which it changes the point: a method's key never does.
     """

@@ -34,7 +34,7 @@ def load(target: str, folders: list[Path], fresh: set[str], watcher: FileWatcher
         sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
         _refresh(target, fresh)
         watcher.packages |= {module.partition(".")[0] for module in fresh}
-        sys.dont_write_bytecode = True  # Python would take it for fresh after an edit within the same second
+        sys.dont_write_bytecode = True  # stale bytecode would hide an edit made in the same second
     try:
         with watcher.watching():
             module = import_module(module_name)
@@ -72,13 +72,13 @@ def _refresh(target: str, fresh: set[str]) -> None:
         if files[name].suffix == ".py" and name != "__main__":  # an extension cannot be imported twice
             del sys.modules[name]
             with suppress(OSError, TypeError, AttributeError):
-                Path(stale.__cached__).unlink()  # it passes for fresh after an edit within the same second
+                Path(stale.__cached__).unlink()  # it would hide an edit made in the same second
             with suppress(KeyError, AttributeError):
                 delattr(sys.modules[name.rpartition(".")[0]], name.rpartition(".")[2])
 
 
 def _is_current(module: ModuleType, file: Path, time: float) -> bool:
-    """Whether it is an installed module from this file, which has been left alone since that time."""
+    """Whether a module was imported from this installed file, and the file is older than `time`."""
     origin = Path(getattr(module, "__file__", None) or "")
     return not is_users(file) and origin.absolute() == file.absolute() and last_change(file) < time
 

@@ -85,7 +85,7 @@ class Point:
 
     @property
     def power_unit(self) -> str:
-        """That of every `power_db`: dBm under a link budget, and else dB over the noise."""
+        """The unit of every `power_db`: dBm under a link budget, and otherwise dB over the noise."""
         return "dB" if self.channel.instance._noise_dbm is None else "dBm"
 
     @property
@@ -99,22 +99,12 @@ class Point:
 
     @property
     def config(self) -> dict[str, Any]:
-        sizes = self.source.survey.sizes
-        system = {
-            "system.antennas": sizes.antennas,
-            "system.chains": self.chains,
-            "system.users": sizes.users,
-        }
+        sizes, chains = self.source.survey.sizes, self.chains
+        system = {"system.antennas": sizes.antennas, "system.chains": chains, "system.users": sizes.users}
         superframe = {"superframe.frames": sizes.frames, "superframe.train": sizes.train}
         superframe |= {f"superframe.{key}": value for key, value in vars(self.timing).items()}
-        return (
-            self.problem.config
-            | self.rf.config
-            | system
-            | superframe
-            | self.channel.config
-            | self._newer_config
-        )
+        released = self.problem.config | self.rf.config | system | superframe | self.channel.config
+        return released | self._newer_config
 
     @property
     def conditions(self) -> str:
@@ -143,7 +133,7 @@ class Point:
         )
 
     def obstacle(self) -> str | None:
-        """Why this is an impossible corner of the grid, or None."""
+        """Why this point is impossible, or None."""
         sizes = self.source.survey.sizes
         if self.source.obstacle:
             return self.source.obstacle
@@ -201,7 +191,7 @@ class PointBuilder:
                 return config
             config, seen = configure(combination, self._library, actual=actual), actual
         keys = " and ".join(".".join(place) for place in seen) or "its sizes"
-        raise ConfigError(f"The channel decides {keys}, and an interpolation changes that. Write numbers.")
+        raise ConfigError(f"The channel decides {keys}, so they cannot depend on a ${{...}}. Write numbers.")
 
     def get(self, config: Config) -> Point:
         tree, components = config.tree, self.components
@@ -275,7 +265,7 @@ def _asked(tree: Tree) -> Sizes:
 
 
 def _timing(tree: Tree) -> Timing:
-    """With null for a key that has no effect, so that such points coincide."""
+    """The timing of a config. A key that has no effect is set to null, so that equal points run once."""
     try:
         timing = Timing(
             **{key: value for key, value in tree["superframe"].items() if key not in SIZE_SECTIONS}
@@ -289,7 +279,7 @@ def _timing(tree: Tree) -> Timing:
 def _survey_channel(
     component: Component, asked: Sizes, users_given: bool, antennas_given: bool
 ) -> SurveyedChannel:
-    """An error that goes away at a smaller size marks a corner. Any other is a fault of the input.
+    """Survey a channel. An error that a smaller size avoids makes the point impossible. Others are raised.
 
     `antennas_given` says whether the user set system.user_antennas, which a file must then agree with.
     """

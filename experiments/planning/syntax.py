@@ -1,4 +1,4 @@
-"""What a Python file says, read without running it: its code less the comments, and the names it imports."""
+"""Reading a Python file without running it: a hash of its code, and the names that it imports."""
 
 import ast
 import hashlib
@@ -32,9 +32,7 @@ class ImportedName(NamedTuple):
 class ParsedSource:
     hash: str
     imports: tuple[ImportedName, ...] = ()  # inside functions too
-    bindings: dict[str, set[ImportedName]] = field(
-        default_factory=dict
-    )  # what each imported name may stand for
+    bindings: dict[str, set[ImportedName]] = field(default_factory=dict)  # what each imported name may mean
     stars: tuple[str, ...] = ()  # the modules of `from module import *`
     uses: frozenset[tuple[str, ...]] = frozenset()  # each `a.b.c` that may start with an imported name
     loads: bool = False  # whether it may load code by a name that is known only when it runs
@@ -43,7 +41,7 @@ class ParsedSource:
 
 @lru_cache(maxsize=1024)
 def read(source: bytes, package: str, without_exports: bool = False) -> ParsedSource:
-    """`without_exports` keeps what an `__init__` passes on by `__all__` out of `hash` and `imports`."""
+    """Parse a module. With `without_exports`, the imports that its `__all__` only passes on are ignored."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
@@ -78,19 +76,13 @@ def _imports(nodes: list[ast.AST], package: str) -> Iterator[tuple[str, Imported
         if isinstance(node, ast.Import):
             for alias in node.names:
                 top = alias.name.partition(".")[0]
-                yield (
-                    alias.asname or top,
-                    ImportedName(alias.name if alias.asname else top),
-                    ImportedName(alias.name),
-                )
+                imported = ImportedName(alias.name)
+                yield alias.asname or top, imported if alias.asname else ImportedName(top), imported
         elif isinstance(node, ast.ImportFrom) and node.level <= len(package.split(".")) * bool(package):
             parent = resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
-                yield (
-                    alias.asname or alias.name,
-                    ImportedName(parent, (alias.name,)),
-                    ImportedName(parent, (alias.name,)),
-                )
+                imported = ImportedName(parent, (alias.name,))
+                yield alias.asname or alias.name, imported, imported
 
 
 def _chains(nodes: list[ast.AST]) -> Iterator[tuple[str, ...]]:

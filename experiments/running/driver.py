@@ -53,14 +53,14 @@ class Driver:
         self._pretraining = Pretraining(self.settings.folder, self.writer)
         self._pool: Pool | InProcessPool | None = None
         self._stack = ExitStack()
-        self._told: set[Series] = set()  # those with a failure
+        self._told: set[Series] = set()  # the series whose failure has been printed
         self._waiting: list[Record] = []
         self._values: list[tuple[str, metrics.Values]] = []  # these wait too, each with its row's key
         self._columns = columns_of(self.plan.metrics, self.sweep)
         self._started = self._stored = time.monotonic()
 
     def run(self) -> Plan:
-        """Gives the part of the plan that was needed. However it ends, what has finished is published."""
+        """Run the sweep, and return the part of the plan that was needed. Results survive any error."""
         rounds, out = PrecisionRounds(self.plan, self.settings.precision), self.settings.out
         try:
             self.opened.add(self.plan.opened, self.writer)
@@ -81,7 +81,7 @@ class Driver:
                     self._measure(rounds.so_far)
         except BaseException:
             for step in (self._store, self.writer.publish):
-                with suppress(StoreError):  # the first error is the one to tell
+                with suppress(StoreError):  # so that the user sees the first error
                     step()
             raise
         self.terminal.precision(self.settings.precision, rounds.unmet)
@@ -120,7 +120,7 @@ class Driver:
         """Give the plan's metrics to the results that were there before."""
         measuring = Measuring(plan, self.settings.folder, self.sweep)
         if works := measuring.works:
-            self.terminal.say(f"Adding {', '.join(plan.metrics)} to {len(works):,} stored simulation(s).")
+            self.terminal.say(f"Adding {', '.join(measuring.counts)} to {len(works):,} stored simulation(s).")
             self._pretrain(self._pretraining.jobs(works))
             jobs = measuring.prepare(filter(None, map(self._pretraining.job, works)))
             for batch in self._run_jobs("Measuring", jobs, len(works), last=True):
@@ -141,7 +141,7 @@ class Driver:
             self._store()
 
     def _keep(self, work: Work, outcomes: list[Outcome], once: bool = False) -> None:
-        """With `once`, a failure is told for only the first seed that has it."""
+        """Queue outcomes for storing, and print failures. With `once`, it prints one for each series."""
         point = work.planned.point
         config, problem = point.config, point.problem.instance
         for method, outcome in zip(work.methods, outcomes, strict=True):
@@ -199,7 +199,7 @@ class Driver:
                 self._stack.enter_context(pool)
             for turn, batch in enumerate(pool.run(jobs, total, last)):
                 self.signals.check()
-                if fresh and turn == 0:  # from now on the pool holds its workers to the code that it found
+                if fresh and turn == 0:  # later, the pool checks that its workers have this code
                     self.plan.sources.check_unchanged()
                 self._relay(pool)
                 self.opened.add(pool.opened, self.writer)

@@ -42,6 +42,8 @@ class Measuring:
         for work in plan.missing({}, possible=True) if self._rows else ():
             if methods := tuple(m for m in work.methods if work.planned.key(m, work.seed) in self._rows):
                 self.works.append(work._replace(methods=methods))
+        rows = (self._rows[key] for work in self.works for key in _keys(work))
+        self.counts = Counter(name for row in rows for name in row.lacking)  # rows to measure, by metric
 
     def count_others(self) -> int:
         """How many rows of the table lack a metric, but are not in the plan."""
@@ -51,17 +53,14 @@ class Measuring:
     def explain(self) -> Iterator[str]:
         """For --dry-run, a line for each metric that would be measured on stored results."""
         shown = read_columns(Layout(self._folder))
-        counts = Counter(
-            name for work in self.works for key in _keys(work) for name in self._rows[key].lacking
-        )
-        for name, count in counts.items():
+        for name, count in self.counts.items():
             if name in shown and shown[name].version != self._columns[name].version:
                 yield f"{name} would be measured again for {count:,} stored result(s): {EDITED}."
             else:
                 yield f"{name} would be added to {count:,} stored result(s)."
 
     def prepare(self, jobs: Iterable[Job]) -> Iterator[Job]:
-        """The jobs of `works`, each with the metrics that it lacks and the designs that will serve."""
+        """Give each job of `works` the metrics that it lacks, and any stored designs that can be reused."""
         waiting = iter(jobs)
         while group := list(islice(waiting, JOBS_AT_ONCE)):
             records = read_records(self._folder, (key for job in group for key in _keys(job.tag)))
@@ -76,13 +75,13 @@ class Measuring:
                 yield replace(job, methods=tuple(methods), metrics=metrics)
 
     def values(self, work: Work, outcomes: list[Outcome]) -> Iterator[tuple[str, Values]]:
-        """Each row's key and new values. Values of another result than the stored one are refused."""
+        """Each row's key and new values. A row gets messages if the method now gave other rates."""
         for key, outcome in zip(_keys(work), outcomes, strict=True):
             row, fault = self._rows[key], None
             if outcome.status in ("failed", "skipped"):
                 fault = f"the result could not be computed again: {outcome.reason}".splitlines()[0]
             elif outcome.figures and not math.isclose(outcome.figures.sum_rate, row.sum_rate, rel_tol=1e-6):
-                fault = "the method gave other rates when it ran again. It should draw only from task.rng()"
+                fault = "the method gave other rates when it ran again. Take random numbers from task.rng()"
             yield key, {name: fault or outcome.metrics[name] for name in row.lacking}
 
 

@@ -32,7 +32,7 @@ def drops_wanted(drops: int, intervals: Iterable[Interval], precision: float) ->
 
 
 def intervals(rows: Sequence[Row], labels: Labels) -> list[Interval]:
-    """Those of the objective's paired differences, whichever method is the reference, or of a lone mean."""
+    """The intervals of the objective's difference between any two methods, or of a lone method's mean."""
     settings = grouped(rows, lambda row: row.setting).values()
     cell = {labels.series(own[0]): own for own in settings if any(row.usable("objective") for row in own)}
     if len(cell) == 1:
@@ -42,7 +42,7 @@ def intervals(rows: Sequence[Row], labels: Labels) -> list[Interval]:
 
 
 class PrecisionRounds:
-    """Without a precision there is one round, of the whole plan."""
+    """Decides which seeds each round adds. Without a precision, one round runs the whole plan."""
 
     def __init__(self, plan: Plan, precision: float | None) -> None:
         self._plan = plan
@@ -80,7 +80,7 @@ class PrecisionRounds:
 
 
 def _cut(planned: PlannedPoint, start: int, stop: int) -> PlannedPoint:
-    """The point with only its seeds at these places."""
+    """The point with only the slice [start:stop] of its seeds."""
     chosen = list(islice(planned.seeds, start, stop))
     demands = [d._replace(seeds=ordered(seed for seed in chosen if seed in d.seeds)) for d in planned.demands]
     return replace(planned, demands=demands)

@@ -15,7 +15,7 @@ from thp.simulation.outcome import Outcome
 
 
 def with_pretraining(plan: Plan) -> Plan:
-    """Just the points at which some method is pretrained."""
+    """The plan with only the points at which some method is pretrained."""
     points = [at for at in plan.points if any(pretrains(demand.method.instance) for demand in at.demands)]
     return replace(plan, points=points)
 
@@ -27,7 +27,7 @@ class Pretraining:
         self._known: dict[Series, Path | Outcome] = {}  # the file, or the failure
 
     def jobs(self, works: Iterable[Work]) -> list[Job]:
-        """Those that this work has to wait for."""
+        """The pretraining jobs that must run before these simulations."""
         jobs = []
         for work in works:
             for method in work.methods:
@@ -48,12 +48,12 @@ class Pretraining:
             self._writer.keep(self._path(work.planned, method), pack_learned(answer))
 
     def failures(self, work: Work) -> dict[Component, Outcome]:
-        """The methods of this work that have nothing to go on."""
+        """The methods of this simulation whose pretraining failed, each with its failure."""
         known = {method: self._known.get(work.planned.series(method)) for method in work.methods}
         return {method: outcome for method, outcome in known.items() if isinstance(outcome, Outcome)}
 
     def job(self, work: Work) -> Job | None:
-        """The simulation of the other methods, each with what it learned."""
+        """The job without the methods whose pretraining failed. The others get what they learned."""
         failed = self.failures(work)
         methods = tuple(method for method in work.methods if method not in failed)
         if not methods:

@@ -25,11 +25,11 @@ DISTRIBUTION = "ssca-thp"
 LIBRARIES = ("numpy", "scipy", "numba", "ray", "hydra-core", "mlflow", "pyarrow", "h5py")
 
 MATLAB = "matlab"  # the folder of a function's files, within its source
-LARGEST_FILE = 16 * 2**20  # bytes, of one that such a function names
+LARGEST_FILE = 16 * 2**20  # bytes; a larger file of a MATLAB function is not stored
 
 
 def provenance(command: list[str], reports: dict[str, Any]) -> dict[str, Any]:
-    """`command` is the program as it is typed, then its arguments."""
+    """The record of how a sweep was made. `command` is the program as typed, and then its arguments."""
     program, *arguments = command
     versions = {"python": platform.python_version()}
     for name in (DISTRIBUTION, *LIBRARIES):
@@ -47,7 +47,7 @@ def provenance(command: list[str], reports: dict[str, Any]) -> dict[str, Any]:
 
 
 def _commit() -> str | None:
-    """That of the checkout, marked if it has changes, or the one that pip installed from a git URL."""
+    """The git commit of the checkout, with "-dirty" if it has changes, or the one that pip installed."""
     root = Path(thp.__file__).parents[1]
     with suppress(OSError, subprocess.SubprocessError, metadata.PackageNotFoundError, KeyError):
         if (root / ".git").exists():
@@ -80,7 +80,7 @@ def keep_sources(plan: Plan, writer: Writer, out: Path) -> dict[str, Any]:
 
 
 def describe_class(component: Component, plan: Plan) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """Its entry in a sweep's provenance, and the files of its source."""
+    """A component's entry in a sweep's provenance, and its source files."""
     try:
         files, paths = _source(component)
     except OSError as error:
@@ -108,7 +108,7 @@ def _paths(component: Component) -> list[str]:
 
 
 def _source(component: Component) -> tuple[dict[str, bytes], dict[str, str | None]]:
-    """Its files by their relative paths, and for each argument that names a file, that of its copy if any."""
+    """A component's source files by relative path, and the stored copy (or None) of each file argument."""
     files: dict[str, Path] = {}
     for module, file in component.modules.items():
         packages = module.split(".")[: None if file.stem == "__init__" else -1]

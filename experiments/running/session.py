@@ -15,7 +15,7 @@ from experiments.planning import dependencies, syntax
 from experiments.planning.plugins import CLOCK_SECONDS
 
 _sources: dict[Path, bytes] = {}  # our own modules, as this process imported them
-_imported: float | None = None  # it has no code from before this time
+_imported: float | None = None  # this process imported `thp` no earlier than this time
 
 
 @contextmanager
@@ -38,14 +38,14 @@ def guard_caller(thp_was_loaded: bool) -> Iterator[None]:
 
 
 def _check_own_code(imported: float) -> None:
-    """Results of the code in memory must not be filed under the code on disk."""
+    """Refuse to run if our code was edited after its import, as results would get the wrong version."""
     for name, module in list(sys.modules.items()):
         if not dependencies.is_ours(name) or not (file := Path(module.__file__ or "")).is_file():
             continue
         source = file.read_bytes()
         if (old := _sources.get(file)) is not None:
             changed = old != source and syntax.read(old, "").hash != syntax.read(source, "").hash
-        else:  # a time after now is another machine's clock
+        else:  # a time in the future comes from another machine's clock
             changed = imported < file.stat().st_mtime <= time.time()
         if changed:
             raise ConfigError(f"{file} has changed since Python started. Restart Python, or the kernel.")

@@ -21,7 +21,7 @@ MOST_NAMED = 3  # changed files in one message
 
 
 class OpenedFiles:
-    """Gives each plug-in of a plan the revision that fits the files on disk, and extends its list."""
+    """Gives each plug-in the revision that fits the files on disk, and records the files that it opens."""
 
     def __init__(self, plan: Plan, folder: Path, warn: Callable[[str], None]) -> None:
         self.changes: dict[str, str] = {}  # by version, why no stored revision fits

@@ -17,7 +17,7 @@ BESIDE = ("net_sum_rate", "shortfall", "seconds", "pretrain_seconds")  # shown w
 
 
 class Overview:
-    """Of the rows that a plan asked for. `lacking` counts those that failed or are absent."""
+    """The summary of the rows that a plan asked for. `lacking` counts those that failed or are absent."""
 
     def __init__(self, plan: Plan, folder: Path) -> None:
         seeds = {at.series(method): own for at in plan.points for method, own, _ in at.demands}
@@ -69,7 +69,7 @@ class Overview:
 
 
 def _units(row: Row) -> tuple[str, str]:
-    """Rows that differ in these stand in different tables."""
+    """A row's units. Rows with different units go in different tables."""
     return row.objective_label, row.power_unit
 
 
@@ -101,6 +101,6 @@ def _table(lines: list[Summary], mixed: list[str], metrics: list[str]) -> str:
 
 
 def column(head: str, cells: list[str], side: str) -> list[str]:
-    """Rich's tables would break names and numbers apart to fit a narrow terminal."""
+    """The lines of one padded column. Rich's tables would split names and numbers in a narrow terminal."""
     width = max(map(len, [head, *cells]))
     return [f"{cell:{side}{width}}" for cell in (head, "-" * width, *cells)]

@@ -25,7 +25,7 @@ from experiments.store.layout import Layout
 from experiments.tracking import redact
 from thp.core.system import shell_command
 
-MOST_FAILURES = 20  # told as they happen; past that, only those with a new cause are
+MOST_FAILURES = 20  # are printed as they happen; after that, only failures with a new cause are
 
 LOG_SECONDS = 15.0  # between lines, at least
 LOG_GROWTH = 0.25  # of the time so far, so that a long sweep's log stays short
@@ -44,7 +44,7 @@ class Terminal:
         self.stdout.print(redact(text))
 
     def mlflow(self, command: str, link: str | None) -> None:
-        """Neither holds credentials. For a server that is already running, `command` is only its address."""
+        """Say how to open MLflow. For a server that is already running, `command` is only its address."""
         if link:
             command = link if link.startswith(command) else f"{command}\n         then open {link}"
         self.stdout.print(f"MLflow:  {command}")
@@ -76,7 +76,7 @@ class Terminal:
             widest = f"a half-width is {max(unmet):.3g}" if max(unmet) < math.inf else "some have no interval"
             self.warn(
                 f"precision={precision:g} was not reached at {len(unmet):,} point(s), where {widest}. "
-                "`seeds` is the most drops that a point gets: raise it."
+                "Raise `seeds`, which limits the number of drops at each point."
             )
 
     def relay(self, printed: Printed) -> None:

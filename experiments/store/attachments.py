@@ -26,14 +26,14 @@ def learned_path(folder: Path, series: Series, version: str) -> Path:
 
 
 def pack_learned(learned: Learned) -> bytes:
-    """The arrays are numbered, since not every name can be a file's in an archive."""
+    """The content of an .npz file. The arrays are numbered, as their names may not be valid file names."""
     file, names = io.BytesIO(), np.array(list(learned.arrays), str)
     np.savez(file, *learned.arrays.values(), names=names, seconds=learned.seconds)
     return file.getvalue()
 
 
 def read_learned(path: Path) -> Learned:
-    """It runs no pickle. Raises OSError if the system fails, and DamagedFile if the content does."""
+    """Read such a file without pickle. Raises DamagedFile for wrong content, and OSError if reading fails."""
     content = io.BytesIO(path.read_bytes())
     try:
         if zipfile.ZipFile(content).testzip():
@@ -50,7 +50,7 @@ def source_name(files: Files) -> str:
 
 
 def read_source(folder: Path, name: str) -> dict[str, bytes]:
-    """The files as they are now. They are as they were stored if `source_name` gives `name` again."""
+    """The stored files of a plug-in. They are unedited if `source_name` of them equals `name`."""
     root = Layout(folder).sources / name
     if not re.fullmatch(r"[0-9a-f]+", name) or not root.is_dir():
         raise StoreError(f"its source is missing from {root}")

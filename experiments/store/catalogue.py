@@ -41,7 +41,7 @@ class Catalogue:
 
     def __init__(self) -> None:
         self.entries: dict[Series, CatalogueEntry] = {}
-        self._shared: dict[CatalogueEntry, CatalogueEntry] = {}  # most entries are alike
+        self._shared: dict[CatalogueEntry, CatalogueEntry] = {}  # so that equal entries share their memory
 
     @classmethod
     def read(cls, path: Path) -> "Catalogue":

@@ -126,7 +126,7 @@ def make_folder(folder: Path) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Put a folder's names on disk, where its file system and its permissions allow that."""
+    """Flush a folder's list of files to the disk, if its file system and its permissions allow that."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -167,7 +167,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_parquet(path: Path, extract: Callable[[pq.ParquetFile], T]) -> T:
-    """What `extract` gets from the file. Raises OSError if the system fails, DamagedFile if the file does.
+    """Call `extract` on a Parquet file. Raises DamagedFile for wrong content, and OSError if reading fails.
 
     PyArrow raises OSError for both, so a failure is tried again from memory, where no system can fail.
     """

@@ -31,7 +31,7 @@ WARNINGS = {
 
 
 class FolderSnapshot:
-    """A folder as it is now, checked whole. Each file is listed before the older ones that it needs."""
+    """A folder's checked files. Results are listed before what they refer to, as a sweep may be running."""
 
     def __init__(self, folder: Path) -> None:
         layout = self.layout = Layout(folder)
@@ -54,7 +54,7 @@ class FolderSnapshot:
 def merge(
     folders: Sequence[Path], target: Path, provenance: dict[str, Any], warn: Callable[[str], None]
 ) -> int:
-    """Gives the number of records added. Cut short, it can be run again."""
+    """Add folders to `target`, and return the number of new records. It can be run again after a stop."""
     for folder in folders:
         if target.resolve().is_relative_to(folder.resolve()):
             raise StoreError(f"--to {target} would change {folder}. Name a folder outside those to merge.")
@@ -135,7 +135,7 @@ class _Merger:
             self._writer.add_values(self._new_values(parts.read_whole(path)))
 
     def _new_values(self, values: pa.Table) -> pa.Table:
-        """Those that are not here yet. A message never replaces a value."""
+        """The values of metrics that the target lacks. A message never replaces a value."""
         wanted = []
         for key, version, value in zip(
             *values.select(["key", "version", "value"]).to_pydict().values(), strict=True

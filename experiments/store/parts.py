@@ -54,7 +54,7 @@ SCALARS = IDENTITY | FIGURES | OF_OUTCOME | OF_RECORD
 
 
 def _array_type(entry: pa.DataType) -> pa.DataType:
-    """Entries in C order. A complex entry is two: its real part, then its imaginary part."""
+    """The type of a stored array, in C order. A complex entry is its real part, then its imaginary part."""
     return pa.struct({"shape": pa.list_(INTEGER), "values": pa.list_(entry)})
 
 
@@ -148,7 +148,7 @@ def _values(column: pa.Array) -> list[Any]:
 
 
 def _read(file: pq.ParquetFile, names: Sequence[str]) -> pa.Table:
-    """A column that is newer than the part reads as null, and powers were then always in dB."""
+    """Read these columns. One that an older part lacks is null, except `power_unit`, which is "dB"."""
     table = file.read(list(names), use_threads=False)
     absent = set(names) - set(table.column_names)
     nulls = {name: pa.nulls(len(table), SCHEMA.field(name).type) for name in absent}
@@ -222,7 +222,7 @@ def _figures(row: dict[str, Any]) -> Performance:
 
 
 def printable(text: str | None) -> str | None:
-    """Parquet takes only UTF-8, which a file name in a message need not be."""
+    """Escape what is not UTF-8, as a file name in a message may be, since Parquet refuses it."""
     return text and text.encode(errors="backslashreplace").decode()
 
 

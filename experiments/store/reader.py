@@ -54,8 +54,8 @@ def derive_table(folder: str | Path) -> pa.Table:
     with _opened(folder) as layout:
         for path in layout.part_files():
             parts.read_verified(path)
-        derivation = table.TableBuilder(layout, Catalogue.read(layout.catalogue))
-        return pa.concat_tables([derivation.schema.empty_table(), *derivation.chunks()])
+        builder = table.TableBuilder(layout, Catalogue.read(layout.catalogue))
+        return pa.concat_tables([builder.schema.empty_table(), *builder.chunks()])
 
 
 def read_records(folder: str | Path, keys: Iterable[str]) -> Iterator[Record]:
@@ -252,7 +252,7 @@ class SeedSet:
 def stored_seeds(
     folder: Path, versions: Mapping[Series, str], verified: bool = False
 ) -> dict[Series, SeedSet]:
-    """The seeds that have a result of the given version. A failure is none, nor is one in a damaged part.
+    """The seeds that have a result of the given version. Failures and damaged parts do not count.
 
     `verified` says that the parts' checksums have just been checked.
     """
@@ -279,5 +279,5 @@ def reading(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise StoreError(
             f"Cannot read out={folder}: {error}. What was stored is untouched. "
-            "Run the same command again when that is mended."
+            "Run the same command again when that is fixed."
         ) from None

@@ -108,12 +108,12 @@ class TableBuilder:
 
 
 def _kind(value: Any) -> type:
-    """Whole numbers that a double cannot hold exactly count as text."""
+    """A value's type. A whole number that a double cannot hold exactly counts as text."""
     return str if isinstance(value, int) and abs(value) > 2**53 else type(value)
 
 
 def _column_type(kinds: set[type]) -> pa.DataType:
-    """Lists, and columns of mixed kinds, are JSON text: every table library can group by that."""
+    """A config column's type. Lists and mixed types become JSON text, by which any library can group."""
     kinds = kinds - {type(None)}
     if kinds == {bool}:
         return parts.FLAG

@@ -109,7 +109,7 @@ class Writer:
             self._last_values += 1
 
     def keep(self, path: Path, content: bytes) -> None:
-        """See that a file of the store, whose name stands for its content, has that content."""
+        """Write a file of the store, unless it is already there with this content."""
         with self._writing():
             if not path.exists() or path.read_bytes() != content:
                 make_folder(path.parent)
@@ -138,14 +138,14 @@ class Writer:
                 )
 
     def _raise_format(self, needed: int) -> None:
-        """This must come before the content that needs it."""
+        """Raise the folder's format number. Call it before writing anything that needs that format."""
         if needed > 1 and needed > self._layout.check_format():
             write_json(self._layout.format, {"format": needed})
 
     def _tell_of_lease(self) -> None:
         self._warn(
             f"Another sweep has used {self._layout.folder}, whose file system has no locks. "
-            f"Watching for up to {WATCH_SECONDS:g} s to see whether it still runs."
+            f"Waiting for up to {WATCH_SECONDS:g} s to see whether it still runs."
         )
 
     def _check_folder(self) -> None:
@@ -160,15 +160,8 @@ class Writer:
 
     def _recover(self) -> None:
         layout = self._layout
-        for folder in (
-            layout.folder,
-            layout.store,
-            layout.parts,
-            layout.sweeps,
-            layout.learned,
-            layout.opened,
-            layout.metrics,
-        ):
+        subfolders = layout.parts, layout.sweeps, layout.learned, layout.opened, layout.metrics
+        for folder in (layout.folder, layout.store, *subfolders):
             for path in folder.glob(f".*{UNFINISHED}"):
                 path.unlink()
         with self._setting_aside("Ask for each metric again to get its column back; no value is lost."):
@@ -202,7 +195,7 @@ class Writer:
     def _writing(self) -> Iterator[None]:
         if self._lock.lost:
             raise StoreError(
-                f"Another sweep took over {self._layout.folder} while this one stood still. "
+                f"Another sweep took over {self._layout.folder} while this one was paused. "
                 "What was stored is safe. Run the same command again when the other has ended."
             )
         try:

@@ -113,7 +113,7 @@ def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outc
         return "; ".join(rebuilt.changes)
     twice = replace(record, outcome=outcome), replace(record, outcome=_compute(rebuilt))
     if first_difference(*twice, tolerance):
-        return "the method is not repeatable: two runs here differ too. It should draw only from task.rng()"
+        return "the method is not repeatable: two runs here differ too. Take random numbers from task.rng()"
     here = provenance([""], {})
     versions = facts.get("versions", {})
     if rebuilt.version != record.version:
@@ -131,9 +131,9 @@ def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outc
         if versions.get(name) != here["versions"].get(name)
     ]
     if others:
-        return f"other libraries: {', '.join(others)}"
+        return f"the versions of libraries differ: {', '.join(others)}"
     if facts.get("platform") != here["platform"]:
-        return f"if it is small, another machine's rounding. The sweep ran on {facts.get('platform')}"
+        return f"another machine's rounding, if it is small. The sweep ran on {facts.get('platform')}"
     if any(entry.get("source") for entry in facts.get("classes", ())):
         return (
             "something that the folder does not record. A plug-in of that sweep may read an environment "

@@ -62,7 +62,7 @@ def _check_table(folder: Path, rows: pa.Table) -> int:
 
 
 def sample(rows: pa.Table, size: int | None, seed: int) -> list[str]:
-    """The keys of so many rows, or all. Each method gets its share, and at least one, over many points.
+    """The keys of `size` rows, or of all. They cover every method, and are spread over the points.
 
     A row that failed has no figures to check, and one that was skipped comes last.
     """
@@ -110,5 +110,5 @@ def _skipped(row: dict) -> bool:
 
 
 def _equal(first: Any, second: Any) -> bool:
-    """NaN counts as null, which is what pandas makes of it."""
+    """Whether two cells are equal. NaN equals null, since pandas turns one into the other."""
     return first == second or all(value is None or value != value for value in (first, second))

@@ -80,10 +80,8 @@ class JobRebuilder:
         asked_by, metrics, unchecked = dict.fromkeys(sections, facts), {}, []
         for name in record.outcome.metrics:
             column, group = self._metrics[name], f"metric.{name}"
-            section, asked_by[group] = (
-                section_of(column.config, group) | {"name": name},
-                self._sweeps.get(column.sweep, {}),
-            )
+            section = section_of(column.config, group) | {"name": name}
+            asked_by[group] = self._sweeps.get(column.sweep, {})
             try:
                 origins[group], sections[group] = self._origin("metric", section, asked_by[group]), section
             except CannotCheck as obstacle:
@@ -122,11 +120,8 @@ class JobRebuilder:
             path = learned_path(self._folder, Series(record.point, record.setting), record.version)
             if path.exists() and not self._options.retrain:
                 method = replace(method, recipe=replace(method.recipe, learned=path))
-            fields: dict[str, Any] = {
-                "objective_label": point.objective_label,
-                "power_unit": point.power_unit,
-            }
-            fields["maximise"] = bool(point.problem.instance.maximise)
+            fields: dict[str, Any] = {"maximise": bool(point.problem.instance.maximise)}
+            fields |= {"objective_label": point.objective_label, "power_unit": point.power_unit}
             same_paths = all(keys.items() <= sections[g].items() for g, keys in _sections(record).items())
             if same_paths:
                 note = point.source.survey.description
@@ -200,7 +195,7 @@ class JobRebuilder:
 
 
 def _stored_class(group: str, section: Tree, facts: Provenance) -> StoredClass | None:
-    """The class that the sweep noted under this name. Those of one name differ in their files."""
+    """The class that the sweep noted under this name. Of several, it takes the one whose files match."""
     values = set(texts_in(section))
     try:
         named = (e for e in facts.get("classes", ()) if (e["group"], e["name"]) == (group, section["name"]))
@@ -215,12 +210,12 @@ def _stored_class(group: str, section: Tree, facts: Provenance) -> StoredClass |
 
 
 def _versions(entry: Mapping[str, Any]) -> tuple[str, str]:
-    """Older releases noted neither."""
+    """An entry's version and revision. Both are empty if an older release wrote it."""
     return str(entry.get("version", "")), str(entry.get("revision", ""))
 
 
 def _absolute(path: Path) -> Path:
-    """Without any `..`, which the planner would drop as if no folder were a link."""
+    """The absolute path without `..`, which the planner would shorten wrongly after a symbolic link."""
     return path.parent.resolve() / path.name
 
 

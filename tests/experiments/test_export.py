@@ -88,7 +88,7 @@ def test_choices_take_lists_groups_and_numbers_in_any_spelling(run, tmp_path):
         ("--to a.csv", "must end in .mat or .npz"),
         ("--to a.mat ssca", "COLUMN=VALUE"),
         ("--to a.mat system.user=3", "Did you mean system.users"),
-        ("--to a.mat seed=0,7", "leave 0, 1"),
+        ("--to a.mat seed=0,7", "choose from 0, 1"),
         ("--to a.mat method=digital_rzf", "no design"),
     ],
 )
