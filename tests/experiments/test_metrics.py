@@ -107,6 +107,16 @@ def test_a_failed_metric_costs_only_its_own_value_until_it_is_mended(small_sweep
     assert column(rows, "loss") == [5, 6] and column(rows, "metric_messages") == [None, None]
 
 
+def test_a_file_that_a_metric_reads_is_named_by_verify_and_followed(small_sweep, write_plugin, capsys):
+    write_plugin("metric", "loss", METRIC.format("np.load(__file__.replace('own_loss.py', 'table.npy'))"))
+    np.save("own/metric/table.npy", 1)
+    small_sweep(line := "-cd own metric=loss seeds=1")
+    np.save("own/metric/table.npy", 2)
+    assert main(["verify", "run", "--run-stored-code"]) == 1
+    assert "cause: table.npy has changed, and loss opens it" in capsys.readouterr().out
+    assert column(small_sweep(line), "loss") == [2]
+
+
 def test_a_method_that_is_not_repeatable_gets_no_value_from_a_second_run(small_sweep, write_plugin):
     write_plugin("baseline", "noisy", NOISY.format("np.random.default_rng()"))
     small_sweep(line := "-cd own baseline=noisy superframe.refresh=6 seeds=1")
