@@ -155,7 +155,9 @@ def _check_known(key: str, tree: Tree, library: Library) -> None:
     if first in LIST_GROUPS and key.count(".") == 1 and not in_section:
         hint += f"\nThe keys of a {first} are written {first}.NAME.KEY."
     elif first in GROUPS and not in_section:
-        hint += f"\nFor an argument of the class that its YAML file does not list, write +{key}=..."
+        option = (tree.get(first) or {}).get("name")  # the keys of a list group alone hold that name
+        meant_key = key.replace(f"{first}.{option}.", f"{first}.")
+        hint += f"\nFor an argument of the class that its YAML file does not list, write +{meant_key}=..."
     raise ConfigError(f"Unknown key {key}.{hint}\n--help lists the keys.")
 
 

@@ -53,6 +53,8 @@ class Overview:
         for lines in tables.values():
             yield _table(lines, mixed, self._metrics)
         notes = ["Means over the drops that a point's methods share, ± half the 95% interval."]
+        stored = self._results.metrics
+        notes += [f"{name}: {stored[name].label}." for name in self._metrics if name in stored]
         notes += dict.fromkeys(filter(None, (caveats.unit_note(label).strip() for label, _ in tables)))
         notes += [f"[{mark}] {note}" for mark, note in caveats.mark_notes(entries, mixed)]
         if hidden := self._hidden - len(self._lines):

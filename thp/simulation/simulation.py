@@ -4,6 +4,8 @@ import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from thp.method import Method, PerFrameMethod, reason_to_skip
 from thp.metrics.base import Metric
 from thp.simulation.outcome import Outcome
@@ -44,7 +46,8 @@ def run_method(
     The method and its scorer each get their own copy of the task, so that no change to it reaches a score.
     """
     try:
-        return _run(frames, method, learned, metrics or {})
+        with np.errstate():  # which undoes a call of np.seterr
+            return _run(frames, method, learned, metrics or {})
     except Exception as error:
         return Outcome("failed", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
 

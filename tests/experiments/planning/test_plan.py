@@ -139,6 +139,7 @@ def test_an_impossible_corner_has_a_reason(plan, recording, line, cause):
         ("solver.taux=1", "Did you mean solver.tau"),
         ("+rf.bit=1", "rf.bit: .* no such argument"),
         ("baseline.saa.x=1", "Unknown key baseline.saa.x"),
+        ("link=zf link.zf.x=1", r"write \+link.x="),
         ("seeds.x=1", "seeds takes a value"),
         ("system=4", "system is a section"),
         ("problem=sumrate", "Did you mean sum_rate"),

@@ -139,3 +139,16 @@ def test_a_channels_warning_reaches_two_timescale_methods_only():
     scenario = Scenario(SumRate(), FullDps(), Unsuited(), SIZES, 4)
     fixed, adaptive = simulate(scenario, 0, [Fixed(), DigitalWmmse()])
     assert "new users in every frame" in fixed.warning and adaptive.warning is None
+
+
+def test_a_methods_floating_point_settings_end_with_it():
+    class Strict(thp.Method):
+        def fit(self, H, task):
+            np.seterr(all="raise")
+            raise ValueError("it ran")
+
+    before = np.geterr()
+    (outcome,) = simulate(
+        Scenario(SumRate(), FullDps(), Geometric(), thp.Sizes(4, 2, 4, 2), 2), 0, [Strict()]
+    )
+    assert "it ran" in outcome.reason and np.geterr() == before
