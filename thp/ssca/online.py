@@ -7,9 +7,11 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex, Index
 from thp.design import Design
+from thp.links import Rzf, Wmmse
 from thp.links.combiners import combined, from_covariance
 from thp.links.model import CompiledRzf
 from thp.method import Online
+from thp.optim.descent import Descent
 from thp.optim.fresh_errors import FreshErrors, with_fresh_errors
 from thp.optim.powers import PowerUpdate
 from thp.optim.refit import Refitter, covariance_combiners
@@ -24,6 +26,8 @@ from thp.task import Task
 RESTART = 30  # the frame at which phi starts again, from a usable covariance and known sensitivities
 ERROR_FITS = 16, 64  # the frames at which the model of the estimation errors is fitted
 HANDOVER = 45  # until this frame the design from before that start stays in use
+CLOSING_STEPS = 40  # of the quasi-Newton method, at most
+CLOSING_FRAMES = 150  # with fewer training frames, the closing steps can fit them too closely
 
 
 class Ssca(Solver):
@@ -144,10 +148,27 @@ class _SscaRun(SolverRun):
         plain = Task(task.problem, task.rf, task.users, task.seed, task.subcarriers)
         return replace(self._solver.fit(H, plain), W=W)
 
+    def _converged(self, refitter: Refitter) -> Variables:
+        """The latest variables, after a few quasi-Newton steps on all samples where those pay.
+
+        Under ZF and MRT, steps on small batches end several percent short of the optimum. With an estimate,
+        these steps would learn to cancel its errors. With discrete hardware, rounding undoes their gain.
+        """
+        task, latest = self.task, self._latest()
+        if isinstance(task.link, Rzf | Wmmse) or task.estimated or self.frames < CLOSING_FRAMES:
+            return latest
+        if task.rf.discrete() or self.relaxation.constraints(latest.phi, 1.0, self._solver.epsilon):
+            return latest
+        descent = Descent(refitter, relax(task), self.buffer.prepared(), latest)
+        descent.run(CLOSING_STEPS)
+        return descent.end
+
     def _closed(self, refitter: Refitter) -> Design:
         """Under another link or an estimate, the design for exact RZF competes: noise cannot mislead it."""
         task, rows = self.task, refitter.H
-        starts = [self.relaxation.design(*each) for each in (self._latest(), self._earlier) if each]
+        starts = [
+            self.relaxation.design(*each) for each in (self._converged(refitter), self._earlier) if each
+        ]
         if isinstance(task.model, CompiledRzf):
             return close(refitter, starts)
         rivals = [self._for_exact_rzf(task.true_rows(rows))] if task.users <= task.rf.chains else []

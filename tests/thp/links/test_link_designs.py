@@ -265,3 +265,12 @@ def test_only_a_lead_beyond_chance_replaces_the_first_design():
         H = np.sqrt(2 ** np.column_stack([np.full(4, 2), rates]) - 1 + 0j)[:, None]
         chosen = first_unless_beaten(Refitter(H, task, Scale.of(H, task.problem)), [first, second])
         np.testing.assert_array_equal(chosen.F, winner.F)
+
+
+@pytest.mark.parametrize("link", ["zf", "mrt"])
+def test_the_closing_steps_gain_on_new_frames(monkeypatch, link):
+    frames = thp.draw(Geometric(paths=20), users=16, frames=1200)
+    closed = thp.solve(frames.train, link=link)
+    monkeypatch.setattr("thp.ssca.online.CLOSING_STEPS", 0)
+    without = thp.solve(frames.train, link=link)
+    assert sum_rate(closed, frames.score) > 1.01 * sum_rate(without, frames.score)
