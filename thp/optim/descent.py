@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
@@ -12,8 +13,12 @@ from thp.optim.powers import Values
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 
-STALLED = 1e-3  # it has converged when WINDOW iterations together gain less than this share of SNR would
-WINDOW = 20
+
+class Stall(NamedTuple):
+    """A descent has converged when so many iterations together gain less than this share of SNR would."""
+
+    iterations: int
+    gain: float
 
 
 class Descent:
@@ -22,6 +27,8 @@ class Descent:
     The gradient is then that of the Lagrangian. While the constraints cannot be met, it descends on the
     worst of them instead.
     """
+
+    stall = Stall(20, 1e-3)
 
     def __init__(self, refitter: Refitter, relaxation: Relaxation, X: Samples, start: Variables) -> None:
         self._refitter, self._relaxation, self._X = refitter, relaxation, X
@@ -53,7 +60,8 @@ class Descent:
             self.converged = self._stalled() or self.fit.gain_over(origin) < 1e-7
 
     def _stalled(self) -> bool:
-        return len(self._fits) > WINDOW and self.fit.gain_over(self._fits[-1 - WINDOW]) < STALLED
+        window, least = self.stall
+        return len(self._fits) > window and self.fit.gain_over(self._fits[-1 - window]) < least
 
     def _descend(self, iterations: int) -> None:
         origin, unit = self.fit, self.fit.update.lagrangian.scale
