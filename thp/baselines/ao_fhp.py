@@ -31,7 +31,7 @@ class AoFhp(Sampled):
         return F @ baseband
 
     def _scored(self, H: Complex, task: Task) -> Transmission:
-        """The factors, so that the hardware is checked, unless a subclass sends something else."""
+        """Return F and the baseband apart, so that F is checked, unless a subclass sends other beams."""
         return (self.precode if type(self).transmit is AoFhp.transmit else self.transmit)(H, task)
 
     def precode(self, H: Complex, task: Task) -> tuple[Complex, Complex]:

@@ -24,7 +24,7 @@ def _real(name: str, value: Any) -> Real:
 
 
 def _combiners(W: Any, task: Task) -> Complex | None:
-    """(K, N, R), or None if W is empty. MATLAB drops the last axis where R = 1."""
+    """The combiners (K, N, R), or None if W is empty. MATLAB drops the last axis where R = 1."""
     W = validation.complex_array("W", W)
     return (
         checked_combiners(W[..., None] if W.ndim == 2 and task.outputs == 1 else W, task) if W.size else None
@@ -32,7 +32,7 @@ def _combiners(W: Any, task: Task) -> Complex | None:
 
 
 class ExternalMethod(Method):
-    """`hardware` is a setting here, since there is no class of the user's to declare it."""
+    """A method whose designs come from another program. The user declares its `hardware` as a setting."""
 
     multi_antenna = True
 
@@ -47,7 +47,10 @@ class ExternalMethod(Method):
         return moved
 
     def design(self, F: Any, p: Any, alpha: Any, H: Complex, task: Task, W: Any = ()) -> Design:
-        """From arrays in MATLAB's shapes. If p and alpha are empty, F and W are rounded, and those fitted."""
+        """The design for arrays in MATLAB's shapes.
+
+        If p and alpha are empty, F and W are rounded to the hardware, and p and alpha are then fitted.
+        """
         F, p, alpha = validation.complex_array("F", F), _real("p", p), _real("alpha", alpha)
         shape = task.rf.antennas, task.rf.antennas if self.hardware == "digital" else task.rf.chains
         if F.shape != shape:

@@ -106,7 +106,7 @@ def _fields(container: Container, entry: tree.Group) -> Fields:
 
 @lru_cache(maxsize=2)
 def _designs(version: FileVersion) -> dict[str, Fields]:
-    """By id. An element without one is a gap in a MATLAB array."""
+    """The file's designs, by their id. An element without an id is a gap in a MATLAB array."""
     designs: dict[str, Fields] = {}
     with open_container(version.path) as container:
         for entry in _entries(container):

@@ -122,7 +122,7 @@ class Interpreter:
 
     @contextmanager
     def _exchanging(self) -> Iterator[None]:
-        """The folder exists only while it is in use, since an actor is ended without a chance to tidy up."""
+        """Make the exchange folder for one call only, because an actor can be ended at any time."""
         self._exchange.mkdir(mode=0o700)
         try:
             yield

@@ -77,7 +77,7 @@ def group(spaces: Complex, count: int) -> list[Index]:
 
     @functools.cache  # the starts meet the same groups again and again
     def distance(*members: int) -> Real:
-        """Of each user's space from the centre of these."""
+        """The distance of each user's space from the centre of these members."""
         joined = np.hstack(list(spaces[list(members)]))
         centre = joined if len(members) == 1 else np.linalg.svd(joined, full_matrices=False).U[:, :rank]
         return rank - np.sum(np.abs(centre.conj().T @ spaces) ** 2, axis=(1, 2))

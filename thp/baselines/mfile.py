@@ -73,7 +73,7 @@ def _doubles(value: Any) -> Any:
 
 
 def task_struct(H: Complex, task: Task) -> dict[str, Any]:
-    """The struct `task`."""
+    """The fields of the struct `task` that the .m function gets."""
     problem, rf = task.problem, task.rf
     sizes = {name: getattr(rf, name) for name in ("antennas", "chains", "rows", "by_columns")}
     sizes |= {name: getattr(task, name) for name in ("users", "subcarriers", "seed", *RECEIVER)}
@@ -115,7 +115,7 @@ class MFile(ExternalMethod):
         self._program, self._options = program, _doubles(options)
 
     def inputs(self) -> list[Path]:
-        """A sweep asks before it starts, so this is where a mistake shows."""
+        """The files that the function may use. A sweep asks before it starts, so mistakes show here."""
         if not self._given:
             return []
         if not re.fullmatch(r"[A-Za-z]\w{0,62}\.m", self._path.name, re.ASCII):

@@ -20,7 +20,7 @@ CHUNK = 2**20  # entries of the channel that are worked on at a time: 16 MB
 
 
 class Sampled(PerFrameMethod):
-    """Costly, so by default scored on the same 50 frames as the others of its kind."""
+    """A slow per-frame method. By default, all such methods are scored on the same 50 frames."""
 
     frames = 50
 

@@ -29,7 +29,7 @@ RESTARTS = 2
 
 
 def _start(refitter: Refitter, relaxation: Relaxation, X: Samples, rng: np.random.Generator) -> Variables:
-    """From the covariances, weighted by what each user's signal is worth at the unweighted start."""
+    """A start from the users' covariances, each weighted by how much the objective needs that user."""
     H, (p, alpha) = refitter.compact, refitter.scale.first(refitter.task.users)
     fit = refitter.fit_powers(relaxation.at(X, covariance_start(H, relaxation, rng)).gains(alpha), p, alpha)
     return Variables(covariance_start(H, relaxation, rng, fit.update.lagrangian.sensitivities), p, alpha)

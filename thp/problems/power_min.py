@@ -15,7 +15,7 @@ HEADROOM = 1e6  # the default limit: 60 dB above the power that gives unit mean 
 
 @cache
 def _slopes(users: int) -> Real:
-    """Of h_0..h_K: by the rates, and by the powers."""
+    """The derivatives of h_0..h_K by the rates, and by the powers."""
     return np.array([-np.eye(users + 1, users, -1), np.eye(users + 1, 1) * np.ones(users)])
 
 

@@ -15,7 +15,7 @@ class Beams:
         self._C, self.count, self.orthogonal = C, C.shape[1], orthogonal
 
     def columns(self, chosen: Index) -> Complex:
-        """C[:, chosen]."""
+        """The chosen beams, as the columns C[:, chosen] of the codebook."""
         return self._C.take(chosen, axis=1)
 
     def project(self, X: Complex) -> Complex:
