@@ -14,7 +14,7 @@ from thp.links.base import Link, unit_basebands
 from thp.links.gains import FixedGains, Gains, PowerDependentGains, PowerGains, StreamGains
 from thp.links.linear import Bd, Mrt, Rzf, Zf
 from thp.links.model import Candidates, CompiledLinear, CompiledRzf, Effective, RateModel
-from thp.links.wmmse import BriefWmmse, Wmmse
+from thp.links.wmmse import FewStepWmmse, Wmmse
 
 LINKS: dict[str, Link] = {"rzf": Rzf(), "zf": Zf(), "mrt": Mrt(), "bd": Bd(), "wmmse": Wmmse()}
 NAMES = {type(link): name for name, link in LINKS.items()}
@@ -113,7 +113,7 @@ class WmmseModel(GeneralModel):
     def gains(self, E: Effective, Q: Complex, alpha: float) -> Gains:
         by_user = self._by_user(E)
         at = partial(self._fixed_gains, by_user.copy(), Q.copy(), alpha)
-        optimal = by_user.shape[1] == 1 or isinstance(self._link, BriefWmmse)
+        optimal = by_user.shape[1] == 1 or isinstance(self._link, FewStepWmmse)
         return PowerDependentGains(at, sum_only=True, optimal=optimal)
 
     def _through_basebands(
@@ -130,7 +130,7 @@ class WmmseModel(GeneralModel):
         return RateModel.improvements(self.simplified(), E, Q, chain, candidates, p, alpha, weights)
 
     def simplified(self) -> RateModel:
-        return WmmseModel(BriefWmmse(), self._users, self._antennas, self._streams)
+        return WmmseModel(FewStepWmmse(), self._users, self._antennas, self._streams)
 
 
 def rate_model(

@@ -87,7 +87,7 @@ class Wmmse(Link):
         return _repeat(step, start, self._steps)
 
 
-class BriefWmmse(Wmmse):
+class FewStepWmmse(Wmmse):
     """A few steps only. It ranks RF precoders nearly as `Wmmse` does, and is much faster."""
 
     _steps = 3

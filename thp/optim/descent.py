@@ -14,11 +14,14 @@ from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 
 
-class Stall(NamedTuple):
+class StoppingRule(NamedTuple):
     """A descent has converged when so many iterations together gain less than this share of SNR would."""
 
     iterations: int
     gain: float
+
+
+FULL_CONVERGENCE = StoppingRule(20, 1e-3)
 
 
 class Descent:
@@ -28,10 +31,15 @@ class Descent:
     worst of them instead.
     """
 
-    stall = Stall(20, 1e-3)
-
-    def __init__(self, refitter: Refitter, relaxation: Relaxation, X: Samples, start: Variables) -> None:
-        self._refitter, self._relaxation, self._X = refitter, relaxation, X
+    def __init__(
+        self,
+        refitter: Refitter,
+        relaxation: Relaxation,
+        X: Samples,
+        start: Variables,
+        rule: StoppingRule = FULL_CONVERGENCE,
+    ) -> None:
+        self._refitter, self._relaxation, self._X, self._rule = refitter, relaxation, X, rule
         self._alpha_unit = math.sqrt(start.phi.size) / 8  # so that both blocks have curvatures of one order
         gains = relaxation.at(X, start.phi).gains(start.alpha)
         self.phi, self.fit = start.phi, refitter.fit_powers(gains, start.p, start.alpha)
@@ -60,7 +68,7 @@ class Descent:
             self.converged = self._stalled() or self.fit.gain_over(origin) < 1e-7
 
     def _stalled(self) -> bool:
-        window, least = self.stall
+        window, least = self._rule
         return len(self._fits) > window and self.fit.gain_over(self._fits[-1 - window]) < least
 
     def _descend(self, iterations: int) -> None:

@@ -11,7 +11,7 @@ from thp.links import Rzf, Wmmse
 from thp.links.combiners import combined, from_covariance
 from thp.links.model import CompiledRzf
 from thp.method import Online
-from thp.optim.descent import Descent, Stall
+from thp.optim.descent import Descent, StoppingRule
 from thp.optim.fresh_errors import FreshErrors, with_fresh_errors
 from thp.optim.powers import PowerUpdate
 from thp.optim.refit import Refitter, covariance_combiners
@@ -27,7 +27,7 @@ RESTART = 30  # the frame at which phi starts again, from a usable covariance an
 ERROR_FITS = 16, 64  # the frames at which the model of the estimation errors is fitted
 HANDOVER = 45  # until this frame the design from before that start stays in use
 CLOSING_STEPS = 40  # of the quasi-Newton method, at most
-CLOSING_STALL = Stall(6, 2e-3)
+CLOSING_RULE = StoppingRule(6, 2e-3)
 CLOSING_FRAMES = 150  # with fewer training frames, the closing steps can fit them too closely
 
 
@@ -160,8 +160,7 @@ class _SscaRun(SolverRun):
             return latest
         if task.rf.discrete() or self.relaxation.constraints(latest.phi, 1.0, self._solver.epsilon):
             return latest
-        descent = Descent(refitter, relax(task), self.buffer.prepared(), latest)
-        descent.stall = CLOSING_STALL
+        descent = Descent(refitter, relax(task), self.buffer.prepared(), latest, CLOSING_RULE)
         descent.run(CLOSING_STEPS)
         return descent.end
 
