@@ -9,7 +9,7 @@ from typing import Any
 
 from experiments.errors import ConfigError, suggestion
 from experiments.fingerprint import digest, file_hash, file_stamp
-from experiments.groups import LIST_GROUPS, POINT_GROUPS, SECTIONS, USER_ARRAY_KEYS
+from experiments.groups import LIST_GROUPS, POINT_GROUPS, SECTIONS
 from experiments.job import Recipe
 from experiments.planning import plugins
 from experiments.planning.dependencies import CodeVersion, code_of, is_ours
@@ -17,14 +17,14 @@ from experiments.planning.library import Library, Tree
 from experiments.store import StoreError
 from experiments.store.layout import files_under
 from experiments.user_code import FileWatcher
+from thp import channels
 from thp.channels.base import Channel
+from thp.channels.keys import later_keys
 from thp.io import codebook_file
 from thp.method import BaseMethod
 
 WITH_INPUTS = (Channel, BaseMethod)
 SIMULATOR, CODEBOOK_READER = "thp.simulation.simulate", "thp.io.codebook_file.read"
-LATER_CHANNEL_KEYS = {*USER_ARRAY_KEYS, "clusters", "equal_powers", "redraw_angles"}  # than release 0.1
-LATER_CHANNEL_KEYS |= {"noise_figure_db", "path_loss", "radius_m", "min_distance_m"}
 
 
 class FileHashes:
@@ -206,7 +206,7 @@ class ComponentBuilder:
             else keys
         )
         defaults = {p.name for p in signature.parameters.values() if p.default is not None}
-        unset = defaults.intersection(LATER_CHANNEL_KEYS) - listed.keys()
+        unset = (defaults & later_keys(vars(channels).values())) - listed.keys()
         return {key: value for key, value in keys.items() if value is not None or key not in unset}
 
 

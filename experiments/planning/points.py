@@ -17,7 +17,7 @@ from experiments.planning.components import Component, ComponentBuilder
 from experiments.planning.configs import ActualSizes, Config, configure
 from experiments.planning.grids import Combination
 from experiments.planning.library import Library, Tree
-from thp.channels.base import Channel, Sizes, Survey
+from thp.channels.base import Channel, Sizes, Survey, in_dbm
 from thp.core import validation
 from thp.core.streams import gaussian
 from thp.links.base import Link
@@ -86,7 +86,7 @@ class Point:
     @property
     def power_unit(self) -> str:
         """The unit of every `power_db`: dBm under a link budget, and otherwise dB over the noise."""
-        return "dB" if self.channel.instance._noise_dbm is None else "dBm"
+        return "dBm" if in_dbm(self.channel.instance) else "dB"
 
     @property
     def objective_label(self) -> str:
@@ -200,8 +200,8 @@ class PointBuilder:
         channel, source = self._survey(config)
         if user_chains == source.survey.sizes.user_antennas == 1:  # one phase shifter changes no rate
             user_chains = None
-        in_dbm = channel.instance._noise_dbm is not None  # which fixes the watts of a unit of power
-        problem = components.get("problem", tree["problem"], idle=("unit_w",) * in_dbm)
+        idle = ("unit_w",) * in_dbm(channel.instance)  # dBm fixes the watts of a unit of power
+        problem = components.get("problem", tree["problem"], idle=idle)
         parts = problem, components.get("rf", tree["rf"]), components.get("link", tree["link"]), channel
         system = chains, user_chains, streams
         return Point(*parts, source, *system, _csi(tree), _timing(tree), components.simulator)

@@ -197,6 +197,11 @@ class Channel(ABC):
         """
 
 
+def in_dbm(channel: Channel) -> bool:
+    """Whether a channel has a noise figure, so that all powers are in dBm and not in dB over the noise."""
+    return channel._noise_dbm is not None
+
+
 def normalisation(value: str | None, noise_figure_db: float | None) -> str:
     """A checked choice of `normalise`. Hydra's `null` means `none`."""
     choice = validation.one_of("normalise", "none" if value is None else value, NORMALISATIONS)

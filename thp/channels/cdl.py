@@ -48,8 +48,8 @@ class Cdl(SectorChannel):
     spread_scale: float = 1.0  # multiplies every ray's angles from the mean direction
     gain_range_db: float = 0.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _apply_keys(self, assigned: str | None) -> None:
+        super()._apply_keys(assigned)
         self.model = validation.one_of("model", str(self.model).upper().removeprefix("CDL-"), TABLES)
         validation.number("spread_scale", self.spread_scale, 0, 100)
 

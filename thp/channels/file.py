@@ -12,7 +12,8 @@ import numpy as np
 from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, later_key
+from thp.channels.keys import later_key
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -70,18 +71,20 @@ class File(ObservedChannel):
     normalise: str = "mean"
     subcarriers: int | None = None  # so many of the F axis, evenly spaced; None for all that are not zero
     pick: Mapping[str, int] | None = None  # the entry to take for each lower-case letter of `axes`
-    bandwidth_mhz: float | None = later_key()  # type: ignore[assignment]  # None for 20
+    bandwidth_mhz: float | None = later_key(follows_attribute=True)  # type: ignore[assignment]
 
-    def __post_init__(self) -> None:
+    def _apply_keys(self, assigned: str | None) -> None:
         if self.bandwidth_mhz is None:
             self.bandwidth_mhz = BANDWIDTH_MHZ
-        super().__post_init__()
-        axes = Axes.checked(self.axes, self.pick)
-        self.axes = axes.letters
+        super()._apply_keys(assigned)
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers)
-        self._files = SampleFiles(tuple(find(self.path)), self._names(), axes)
+        if assigned in (None, "path", "axes", "variable", "pick"):
+            axes = Axes.checked(self.axes, self.pick)
+            self.axes = axes.letters
+            self._files = SampleFiles(tuple(find(self.path)), self._names(), axes)
+            vars(self).pop("_summary", None)
 
     def inputs(self) -> list[Path]:
         return list(self._files.files)

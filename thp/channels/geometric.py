@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 import numpy as np
 
 from thp.channels.base import Frames, Sizes
-from thp.channels.observation import check_switch, later_key
+from thp.channels.keys import later_key
+from thp.channels.observation import check_switch
 from thp.channels.sector import SectorChannel
 from thp.core import validation
 from thp.core.rays import MAX_RAYS, Rays
@@ -55,8 +57,8 @@ class Geometric(SectorChannel):
     equal_powers: bool | None = later_key()
     redraw_angles: bool | None = later_key()
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _apply_keys(self, assigned: str | None) -> None:
+        super()._apply_keys(assigned)
         validation.whole("paths", self.paths, most=MAX_RAYS)
         validation.number("spread_deg", self.spread_deg, 0, 360)
         if (spread := self._given("arrival_spread_deg")) is not None:
@@ -100,7 +102,8 @@ class Geometric(SectorChannel):
             delay_ns=delay * self.delay_spread_ns,
             line_of_sight=np.zeros(count, bool),
             arrival_azimuth_deg=arrival[0],
-            arrival_zenith_deg=90 - arrival[1] * ((self._given("user_rows") or 1) > 1),
+            arrival_zenith_deg=90
+            - arrival[1] * (isinstance(self.user_rows, Integral) and self.user_rows != 1),
         )
 
     def _aim(self, rays: Rays, azimuth: float, elevation: float) -> Rays:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from thp.channels.base import Channel, Frames
+from thp.channels.base import Frames
+from thp.channels.keys import KeyedChannel, later_key
 from thp.core import validation
 from thp.core.arrays import Complex
 from thp.core.streams import gaussian, stream
@@ -17,13 +17,8 @@ THERMAL_NOISE_DBM_PER_HZ = -174
 BANDWIDTH_MHZ = 20.0
 
 
-def later_key() -> Any:
-    """A field that is newer than release 0.1, so a user's subclass may have an attribute of its name."""
-    return field(default=None, metadata={"later": True})
-
-
 @dataclass(kw_only=True, eq=False)
-class ObservedChannel(Channel):
+class ObservedChannel(KeyedChannel):
     """A channel whose samples may be late and noisy."""
 
     rows: int = 1
@@ -33,29 +28,17 @@ class ObservedChannel(Channel):
     delay_frames: int = 0
     noise_figure_db: float | None = later_key()  # if set, H is divided by the root of the noise power in mW
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        """Keep what the constructor got for each `later_key`. Its default never erases a subclass's value."""
-        declared = self.__dataclass_fields__.get(name)
-        if declared and declared.metadata.get("later") and "_constructed" not in vars(self):
-            vars(self)[f"_given_{name}"] = value
-            if value is None:
-                return
-        super().__setattr__(name, value)
-
-    def _given(self, name: str) -> Any:
-        """The value of a `later_key`, which a subclass's own attribute of that name does not change."""
-        return vars(self).get(f"_given_{name}")
-
-    def __post_init__(self) -> None:
-        self._constructed = True
+    def _apply_keys(self, assigned: str | None) -> None:
         validation.whole("rows", self.rows, most=validation.MAX_ANTENNAS)
-        if self.order is not None:
-            self.by_columns = validation.one_of("order", self.order, ("rows", "columns")) == "columns"
+        if assigned == "order" or (assigned is None and self.order is not None):
+            order = "rows" if self.order is None else self.order
+            self.by_columns = validation.one_of("order", order, ("rows", "columns")) == "columns"
         check_switch("conjugate", self.conjugate)
         validation.whole("delay_frames", self.delay_frames, 0, validation.MAX_FRAMES)
         if self.estimation_error_db is not None:
             validation.number("estimation_error_db", self.estimation_error_db, -validation.MAX_DB, 100)
         validation.positive("bandwidth_mhz", self.bandwidth_mhz, 1e6)
+        self._noise_dbm = None
         if (figure := self._given("noise_figure_db")) is not None:
             validation.number("noise_figure_db", figure, 0, 100)
             self._noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz) + figure

@@ -58,10 +58,11 @@ class Paths(RayChannel):
     normalise: str = "mean"  # applies to the users drawn
     pick: Mapping[str, int] | None = None  # b, the base station, and r, the set of receivers, from 0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _apply_keys(self, assigned: str | None) -> None:
+        super()._apply_keys(assigned)
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
-        self._files = locate_rays(self.path, checked_pick(self.pick))
+        if assigned in (None, "path", "pick"):
+            self._files = locate_rays(self.path, checked_pick(self.pick))
 
     def inputs(self) -> list[Path]:
         return self._files.inputs()

@@ -11,7 +11,8 @@ import numpy as np
 from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, later_key, squeeze_frames
+from thp.channels.keys import later_key
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, squeeze_frames
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.rays import Rays
@@ -50,11 +51,11 @@ class RayChannel(ObservedChannel):
     correlation: float = 0.0  # of a ray's gain g from one frame to the next
     carrier_ghz: float | None = None  # if set, the response follows each subcarrier's frequency
     drift_deg: float | None = None  # if set, scoring follows training, and each user turns so far in all
-    user_rows: int | None = later_key()  # of a user's array; None for 1
-    user_spacing: float | None = later_key()  # wavelengths between its neighbours; None for 0.5
+    user_rows: int | None = later_key(follows_attribute=True)  # of a user's array; None for 1
+    user_spacing: float | None = later_key(follows_attribute=True)  # in wavelengths; None for 0.5
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _apply_keys(self, assigned: str | None) -> None:
+        super()._apply_keys(assigned)
         validation.positive("spacing", self.spacing, 1e6)
         if self.row_spacing is not None and not validation.number("row_spacing", self.row_spacing, -1e6, 1e6):
             raise ValueError(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thp.channels.base import Sizes, Survey
-from thp.channels.observation import later_key
+from thp.channels.keys import later_key
 from thp.channels.path_loss import CELLS
 from thp.channels.rays import RayChannel
 from thp.core import validation
@@ -30,8 +30,8 @@ class SectorChannel(RayChannel):
     radius_m: float | None = later_key()  # None for the scenario's default
     min_distance_m: float | None = later_key()
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _apply_keys(self, assigned: str | None) -> None:
+        super()._apply_keys(assigned)
         validation.number("sector_deg", self.sector_deg, 0, 360)
         validation.number("elevation_sector_deg", self.elevation_sector_deg, 0, 180)
         validation.number("gain_range_db", self.gain_range_db, 0, validation.MAX_DB)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from thp.channels.base import Channel, Sizes
+from thp.channels.base import Channel, Sizes, in_dbm
 from thp.core import validation
 from thp.core.arrays import Complex, energy
 from thp.core.streams import stream
@@ -82,7 +82,7 @@ class SuperFrame:
             self.observed = self._checked("observed", drawn.observed, sizes.train)
         rf = scenario.rf.sized(sizes.antennas, scenario.chains, channel.rows, channel.by_columns)
         task = Task(
-            scenario.problem if channel._noise_dbm is None else scenario.problem._in_milliwatts(),
+            scenario.problem._in_milliwatts() if in_dbm(channel) else scenario.problem,
             rf,
             sizes.users,
             seed,

@@ -141,6 +141,17 @@ def test_a_channel_gets_the_common_keys_that_are_set_and_keeps_its_other_default
     assert made.warnings == ["channel.paths applies to nothing in this sweep, and is ignored."]
 
 
+def test_a_channel_that_inherits_the_shared_keys_keeps_its_defaults_for_the_newer_ones(plan, write):
+    write("own/channel/mine.yaml", "defaults: [shared/keys@_here_, _self_]\n_target_: mine.Mine")
+    write(
+        "mine.py",
+        "import thp\nclass Mine(thp.Channel):\n    draw = None\n"
+        "    def __init__(self, clusters=3, radius_m=9, user_rows=2, row_spacing=0.7):\n"
+        "        self.given = clusters, radius_m, user_rows, row_spacing\n",
+    )
+    assert plan("channel=mine channel.radius_m=5").points[0].point.channel.instance.given == (3, 5, 2, None)
+
+
 def test_a_channel_that_hands_its_keys_on_gets_only_those_of_its_base(plan, write, recording):
     write("own/channel/mine.yaml", "_target_: mine.Mine")
     write(

@@ -1,5 +1,3 @@
-from dataclasses import make_dataclass
-
 import numpy as np
 import pytest
 from scipy.stats import kstest
@@ -180,25 +178,3 @@ def test_delayed_samples_are_the_channels_own_past(delay):
 def test_bad_settings_are_named(kind, key, value):
     with pytest.raises(ValueError, match=f"^{key} "):
         kind(**{key: value}).survey(SMALL, True)
-
-
-@pytest.mark.parametrize("where", ["before", "after", "class", "field"])
-def test_a_subclass_keeps_its_own_attribute_and_its_frames_if_a_later_key_has_that_name(where):
-    own = {"clusters": 3, "equal_powers": True, "redraw_angles": True, "path_loss": 80, "radius_m": 50}
-    own |= {"noise_figure_db": 7, "noise_factor": 5, "arrival_spread_deg": "wide"}
-
-    def construct(self):
-        for step in ("before", "base", "after"):
-            if step == "base":
-                Geometric.__init__(self)
-            for name in own if step == where else ():
-                setattr(self, name, own[name])
-
-    if where == "field":
-        fields = [(name, object, value) for name, value in own.items()]
-        channel = make_dataclass("Mine", fields, bases=(Geometric,), kw_only=True)()
-    else:
-        channel = type("Mine", (Geometric,), own if where == "class" else {"__init__": construct})()
-    assert {name: getattr(channel, name) for name in own} == own
-    assert channel.survey(SMALL, True) == Geometric().survey(SMALL, True)
-    assert np.array_equal(channel.draw(SMALL, 0).score, Geometric().draw(SMALL, 0).score)

@@ -1,0 +1,99 @@
+"""The keys of the built-in channels: assigning to one, and keeping it apart from a subclass's attribute.
+
+A subclass that was written for an earlier release may have an attribute with the name of a newer key, such
+as `clusters`. So declare each new key as `name: int | None = later_key()`, with `null` in its YAML file, and
+read it as `self._given("name")`.
+"""
+
+import inspect
+import traceback
+import warnings
+from collections.abc import Iterable
+from dataclasses import Field, dataclass, field
+from typing import Any
+
+from thp.channels.base import Channel
+
+
+def later_key(follows_attribute: bool = False) -> Any:
+    """A key that is newer than the first release. With `follows_attribute`, it is read as `self.name`."""
+    return field(default=None, metadata={"follows_attribute": follows_attribute})
+
+
+def later_keys(classes: Iterable[object]) -> set[str]:
+    """The names that are a `later_key` in each of these classes that has them."""
+    declared = [key for kind in classes for key in _fields(kind)]
+    return {key.name for key in declared} - {key.name for key in declared if not _is_later(key)}
+
+
+def _fields(kind: object) -> Iterable[Field[Any]]:
+    return getattr(kind, "__dataclass_fields__", {}).values()
+
+
+def _is_later(key: Field[Any]) -> bool:
+    return "follows_attribute" in key.metadata
+
+
+@dataclass(kw_only=True, eq=False)
+class KeyedChannel(Channel):
+    """A channel whose keys are its fields. An assignment to one is checked as the constructor checks it."""
+
+    _keys_ready = False  # whether the keys have been checked
+
+    def __post_init__(self) -> None:
+        self._apply_keys(None)
+        self._keys_ready = True
+        self._warn_of_own_attributes()
+
+    def _apply_keys(self, assigned: str | None) -> None:
+        """Check the keys, and work out what depends on them. `assigned` is None in the constructor."""
+
+    def _given(self, name: str) -> Any:
+        """The value of a `later_key`, which a subclass's own attribute of that name does not change."""
+        return vars(self).get(f"_given_{name}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        key = self.__dataclass_fields__.get(name)
+        if key and self._keys_ready:
+            self._reassign(key, value)
+            return
+        if key and _is_later(key):
+            vars(self)[f"_given_{name}"] = value
+            if value is None:  # the constructor's default never erases a subclass's own value
+                return
+        super().__setattr__(name, value)
+
+    def _reassign(self, key: Field[Any], value: Any) -> None:
+        """Change a key, or raise and change nothing. A subclass may use an unset key's name for itself."""
+        name, before = key.name, dict(vars(self))
+        old = getattr(self, name, None)
+        callers = traceback.walk_stack(inspect.currentframe())
+        frames = (frame for frame, _ in callers if frame.f_globals is not globals())
+        by_subclass = any(frame.f_locals.get("self") is self for frame in frames)
+        if _is_later(key) and (self._given(name) is not None or (old is None and not by_subclass)):
+            vars(self)[f"_given_{name}"] = value
+        try:
+            self._keys_ready = False
+            super().__setattr__(name, value)
+            self._apply_keys(name)
+        except ValueError as error:
+            self.__dict__ = before
+            if not by_subclass or old is not None:
+                raise
+            vars(self)[name] = value
+            warnings.warn(
+                f"{type(self).__name__} sets {name} to a value that is refused: {error}", stacklevel=3
+            )
+        self._keys_ready = True
+        self._warn_of_own_attributes()
+
+    def _warn_of_own_attributes(self) -> None:
+        keys = (key for base in type(self).__mro__ for key in _fields(base) if _is_later(key))
+        for name in sorted({key.name for key in keys if not key.metadata["follows_attribute"]}):
+            if self._given(name) is None and getattr(self, name, None) is not None:
+                warnings.warn(
+                    f"{type(self).__name__} has its own attribute {name}, which does not set the key "
+                    f"channel.{name}. To set the key, call super().__init__({name}=...). "
+                    "Otherwise, give the attribute another name.",
+                    stacklevel=1,
+                )
