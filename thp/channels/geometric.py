@@ -95,6 +95,7 @@ class Geometric(SectorChannel):
         arrival = means[1] + others.laplace(0, spread / np.sqrt(2), (2, count))
         if self._given("clusters"):
             departure, delay = means[0] + departure, np.repeat(delay[:: self.paths], self.paths)
+        planar_user = isinstance(self.user_rows, Integral) and self.user_rows != 1
         return Rays(
             power=np.full(count, 1 / count) if self._given("equal_powers") else power / power.sum(),
             azimuth_deg=departure[0],
@@ -102,8 +103,7 @@ class Geometric(SectorChannel):
             delay_ns=delay * self.delay_spread_ns,
             line_of_sight=np.zeros(count, bool),
             arrival_azimuth_deg=arrival[0],
-            arrival_zenith_deg=90
-            - arrival[1] * (isinstance(self.user_rows, Integral) and self.user_rows != 1),
+            arrival_zenith_deg=90 - arrival[1] * planar_user,
         )
 
     def _aim(self, rays: Rays, azimuth: float, elevation: float) -> Rays:

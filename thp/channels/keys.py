@@ -5,7 +5,7 @@ as `clusters`. So declare each new key as `name: int | None = later_key()`, with
 read it as `self._given("name")`.
 """
 
-import inspect
+import sys
 import traceback
 import warnings
 from collections.abc import Iterable
@@ -67,23 +67,20 @@ class KeyedChannel(Channel):
         """Change a key, or raise and change nothing. A subclass may use an unset key's name for itself."""
         name, before = key.name, dict(vars(self))
         old = getattr(self, name, None)
-        callers = traceback.walk_stack(inspect.currentframe())
-        frames = (frame for frame, _ in callers if frame.f_globals is not globals())
-        by_subclass = any(frame.f_locals.get("self") is self for frame in frames)
+        callers = traceback.walk_stack(sys._getframe(2))  # from the assignment upwards
+        by_subclass = any(frame.f_locals.get("self") is self for frame, _ in callers)
         if _is_later(key) and (self._given(name) is not None or (old is None and not by_subclass)):
             vars(self)[f"_given_{name}"] = value
         try:
             self._keys_ready = False
             super().__setattr__(name, value)
             self._apply_keys(name)
-        except ValueError as error:
+        except Exception as error:
             self.__dict__ = before
             if not by_subclass or old is not None:
                 raise
             vars(self)[name] = value
-            warnings.warn(
-                f"{type(self).__name__} sets {name} to a value that is refused: {error}", stacklevel=3
-            )
+            warnings.warn(f"{type(self).__name__} sets {name} to a refused value: {error}", stacklevel=3)
         self._keys_ready = True
         self._warn_of_own_attributes()
 

@@ -89,7 +89,7 @@ def test_a_subclass_may_give_an_unset_keys_name_a_value_that_the_key_would_refus
             self.order = 2
             self.paths = 3
 
-    with pytest.warns(UserWarning, match="Mine sets order to a value that is refused"):
+    with pytest.warns(UserWarning, match="Mine sets order to a refused value"):
         channel = Mine()
     assert channel.order == 2
     assert_same(channel, Geometric(paths=3))
