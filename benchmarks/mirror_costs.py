@@ -15,13 +15,13 @@ GRID = ["-m", "system.users=2,4,6,8"]
 BATCH = 128  # records a part, as a fast sweep stores them
 
 
-def fill(folder: Path, simulations: int, overrides: list[str]) -> None:
+def fill(folder: Path, simulations: int, overrides: list[str], grid: list[str] = GRID) -> None:
     """Run one real seed of each point, and store its records again under further seeds."""
     from experiments.fingerprint import digest
     from experiments.store import read_records, read_table
     from experiments.store.writer import Writer
 
-    sweep = [*GRID, *overrides, "seeds=1", "tracking.enabled=false", "ray.actors=1", f"out={folder}"]
+    sweep = [*grid, *overrides, "seeds=1", "tracking.enabled=false", "ray.actors=1", f"out={folder}"]
     subprocess.run([sys.executable, "-m", "experiments.sweep", *sweep], check=True, capture_output=True)
     real = list(read_records(folder, read_table(folder)["key"].to_pylist()))
     points = list(dict.fromkeys(record.point for record in real))

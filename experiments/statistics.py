@@ -24,13 +24,13 @@ class Interval(NamedTuple):
 
 def interval(values: Iterable[float]) -> Interval:
     """mean +- t s / sqrt(n) of independent values. Sums are exact, so their order does not matter."""
-    sample = [float(value) for value in values]
+    sample = sorted(map(float, values))
     count = len(sample)
     if not count or not all(map(math.isfinite, sample)):
         return Interval(math.nan, math.nan, math.nan, count)
     mean = math.fsum(sample) / count
     if count == 1:
         return Interval(mean, math.nan, math.nan, count)
-    error = math.hypot(*sorted(value - mean for value in sample)) / math.sqrt(count * (count - 1))
+    error = math.dist(sample, [mean] * count) / math.sqrt(count * (count - 1))
     half_width = float(stdtrit(count - 1, (1 + LEVEL) / 2)) * error
     return Interval(mean, mean - half_width, mean + half_width, count)

@@ -12,9 +12,8 @@ import numpy as np
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.rows import Row, grouped
 from experiments.statistics import Interval, interval
-from experiments.store import read_records
+from experiments.store.reader import read_arrays
 from thp.core.arrays import Real
-from thp.simulation.outcome import Checkpoint, Performance
 
 MOST_POINTS = 400  # of a curve
 TIMELINE_BLOCKS = 100
@@ -29,13 +28,13 @@ class Curve(NamedTuple):
 def trace(drops: Sequence[Real]) -> Curve:
     """The mean in each iteration, counted from 1. A solver that has stopped keeps its last value."""
     steps = np.unique(np.linspace(0, max(map(len, drops)) - 1, MOST_POINTS).astype(int))
-    return _averaged(steps + 1, [drop[np.minimum(steps, len(drop) - 1)] for drop in drops])
+    return _averaged(steps + 1, [drop.take(steps, mode="clip") for drop in drops])
 
 
-def checkpoints(drops: Sequence[Sequence[Checkpoint]], figure: str) -> tuple[Curve, Interval]:
+def checkpoints(drops: Sequence[np.ndarray], figure: str) -> tuple[Curve, Interval]:
     """One of the figures on held-out frames: by the frames seen, and after the closing step."""
-    frames = [point.frame for point in drops[0] if not point.closed]
-    values = [np.array([getattr(point.figures, figure) for point in drop]) for drop in drops]
+    frames = drops[0]["frame"][~drops[0]["closed"]]
+    values = [drop[figure] for drop in drops]
     return _averaged(frames, [drop[: len(frames)] for drop in values]), interval(drop[-1] for drop in values)
 
 
@@ -49,9 +48,8 @@ def timeline(drops: Sequence[Real], train: int, block: int | None = None) -> Cur
     frames = np.flatnonzero(np.isfinite(rates).all(0))
     starts = np.where(frames < train, frames - frames % block, frames - (frames - train) % block)
     blocks = np.split(frames, np.flatnonzero(np.diff(starts)) + 1) if len(frames) else []
-    return Curve(
-        [float(one.mean()) + 1 for one in blocks], [interval(rates[:, one].mean(1)) for one in blocks]
-    )
+    means = np.transpose([rates[:, one].mean(1) for one in blocks])
+    return _averaged([one.mean() + 1 for one in blocks], means)
 
 
 def cdf(drops: Sequence[Real]) -> Curve:
@@ -65,8 +63,9 @@ def cdf(drops: Sequence[Real]) -> Curve:
     return Curve([shares.x[0], *shares.x], [start, *shares.y])
 
 
-def _averaged(x: Sequence[float] | Real, drops: Sequence[Real]) -> Curve:
-    return Curve([float(value) for value in x], [interval(column) for column in np.transpose(drops).tolist()])
+def _averaged(x: Sequence[float] | Real, drops: Sequence[Real] | Real) -> Curve:
+    columns = np.sort(drops, axis=0).T  # NumPy sorts much faster than `interval` does
+    return Curve([float(value) for value in x], [interval(column.tolist()) for column in columns])
 
 
 def exponents(rows: Sequence[Row], key: str, largest: int = 0) -> dict[int, float]:
@@ -81,22 +80,20 @@ def exponents(rows: Sequence[Row], key: str, largest: int = 0) -> dict[int, floa
     return slopes
 
 
-def read_before_closing(folder: Path, rows: Iterable[Row]) -> dict[str, Performance]:
+def read_before_closing(folder: Path, rows: Iterable[Row]) -> dict[str, np.void]:
     """By a row's key, the figures of an online method after its last training frame."""
     keys = [row.key for row in rows if row.hardware in ("structure", "unconstrained")]
-    points = ((one.key, point) for one in read_records(folder, keys) for point in one.outcome.checkpoints)
-    return {key: point.figures for key, point in points if not point.closed}
+    points = ((one["key"], one["checkpoints"]) for one in read_arrays(folder, keys, ["checkpoints"]))
+    return {key: own[~own["closed"]][-1] for key, own in points if not own["closed"].all()}
 
 
-def closing_step(
-    entry: TableEntry, by_key: Mapping[str, Performance]
-) -> tuple[list[Row], dict[str, Interval]]:
+def closing_step(entry: TableEntry, by_key: Mapping[str, np.void]) -> tuple[list[Row], dict[str, Interval]]:
     """Those of an entry's drops that had a closing step, and their figures before and after it."""
     before = {row: by_key[row.key] for row in entry.used if row.key in by_key}
     return list(before), {
-        "before": interval(figures.objective for figures in before.values()),
+        "before": interval(figures["objective"] for figures in before.values()),
         "after": interval(row.measures["objective"] for row in before),
-        "change": interval(row.measures["objective"] - before[row].objective for row in before),
-        "shortfall_before": interval(figures.shortfall for figures in before.values()),
+        "change": interval(row.measures["objective"] - before[row]["objective"] for row in before),
+        "shortfall_before": interval(figures["shortfall"] for figures in before.values()),
         "shortfall_after": interval(row.measures["shortfall"] for row in before),
     }

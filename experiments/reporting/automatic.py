@@ -187,33 +187,24 @@ def _settings(view: View, measure: str, entries: list[TableEntry]) -> Items:
 
 def _point_figures(source: ReportData, entries: list[TableEntry]) -> Items:
     """Traces, checkpoints, distributions and timelines, each for the methods that have one."""
-    records = source.records(row for entry in entries for row in entry.rows)
+    every = [row for entry in entries for row in entry.rows]
 
-    def figure(kind: str, has: Callable[[Any], Any], *panels: str, y: str = "") -> Items:
+    def figure(kind: str, array: str, *panels: str, y: str = "") -> Items:
         rows = {entry: entry.rows if kind in ("trace", "checkpoints") else entry.used for entry in entries}
-        hidden = [
-            _label(e.series) for e in entries if not any(has(records[row.key].outcome) for row in rows[e])
-        ]
+        hidden = [_label(entry.series) for entry in entries if not source.arrays(rows[entry], array)]
         if 0 < len(entries) - len(hidden) <= MOST_CURVES:
             stacked = {"across": 1, "panels": [{"y": y} for y in panels]} if len(panels) > 1 else {}
             yield f"{kind} {y}".strip(), {"kind": kind, **({"y": y} if y else stacked), "hide": hidden}
 
-    outcomes = [record.outcome for record in records.values()]
-    traces = [one.design.trace for one in outcomes if one.design and one.design.trace]
-    constrained = any((trace.constraint > SLIGHT).any() for trace in traces)
-    short = any(point.figures.shortfall > SLIGHT for one in outcomes for point in one.checkpoints)
-    yield from figure(
-        "trace",
-        lambda one: one.design and one.design.trace and len(one.design.trace.objective),
-        "objective",
-        *["constraint"] * constrained,
-    )
-    yield from figure("checkpoints", lambda one: one.checkpoints, "objective", *["shortfall"] * short)
-    yield from figure("cdf", lambda one: one.user_rates is not None)
+    constrained = any((trace > SLIGHT).any() for trace in source.arrays(every, "trace_constraint"))
+    short = any((points["shortfall"] > SLIGHT).any() for points in source.arrays(every, "checkpoints"))
+    yield from figure("trace", "trace_objective", "objective", *["constraint"] * constrained)
+    yield from figure("checkpoints", "checkpoints", "objective", *["shortfall"] * short)
+    yield from figure("cdf", "user_rates")
     rows = [row for entry in entries for row in entry.used]
     metrics = {name for row in rows for name in row.metrics if row.usable(name)}
     if "throughput" in metrics and all(map(bandwidth_mhz, (row.config for row in rows))):
-        yield from figure("cdf", lambda one: one.user_rates is not None, y="user_throughput")
+        yield from figure("cdf", "user_rates", y="user_throughput")
     if metrics & {"outage", "edge_rate"}:
-        yield from figure("cdf", lambda one: one.rate_quantiles is not None, y="sample_rates")
-    yield from figure("timeline", lambda one: one.timeline is not None)
+        yield from figure("cdf", "rate_quantiles", y="sample_rates")
+    yield from figure("timeline", "timeline")

@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from experiments.analysis import names
 from experiments.analysis.comparison import TableEntry, compare
 from experiments.analysis.curves import read_before_closing
@@ -16,14 +18,15 @@ from experiments.analysis.layout import Chapter, View, chapters
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Row
 from experiments.analysis.selection import SelectionError, Selector, confounded_keys
-from experiments.record import Record
 from experiments.reporting.spec import MethodSpec, SelectionSpec, Spec, SpecError
 from experiments.reporting.styles import assign_styles
 from experiments.reporting.text import MathText, join_text, plain_text, with_latex
-from experiments.store import StoreError, read_experiments, read_records
-from thp.simulation.outcome import Performance
+from experiments.store import StoreError, read_experiments
+from experiments.store.parts import QUANTILES
+from experiments.store.reader import read_arrays
 
 AS_REFERENCE = "one of the methods, so it cannot be the reference"
+ARRAYS = ("trace_objective", "trace_constraint", "checkpoints", "timeline", "user_rates", *QUANTILES)
 
 
 class ReportData:
@@ -34,20 +37,21 @@ class ReportData:
         if not self.rows:
             raise StoreError(f"{folder} holds no results yet. Run a sweep with this `out` first.")
         self.selector = Selector(self._results, self.rows)
-        self._records: dict[str, Record] = {}
+        self._arrays: dict[str, dict[str, Any]] = {}
 
     def chapters(self, warn: Callable[[str], None]) -> list[Chapter]:
         return chapters(self.rows, self._results.labels, read_experiments(self.folder), warn)
 
     @cached_property
-    def before_closing(self) -> dict[str, Performance]:
+    def before_closing(self) -> dict[str, np.void]:
         return read_before_closing(self.folder, self.rows)
 
-    def records(self, rows: Iterable[Row]) -> dict[str, Record]:
-        keys = [row.key for row in rows]
-        if lacking := set(keys).difference(self._records):
-            self._records |= {record.key: record for record in read_records(self.folder, lacking)}
-        return {key: self._records[key] for key in keys}
+    def arrays(self, rows: list[Row], name: str) -> list[np.ndarray]:
+        """One of ARRAYS for each of these rows that has it."""
+        if lacking := {row.key for row in rows}.difference(self._arrays):
+            self._arrays |= {one["key"]: one for one in read_arrays(self.folder, lacking, ARRAYS)}
+        found = (self._arrays[row.key][name] for row in rows)
+        return [array for array in found if array is not None and len(array)]
 
 
 @dataclass(frozen=True, eq=False)

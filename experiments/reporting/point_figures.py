@@ -1,6 +1,5 @@
 """The figures of one point that need more than its rows: traces, timelines, users' rates and beams."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from experiments.reporting.data import check_choice
 from experiments.reporting.spec import SpecError
 from experiments.reporting.text import join_text
 from experiments.statistics import interval
-from thp.simulation.outcome import Outcome, Performance
+from experiments.store import read_records
+from thp.simulation.outcome import Performance
 
 CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
 BEAM_RANGE = 30  # dB below the highest peak
@@ -33,12 +33,7 @@ DISTRIBUTIONS = {
 def trace(canvas: Canvas) -> PanelText:
     """Draw the solvers' traces, over every drop that has a design, even an infeasible one."""
     field = check_choice(canvas.panel.y or "objective", ("objective", "constraint"), "in a trace")
-
-    def read(outcome: Outcome) -> Any:
-        found = getattr(outcome.design.trace, field) if outcome.design and outcome.design.trace else ()
-        return found if len(found) else None
-
-    for entry, drops in _read_drops(canvas, read, "a trace", every=True).items():
+    for entry, drops in _read_drops(canvas, f"trace_{field}", "a trace", every=True).items():
         _draw(canvas, entry, curves.trace(drops))
     label = "Worst constraint" if field == "constraint" else canvas.selected.measure_label(field)
     return PanelText(
@@ -48,8 +43,8 @@ def trace(canvas: Canvas) -> PanelText:
 
 def checkpoints(canvas: Canvas) -> PanelText:
     figure = check_choice(canvas.panel.y or "objective", Performance.__dataclass_fields__, "in a checkpoint")
-    found = _read_drops(canvas, lambda outcome: outcome.checkpoints or None, "checkpoints", every=True)
-    last = max(drop[-1].frame for drops in found.values() for drop in drops)
+    found = _read_drops(canvas, "checkpoints", "checkpoints", every=True)
+    last = max(int(drop["frame"][-1]) for drops in found.values() for drop in drops)
     ticks = sorted({round(last * share / 4) for share in range(5)})
     rule, closing = last * (1 + CLOSING_GAP * np.array([1, 2]))
     if canvas.panel.x_log:
@@ -70,7 +65,7 @@ def checkpoints(canvas: Canvas) -> PanelText:
 
 def timeline(canvas: Canvas) -> PanelText:
     check_choice(canvas.panel.y or "sum_rate", ["sum_rate"], "in a timeline")
-    found = _read_drops(canvas, lambda outcome: outcome.timeline, "a timeline", hint=OLDER_RESULTS)
+    found = _read_drops(canvas, "timeline", "a timeline", hint=OLDER_RESULTS)
     for entry, drops in found.items():
         train = entry.rows[0].config["superframe.train"]
         _draw(canvas, entry, curves.timeline(drops, train, canvas.panel.average))
@@ -102,25 +97,17 @@ def cdf(canvas: Canvas) -> PanelText:
 def _read_distribution(canvas: Canvas, name: str) -> dict[TableEntry, list[Any]]:
     """The values of one of DISTRIBUTIONS in each drop."""
     if name == "sample_rates":
-        return _read_drops(
-            canvas, lambda outcome: outcome.rate_quantiles, "samples' rates", hint=OLDER_RESULTS
-        )
+        return _read_drops(canvas, "rate_quantiles", "samples' rates", hint=OLDER_RESULTS)
     if name == "sample_sinr":
-        return _read_drops(canvas, _sinr_db, "samples' SINRs above 0", hint=OLDER_RESULTS)
-    found = _read_drops(canvas, lambda outcome: outcome.user_rates, "users' rates")
+        found = _read_drops(canvas, "sinr_quantiles", "samples' SINRs above 0", hint=OLDER_RESULTS)
+        with np.errstate(divide="ignore"):  # a stream with no power gives minus infinity
+            return {one: [10 * np.log10(drop.clip(0), dtype=float) for drop in found[one]] for one in found}
+    found = _read_drops(canvas, "user_rates", "users' rates")
     for entry in found if name == "user_throughput" else ():
         if not (bandwidth := bandwidth_mhz(entry.rows[0].config)):
             raise SpecError("user_throughput needs channel.bandwidth_mhz, which this channel does not have.")
         found[entry] = [rates * bandwidth for rates in found[entry]]
     return found
-
-
-def _sinr_db(outcome: Outcome) -> Any:
-    """The SINR quantiles in dB. A stream with no power gives minus infinity."""
-    if outcome.sinr_quantiles is None or not outcome.sinr_quantiles.any():
-        return None
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(np.maximum(outcome.sinr_quantiles, 0))
 
 
 def beams(canvas: Canvas) -> PanelText:
@@ -131,7 +118,8 @@ def beams(canvas: Canvas) -> PanelText:
     user = canvas.panel.user
     check_choice(canvas.panel.y or "gain", ["gain"], "in a beam pattern")
     selected, entries = canvas.selected, canvas.entries("sum_rate")
-    records = selected.source.records(row for entry in entries for row in entry.rows)
+    keys = (row.key for entry in entries for row in entry.rows)
+    records = {record.key: record for record in read_records(selected.source.folder, keys)}
     current = ((entry, records[row.key]) for entry in entries if not entry.stale for row in entry.rows)
     designs = [(entry, record) for entry, record in current if _has_beams(record, user)]
     seeds = [record.seed for _, record in designs]
@@ -182,15 +170,14 @@ def _channel_settings(record: Record) -> dict[str, Any]:
 
 
 def _read_drops(
-    canvas: Canvas, read: Callable[[Outcome], Any], what: str, every: bool = False, hint: str = ""
+    canvas: Canvas, array: str, what: str, every: bool = False, hint: str = ""
 ) -> dict[TableEntry, list[Any]]:
-    """What `read` finds in each method's compared drops, or in `every` drop."""
+    """This array of each method's compared drops, or of `every` drop."""
     entries = canvas.entries("objective" if every else "sum_rate")
-    records = canvas.selected.source.records(row for entry in entries for row in entry.rows)
     found = {}
     for entry in entries:
-        values = [read(records[row.key].outcome) for row in (entry.rows if every else entry.used)]
-        if drops := [value for value in values if value is not None]:
+        drops = canvas.selected.source.arrays(entry.rows if every else entry.used, array)
+        if any(drop.any() for drop in drops) if array == "sinr_quantiles" else drops:
             found[entry] = drops
     canvas.require(entries, list(found), what, hint)
     return found

@@ -130,14 +130,24 @@ def read_whole(path: Path) -> pa.Table:
 
 def records(path: Path, rows: Sequence[int] | None = None) -> list[Record]:
     """The records of a part, or those in the given rows."""
-    table = _read(pq.ParquetFile(pa.BufferReader(read_verified(path))), SCHEMA.names)
+    return [_record(row) for row in fields_of(path, rows, SCHEMA.names)]
+
+
+def fields_of(path: Path, rows: Sequence[int] | None, names: Sequence[str]) -> list[dict[str, Any]]:
+    """These fields of each record of a part, or of those in the given rows."""
+    table = _read(pq.ParquetFile(pa.BufferReader(read_verified(path))), names)
     table = table if rows is None else table.take(rows)
     values = [_values(column.combine_chunks()) for column in table.columns]
-    return [_record(dict(zip(SCHEMA.names, row, strict=True))) for row in zip(*values, strict=True)]
+    return [dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)]
 
 
 def _values(column: pa.Array) -> list[Any]:
-    """As `to_pylist`, but with lists of reals as arrays, which is many times faster."""
+    """As `to_pylist`, but with lists of reals and checkpoints as arrays, which is many times faster."""
+    if column.type == SCHEMA.field("checkpoints").type:
+        members = [member.to_numpy(zero_copy_only=False) for member in column.flatten().flatten()]
+        kinds = [(field.name, one.dtype) for field, one in zip(column.type.value_type, members, strict=True)]
+        points = np.rec.fromarrays(members, kinds)
+        return np.split(np.asarray(points), np.cumsum(column.value_lengths().to_numpy()))[:-1]
     if column.type == _array_type(REAL):
         shapes, values = column.flatten()
         arrays = zip(shapes.to_pylist(), _values(values), strict=True)
@@ -191,11 +201,11 @@ def _row(record: Record) -> dict[str, Any]:
 def _record(row: dict[str, Any]) -> Record:
     outcome = Outcome(
         **{name: row[name] for name in OF_OUTCOME},
-        figures=None if row["sum_rate"] is None else _figures(row),
+        figures=None if row["sum_rate"] is None else Performance(**{name: row[name] for name in FIGURES}),
         user_rates=None if row["user_rates"] is None else _vector(row["user_rates"]),
         design=None if row["F"] is None else _design(row),
         indices={entry["name"]: _unpacked(entry["array"], np.int64) for entry in row["indices"]},
-        checkpoints=tuple(Checkpoint(c["frame"], c["closed"], _figures(c)) for c in row["checkpoints"]),
+        checkpoints=tuple(Checkpoint(c[0], c[1], Performance(*c[2:])) for c in row["checkpoints"].tolist()),
         **{name: _vector(row[name]) for name in ("timeline", *QUANTILES) if row[name] is not None},  # type: ignore[arg-type]
     )
     scalars = {name: row[name] for name in IDENTITY | OF_RECORD}
@@ -215,10 +225,6 @@ def _design(row: dict[str, Any]) -> Design:
         **{name: row[name] for name in ("status", "reason", "iterations", "stop_reason", "warning")},
         trace=Trace(_vector(row["trace_objective"]), _vector(row["trace_constraint"])) if traced else None,
     )
-
-
-def _figures(row: dict[str, Any]) -> Performance:
-    return Performance(**{name: row[name] for name in FIGURES})
 
 
 def printable(text: str | None) -> str | None:

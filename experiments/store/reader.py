@@ -1,7 +1,7 @@
 """Reading a results folder, also while a sweep writes to it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -89,20 +89,32 @@ def read_records(folder: str | Path, keys: Iterable[str]) -> Iterator[Record]:
     wanted = set(keys)
     with _opened(folder) as layout:
         values = metrics.read_values(layout.metric_files(), metrics.read_columns(layout), wanted)
-        rows: dict[Path, list[int]] = defaultdict(list)
-        for path in reversed(layout.part_files()):  # a key's last record replaces its failed attempts
-            if not wanted:
-                break
-            for row, key in enumerate(parts.columns(path, ["key"])["key"].to_pylist()):
-                if key in wanted:
-                    wanted.remove(key)
-                    rows[path].append(row)
-        if wanted:
-            raise StoreError(f"{folder} has no result with the key {min(wanted)}. Run the sweep again.")
-        for path in reversed(rows):
-            for record in parts.records(path, rows[path]):
+        for path, rows in _locate(layout, wanted):
+            for record in parts.records(path, rows):
                 own = values.get(record.key)
                 yield replace(record, outcome=replace(record.outcome, metrics=own)) if own else record
+
+
+def read_arrays(folder: Path, keys: Iterable[str], names: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """Some fields of each of these rows, with its `key`. It is many times faster than `read_records`."""
+    with _opened(folder) as layout:
+        for path, rows in _locate(layout, set(keys)):
+            yield from parts.fields_of(path, rows, ["key", *names])
+
+
+def _locate(layout: Layout, wanted: set[str]) -> Iterator[tuple[Path, list[int]]]:
+    """The parts that hold these keys, oldest first, each with the rows. It empties `wanted`."""
+    rows: dict[Path, list[int]] = defaultdict(list)
+    for path in reversed(layout.part_files()):  # a key's last record replaces its failed attempts
+        if not wanted:
+            break
+        for row, key in enumerate(parts.columns(path, ["key"])["key"].to_pylist()):
+            if key in wanted:
+                wanted.remove(key)
+                rows[path].append(row)
+    if wanted:
+        raise StoreError(f"{layout.folder} has no result with the key {min(wanted)}. Run the sweep again.")
+    return reversed(rows.items())
 
 
 def list_parts(folder: str | Path) -> list[str]:
