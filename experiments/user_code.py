@@ -26,6 +26,7 @@ EVENTS = frozenset({"open", "os.listdir", "os.scandir"})  # see Python's table o
 IMPORTER = "importlib._bootstrap"
 # The files that these modules read are their own caches or source lines, and never a plug-in's input.
 OWN_READERS = ("numba.", "llvmlite.", "jax.", "linecache.", "thp.kernels.")
+LOADERS = ("jax.numpy.", "jax._src.numpy.")  # except these, which hold jnp.load
 
 
 class PluginExit(Exception):
@@ -129,7 +130,8 @@ class FileWatcher:
         for module in (str(outer.f_globals.get("__name__")) for outer in frames):
             if module.partition(".")[0] in self.packages:
                 return module
-            if f"{module}.".startswith(OWN_READERS) or (module.startswith(IMPORTER) and path.suffix != ".py"):
+            for_itself = f"{module}.".startswith(OWN_READERS) and not f"{module}.".startswith(LOADERS)
+            if for_itself or (module.startswith(IMPORTER) and path.suffix != ".py"):
                 return None
         return None
 

@@ -13,8 +13,8 @@ import psutil
 from experiments.errors import ConfigError
 from experiments.planning.dependencies import code_of, is_ours, is_users
 from experiments.user_code import FileWatcher
+from thp.autodiff import NO_JAX
 from thp.core.system import last_change
-from thp.links.autodiff import NO_JAX
 
 CLOCK_SECONDS = 2.0  # how far a process's start time may be off
 

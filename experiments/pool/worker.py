@@ -1,7 +1,7 @@
 """What runs inside an actor, and its time limit."""
 
 import faulthandler
-import importlib
+import importlib.metadata
 import os
 import pickle
 import sys
@@ -45,8 +45,13 @@ def versions(code: Iterable[Path]) -> dict[str, str]:
         "thp": code_hash(),
         "experiments": source_hash(Path(__file__).parents[1]),
         **{name: importlib.import_module(name).__version__ for name in ("numpy", "scipy", "numba")},
+        **{name: _installed_version(name) for name in ("jax", "jaxlib")},  # too slow to import for this
         **{source.name: source_hash(source) for source in code},
     }
+
+
+def _installed_version(package: str) -> str:
+    return next((found.version for found in importlib.metadata.distributions(name=package)), "none")
 
 
 class Worker:

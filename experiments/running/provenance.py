@@ -22,7 +22,7 @@ from experiments.tracking import redact
 from thp.core.system import relative_path, shell_arguments
 
 DISTRIBUTION = "ssca-thp"
-LIBRARIES = ("numpy", "scipy", "numba", "ray", "hydra-core", "mlflow", "pyarrow", "h5py")
+LIBRARIES = ("numpy", "scipy", "numba", "jax", "ray", "hydra-core", "mlflow", "pyarrow", "h5py")
 
 MATLAB = "matlab"  # the folder of a function's files, within its source
 LARGEST_FILE = 16 * 2**20  # bytes; a larger file of a MATLAB function is not stored

@@ -16,7 +16,7 @@ from experiments.store import StoreError, parts
 from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, Provenance, RebuiltJob
 from thp.simulation.outcome import Outcome
 
-NUMERICAL = ("python", "numpy", "scipy", "numba")
+NUMERICAL = ("python", "numpy", "scipy", "numba", "jax")
 UNREPEATABLE = ("seconds", "pretrain_seconds")
 
 
@@ -128,7 +128,7 @@ def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outc
     others = [
         f"{name} {versions.get(name)} then and {here['versions'].get(name)} now"
         for name in NUMERICAL
-        if versions.get(name) != here["versions"].get(name)
+        if versions.get(name) not in (None, here["versions"].get(name))  # an older release noted fewer
     ]
     if others:
         return f"the versions of libraries differ: {', '.join(others)}"

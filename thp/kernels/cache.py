@@ -72,6 +72,14 @@ def write(name: str, home: Path, content: bytes) -> None:
             _remove(draft)
 
 
+def prune(title: str, home: Path, kept: int) -> None:
+    """Remove the oldest entries of this title, so that at most `kept` are left in each folder."""
+    for pattern in _paths(f"{title}-*.nbc", home):
+        with contextlib.suppress(OSError):
+            for path in sorted(pattern.parent.glob(pattern.name), key=os.path.getmtime)[:-kept]:
+                _remove(path)
+
+
 def _remove(path: Path) -> None:
     with contextlib.suppress(OSError):
         path.unlink()

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from thp.autodiff import explained
 from thp.core.arrays import adjoint
 from thp.problems.base import Problem
 
@@ -113,40 +114,29 @@ class Link(ABC):
         return None
 
     def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, streams: int) -> Array:
-        """The basebands (T, S, K d) for the estimates E (T, K, R, S), at any scale."""
+        """The basebands (T, S, K d) for the estimates E (T, K, R, S), at any scale. In JAX, T is 1."""
         rows = strongest_modes(E, streams)
         if self._built_in:
             return self.baseband(rows, gram, p, alpha)
-        import jax
-
-        G = jax.vmap(self._checked_baseband, (0, None, None, None))(rows, gram, p, alpha)
-        return jax.numpy.where(jax.numpy.isfinite(G).all(1, keepdims=True), G, 0)  # on a singular sample
-
-    def _checked_baseband(self, E: Array, gram: Array, p: Array, alpha: Array) -> Array:
-        import jax
-
         name = f"{type(self).__name__}.baseband"
-        try:
-            G = self.baseband(E, gram, p, alpha)
-        except jax.errors.TracerArrayConversionError:
+        with explained(name, self.baseband.__module__):
+            G = self.baseband(rows[0], gram, p, alpha)
+        if getattr(G, "shape", None) != rows.shape[:0:-1]:
             raise ValueError(
-                f"{name} uses plain NumPy or SciPy, which JAX cannot differentiate. "
-                "Write `import jax.numpy as jnp`, and use jnp in the place of np"
-            ) from None
-        except (jax.errors.ConcretizationTypeError, jax.errors.NonConcreteBooleanIndexError):
-            raise ValueError(
-                f"{name} turns an array into a Python value, as `if`, `float` and masks do. JAX cannot "
-                "differentiate that. Use jnp.where in the place of `if` and of masks"
-            ) from None
-        if getattr(G, "shape", None) != E.shape[::-1]:
-            raise ValueError(
-                f"{name} must return an array of shape (S, K d) = {E.shape[::-1]}, one column a stream, "
+                f"{name} must return an array of shape (S, K d) = {rows.shape[:0:-1]}, one column a stream, "
                 f"not {getattr(G, 'shape', type(G).__name__)}"
             )
-        return G + 0j
+        return E.__array_namespace__().asarray(G, complex)[None]
 
 
 def unit_basebands(link: Link, streams: int, E: Array, gram: Array, p: Array, alpha: Array) -> Array:
-    """The basebands (T, S, K d) with unit power for each user, or for all if the link allocates."""
-    G = normalised(link._precoders(E, gram, p, alpha, streams), gram, link.allocates)
-    return G if link.allocates else G / streams**0.5
+    """The basebands (T, S, K d) with unit power for each user, or for all if the link allocates.
+
+    A column that is not finite, as on a singular sample, takes no power and is NaN.
+    """
+    G, xp = link._precoders(E, gram, p, alpha, streams), E.__array_namespace__()
+    share = 1.0 if link.allocates else streams**-0.5
+    if link._built_in:
+        return normalised(G, gram, link.allocates) * share
+    finite = xp.isfinite(G).all(1, keepdims=True)
+    return xp.where(finite, normalised(xp.where(finite, G, 0), gram, link.allocates) * share, np.nan)

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from thp.core import validation
+from thp.autodiff import Program
+from thp.core import doubts, validation
 from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.factored import expanded, store_gradient
 from thp.kernels.linear import RZF
 from thp.kernels.rzf import TINY
-from thp.links import autodiff
 from thp.links.base import Link, unit_basebands
 from thp.links.gains import FixedGains, Gains, PowerDependentGains, PowerGains, StreamGains
 from thp.links.linear import Bd, Mrt, Rzf, Zf
@@ -39,6 +39,11 @@ class GeneralModel(RateModel):
 
     def __init__(self, link: Link, users: int, antennas: int, streams: int) -> None:
         self._link, self._users, self._antennas, self._streams = link, users, antennas, streams
+        self._name = None if link._built_in else f"{type(link).__name__}.baseband"
+        self._program = Program(self._one_baseband, self._name)
+
+    def _one_baseband(self, E: Complex, gram: Complex, p: Real, alpha: float) -> Complex:
+        return unit_basebands(self._link, self._streams, E[None], gram, p, alpha)[0]
 
     def _by_user(self, E: Effective) -> Complex:
         """(T, 1 or 2, K, N, S): the true channel comes first, and what the baseband knows comes last."""
@@ -47,11 +52,21 @@ class GeneralModel(RateModel):
 
     def basebands(self, known: Complex, Q: Complex, p: Real, alpha: float) -> Complex:
         """`unit_basebands` (T, S, K d) for the estimates (T, K, N, S)."""
-        run = unit_basebands if self._link._built_in else autodiff.basebands
-        count = max(CHUNK // known[0].size // autodiff.BATCH, 1) * autodiff.BATCH
+        count = max(CHUNK // known[0].size // 16, 1) * 16
         parts = (_compressed(known[t : t + count])[1] for t in range(0, len(known), count))
         p = p if p.any() else np.ones(len(p))  # nothing is sent, but the link must not divide by zero
-        return np.concatenate([run(self._link, self._streams, part, Q, p, alpha) for part in parts])
+        if self._link._built_in:
+            return np.concatenate([unit_basebands(self._link, self._streams, E, Q, p, alpha) for E in parts])
+        shared = {"gram": Q, "p": p, "alpha": np.float64(alpha)}
+        G = np.concatenate([self._program(shared, {"E": E}) for E in parts])
+        lost = np.isnan(G[:, 0])
+        doubts.note(
+            f"{self._name} gave NaN or infinity in {{count}} of {{total}} samples, and such beams were not "
+            "sent. If it inverts a matrix that can be singular, add a small ridge",
+            int(lost.any(1).sum()),
+            len(G),
+        )
+        return np.nan_to_num(G, copy=False) if lost.any() else G
 
     def _received(self, true: Complex, G: Complex) -> Complex:
         return (true.reshape(len(G), -1, G.shape[1]) @ G).reshape(*true.shape[:3], -1)
@@ -64,9 +79,10 @@ class GeneralModel(RateModel):
 
     def gains(self, E: Effective, Q: Complex, alpha: float) -> Gains:
         by_user = self._by_user(E)
-        if self._link._built_in or not autodiff.reads_powers(
-            self._link, _compressed(by_user[:1, -1])[1], self._streams
-        ):
+        shared = {"gram": Q, "p": np.ones(self._users), "alpha": np.float64(alpha)}
+        known = {"E": _compressed(by_user[:1, -1])[1]}
+        use = "unused" if self._link._built_in else self._program.use_of("p", shared, known)
+        if use == "unused":
             return self._fixed_gains(by_user, Q, alpha, np.ones(self._users))
         return PowerDependentGains(partial(self._fixed_gains, by_user.copy(), Q.copy(), alpha))
 
@@ -99,10 +115,9 @@ class GeneralModel(RateModel):
         self, X: Complex, G: Complex, by_G: Complex, Q: Complex, p: Real, alpha: float
     ) -> tuple[Complex | float, Complex, float]:
         """The gradients by what the baseband knows, by Q and by alpha, from that by the basebands G."""
-        by_known, by_gram, by_alpha = autodiff.pull_back(
-            self._link, self._streams, X[:, -1], Q, p, alpha, by_G
-        )
-        return by_known, by_gram + adjoint(by_gram), by_alpha
+        shared = {"gram": Q, "p": p, "alpha": np.float64(alpha)}
+        by = self._program.pull_back(shared, {"E": X[:, -1]}, by_G, ("E", "gram", "alpha"))
+        return by["E"], by["gram"] + adjoint(by["gram"]), float(by["alpha"])
 
 
 class WmmseModel(GeneralModel):

@@ -174,9 +174,9 @@ import jax.numpy as jnp
 assert jnp.ones(2).dtype == "float32"  # the user's own JAX has started, with all its threads
 H = thp.draw(antennas=16, users=4, frames=40, train=20, user_antennas=16).train
 thp.solve(H, user_antennas=16, streams=2)
-compiled = len(thp.links.autodiff._COMPILED)
+compiled = len(thp.autodiff.runtime._compiled)
 thp.solve(H[:7], user_antennas=16, streams=2)
-assert len(thp.links.autodiff._COMPILED) == compiled and jnp.ones(2).dtype == "float32"
+assert len(thp.autodiff.runtime._compiled) == compiled and jnp.ones(2).dtype == "float32"
 """
 
 
