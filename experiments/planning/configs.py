@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from experiments.errors import ConfigError, suggestion
 from experiments.groups import GROUPS, LIST_GROUPS
+from experiments.planning import arithmetic
 from experiments.planning.grids import Combination, names_in
 from experiments.planning.library import Library, Tree
 from thp.core.validation import MAX_USERS
@@ -206,7 +207,7 @@ def _resolve_tree(tree: Tree) -> Tree:
     facts["runtime.cwd"] = str(Path.cwd())
     section = {name.replace(".", "_"): text.replace("${", r"\${") for name, text in facts.items()}
     try:
-        config = OmegaConf.create(_replace_hydra_keys(tree, facts) | {HYDRA_SECTION: section})
+        config = OmegaConf.create(_prepared(tree, facts) | {HYDRA_SECTION: section})
         result: Any = OmegaConf.to_container(config, resolve=True)
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
@@ -214,8 +215,11 @@ def _resolve_tree(tree: Tree) -> Tree:
     return result
 
 
-def _replace_hydra_keys(node: Any, facts: Mapping[str, str]) -> Any:
-    """Point each `${hydra:...}` at HYDRA_SECTION, since Hydra resolves those only in its own launcher."""
+def _prepared(node: Any, facts: Mapping[str, str]) -> Any:
+    """The tree as OmegaConf can resolve it.
+
+    Each `${hydra:...}` points at HYDRA_SECTION, since Hydra resolves those only in its own launcher.
+    """
 
     def reference(match: re.Match[str]) -> str:
         if match[1] not in facts:
@@ -226,7 +230,7 @@ def _replace_hydra_keys(node: Any, facts: Mapping[str, str]) -> Any:
         return f"${{{HYDRA_SECTION}.{match[1].replace('.', '_')}}}"
 
     if isinstance(node, dict):
-        return {key: _replace_hydra_keys(value, facts) for key, value in node.items()}
+        return {key: _prepared(value, facts) for key, value in node.items()}
     if isinstance(node, list):
-        return [_replace_hydra_keys(value, facts) for value in node]
-    return HYDRA_KEY.sub(reference, node) if isinstance(node, str) else node
+        return [_prepared(value, facts) for value in node]
+    return HYDRA_KEY.sub(reference, arithmetic.prepared(node)) if isinstance(node, str) else node

@@ -14,6 +14,7 @@ from hydra.errors import HydraException
 
 from experiments.errors import ConfigError
 from experiments.groups import GROUPS
+from experiments.planning import arithmetic
 from experiments.planning.library import Library
 
 MAX_COMBINATIONS = 1_000_000  # of the swept values, before those that coincide are merged
@@ -117,7 +118,7 @@ def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
     parser = OverridesParser.create()
     parser.functions.functions["range"] = _range
     try:
-        parsed = parser.parse_overrides([f"{key}={value}"])[0]
+        parsed = parser.parse_overrides([f"{key}={arithmetic.quoted(value)}"])[0]
     except HydraException as error:
         if isinstance(error.__cause__, ConfigError):
             raise ConfigError(f"{key}={value}{error.__cause__}") from None
