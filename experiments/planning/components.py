@@ -200,11 +200,8 @@ class ComponentBuilder:
 
     def _without_inherited_nulls(self, name: str, keys: Tree, signature: inspect.Signature) -> Tree:
         """Drop the newer shared keys that nobody set, so that a plug-in keeps its own defaults for them."""
-        listed = (
-            self._library.read(self._library.file("channel", name))
-            if name in self._library.names("channel")
-            else keys
-        )
+        library = self._library
+        listed = library.read(library.file("channel", name)) if name in library.names("channel") else keys
         defaults = {p.name for p in signature.parameters.values() if p.default is not None}
         unset = (defaults & later_keys(vars(channels).values())) - listed.keys()
         return {key: value for key, value in keys.items() if value is not None or key not in unset}

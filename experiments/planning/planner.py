@@ -155,11 +155,18 @@ def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
             power = point.problem.instance.power_limit(survey.gain) if survey.gain > 0 else 0
     except Exception as error:
         raise point.problem.explain(error) from None
-    if 0 < (snr := power * survey.gain * antennas * survey.sizes.user_antennas) < FAINT:
+    gain = survey.gain * antennas * survey.sizes.user_antennas  # after beamforming
+    if 0 < (snr := power * gain) < FAINT:
         doubts[f"faint {name}"] = (
             f"Every rate will be nearly zero on {name}: {10 * math.log10(power):.0f} {point.power_unit} "
             f"of power on a mean |H|^2 of {survey.gain:.2g} gives an SNR of {10 * math.log10(snr):.0f} dB "
             "after beamforming. Raise problem.power_db, or for a file set channel.normalise=mean."
+        )
+    if (pilot_db := config.tree["csi"]["pilot_db"]) is not None and 0 < gain * 10 ** (pilot_db / 10) < FAINT:
+        doubts[f"pilots {name}"] = (
+            f"The channel estimate will be nearly all noise on {name}: csi.pilot_db={pilot_db:g} gives an "
+            f"error {-pilot_db - 10 * math.log10(survey.gain):.0f} dB above the mean |H|^2 of "
+            f"{survey.gain:.2g}. Raise csi.pilot_db, or for a file set channel.normalise=mean."
         )
     return doubts
 

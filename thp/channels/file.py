@@ -17,7 +17,7 @@ from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
-from thp.io.axes import Axes, describe_sizes
+from thp.io.axes import Axes
 from thp.io.files import find
 from thp.io.sample_files import SampleFiles, SampleSummary
 
@@ -71,7 +71,7 @@ class File(ObservedChannel):
     normalise: str = "mean"
     subcarriers: int | None = None  # so many of the F axis, evenly spaced; None for all that are not zero
     pick: Mapping[str, int] | None = None  # the entry to take for each lower-case letter of `axes`
-    bandwidth_mhz: float | None = later_key(follows_attribute=True)  # type: ignore[assignment]
+    bandwidth_mhz: float | None = later_key(follows=True)  # type: ignore[assignment]
 
     def _apply_keys(self, assigned: str | None) -> None:
         if self.bandwidth_mhz is None:
@@ -137,9 +137,8 @@ class File(ObservedChannel):
         order = stream(seed, "statistics").permutation(len(pool))
         drawn = np.sort(order[: sizes.users])
         H = self._files.read(self._summary, frames, self._band(), pool[drawn])
-        if (
-            sizes.users < len(pool) and not H.any(axis=(0, 1, 3, 4)).all()
-        ):  # one is blocked in these frames only
+        # A user may be blocked in these frames only.
+        if sizes.users < len(pool) and not H.any(axis=(0, 1, 3, 4)).all():
             blocked = self._files.energy(frames)[pool[order]] == 0
             drawn = np.sort(order[np.argsort(blocked, kind="stable")][: sizes.users])
             H = self._files.read(self._summary, frames, self._band(), pool[drawn])
@@ -169,12 +168,8 @@ class File(ObservedChannel):
 
     def _usable(self) -> Index:
         """The subcarriers to choose from: those that are not zero throughout, unless all are asked for."""
-        summary = self._summary
-        return (
-            np.arange(self.subcarriers)
-            if self.subcarriers == summary.subcarriers
-            else summary.active_subcarriers
-        )
+        held, active = self._summary.subcarriers, self._summary.active_subcarriers
+        return np.arange(held) if self.subcarriers == held else active
 
     def _band(self) -> Index:
         usable = self._usable()
@@ -213,14 +208,7 @@ class File(ObservedChannel):
     def _reading(self) -> str:
         summary, files = self._summary, self.inputs()
         span = f"{len(files)} files from {files[0].name} to {files[-1].name}, " * (len(files) > 1)
-        sizes = (
-            summary.frames,
-            summary.subcarriers,
-            len(summary.gains),
-            summary.user_antennas,
-            summary.antennas,
-        )
-        return f"{self.path} ({span}{summary.origin}): {describe_sizes(*sizes)}"
+        return f"{self.path} ({span}{summary.origin}): {summary.sizes}"
 
     def _describe(self, sizes: Sizes) -> str:
         summary = self._summary

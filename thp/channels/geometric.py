@@ -52,22 +52,17 @@ class Geometric(SectorChannel):
 
     paths: int = 6
     spread_deg: float = 10.0
-    arrival_spread_deg: float | None = later_key()
-    clusters: int | None = later_key()
-    equal_powers: bool | None = later_key()
-    redraw_angles: bool | None = later_key()
+    arrival_spread_deg: float | None = later_key(validation.number, 0, 360)
+    clusters: int | None = later_key(validation.whole)
+    equal_powers: bool | None = later_key(check_switch)
+    redraw_angles: bool | None = later_key(check_switch)
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
         validation.whole("paths", self.paths, most=MAX_RAYS)
         validation.number("spread_deg", self.spread_deg, 0, 360)
-        if (spread := self._given("arrival_spread_deg")) is not None:
-            validation.number("arrival_spread_deg", spread, 0, 360)
-        clusters = self._given("clusters")
-        if clusters is not None and validation.whole("clusters", clusters) * self.paths > MAX_RAYS:
+        if (self._given("clusters") or 1) * self.paths > MAX_RAYS:
             raise ValueError(f"clusters times paths must be at most {MAX_RAYS}: lower one of them")
-        for name in ("equal_powers", "redraw_angles"):
-            check_switch(name, self._given(name))
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
         return replace(super().draw(sizes, seed), warning=REDRAWN if self._given("redraw_angles") else None)
@@ -91,6 +86,7 @@ class Geometric(SectorChannel):
         (others,) = rng.spawn(1)  # a stream of its own for the mean directions and the arrivals
         widths = np.array([[self.sector_deg], [self.elevation_sector_deg]])
         means = np.repeat(others.uniform(-0.5, 0.5, (2, 2, clusters)) * widths, self.paths, axis=2)
+        means[:, 1] += self._given("mean_elevation_deg") or 0
         spread = ARRIVAL_SPREAD_DEG if (given := self._given("arrival_spread_deg")) is None else given
         arrival = means[1] + others.laplace(0, spread / np.sqrt(2), (2, count))
         if self._given("clusters"):

@@ -1,23 +1,26 @@
 """The keys of the built-in channels: assigning to one, and keeping it apart from a subclass's attribute.
 
 A subclass that was written for an earlier release may have an attribute with the name of a newer key, such
-as `clusters`. So declare each new key as `name: int | None = later_key()`, with `null` in its YAML file, and
-read it as `self._given("name")`.
+as `clusters`. So declare each new key as `name: int | None = later_key(validation.whole)`, with `null` in its
+YAML file, and read it as `self._given("name")`.
 """
 
 import sys
 import traceback
 import warnings
-from collections.abc import Iterable
-from dataclasses import Field, dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
 from thp.channels.base import Channel
 
 
-def later_key(follows_attribute: bool = False) -> Any:
-    """A key that is newer than the first release. With `follows_attribute`, it is read as `self.name`."""
-    return field(default=None, metadata={"follows_attribute": follows_attribute})
+def later_key(check: Callable[..., object] | None = None, *limits: float, follows: bool = False) -> Any:
+    """A key that is newer than the first release. Unless it is None, `check(name, value, *limits)` runs.
+
+    With `follows`, the channel reads it as `self.name`, and so follows a subclass's own attribute too.
+    """
+    return field(default=None, metadata={"later": True, "check": check, "limits": limits, "follows": follows})
 
 
 def later_keys(classes: Iterable[object]) -> set[str]:
@@ -31,7 +34,7 @@ def _fields(kind: object) -> Iterable[Field[Any]]:
 
 
 def _is_later(key: Field[Any]) -> bool:
-    return "follows_attribute" in key.metadata
+    return "later" in key.metadata
 
 
 @dataclass(kw_only=True, eq=False)
@@ -47,6 +50,9 @@ class KeyedChannel(Channel):
 
     def _apply_keys(self, assigned: str | None) -> None:
         """Check the keys, and work out what depends on them. `assigned` is None in the constructor."""
+        for key in fields(self):
+            if _is_later(key) and key.metadata["check"] and self._given(key.name) is not None:
+                key.metadata["check"](key.name, self._given(key.name), *key.metadata["limits"])
 
     def _given(self, name: str) -> Any:
         """The value of a `later_key`, which a subclass's own attribute of that name does not change."""
@@ -86,7 +92,7 @@ class KeyedChannel(Channel):
 
     def _warn_of_own_attributes(self) -> None:
         keys = (key for base in type(self).__mro__ for key in _fields(base) if _is_later(key))
-        for name in sorted({key.name for key in keys if not key.metadata["follows_attribute"]}):
+        for name in sorted({key.name for key in keys if not key.metadata["follows"]}):
             if self._given(name) is None and getattr(self, name, None) is not None:
                 warnings.warn(
                     f"{type(self).__name__} has its own attribute {name}, which does not set the key "

@@ -16,6 +16,8 @@ from thp.core.streams import gaussian, stream
 THERMAL_NOISE_DBM_PER_HZ = -174
 BANDWIDTH_MHZ = 20.0
 
+_Between = Callable[[], Complex]  # it draws the frames in a gap, which are seldom needed
+
 
 @dataclass(kw_only=True, eq=False)
 class ObservedChannel(KeyedChannel):
@@ -26,9 +28,10 @@ class ObservedChannel(KeyedChannel):
     conjugate: bool | None = None
     estimation_error_db: float | None = None  # error power over each user's own mean |H|^2
     delay_frames: int = 0
-    noise_figure_db: float | None = later_key()  # if set, H is divided by the root of the noise power in mW
+    noise_figure_db: float | None = later_key(validation.number, 0, 100)  # if set, powers are in dBm
 
     def _apply_keys(self, assigned: str | None) -> None:
+        super()._apply_keys(assigned)
         validation.whole("rows", self.rows, most=validation.MAX_ANTENNAS)
         if assigned == "order" or (assigned is None and self.order is not None):
             order = "rows" if self.order is None else self.order
@@ -40,7 +43,6 @@ class ObservedChannel(KeyedChannel):
         validation.positive("bandwidth_mhz", self.bandwidth_mhz, 1e6)
         self._noise_dbm = None
         if (figure := self._given("noise_figure_db")) is not None:
-            validation.number("noise_figure_db", figure, 0, 100)
             self._noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz) + figure
 
     @property
@@ -60,12 +62,7 @@ class ObservedChannel(KeyedChannel):
         ]
 
     def observe(
-        self,
-        before: Complex,
-        train: Complex,
-        score: Complex,
-        seed: int,
-        between: Callable[[], Complex] | None = None,
+        self, before: Complex, train: Complex, score: Complex, seed: int, between: _Between | None = None
     ) -> Frames:
         """The super-frame. Arrays are (T, subcarriers, K, N, M); `before` starts `delay_frames` earlier.
 
@@ -75,17 +72,11 @@ class ObservedChannel(KeyedChannel):
         if not self.delay_frames and self.estimation_error_db is None:
             return frames
         observed = self._estimate([before, train], range(len(train)), train, stream(seed, "estimation"))
-        later = partial(self._observe_score, before, between, train, score, seed)
+        later = partial(self._observe_score, (before, train, score), between, seed)
         return replace(frames, observed=observed, observe_score=later)
 
-    def _observe_score(
-        self,
-        before: Complex,
-        between: Callable[[], Complex] | None,
-        train: Complex,
-        score: Complex,
-        seed: int,
-    ) -> Complex:
+    def _observe_score(self, parts: tuple[Complex, ...], between: _Between | None, seed: int) -> Complex:
+        before, train, score = parts
         timeline = [before, *([between()] if between else []), train, score]
         wanted = range(len(train), len(train) + len(score))
         return self._estimate(timeline, wanted, train, stream(seed, "estimation while scoring"))

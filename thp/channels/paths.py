@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 
 from thp.channels.base import Sizes, Survey, normalisation, power_factors
+from thp.channels.keys import later_key
+from thp.channels.observation import check_switch
 from thp.channels.rays import RayChannel
 from thp.core.rays import Rays
 from thp.core.streams import stream
@@ -38,6 +40,9 @@ class Paths(RayChannel):
         "mean", "per_user" or "none". It applies to the users that are drawn.
     pick : dict, optional
         `b` is the base station and `r` the set of receivers, both counted from 0.
+    elevations : bool, optional
+        True if the file has elevations above the horizon where zeniths belong. False if it has zeniths,
+        even though they look like elevations.
 
     Raises
     ------
@@ -57,6 +62,7 @@ class Paths(RayChannel):
     path: str | Path
     normalise: str = "mean"  # applies to the users drawn
     pick: Mapping[str, int] | None = None  # b, the base station, and r, the set of receivers, from 0
+    elevations: bool | None = later_key(check_switch)
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
@@ -73,7 +79,7 @@ class Paths(RayChannel):
         return moved
 
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
-        table = self._files.table()
+        table = self._files.table(self._given("elevations"))
         users = asked.users if users_given else min(asked.users, len(table.users))
         if users > len(table.users):
             raise ValueError(
@@ -103,7 +109,7 @@ class Paths(RayChannel):
         )
 
     def rays(self, users: int, seed: int) -> list[Rays]:
-        table = self._files.table()
+        table = self._files.table(self._given("elevations"))
         drawn = stream(seed, "statistics").permutation(len(table.users))[:users]
         factors = power_factors(table.gains[drawn], self.normalise)
         chosen = [table.users[k] for k in drawn]

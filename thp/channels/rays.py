@@ -51,8 +51,9 @@ class RayChannel(ObservedChannel):
     correlation: float = 0.0  # of a ray's gain g from one frame to the next
     carrier_ghz: float | None = None  # if set, the response follows each subcarrier's frequency
     drift_deg: float | None = None  # if set, scoring follows training, and each user turns so far in all
-    user_rows: int | None = later_key(follows_attribute=True)  # of a user's array; None for 1
-    user_spacing: float | None = later_key(follows_attribute=True)  # in wavelengths; None for 0.5
+    # The rows of a user's array (None for 1), and the wavelengths between its neighbours (None for 0.5).
+    user_rows: int | None = later_key(validation.whole, 1, validation.MAX_ANTENNAS, follows=True)
+    user_spacing: float | None = later_key(validation.positive, 1e6, follows=True)
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
@@ -61,10 +62,6 @@ class RayChannel(ObservedChannel):
             raise ValueError(
                 "row_spacing must not be 0. It is the distance between rows in wavelengths, such as 0.5"
             )
-        if self._given("user_rows") is not None:
-            validation.whole("user_rows", self.user_rows, most=validation.MAX_ANTENNAS)
-        if self._given("user_spacing") is not None:
-            validation.positive("user_spacing", self.user_spacing, 1e6)
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers, most=MAX_SUBCARRIERS)
         validation.number("correlation", self.correlation, 0, 1)

@@ -24,6 +24,7 @@ class SectorChannel(RayChannel):
 
     sector_deg: float = 120.0
     elevation_sector_deg: float = 30.0  # for planar arrays; a linear one has its users on the horizon
+    mean_elevation_deg: float | None = later_key(validation.number, -90, 90)  # that sector's middle
     gain_range_db: float = 20.0
     delay_spread_ns: float = 100.0
     path_loss: str | None = later_key()  # a scenario of TR 38.901
@@ -86,6 +87,7 @@ class SectorChannel(RayChannel):
     def _drop(self, rng: np.random.Generator) -> Rays:
         widths = self.sector_deg, self.elevation_sector_deg if self.rows > 1 else 0, self.gain_range_db
         azimuth, elevation, gain_db = rng.uniform(-0.5, 0.5, 3) * widths
+        elevation += (self._given("mean_elevation_deg") or 0) * (self.rows > 1)
         rays = self.scatter(rng)
         return self._aim(replace(rays, power=rays.power * 10 ** (gain_db / 10)), azimuth, elevation)
 

@@ -2,9 +2,7 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 from thp.core import validation
@@ -16,7 +14,13 @@ from thp.io.tree import Variable
 
 LISTED = 20  # variables in a message
 SUGGESTED = 4  # settings in a message
-RAYS = re.compile(r"^channels(_VV)?/.*/p$|\b(phi_t|aod_az)$")
+# The names of a ray's angles, and of DeepMIMO v3's rays.
+RAYS = re.compile(r"(?i)^channels(_VV)?/.*/p$|(ao[ad]|do[ad]|azim|angles|phi|theta|\baz\b|_az|az_)[^/]*$")
+CSV_ROUTE = (
+    "Save any other rays as a CSV file for channel=paths, with one ray in each row and the columns user, "
+    "power_db and azimuth_deg (see docs/reference/channel-files.md)."
+)
+QUADRIGA_LIB = re.compile(r"channel_[0-9*]+/(Snap_[0-9*]+/)?coeff_re")  # each is paths x transmit x receive
 IMAGINARY = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "r": "i", "R": "I"}  # within a name
 TOOLS = {
     "TKNbMPt": "Sionna's impulse response",
@@ -36,25 +40,10 @@ TOOLS = {
 }
 # By the number of axes longer than 1, the commonest orders first.
 COMMON_ORDERS = {
-    2: ["TM", "MT"],
-    3: ["TKM", "MKT", "KMT", "TMK", "KTM", "MTK", "MPT", "TMP"],
-    4: [
-        "TKNM",
-        "TFKM",
-        "TKMF",
-        "NMKT",
-        "MKFT",
-        "KMFT",
-        "TKFM",
-        "TKMP",
-        "KMPT",
-        "TKMN",
-        "KNMT",
-        "TKMM",
-        "MKTF",
-        "KMTF",
-    ],
-    5: ["TKNMF", "TFKNM", "TKNMP", "TFKMM", "TKMMF", "NMKFT"],
+    2: "TM MT",
+    3: "TKM MKT KMT TMK KTM MTK MPT TMP",
+    4: "TKNM TFKM TKMF NMKT MKFT KMFT TKFM TKMP KMPT TKMN KNMT TKMM MKTF KMTF KTNM",
+    5: "TKNMF TFKNM TKNMP TFKMM TKMMF NMKFT",
 }
 
 
@@ -94,12 +83,8 @@ def advice(choices: Sequence[Sequence[Variable]], axes: Axes | None = None) -> s
         if axes is None or guess.axes != axes.letters
     ]
     lines = [f"\n  {line}" for _, line in sorted(ranked, key=lambda row: row[0])[:SUGGESTED]]
-    settings = (
-        f"\nJudging by the shape, try one of these settings:{''.join(lines)}\nAxes: {LEGEND}."
-        if lines
-        else ""
-    )
-    return (_single_frame_note(choices[0][0]) if len(choices) == 1 else "") + settings
+    settings = f"\nJudging by the shape, try one of these settings:{''.join(lines)}\nAxes: {LEGEND}."
+    return (_single_frame_note(choices[0][0]) if len(choices) == 1 else "") + (settings if lines else "")
 
 
 def _single_frame_note(variable: Variable) -> str:
@@ -121,13 +106,17 @@ def _mismatch_error(container: Container, chosen: list[Variable], axes: Axes) ->
 
 
 def _only_fit(container: Container, axes: Axes) -> Variable:
-    variables = list_variables(container)
+    try:
+        variables = list_variables(container)
+    except VariableNotFound:  # too many to search, but the overview below opens only a few
+        variables = []
     fits = [v for v in variables if not axes.mismatch(v)]
     likely = [v for v in fits if min(axes.lengths(v)[letter] for letter in "TM") > 1]
     if len(likely) == 1:  # MATLAB's scalars and vectors fit too, as it shows them as matrices
         return likely[0]
     sizes = [math.prod(v.shape) for v in list_variables(container, cells=True)]
-    if len(fits) == 1 and math.prod(fits[0].shape) >= max(sizes, default=0):
+    largest = max(sizes, default=0)
+    if len(fits) == 1 and math.prod(fits[0].shape) >= largest and fits[0] not in ray_arrays(variables):
         return fits[0]
     if len(variables) == len(sizes) == 1:
         raise _mismatch_error(container, variables, axes)
@@ -141,18 +130,26 @@ def _only_fit(container: Container, axes: Axes) -> Variable:
 def _overview(container: Container, axes: Axes) -> str:
     variables = list_variables(container, cells=True)
     ranked = sorted(variables, key=lambda variable: _penalty([variable]))[:LISTED]
-    lines = [f"\n  {_title(variable)} {_describe_fit(variable, axes)}" for variable in ranked]
+    rays = ray_arrays(variables)
+    lines = [f"\n  {_title(v)} {'looks like rays' if v in rays else _describe_fit(v, axes)}" for v in ranked]
     if len(variables) > LISTED:
         lines.append(f"\n  and {len(variables) - LISTED} more, smaller or not numbers")
-    if any(RAYS.search(variable.name) for variable in variables):
-        lines.append("\nThese look like a ray tracer's rays, which channel=paths reads.")
-    choices = [[variable] for variable in ranked] + list(_real_imaginary_pairs(ranked))
-    return ("".join(lines) or " no arrays") + advice(
-        choices + list(_numbered_variables(container, variables))
-    )
+    if rays:
+        lines.append(f"\nchannel=paths reads the rays of DeepMIMO and Sionna RT as they are. {CSV_ROUTE}")
+    others = [variable for variable in ranked if variable not in rays]
+    choices = [[variable] for variable in others] + list(_real_imaginary_pairs(others))
+    return ("".join(lines) or " no arrays") + advice(choices)
+
+
+def ray_arrays(variables: Sequence[Variable]) -> list[Variable]:
+    """The arrays that seem to have an entry for each ray: those with the shape of an array of angles."""
+    shapes = {v.shape for v in variables if v.dtype.kind in "iuf" and RAYS.search(v.name)}
+    return [variable for variable in variables if variable.shape in shapes and math.prod(variable.shape) > 1]
 
 
 def _describe_fit(variable: Variable, axes: Axes) -> str:
+    if QUADRIGA_LIB.fullmatch(variable.name) and "Snap" not in variable.name:
+        return "has only one snapshot of each link, so no setting can read it: save many snapshots"
     if not axes.mismatch(variable):
         return "fits"
     return axes.mismatch(variable, part=True) or "is real, and fits as a real or imaginary part"
@@ -179,15 +176,6 @@ def _real_imaginary_pairs(variables: Sequence[Variable]) -> Iterator[list[Variab
                 break
 
 
-def _numbered_variables(container: Container, variables: Sequence[Variable]) -> Iterator[list[Variable]]:
-    """Complex variables whose names differ only in a number, as QuaDRiGa's mat_save writes them, stacked."""
-    patterns = [re.sub("[0-9]+", "*", v.name, count=1) for v in variables if v.dtype.kind == "c"]
-    for pattern, count in Counter(patterns).most_common(1):
-        if count > 1:
-            with suppress(VariableNotFound):
-                yield [find(container, pattern)]
-
-
 def _settings(chosen: Sequence[Variable], guess: AxesGuess) -> str:
     names = [
         v.name if re.fullmatch(r"[A-Za-z_][\w/.*:-]*", v.name, re.ASCII) else f'"{v.name}"' for v in chosen
@@ -202,7 +190,7 @@ def _settings(chosen: Sequence[Variable], guess: AxesGuess) -> str:
 
 
 def _title(variable: Variable) -> str:
-    cells = " from cells" * ("*" in variable.name)
+    cells = " from cells or numbered names" * ("*" in variable.name)
     return f"{variable.name[:200]} {variable.shape}{cells}" if variable.shape else variable.name[:200]
 
 
@@ -225,6 +213,11 @@ def guesses(variable: Variable, part: bool = False) -> list[AxesGuess]:
 
 def _candidates(variable: Variable, is_complex: bool) -> Iterator[tuple[str, float, str | None]]:
     shape = variable.shape
+    if QUADRIGA_LIB.fullmatch(variable.name):
+        if "Snap_*" in variable.name:  # without all its snapshots, a link has no frames
+            yield "KTPMN"[-len(shape) :], 0, "quadriga-lib's HDF5"
+            yield "KTPNM"[-len(shape) :], 1, "quadriga-lib's HDF5 of an uplink"
+        return
     pairs = [None] if is_complex else [axis for axis, length in enumerate(shape) if length == 2][::-1]
     for pair in pairs:
         others = [axis for axis in range(len(shape)) if axis != pair]
@@ -235,7 +228,7 @@ def _candidates(variable: Variable, is_complex: bool) -> Iterator[tuple[str, flo
                 yield _axes_text(len(shape), pair, others, named), 0.5 - 0.75 * named.count("1"), tool
         long = [axis for axis in others if shape[axis] > 1]
         rarity = 2 * (len(others) > 5)  # so many axes mostly come from a tool
-        for rank, letters in enumerate(COMMON_ORDERS.get(len(long), [])):
+        for rank, letters in enumerate(COMMON_ORDERS.get(len(long), "").split()):
             yield _axes_text(len(shape), pair, long, list(letters)), rarity + rank / 4, None
 
 

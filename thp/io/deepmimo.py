@@ -61,7 +61,7 @@ def v3_cells(container: Container) -> str | None:
     return next((name for name in V3_CELLS if name in names), None)
 
 
-def read_v3(files: Sequence[Path], parameters: Path | None) -> RayTable:
+def read_v3(files: Sequence[Path], cells: str, parameters: Path | None, elevations: bool | None) -> RayTable:
     """One base station's users. Their rays have received powers, and `parameters` has the power sent."""
     parts = [_v3_rays(file) for file in files]
     most = max(part.shape[2] for part in parts)
@@ -71,7 +71,8 @@ def read_v3(files: Sequence[Path], parameters: Path | None) -> RayTable:
     sent_dbm = 0.0 if parameters is None else _transmit_power(parameters)
     arrays["power"] = np.where(rays.any(axis=1), arrays["power"] - sent_dbm, np.nan)
     columns = _columns(arrays) | {"line_of_sight": arrays["los"]}
-    table = from_padded(files[0], "DeepMIMO v3", columns, "rows 4 and 5 of p")
+    origin = "DeepMIMO v3" + ", with only the vertical polarisation (VV)" * cells.endswith("VV")
+    table = from_padded(files[0], origin, columns, "rows 4 and 5 of p", elevations)
     if parameters is not None:
         return table
     unknown = f"has received powers in dBm, without its scenario's {V3_PARAMETERS} for the power sent"
@@ -100,13 +101,12 @@ def _transmit_power(path: Path) -> float:
     return power.item()
 
 
-def read_v4(files: Mapping[str, Path]) -> RayTable:
+def read_v4(files: Mapping[str, Path], elevations: bool | None) -> RayTable:
     """One transmitter's rays to one set of receivers, from a file a quantity. Powers are gains in dB."""
     arrays = {key: _array(file, key) for key, file in files.items()}
     sight = {"line_of_sight": 1.0 * (arrays["inter"] == 0)} if "inter" in arrays else {}
-    return from_padded(
-        files["power"], "DeepMIMO v4", _columns(arrays) | sight, "the files aoa_az_* and aoa_el_*"
-    )
+    columns = _columns(arrays) | sight
+    return from_padded(files["power"], "DeepMIMO v4", columns, "the files aoa_az_* and aoa_el_*", elevations)
 
 
 def count_receivers(file: Path) -> int:

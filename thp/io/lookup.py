@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -19,9 +20,11 @@ SUBSCRIPTS = re.compile(r"([0-9]{1,9}|\*)(:([0-9]{1,9}|\*))*")
 SAMPLES = 6  # elements of a cell that a listing looks at
 MAX_LISTED = 20_000  # nodes that a listing opens
 
+_Samples = dict[Any, dict[str, Variable]]  # for some children of a node, the arrays below each by their paths
+
 
 class VariableNotFound(ValueError):
-    """A name leads to no array. The text says which step is wrong."""
+    """A name or a search leads to no array. The text says why."""
 
 
 def find(container: Container, name: str) -> Variable:
@@ -104,14 +107,13 @@ def _first_step(path: str) -> tuple[str, str]:
 def list_variables(container: Container, cells: bool = False) -> list[Variable]:
     """Every array once, under a name that `find` takes.
 
-    With `cells`, also what they hold. Those shapes are judged from a few elements, and are only for show.
+    With `cells`, also what those hold, and the stacks of names that differ only in a number. Only a few
+    elements of each are opened and listed, so the shapes are only for show.
     """
     listing = _Listing(container, cells)
     found = listing.under(container.root, 0)
     if listing.opened > MAX_LISTED and not cells:
-        raise ValueError(
-            f"{container.path} holds too many variables to search: name one with channel.variable"
-        )
+        raise VariableNotFound(f"{container.path} holds too many variables to search: save fewer in it")
     return [replace(variable, name=name.lstrip("/")) for name, variable in found.items()]
 
 
@@ -133,9 +135,22 @@ class _Listing:
             return {"": tree.unreadable(f"more than {MAX_DEPTH} steps deep")}
         if isinstance(node, Cells):
             return self._elements(node, depth) if self._cells else {}
-        return {
-            f"/{name}{rest}": v for name in node.names for rest, v in self._open(node, name, depth).items()
-        }
+        numbered = defaultdict(list)
+        for name in node.names:
+            numbered[re.sub("[0-9]+", "*", name, count=1) if self._cells else name].append(name)
+        found: dict[str, Variable] = {}
+        for pattern, names in numbered.items():
+            samples = self._sample(node, sorted(names, key=natural_key), depth)
+            found |= {f"/{name}{rest}": v for name, sample in samples.items() for rest, v in sample.items()}
+            plain = len(names) > 1 and self.opened < MAX_LISTED and re.fullmatch(r"[\w *-]+", pattern)
+            if plain and len(names) == sum(fnmatchcase(name, pattern) for name in node.names):
+                found |= _stacks(samples, pattern, (len(names),))
+        return found
+
+    def _sample(self, node: Group | Cells, keys: Sequence[Any], depth: int) -> _Samples:
+        """The arrays below a few evenly spaced children of a node."""
+        places = sorted({n * (len(keys) - 1) // (SAMPLES - 1) for n in range(SAMPLES)}) if keys else []
+        return {keys[place]: self._open(node, keys[place], depth) for place in places}
 
     def _open(self, node: Group | Cells, key: Any, depth: int) -> dict[str, Variable]:
         self.opened += 1
@@ -143,22 +158,24 @@ class _Listing:
 
     def _elements(self, cells: Cells, depth: int) -> dict[str, Variable]:
         count = math.prod(cells.shape)
-        indices = sorted({n * (count - 1) // (SAMPLES - 1) for n in range(SAMPLES)}) if count else []
-        samples = {index: self._open(cells, index, depth) for index in indices}
         lengths = cells.shape if count > max(cells.shape, default=1) else (count,)
-        found: dict[str, Variable] = {}
-        for rest in dict.fromkeys(rest for sample in samples.values() for rest in sample):
-            parts = {index: sample[rest] for index, sample in samples.items() if rest in sample}
-            whole = stack(list(parts.values()))
-            lacking = [v for index in samples.keys() - parts.keys() for v in samples[index].values()]
-            mixed = whole.unsupported and not all(part.unsupported for part in parts.values())
-            if count == 1 or mixed or any(0 not in variable.shape for variable in lacking):
-                found |= {f"/{index}{rest}": part for index, part in parts.items()}
-            else:
-                ragged = frozenset(axis + len(lengths) - 1 for axis in whole.ragged)
-                steps = ":".join("*" * len(lengths))
-                found[f"/{steps}{rest}"] = replace(whole, shape=lengths + whole.shape[1:], ragged=ragged)
-        return found
+        return _stacks(self._sample(cells, range(count), depth), ":".join("*" * len(lengths)), lengths)
+
+
+def _stacks(samples: _Samples, step: str, lengths: tuple[int, ...]) -> dict[str, Variable]:
+    """The arrays below some children, by their paths. Those that all have are stacked under `step`."""
+    found: dict[str, Variable] = {}
+    for rest in dict.fromkeys(rest for sample in samples.values() for rest in sample):
+        parts = {key: sample[rest] for key, sample in samples.items() if rest in sample}
+        whole = stack(list(parts.values()))
+        lacking = [v for key in samples.keys() - parts.keys() for v in samples[key].values()]
+        mixed = whole.unsupported and not all(part.unsupported for part in parts.values())
+        if len(samples) == 1 or mixed or any(0 not in variable.shape for variable in lacking):
+            found |= {f"/{key}{rest}": part for key, part in parts.items()}
+        else:
+            ragged = frozenset(axis + len(lengths) - 1 for axis in whole.ragged)
+            found[f"/{step}{rest}"] = replace(whole, shape=lengths + whole.shape[1:], ragged=ragged)
+    return found
 
 
 def stack(parts: Sequence[Variable]) -> Variable:

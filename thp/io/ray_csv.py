@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from thp.core.arrays import Real
 from thp.io.files import natural_key, read_text, reading
-from thp.io.ray_table import ARRIVALS, COLUMNS, DEFAULTS, RANGES, RayTable, by_user, pick_station
+from thp.io.ray_table import ARRIVALS, COLUMNS, DEFAULTS, RANGES, ZENITHS, RayTable, make_table, pick_station
 
 REQUIRED = ("user", "power_db", "azimuth_deg")
 # Words that suggest an optional column under another name or unit, which must not be ignored.
@@ -21,6 +21,7 @@ ALTERNATIVE_NAMES = {
     "delay_ns": {"delay", "toa", "tau"},
     "line_of_sight": {"los", "sight", "lineofsight"},
 }
+ELEVATION_NAMES = {name.replace("zenith", "elevation"): name for name in ZENITHS}  # under channel.elevations
 BOOLEANS = {
     **dict.fromkeys(("true", "yes", "y", "wahr", "vrai", "verdadero", "vero"), 1.0),
     **dict.fromkeys(("false", "no", "n", "falsch", "faux", "falso"), 0.0),
@@ -32,6 +33,7 @@ STATION = re.compile(  # the name of a column of base stations
 ARRIVAL_ZENITH = re.compile(  # other names for the zenith or the elevation of arrival
     r"zoa|eoa|theta_r(_|$)|(aoa|doa|arrival|rx).*_(el|zen|theta)|(el|zen|theta)\w*_(aoa|doa|arrival|rx)"
 )
+ELEVATION_HINT = "For degrees above the horizon, call it elevation_deg and set channel.elevations=true"
 MIN_DELAY_NS = 0.01  # 3 mm of path
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 100  # lines
@@ -58,18 +60,20 @@ class Sheet:
         return [row[index] for row in self.rows]
 
 
-def read_csv(path: Path, station: int | None) -> RayTable:
+def read_csv(path: Path, station: int | None, elevations: bool | None) -> RayTable:
     """Read and check a table, or raise a ValueError that names the line and the cause.
 
     The users come in the order of their labels, whatever the order of the rows.
     """
     sheet = read_sheet(path, REQUIRED)
+    if elevations:
+        sheet = replace(sheet, header=[ELEVATION_NAMES.get(name, name) for name in sheet.header])
     absent = [name for name in DEFAULTS if name not in sheet.header or not any(sheet.column(name))]
     ignored = [name for name in sheet.header if name and name not in (*REQUIRED, *DEFAULTS, *ARRIVALS)]
     _check_header(path, sheet, absent, ignored)
     numeric = [cell for name in RANGES | ARRIVALS if name in sheet.header for cell in sheet.column(name)]
     mark = decimal_mark(numeric, sheet.delimiter)
-    notes = [f"No column {name}: taken as {DEFAULTS[name]:g}" for name in absent]
+    notes = []
     stations = [name for name in ignored if STATION.fullmatch(name) and any(sheet.column(name))]
     if stations or station:
         sheet, note = _one_station(path, sheet, stations, mark, station)
@@ -86,14 +90,12 @@ def read_csv(path: Path, station: int | None) -> RayTable:
         notes.append("No column arrival_zenith_deg: taken as 90")
     labels = _labels(path, sheet, "user", mark)
     places = {label: place for place, label in enumerate(sorted(set(labels), key=natural_key))}
-    users = by_user(path, list(places), np.array([places[label] for label in labels]), columns)
-    warnings, no_delays = list(_unit_warnings(columns)), None
-    if "delay_ns" not in columns:
-        no_delays = "has no column delay_ns"
-    elif 0 < (longest := np.abs(columns["delay_ns"]).max()) < MIN_DELAY_NS:
-        no_delays = f"has no delay_ns above {longest:.3g}, which looks like seconds, not nanoseconds"
-        warnings.append(no_delays)
-    return RayTable(users, notes, warnings, no_delays, no_arrivals=no_arrivals)
+    owners = np.array([places[label] for label in labels])
+    table = make_table(path, columns, owners, lambda ray: f"line {sheet.lines[ray]}", elevations)
+    if 0 < (longest := np.abs(columns.get("delay_ns", 0)).max()) < MIN_DELAY_NS:
+        seconds = f"has no delay_ns above {longest:.3g}, which looks like seconds, not nanoseconds"
+        table = replace(table, warnings=[*table.warnings, seconds], no_delays=seconds)
+    return replace(table, notes=table.notes + notes, no_arrivals=no_arrivals or table.no_arrivals)
 
 
 def _arrivals(path: Path, sheet: Sheet, mark: str) -> dict[str, Real]:
@@ -125,23 +127,6 @@ def _one_station(
     return sheet, f"Base station: {chosen}, of {len(names)}"
 
 
-def _unit_warnings(columns: Mapping[str, Real]) -> Iterator[str]:
-    """Warn of values that seem to be in another unit. Whole numbers are never taken for radians."""
-    for name in ("azimuth_deg", "zenith_deg", *ARRIVALS):
-        turn = 2 * np.pi if "azimuth" in name else np.pi
-        if (
-            name in columns
-            and (columns[name] % 1).any()
-            and (most := np.abs(columns[name]).max()) < turn + 0.01
-        ):
-            yield f"has no {name} beyond {most:.3g}, which looks like radians, not degrees"
-    power = columns["power_db"]
-    if power.min() > 0 and power.max() < 0.1:
-        yield "has power_db between 0 and 0.1 throughout, which looks like a linear power, not dB"
-    if power.min() > 40:
-        yield "has power_db above 40 throughout, which looks like a path loss: a gain has the other sign"
-
-
 def _check_header(path: Path, sheet: Sheet, absent: list[str], ignored: list[str]) -> None:
     if not sheet.rows:
         raise ValueError(f"{path} has a header but no rays. Write one line for each ray below the header")
@@ -152,6 +137,7 @@ def _check_header(path: Path, sheet: Sheet, absent: list[str], ignored: list[str
         for other in ignored:
             if ALTERNATIVE_NAMES[name] & set(other.split("_")) and not ARRIVAL_ZENITH.search(other):
                 hint = ". DeepMIMO's aod_el is the zenith already, so rename it" * (other == "aod_el")
+                hint += f". {ELEVATION_HINT}" * (name == "zenith_deg")
                 raise ValueError(
                     f"{path} has a column {other} but no {name}: convert it to that, or remove it{hint}"
                 )
@@ -174,7 +160,7 @@ def _values(path: Path, sheet: Sheet, name: str, mark: str) -> list[float]:
         value = number(cell, mark)
         if name != "line_of_sight":
             low, high = (RANGES | ARRIVALS)[name]
-            if value is None or not low <= value <= high:
+            if value is None or not (-90 if name in ZENITHS else low) <= value <= high:  # see make_table
                 raise ValueError(
                     f"{path}, line {line}: {name} is {cell!r}, but must be a number from {low:g} to {high:g} "
                     f"(this file's decimal mark is {mark!r})"

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from thp.io import deepmimo, sionna
+from thp.io.choice import CSV_ROUTE, ray_arrays
 from thp.io.containers import describe_signature, format_of, open_container, read_head
 from thp.io.files import FileVersion, find, natural_key, reading
 from thp.io.lookup import list_variables
@@ -34,9 +35,9 @@ class RayFiles:
         files = tuple(copies[file] for file in self.files)
         return replace(self, files=files, parameters=self.parameters and copies[self.parameters])
 
-    def table(self) -> RayTable:
+    def table(self, elevations: bool | None) -> RayTable:
         """Read and check the rays. The answer is kept until a file changes."""
-        return _table(self, tuple(map(FileVersion.of, self.inputs())))
+        return _table(self, elevations, tuple(map(FileVersion.of, self.inputs())))
 
 
 def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
@@ -99,31 +100,33 @@ def _v4(
 
 
 @lru_cache(maxsize=4)
-def _table(source: RayFiles, versions: tuple[FileVersion, ...]) -> RayTable:
+def _table(source: RayFiles, elevations: bool | None, versions: tuple[FileVersion, ...]) -> RayTable:
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused afterwards
         if source.quantities:
-            return deepmimo.read_v4(dict(zip(source.quantities, source.files, strict=True)))
+            return deepmimo.read_v4(dict(zip(source.quantities, source.files, strict=True)), elevations)
         path, head = source.files[0], read_head(source.files[0])
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and b".npy" not in head:
             raise ValueError(f"{path} is a workbook or an archive, not text: save it as CSV, or unpack it")
         if format_of(path):
-            return _from_arrays(source)
+            return _from_arrays(source, elevations)
         if words := describe_signature(head):
             raise ValueError(f"{path} {words}")
-        return read_csv(path, source.station)
+        return read_csv(path, source.station, elevations)
 
 
-def _from_arrays(source: RayFiles) -> RayTable:
+def _from_arrays(source: RayFiles, elevations: bool | None) -> RayTable:
     path = source.files[0]
     with open_container(path) as container:
-        if deepmimo.v3_cells(container):
+        if cells := deepmimo.v3_cells(container):
             pick_station(path, [path.name], source.station)
-            return deepmimo.read_v3(source.files, source.parameters)
+            return deepmimo.read_v3(source.files, cells, source.parameters, elevations)
         variables = {variable.name.rpartition("/")[2]: variable for variable in list_variables(container)}
         if not (missing := [name for name in sionna.NEEDED if name not in variables]):
-            return sionna.read_sionna(container, variables, source.station)
-    held = ", ".join(list(variables)[:10]) or "no plain array"
+            return sionna.read_sionna(container, variables, source.station, elevations)
+        listed = list_variables(container, cells=True)
+    held = ", ".join(variable.name for variable in listed[:10]) or "no array"
+    samples = "" if ray_arrays(listed) else " For samples of a channel, use channel=file."
     raise ValueError(
         f"{path} ({container.kind}) holds {held}. That is not DeepMIMO v3's cell array `channels`, and of "
-        f"Sionna RT's arrays it lacks {', '.join(missing)}. For samples of a channel, use channel=file"
+        f"Sionna RT's arrays it lacks {', '.join(missing)}. {CSV_ROUTE}{samples}"
     )

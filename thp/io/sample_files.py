@@ -9,7 +9,7 @@ import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
-from thp.io.axes import ORDER, Axes
+from thp.io.axes import ORDER, Axes, describe_sizes
 from thp.io.choice import advice, choose
 from thp.io.containers import Container, open_container
 from thp.io.files import FileVersion
@@ -24,6 +24,7 @@ class SampleSummary:
     """What a pass over the files found."""
 
     origin: str  # format, variables and shape, in words
+    sizes: str  # those below, in words
     frames: int
     subcarriers: int
     antennas: int
@@ -183,4 +184,5 @@ def _summarise(source: SampleFiles, versions: tuple[FileVersion, ...]) -> Sample
     T, F, _, N, M = scans[0].shape
     gains, blank_frames = by_user.sum(axis=1) / (T * F * N * M), int(np.sum(~by_user.any(axis=0)))
     active_subcarriers = np.flatnonzero(sum(found.by_subcarrier for found in scans))
-    return SampleSummary(scans[0].origin, T, F, M, N, gains, blank_frames, active_subcarriers)
+    sizes = describe_sizes(T, F, len(gains), N, M)
+    return SampleSummary(scans[0].origin, sizes, T, F, M, N, gains, blank_frames, active_subcarriers)

@@ -58,6 +58,8 @@ correlation: 0
 sector_deg: 120
 # The same in elevation, for planar arrays, in degrees. A linear array has its users on the horizon.
 elevation_sector_deg: 30
+# For planar arrays: the middle of that range of elevations, in degrees above the horizon. `null` means 0.
+mean_elevation_deg: null
 # The range of the users' mean gains, in dB. The gains are uniform in dB, within plus or minus half of it.
 gain_range_db: 20
 # A path loss model of 3GPP TR 38.901: `uma`, `umi`, `rma` or `inh`. It replaces `gain_range_db`, and needs
@@ -102,6 +104,9 @@ normalise: mean
 # Which entries to take, counted from 0, such as `{b:2}`. For `file`, it chooses along the lower-case letters
 # of `axes`. For `paths`, it chooses the base station.
 pick: null
+# For `paths`: `true` if the file has elevations above the horizon where zenith angles belong. `null` reads
+# zenith angles, and tells you if they look like elevations. `false` reads them without that check.
+elevations: null
 
 ## The layout of samples, for `file`
 # One letter for each axis of the array. `TKM` means frames, users and antennas.

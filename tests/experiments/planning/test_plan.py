@@ -1,9 +1,11 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import kstest
 
 from experiments.errors import ConfigError
 from experiments.planning.overrides import Override, format_override, parse
@@ -247,6 +249,15 @@ def test_faint_channels_get_a_warning(plan, recording):
     assert not plan(f"{FILE} channel.normalise=none problem=power_min").warnings
 
 
+def test_pilots_that_the_noise_drowns_get_a_warning(plan, recording):
+    recording(scale=1e-5 / 2**0.5)
+    line = f"{FILE} channel.normalise=none problem.power_db=110"
+    (warning,) = plan(f"-m {line} csi.pilot_db=null,120,20").warnings
+    assert "csi.pilot_db=20 gives an error 80 dB above" in warning
+    assert not plan(f"{line} csi.pilot_db=90").warnings  # the array's gain makes up for 10 dB
+    assert not plan(f"{FILE} csi.pilot_db=20").warnings
+
+
 def test_only_missing_methods_and_seeds_become_work(plan):
     made = plan("seeds=3")
     (ssca, _), (saa, _) = asked(made)
@@ -291,6 +302,15 @@ def test_an_interpolation_that_keeps_changing_the_sizes_is_refused(plan, write):
     )
     with pytest.raises(ConfigError, match=r"The channel decides system\.users"):
         plan("channel=odd")
+
+
+def test_alkhateeb2015_draws_the_angles_of_the_authors_code(plan):
+    """There, the phase from one row to the next is pi cos(x), with x uniform from -pi/2 to pi/2."""
+    source = plan("experiment=alkhateeb2015").points[0].point.source
+    H = source.channel.draw(replace(source.survey.sizes, frames=251), 0).score
+    for next_row in H[..., 0, 8], H[..., 4, 0]:
+        cosines = -np.angle(next_row / H[..., 0, 0]).ravel() / np.pi
+        assert cosines.min() >= 0 and kstest(np.arccos(cosines), "uniform", (0, np.pi / 2)).pvalue > 0.01
 
 
 def test_hydras_own_interpolations(plan, recording, tmp_path):

@@ -218,7 +218,8 @@ def test_the_single_user_figure_of_sohrabi_and_yu():
 
 
 def test_alkhateeb_has_its_closed_form_with_one_path_a_user():
-    channel = Geometric(clusters=1, paths=1, rows=8, user_rows=4, **UNIFORM)
+    above = {"mean_elevation_deg": 45, "elevation_sector_deg": 90, "spread_deg": 0, "arrival_spread_deg": 0}
+    channel = Geometric(clusters=1, paths=1, rows=8, user_rows=4, **UNIFORM | above)
     H = channel.draw(thp.Sizes(64, 4, 101, 1, 16), 0).score
     alone = np.sum(np.abs(H) ** 2, axis=(2, 3)) / 4  # (P / K) M N |g|^2
     A = H[:, :, 0] / np.linalg.norm(H[:, :, 0], axis=2, keepdims=True)

@@ -16,6 +16,7 @@ CHANGES = {
     **{"sector_deg": 60, "elevation_sector_deg": 9, "gain_range_db": 3, "delay_spread_ns": 30},
     **{"path_loss": "umi", "radius_m": 60, "min_distance_m": 90, "paths": 2, "spread_deg": 3, "clusters": 3},
     **{"arrival_spread_deg": 5, "equal_powers": True, "redraw_angles": True, "model": "d", "spread_scale": 2},
+    "mean_elevation_deg": 20,
 }
 
 

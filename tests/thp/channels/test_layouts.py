@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from thp.channels import File
 from thp.channels.base import Sizes
-from thp.io import codebook_file, sample_files
+from thp.io import codebook_file, lookup, sample_files
 
 T, K, M = 20, 3, 8
 PATHS = np.random.default_rng(0).integers(1, 99, (T, K, M, 4, 2)) @ [1, 1j]  # whole, so that sums are exact
@@ -157,6 +157,9 @@ def first_suggestion(path):
         {"H": np.stack([H.real, H.imag], -1)},
         {"H": np.stack([H.real, H.imag], -1), "F": H[0]},
         {"H_re": H.real, "H_im": H.imag},
+        {"H": H.transpose(0, 2, 1), "aod": np.ones((K, 4)), "gain": np.ones((K, 4), complex)},
+        {f"user{k}": {"re": H[:, k].real, "im": H[:, k].imag} for k in range(K)},
+        {f"t{t}": {f"u{k}": H[t, [k]] for k in range(K)} for t in range(T)},
         {"a": PATHS[:, :, None, None, :, :, None]},
         {f"a{n}": np.ones((9, 70, 3)) for n in range(30)} | {"b": H[0], "z": H.T[:, None]},
     ],
@@ -185,6 +188,35 @@ def test_the_first_suggestion_reads_the_channel(savers, tmp_path, content):
 def test_the_suggestions_know_a_users_antennas_and_a_single_frame(npy, shape, words):
     with pytest.raises(ValueError, match=words):
         survey(npy(np.ones(shape, np.complex64)))
+
+
+@pytest.mark.parametrize("searched", [lookup.MAX_LISTED, 150])  # a file of real size has too many to search
+def test_quadriga_libs_file_gets_patterns_over_its_links_and_snapshots(tmp_path, monkeypatch, searched):
+    monkeypatch.setattr(lookup, "MAX_LISTED", searched)
+    with h5py.File(path := tmp_path / "channels.h5", "w") as file:
+        for t, k in np.ndindex(T, K):
+            coeff = PATHS[t, k, :, : COUNTS[k]].T[:, :, None]
+            for name, values in {"coeff_re": coeff.real, "coeff_im": coeff.imag, "delay": abs(coeff)}.items():
+                file[f"channel_{k + 1}/Snap_{t}/{name}"] = values
+    keys = first_suggestion(path)
+    assert keys["axes"] == "KTPMN" and np.array_equal(samples(path, **keys), H[10:])
+    with pytest.raises(ValueError) as refusal:
+        survey(path)
+    assert not re.search(r"channel.variable=.*Snap_\d", str(refusal.value))
+
+
+def test_quadriga_libs_file_of_one_snapshot_gets_no_suggestion(tmp_path):
+    with h5py.File(path := tmp_path / "channels.h5", "w") as file:
+        for k in range(K):
+            file[f"channel_{k + 1}/coeff_re"] = file[f"channel_{k + 1}/coeff_im"] = np.ones((4, M, 1))
+    with pytest.raises(ValueError, match="only one snapshot") as refusal:
+        survey(path)
+    assert "try one of these" not in str(refusal.value)
+
+
+def test_a_pattern_that_would_take_in_another_variable_is_not_suggested(tmp_path):
+    np.savez(path := tmp_path / "H.npz", H1=H[:, 0], H2=H[:, 1], Hest=H[:, 2])
+    assert first_suggestion(path)["variable"] == ["H1"]
 
 
 def test_blocked_users_are_counted_and_never_drawn(npy):

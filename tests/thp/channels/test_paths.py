@@ -113,6 +113,15 @@ def test_values_that_look_like_another_unit_are_warned_of(tmp_path, columns, row
     assert channel(tmp_path, CLEAN, "clean.csv").survey(SIZES, False).warnings == ()
 
 
+def test_a_column_may_be_called_elevation_if_the_key_says_so(tmp_path):
+    columns = "user,power_db,azimuth_deg,elevation_deg,arrival_azimuth_deg,arrival_elevation_deg"
+    content = f"{columns}\n1,0,20,-12,50,7"
+    (rays,) = channel(tmp_path, content, elevations=True).rays(1, 0)
+    assert (rays.zenith_deg, rays.arrival_zenith_deg) == (102, 83)
+    with pytest.raises(ValueError, match=r"channel\.elevations=true"):
+        channel(tmp_path, content).rays(1, 0)
+
+
 def test_delays_in_seconds_cannot_make_a_band(tmp_path):
     with pytest.raises(ValueError, match="looks like seconds"):
         channel(tmp_path, "user,power_db,azimuth_deg,delay_ns\n1,0,9,1e-7", subcarriers=2).survey(

@@ -2,12 +2,13 @@
 
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.io import savemat
 
-from thp.channels import Paths
+from thp.channels import File, Paths
 from thp.channels.base import Sizes
 
 SIZES = Sizes(antennas=4, users=3, frames=4, train=2, user_antennas=4)
@@ -149,3 +150,115 @@ def test_faults_in_sionnas_arrays_are_named(tmp_path, change, cause):
     np.savez(tmp_path / "paths.npz", **arrays)
     with pytest.raises(ValueError, match=cause):
         frames(tmp_path / "paths.npz", pick={"b": 1})
+
+
+@pytest.mark.parametrize("form", ["pair", "cir", "an array of real antennas", "before version 1"])
+def test_a_ray_of_sionna_has_its_mean_power_over_the_polarisations(tmp_path, expected, form):
+    arrays = sionna(form)
+    amplitudes = np.sqrt([[0, 0, 3], [1, 1.5, 0.5]])[:, None, :, None]  # the first pair hears nothing
+    arrays["a"] = arrays["a"] * (amplitudes[..., None] if arrays["a"].shape[-1] == 1 else amplitudes)
+    np.savez(path := tmp_path / "paths.npz", **arrays)
+    assert frames(path, pick={"b": 1}) == expected
+    description = Paths(path=path, pick={"b": 1}).survey(SIZES, True).description
+    assert "mean over all polarisations of the file's 2 x 3 antennas" in description
+
+
+def test_sionnas_real_antennas_at_other_positions_number_their_paths_otherwise(tmp_path, expected):
+    arrays = {name: values.copy() for name, values in sionna("an array of real antennas").items()}
+    for values in arrays.values():
+        values[..., 1:, :] = np.roll(values[..., 1:, :], 1, axis=-1)
+    np.savez(path := tmp_path / "paths.npz", **arrays)
+    assert frames(path, pick={"b": 1}) == expected
+
+
+def test_a_line_of_sight_between_cross_polarised_antennas_keeps_half_its_power():
+    if not (path := Path(__file__).parents[4] / "shared/data/sionna_cross.npz").exists():
+        pytest.skip("the shared data is not here")
+    with np.load(path) as arrays:
+        delays = arrays["tau"][:, 0, 0].astype(float)  # each user's first path is its line of sight
+        assert not arrays["interactions"][:, :2, 0, 0].any()
+    users = Paths(path=path, normalise="none").rays(4, 0)
+    direct = {
+        round(rays.delay_ns[rays.line_of_sight][0]): rays.power[rays.line_of_sight][0] for rays in users
+    }
+    for delay in delays[:2]:
+        free_space = (4 * np.pi * 3.5e9 * delay) ** -2
+        assert direct[round(delay * 1e9)] == pytest.approx(free_space / 2, rel=1e-3, abs=0)
+
+
+def test_v3_says_which_polarisation_it_takes(nested):
+    path = nested(channels_VV=v3_users(30), channels_HH=v3_users(0))
+    assert "only the vertical polarisation (VV)" in Paths(path=path).survey(SIZES, True).description
+
+
+@pytest.fixture(params=["csv", "v3", "v4", "sionna"])
+def with_angles(request, tmp_path, savers):
+    """Saves the rays in one of the formats, with other values where the zeniths belong."""
+
+    def save(departure, arrival):
+        (folder := tmp_path / request.param).mkdir(exist_ok=True)
+        angles = AZIMUTH, departure, ARRIVAL[0], arrival
+        if request.param == "csv":
+            table = np.stack([np.indices(THERE.shape)[0], GAIN, DELAY * 1e9, DIRECT, *angles], -1)[THERE]
+            header = "user,power_db,delay_ns,line_of_sight,azimuth_deg,zenith_deg"
+            header += ",arrival_azimuth_deg,arrival_zenith_deg"
+            np.savetxt(folder / "rays.csv", table, delimiter=",", header=header, comments="")
+            return folder / "rays.csv"
+        if request.param == "sionna":
+            arrays = dict(zip(("phi_t", "theta_t", "phi_r", "theta_r"), np.deg2rad(angles), strict=True))
+            arrays = {name: values[:, None] for name, values in (arrays | {"tau": DELAY}).items()}
+            a = (THERE * 10 ** (GAIN / 20) + 0j)[:, None, None, None]
+            np.savez(folder / "paths.npz", a=a, interactions=1 - DIRECT[None, :, None], **arrays)
+            return folder / "paths.npz"
+        if request.param == "v3":
+            rays = np.stack([0 * GAIN, DELAY, GAIN, *angles[2:], *angles[:2], DIRECT], 1)
+            users = [{"p": user[:, there]} for user, there in zip(rays, THERE, strict=True)]
+            savers["v5"](folder / "BS1_UE_0-4.mat", {"channels": users})
+            savemat(folder / "params.mat", {"transmit_power": 0.0})
+            return folder
+        arrays = dict(zip(("aod_az", "aod_el", "aoa_az", "aoa_el"), angles, strict=True))
+        for key, values in (arrays | {"power": GAIN, "delay": DELAY, "inter": 1.0 * ~DIRECT}).items():
+            np.savez(folder / f"{key}_t001_tx000_r000.npz", **{key: np.where(THERE, values, np.nan)})
+        return folder
+
+    return save
+
+
+def test_elevations_are_read_in_every_format_when_the_key_says_so(with_angles, expected):
+    assert frames(with_angles(90 - ZENITH, 90 - ARRIVAL[1]), elevations=True) == expected
+
+
+UP = np.linspace(3, 20, THERE.size).reshape(THERE.shape)
+
+
+@pytest.mark.parametrize(("departure", "arrival"), [(UP, -UP), (-UP, UP), (-UP, 90 + UP)])
+def test_negative_zeniths_are_refused_with_the_way_to_read_elevations(with_angles, departure, arrival):
+    with pytest.raises(
+        ValueError, match=r"zenith_deg.*elevations above the horizon.*channel.elevations=true"
+    ):
+        Paths(path=with_angles(departure, arrival)).survey(Sizes(4, 3, 4, 2), True)
+
+
+def test_zeniths_that_may_be_elevations_get_a_warning_until_the_key_decides(with_angles):
+    def warnings(departure, arrival, **keys):
+        return Paths(path=with_angles(departure, arrival), **keys).survey(SIZES, True).warnings
+
+    (warning,) = warnings(UP, UP)
+    assert "zenith_deg from 3 to 18.5" in warning and "channel.elevations=true" in warning
+    assert warnings(UP, UP, elevations=False) == warnings(UP, UP, elevations=True) == ()
+    assert warnings(UP, 180 - UP) == warnings(90 - UP, 90 - UP) == ()  # a drone, and a hill
+    with pytest.raises(ValueError, match=r"remove channel\.elevations"):
+        warnings(90 + UP, UP, elevations=True)
+
+
+@pytest.mark.parametrize("gain", [GAIN, 10 ** (GAIN / 20) + 0j], ids=["powers", "complex gains"])
+@pytest.mark.parametrize("layout", ["padded", "a struct for each user"])
+@pytest.mark.parametrize("kind", [Paths, File])
+def test_both_channels_send_other_ray_arrays_to_a_csv(nested, kind, layout, gain):
+    rays = {"gain": gain, "AoD_az": AZIMUTH, "AoD_el": ZENITH, "delay": DELAY}
+    if layout != "padded":
+        rays = tuple({name: values[[k]] for name, values in rays.items()} for k in range(4))
+    with pytest.raises(ValueError, match=r"as a CSV file for channel=paths.*azimuth_deg") as refusal:
+        kind(path=nested(rays=rays)).survey(SIZES, True)
+    for wrong in "use channel=file", "fits as a real or imaginary part", "try one of these":
+        assert wrong not in str(refusal.value)

@@ -76,6 +76,14 @@ def test_geometric_arrivals_have_their_own_spread_and_direction():
     assert np.cov(ends) / 1200 == pytest.approx(np.eye(2), abs=0.12)
 
 
+def test_the_mean_elevation_turns_planar_arrays_and_leaves_linear_ones_on_the_horizon():
+    keys = {"mean_elevation_deg": -20, "elevation_sector_deg": 0, "spread_deg": 0, "arrival_spread_deg": 0}
+    for clusters in None, 2:
+        for rows, zenith in (2, 110), (1, 90):
+            (rays,) = Geometric(rows=rows, user_rows=rows, clusters=clusters, **keys).rays(1, 0)
+            assert {*rays.zenith_deg, *rays.arrival_zenith_deg} == {zenith}
+
+
 def test_cdl_arrivals_lie_about_the_tables_angles():
     (rays,) = Cdl(model="D").rays(1, 0)
     azimuth, zenith = rays.arrival_azimuth_deg % 360, rays.arrival_zenith_deg
