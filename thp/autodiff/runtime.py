@@ -134,9 +134,10 @@ def machine_code(function: Callable[..., Any], arguments: tuple, key: tuple | No
         return _compiled[name]
     if _forked:
         raise RuntimeError(FORKED)
+    with jax.default_device(_device()):
+        lowered = jax.jit(function).lower(*arguments)  # stored code needs this too, as it loads LAPACK
     if not (compiled := key and _stored(name)):
-        with jax.default_device(_device()):
-            compiled = jax.jit(function).lower(*arguments).compile()
+        compiled = lowered.compile()
         if not key:
             return compiled
         _store(name, compiled)
