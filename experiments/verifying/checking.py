@@ -62,7 +62,7 @@ def first_difference(stored: Record, now: Record, tolerance: float, exact: bool 
             before[f"metric {name}"], after[f"metric {name}"] = values
     for name in before:
         first, second = before[name], after[name]
-        if name in parts.MESSAGES and not exact and first and second:
+        if name in (*parts.MESSAGES, "objective_label") and not exact and first and second:
             continue
         if exact or first not in (None, []) or name == "violation":
             for place, then, here in _differences(name, first, second, tolerance):

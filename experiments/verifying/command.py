@@ -16,7 +16,7 @@ from experiments.store.layout import Layout, read_parquet
 from experiments.store.reader import derive_table
 from experiments.verifying import AGREE, DIFFER, INCOMPLETE
 from experiments.verifying.checking import check
-from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, VerifyOptions
+from experiments.verifying.rebuilding import FLAG, CannotCheck, JobRebuilder, VerifyOptions
 
 MOST_TOLD = 10  # differences of results.parquet
 
@@ -31,34 +31,40 @@ def verify(folder: Path, given: Namespace) -> int:
         folder, VerifyOptions(given.run_stored_code, tuple(given.config_dir), data, given.retrain), sweeps
     )
     print(f"Computing {len(keys):,} of {len(rows):,} rows again.", flush=True)
-    differing, unchecked = 0, Counter[str]()
+    differing, unchecked = set(), dict[str, str]()
     for record in read_records(folder, keys):
         try:
             if found := check(record, sweeps.get(record.sweep, {}), rebuilder, given.tolerance):
-                differing += 1
+                differing.add(record.key)
                 print(f"Differs: {record.method}, seed {record.seed} (key {record.key}): {found.what}.")
                 print(f"  Likely cause: {found.cause}.", flush=True)
         except CannotCheck as obstacle:
-            unchecked[str(obstacle)] += 1
-    for reason, count in unchecked.items():
+            unchecked[record.key] = str(obstacle)
+    for reason, count in Counter(unchecked.values()).items():
         print(f"Not checked, {count:,} row(s): {reason}.")
-    table = _check_table(folder, rows)
-    agreeing = len(keys) - differing - unchecked.total()
-    print(f"{agreeing:,} agree, {differing:,} differ, {unchecked.total():,} not checked.")
-    if differing or table == DIFFER:
-        return DIFFER
-    return INCOMPLETE if unchecked or not keys else table
-
-
-def _check_table(folder: Path, rows: pa.Table) -> int:
-    differences, lacking = compare_table(Layout(folder), rows)
-    for difference in differences[:MOST_TOLD]:
+    if rebuilder.withheld:
+        _list_stored_code(folder, rows, rebuilder)
+    edited, lacking = compare_table(Layout(folder), rows)
+    for difference in list(edited.values())[:MOST_TOLD]:
         print(f"Differs in results.parquet: {difference}.")
     if lacking:
-        print(f"results.parquet lacks {lacking:,} of the store's rows.")
-    if differences or lacking:
+        print(f"results.parquet lacks {len(lacking):,} of the store's rows.")
+    if edited or lacking:
         print("  Likely cause: results.parquet was edited, or a sweep is running or was killed.")
-    return DIFFER if differences else INCOMPLETE if lacking else AGREE
+    differing.update(edited)
+    doubtful = lacking.union(unchecked) - differing
+    agreeing = set(keys) - differing - doubtful
+    print(f"{len(agreeing):,} agree, {len(differing):,} differ, {len(doubtful):,} not checked.")
+    return DIFFER if differing else INCOMPLETE if doubtful or not keys else AGREE
+
+
+def _list_stored_code(folder: Path, rows: pa.Table, rebuilder: JobRebuilder) -> None:
+    """All that the flag lets run, for any row of the folder, so that the list holds for every sample."""
+    index = rows.select(["point", "setting", "sweep", "status", "key"]).to_pydict().values()
+    keys = {tuple(kind): key for *kind, status, key in zip(*index, strict=True) if status != "failed"}
+    for record in read_records(folder, keys.values()):
+        rebuilder.note_withheld(record)
+    print("Read " + ",\n  and ".join(sorted(rebuilder.withheld)) + f", then add {FLAG}.")
 
 
 def sample(rows: pa.Table, size: int | None, seed: int) -> list[str]:
@@ -77,28 +83,28 @@ def sample(rows: pa.Table, size: int | None, seed: int) -> list[str]:
     return [row["key"] for row in chosen[: size and max(size, len(queues))]]
 
 
-def compare_table(layout: Layout, stored: pa.Table) -> tuple[list[str], int]:
-    """How each row of results.parquet departs from the store's, and how many of those it lacks."""
+def compare_table(layout: Layout, stored: pa.Table) -> tuple[dict[str, str], set[str]]:
+    """By its key, how each row of results.parquet departs from the store's. Also the keys that it lacks."""
     if not layout.table.exists():
-        return [], 0
+        return {}, set()
     shown = read_parquet(layout.table, pq.ParquetFile.read)
     if "key" not in shown.column_names:
-        return ["it has no column `key`"], 0
+        return {"": "it has no column `key`"}, set(stored["key"].to_pylist())
     names = [name for name in shown.column_names if name in stored.column_names]
     if shown.select(names).equals(stored.select(names)):
-        return [], 0
+        return {}, set()
     lacking = {row["key"]: row for row in stored.select(names).to_pylist()}
-    differences = []
+    differences = {}
     for row in shown.select(names).to_pylist():
         if (own := lacking.pop(row["key"], None)) is None:
-            differences.append(f"the store has no such row as {row['key']} in force")
+            differences[row["key"]] = f"the store has no such row as {row['key']} in force"
         elif differing := [n for n in names if n not in BOOKKEEPING and not _equal(row[n], own[n])]:
             name = differing[0]
-            differences.append(
+            differences[row["key"]] = (
                 f"{own.get('method')}, seed {own.get('seed')} (key {row['key']}): "
                 f"{name} is {row[name]!r} there, and {own[name]!r} in the store"
             )
-    return differences, len(lacking)
+    return differences, set(lacking)
 
 
 def _in_turn(queues: list[list[dict]]) -> Iterator[dict]:

@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -71,6 +71,7 @@ class JobRebuilder:
         files = (file for group in GROUPS for file in (BUILT_IN / group).glob("*.yaml"))
         self._trusted = {library.read(file).get("_target_") for file in files if file.stem != "none"}
         self._shared = PointBuilder(library)  # for rows without stored code, so that a file is hashed once
+        self.withheld: set[str] = set()  # the code that was not run for want of FLAG
 
     @contextmanager
     def rebuilt(self, record: Record, facts: Provenance) -> Iterator[RebuiltJob]:
@@ -130,6 +131,17 @@ class JobRebuilder:
             job = replace(point.job(record.seed, [method]), metrics=metrics)
             yield RebuiltJob(job, point.obstacle(), point.version(method), changes, fields, unchecked)
 
+    def note_withheld(self, record: Record) -> None:
+        """Add to `withheld` all the code that a row and the folder's metrics need."""
+        parts = [(group, section, record.sweep) for group, section in _sections(record).items()]
+        for name, column in self._metrics.items():
+            parts.append(
+                ("metric", section_of(column.config, f"metric.{name}") | {"name": name}, column.sweep)
+            )
+        for group, section, sweep in parts:
+            with suppress(CannotCheck):
+                self._origin(group, section, self._sweeps.get(sweep, {}))
+
     def _changed_inputs(self, component: Component, origin: StoredClass, points: PointBuilder) -> list[str]:
         hashes = points.components.inputs
         declared = () if origin.inputs is None else component.inputs
@@ -170,8 +182,13 @@ class JobRebuilder:
         origin = origin or StoredClass(self._library.option(kind, name)["_target_"])
         harmless = origin.target in self._trusted and origin.target not in INTERPRETERS and not origin.source
         if not harmless and not self._options.stored_code:
-            where = Layout(self._folder).sources / origin.source if origin.source else origin.target
-            raise CannotCheck(f"{name} would run code that the folder names. Read {where}, then add {FLAG}")
+            where = f" with all of {Layout(self._folder).sources / origin.source}" if origin.source else ""
+            if origin.target in INTERPRETERS:
+                where += (
+                    f", which runs {section.get('path')} in {section.get('program') or 'Octave or MATLAB'}"
+                )
+            self.withheld.add(origin.target + where)
+            raise CannotCheck(f"{name} would run code that the folder names")
         return origin
 
     def _locate(self, key: str, value: Any, origin: StoredClass, facts: Provenance, copy: Path) -> Any:

@@ -69,6 +69,23 @@ def test_a_class_that_the_folder_merely_names_is_not_called_either(lab, verify):
     assert f"Read pathlib.Path, then add {FLAG}" in verify(lab.out, status=3)
 
 
+def test_all_the_code_that_the_flag_would_run_is_listed(lab, verify):
+    parts = {
+        "problem": "class Mine(thp.problems.SumRate): pass",
+        "channel": "class Mine(thp.channels.Geometric): pass",
+        "metric": "class Mine(thp.metrics.Ber): pass",
+    }
+    for group, source in parts.items():
+        (lab.folder / f"my_{group}.py").write_text(f"import thp\n{source}\n")
+        (lab.folder / group).mkdir(exist_ok=True)
+        (lab.folder / group / f"my_{group}.yaml").write_text(f"_target_: my_{group}.Mine\n")
+    lab.here("system.users=2", "seeds=1", "baseline=moody", *(f"{group}=my_{group}" for group in parts))
+    told = verify(lab.out, "--rows", 1, status=3)
+    sources = list(lab.out.glob("store/sources/*"))
+    assert len(sources) == 4 and all(told.count(str(source)) == 1 for source in sources)
+    assert all(f"my_{group}.Mine" in told for group in parts)
+
+
 def test_altered_numbers_are_named_with_their_likely_cause(lab, verify):
     rows = lab.here(*QUICK, "baseline=saa")
     rates = rows["sum_rate"].to_numpy().copy()
@@ -76,6 +93,7 @@ def test_altered_numbers_are_named_with_their_likely_cause(lab, verify):
     flattering = rows.set_column(rows.column_names.index("sum_rate"), "sum_rate", [rates])
     pq.write_table(flattering.replace_schema_metadata(rows.schema.metadata), lab.out / "results.parquet")
     assert f"ssca, seed 1 (key {rows['key'][1]}): sum_rate is" in verify(lab.out, "--rows", 1, status=1)
+    assert verify(lab.out, status=1).endswith("3 agree, 1 differ, 0 not checked.\n")
     pq.write_table(rows.slice(1), lab.out / "results.parquet")
     assert "lacks 1 of the store's rows" in verify(lab.out, status=3)
 
