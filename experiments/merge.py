@@ -18,7 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--to", required=True, help="a new folder, or a results folder to add to")
     given = parser.parse_intermixed_args(words)
 
-    from experiments.running.provenance import provenance  # these are slow, so not before --help
+    from experiments.analysis.report_folder import mark_if_outdated  # these are slow, so not before --help
+    from experiments.running.provenance import provenance
     from experiments.store import StoreError
     from experiments.store.layout import Layout
     from experiments.store.merging import merge
@@ -32,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Stopped. Run the same command to go on.", file=sys.stderr)
         return 130
+    mark_if_outdated(target)
     print(f"Added {added:,} result(s) from {len(folders):,} folder(s).\nResults: {Layout(target).table}")
     return 0
 

@@ -1,4 +1,4 @@
-"""The 95% Student interval of a mean, as the terminal, MLflow and the report all show it."""
+"""The 95% interval of a mean, as the terminal, MLflow and the report all show it."""
 
 import math
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import NamedTuple
 from scipy.special import stdtrit
 
 LEVEL = 0.95
+WIDE = 0.5  # of the mean: from this half-width on, a positive quantity gets a logarithmic interval
 
 
 class Interval(NamedTuple):
@@ -21,9 +22,18 @@ class Interval(NamedTuple):
     def half_width(self) -> float:
         return (self.high - self.low) / 2
 
+    @property
+    def skewed(self) -> bool:
+        """Whether it reaches much further above the mean than below, so that ± would misstate it."""
+        return self.low > 0 and self.high - self.mean > max(1.5 * (self.mean - self.low), self.mean * WIDE)
 
-def interval(values: Iterable[float]) -> Interval:
-    """mean +- t s / sqrt(n) of independent values. Sums are exact, so their order does not matter."""
+
+def interval(values: Iterable[float], log: bool = False) -> Interval:
+    """mean +- t s / sqrt(n) of independent values. Sums are exact, so their order does not matter.
+
+    With `log`, a wide interval of values that are at least 0 is that of the mean's logarithm, by the delta
+    method: mean exp(+- half-width / mean). It stays above 0.
+    """
     sample = sorted(map(float, values))
     count = len(sample)
     if not count or not all(map(math.isfinite, sample)):
@@ -33,4 +43,7 @@ def interval(values: Iterable[float]) -> Interval:
         return Interval(mean, math.nan, math.nan, count)
     error = math.dist(sample, [mean] * count) / math.sqrt(count * (count - 1))
     half_width = float(stdtrit(count - 1, (1 + LEVEL) / 2)) * error
+    if log and sample[0] >= 0 and half_width > WIDE * mean:
+        factor = math.exp(half_width / mean)
+        return Interval(mean, mean / factor, mean * factor, count)
     return Interval(mean, mean - half_width, mean + half_width, count)

@@ -6,6 +6,7 @@ import socket
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
+from importlib.metadata import entry_points
 from pathlib import Path
 
 from experiments.invocation import escape_unprintable, program
@@ -48,6 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print("MLflow takes a few seconds to start. Ctrl-C ends it.", flush=True)
     os.environ["MLFLOW_BACKEND_STORE_URI"] = destination.uri  # not an argument, which any user can list
     options = ["--host", HOST, "--port", str(port), "--workers", "1", "--uvicorn-opts", "--log-level=warning"]
+    options += ["--app-name", "thp"] if entry_points(group="mlflow.app", name="thp") else []  # by an install
     hand_over_to([sys.executable, "-m", "mlflow", "server", *options])
 
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from experiments.analysis import names
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.conditions import Sweeps, sources
-from experiments.analysis.labels import RANKED_KINDS
+from experiments.analysis.labels import RANKED_KINDS, Labels
 from experiments.analysis.rounding import in_detail, plus_minus
-from experiments.analysis.rows import Row, grouped
+from experiments.analysis.rows import Row, grouped, pick
 from experiments.statistics import interval
 from thp.problems.energy_efficiency import EnergyEfficiency
 from thp.simulation.outcome import Outcome
@@ -118,13 +118,27 @@ def count_exclusions(entries: Iterable[TableEntry]) -> Counter[str]:
     return Counter(filter(None, causes.values())) + Counter(outdated=sum(outdated.values()))
 
 
-def reasons_by_method(rows: Iterable[Row]) -> dict[tuple[str, str], Counter[str]]:
-    """For each method and cause of exclusion, how often each reason was given."""
-    groups = grouped(filter(exclusion_reason, rows), lambda row: (row.method, str(exclusion_reason(row))))
-    return {
-        key: Counter(first_line(row.violation or row.reason) for row in groups[key])
-        for key in sorted(groups, key=lambda key: (names.rank(key[0]), key[1]))
-    }
+def left_out(rows: Iterable[Row], labels: Labels) -> dict[tuple[str, str], dict[str, list[Row]]]:
+    """The rows that are in no mean: by method and cause, and then by the swept keys of their point."""
+    places = {row: pick(row.config, labels.swept) for row in rows if exclusion_reason(row)}
+    lost = sorted(places, key=lambda row: (names.rank(row.method), names.place_order(places[row])))
+    groups = grouped(lost, lambda row: (labels.series(row).label, str(exclusion_reason(row))))
+    return {key: grouped(mine, lambda row: names.overrides(places[row])) for key, mine in groups.items()}
+
+
+def reasons(rows: Iterable[Row]) -> list[str]:
+    """Why these rows were left out, each reason once."""
+    return list(dict.fromkeys(first_line(row.violation or row.reason) for row in rows))
+
+
+def format_seeds(rows: Sequence[Row]) -> str:
+    """Such as "seeds 0 to 4, 7"."""
+    seeds = sorted(row.seed for row in rows)
+    runs = grouped(enumerate(seeds), lambda pair: pair[1] - pair[0]).values()  # of consecutive seeds
+    words = (
+        f"{run[0][1]} to {run[-1][1]}" if run[2:] else ", ".join(str(seed) for _, seed in run) for run in runs
+    )
+    return f"seed{'s' * (len(seeds) > 1)} {', '.join(words)}"
 
 
 def format_share(used: int, total: int) -> str:
@@ -228,7 +242,7 @@ def first_line(reason: str | None) -> str:
 
 def unit_note(label: str) -> str:
     """What a reader must know about the measures that this text names."""
-    if EnergyEfficiency.label in label:
+    if EnergyEfficiency.label.lower() in label.lower():
         return " Energy efficiency counts the power of the base station alone."
     in_db = re.search(r"ower[^(]*\((dBm?)\)", label)
     return f" Power is averaged in {in_db[1]}, not in watts." if in_db else ""

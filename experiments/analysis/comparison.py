@@ -115,7 +115,7 @@ def compare_at(
             others = (used[other] for other in used if other != series and other not in stale)
             two_digits = places_to_show(own / 10) if (own := interval(used[series].values()).mean) else 0
             least_places = max([two_digits, *(_places_apart(used[series], other) for other in others)])
-        mean, difference = interval(values[series][seed] for seed in seeds), None
+        mean, difference = interval((values[series][seed] for seed in seeds), about.log), None
         if not about.per_drop:
             mean = mean._replace(low=math.nan, high=math.nan)
         elif reference and reference in cell and series != reference and not {series, reference} & {*stale}:
@@ -196,6 +196,11 @@ def _places_apart(first: dict[int, float], second: dict[int, float]) -> int:
     return places_to_show(gap) if _differ(first, second, first.keys() & second.keys()) else 0
 
 
+def by_series(rows: Iterable[Row], labels: Labels) -> dict[MethodSeries, list[Row]]:
+    """The rows of one point."""
+    return {labels.series(mine[0]): mine for mine in grouped(rows, lambda row: row.setting).values()}
+
+
 def summaries(rows: Sequence[Row], labels: Labels, measures: Iterable[str]) -> list[Summary]:
     """Compare the rows of one point as the report does, with one table for each experiment.
 
@@ -206,7 +211,7 @@ def summaries(rows: Sequence[Row], labels: Labels, measures: Iterable[str]) -> l
     tables += [] if all(row.experiments for row in rows) else [list(rows)]
     best: dict[str, Summary] = {}
     for table in tables:
-        cell = {labels.series(mine[0]): mine for mine in grouped(table, lambda row: row.setting).values()}
+        cell = by_series(table, labels)
         columns = {measure: compare_at((), cell, measure) for measure in ("objective", *measures)}
         for entries in zip(*columns.values(), strict=True):
             old = best.get(setting := entries[0].rows[0].setting)

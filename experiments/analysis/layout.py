@@ -31,16 +31,16 @@ class View:
 
     @property
     def numeric(self) -> bool:
-        """Whether its places are numbers, with at most an unset one among them."""
-        values = [place[0][1] for place in self.cells] if len(self.axis) == 1 else []
+        """Whether its first key tells its places apart, by numbers with at most an unset one among them."""
+        values = {place[0][1] for place in self.cells if place}
         numbers = sum(map(names.is_number, values))
-        return numbers > (None in values) and numbers + (None in values) == len(values)
+        return numbers > (None in values) and numbers + (None in values) == len(self.cells)
 
 
 def views(rows: Sequence[Row], labels: Labels, curve_keys: Sequence[str] = ()) -> Iterator[View]:
     """Views that show every row. Points that differ only in `curve_keys` become curves of one view."""
     problems = grouped(
-        rows, lambda row: (row.config.get("problem.name"), row.objective_label, row.maximise, row.power_unit)
+        rows, lambda row: (row.config.get("problem.name"), names.objective_kind(row), row.power_unit)
     )
     for problem in sorted(problems, key=str):
         mine = problems[problem]
@@ -147,8 +147,5 @@ def _read(
     )
     series = [key if "." in key else f"{key}.name" for key in series]
     measures = listed("measures", rows[0].measures.__contains__, list(rows[0].measures)) or ["objective"]
-    return (
-        names.value_text(block.get("title") or name),
-        series,
-        list(dict.fromkeys([*measures, *_measured(rows)])),
-    )
+    title = names.value_text(block.get("title") or name)
+    return title, series, list(dict.fromkeys([*measures, *_measured(rows)]))

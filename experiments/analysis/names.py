@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from experiments.analysis.rows import Row, Settings, group_of
 from experiments.record import Record
+from thp.problems.base import WEIGHTED_LABELS
 
 METHODS = {
     "ssca": "SSCA",
@@ -125,6 +126,17 @@ def measure(name: str, row: Row | Record) -> Measure:
     return MEASURES[name]
 
 
+def objective_label(stored: str, weights: Any) -> str:
+    """The label of a row's objective. Older releases stored the same one with weights as without."""
+    unweighted = set(weights if isinstance(weights, tuple) else [weights]) <= {1, None}
+    return stored if unweighted else WEIGHTED_LABELS.get(stored, stored)
+
+
+def objective_kind(row: Row) -> tuple[str, bool]:
+    """Objectives of one kind may share an axis. They differ at most in their weights."""
+    return WEIGHTED_LABELS.get(row.objective_label, row.objective_label), row.maximise
+
+
 def method_name(method: str) -> str:
     return f"{method} (plug-in)" if method in METHODS.values() else METHODS.get(method, method)
 
@@ -136,9 +148,8 @@ def key_heading(key: str, power_unit: str) -> str:
 
 def axis_name(keys: tuple[str, ...], power_unit: str = "dB") -> str:
     if len(keys) == 1:
-        return (
-            AXES[keys[0]].replace("dB", power_unit) if keys[0] in POWER_KEYS else AXES.get(keys[0], keys[0])
-        )
+        name = AXES.get(keys[0], keys[0])
+        return name.replace("dB", power_unit) if keys[0] in POWER_KEYS else name
     groups = {group_of(key) for key in keys}
     return AXES.get(f"{groups.pop()}.name", "Point") if len(groups) == 1 else "Point"
 

@@ -3,9 +3,8 @@
 import json
 import math
 import re
-import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -25,7 +24,6 @@ from experiments.store.layout import DamagedFile, Layout
 from experiments.store.metrics import read_columns
 
 BATCH = 1024
-REPORT_STAMP = ".results"  # the file of a report that holds the fingerprint of its rows
 DERIVED = ("conditions", "inferred", "experiments", "power_unit", "metrics", "measures", "config")
 PLAIN = [field.name for field in fields(Row) if field.name not in DERIVED]
 
@@ -38,7 +36,6 @@ class Results:
         self._table = None if published else read_table(folder)
         self.sweeps = read_sweeps(folder)
         self.metrics = read_columns(Layout(folder))
-        self.power_units: dict[str, str] = {}  # by point, where the table has that column
         self.point_configs: dict[str, dict[str, Any]] = defaultdict(dict)
         self._method_configs: dict[str, dict[str, Any]] = defaultdict(dict)
         self._sizes: Counter[str] = Counter()  # rows, by point
@@ -49,8 +46,6 @@ class Results:
             origins.update(_without_conditions(batch))
             index = batch.select(["point", "setting", "method"]).to_pydict()
             self._sizes.update(index["point"])
-            if "power_unit" in batch.column_names:
-                self.power_units.update(zip(index["point"], batch["power_unit"].to_pylist(), strict=True))
             places = {series: place for place, series in enumerate(zip(*index.values(), strict=True))}
             self.config_keys = [name for name in batch.column_names if "." in name]
             configs = batch.select(self.config_keys)
@@ -107,6 +102,9 @@ class Results:
     def _row(self, stored: dict[str, Any], config: dict[str, Any]) -> Row:
         """A column that an older release did not write reads as null."""
         column, origin = stored.get("conditions"), (stored[name] for name in OldRowOrigin._fields)
+        stored["objective_label"] = names.objective_label(
+            stored["objective_label"], config.get("problem.weights")
+        )
         row = Row(
             **{name: stored.get(name) for name in PLAIN},  # type: ignore[arg-type]
             conditions=conditions.parse(column) if column else self._inferred[OldRowOrigin(*origin)],
@@ -121,15 +119,6 @@ class Results:
             value = stored.get(name)
             row.measures[name] = math.nan if value is None else names.measure(name, row).denoised(value)
         return row
-
-
-def fingerprint(rows: Iterable[Row]) -> str:
-    """A text that changes when any row does. The order of the rows does not matter."""
-    total = 0
-    for row in rows:
-        values = sorted(item for item in row.measures.items() if not math.isnan(item[1]))
-        total += zlib.crc32(repr((row.key, row.finished, sorted(row.experiments), values)).encode())
-    return f"{total:x}"
 
 
 def _without_conditions(batch: pa.RecordBatch) -> Iterator[OldRowOrigin]:

@@ -15,13 +15,11 @@ def rounded(found: Interval, places: int | None = None) -> tuple[str, str]:
     """The mean and the half-width, which by default keeps one digit, or two if it starts with 1 or 2."""
     if math.isnan(found.mean):
         return "", ""
+    digits = _places(found) if places is None else places
     if math.isnan(found.half_width):
-        return _fixed(found.mean, _places(found) if places is None else places), ""
-    if places is None:
-        places = _places(found)
-        if not _spread(found):
-            return _fixed(found.mean, places), "0"
-    return _fixed(found.mean, places), _fixed(found.half_width, places)
+        return _fixed(found.mean, digits), ""
+    exact = places is None and not _spread(found)
+    return _fixed(found.mean, digits), "0" if exact else _fixed(found.half_width, digits)
 
 
 def common_places(column: Iterable[Interval | None]) -> int:
@@ -39,17 +37,25 @@ def places_to_show(difference: float) -> int:
 
 def in_detail(found: Interval, least_places: int = 0) -> str:
     """The mean ± two digits of the half-width, as the terminal and MLflow show it."""
-    usual = 1 - _exponent(found.half_width) if _spread(found) else _places(found) if found.count else 0
+    usual = (
+        max(_places(found), 1 - _exponent(found.half_width) if _spread(found) else 0) if found.count else 0
+    )
     return plus_minus(found, places=max(usual, least_places) if _spread(found) or least_places else None)
 
 
 def plus_minus(found: Interval | None, signed: bool = False, places: int | None = None) -> str:
-    """Such as "40.2 ± 1.3", with a true minus sign."""
+    """Such as "40.2 ± 1.3", with a true minus sign. A skewed interval is written as "0.02 [0.004, 0.1]"."""
     if found is None or math.isnan(found.mean):
         return "\N{EN DASH}"
     mean, width = rounded(found, places)
+    spread = " [{}, {}]".format(*ends(found)) if found.skewed else f" ± {width}" * bool(width)
     sign = "+" if signed and float(mean) > 0 else ""
-    return (sign + mean + (f" ± {width}" if width else "")).replace("-", "\N{MINUS SIGN}")
+    return (sign + mean + spread).replace("-", "\N{MINUS SIGN}")
+
+
+def ends(found: Interval, places: int | None = None) -> list[str]:
+    """The limits: at these decimals, or with two digits each."""
+    return [_fixed(end, 1 - _exponent(end) if places is None else places) for end in (found.low, found.high)]
 
 
 def _spread(found: Interval) -> bool:
@@ -57,6 +63,8 @@ def _spread(found: Interval) -> bool:
 
 
 def _places(found: Interval) -> int:
+    if found.skewed:
+        return 1 - _exponent(found.mean)
     if _spread(found):
         return -_exponent(found.half_width) + (f"{found.half_width:e}"[0] in "12")
     digits = LONE_DIGITS if math.isnan(found.half_width) else LONE_DIGITS + 1

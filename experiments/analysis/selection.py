@@ -103,12 +103,8 @@ class Selector:
                     f"the methods{_at(place)} ran at different points, which differ in {', '.join(apart)}. "
                     "Choose one value in `where`. If they are meant to differ, give each method its value."
                 )
-        fixed = (
-            (self.column(name), hashable(value))
-            for name, value in where.items()
-            if not isinstance(value, list)
-        )
-        facet = tuple((key, value) for key, value in fixed if "." in key)
+        single = {self.column(name): value for name, value in where.items() if not isinstance(value, list)}
+        facet = tuple((key, hashable(value)) for key, value in single.items() if "." in key)
         chosen = next((series for series in found if series.label == reference), next(iter(found)))
         return View(axis, facet, cells, list(found), chosen)
 

@@ -129,14 +129,11 @@ def _origin(source: ReportData, belongs: Callable[[str], bool]) -> str:
 
 def _tables(source: ReportData, spec: Spec) -> dict[str, str]:
     resolver = SpecResolver(source, spec)
-    return {
-        name: report_markdown(
-            tables.build(
-                name, asked, resolver.select(asked, asked.columns, asked.kind == "difference", _ignore)
-            )
-        )
-        for name, asked in spec.tables.items()
-    }
+    blocks = {}
+    for name, asked in spec.tables.items():
+        selected = resolver.select(asked, asked.columns, asked.kind == "difference", _ignore)
+        blocks[name] = report_markdown(tables.build(name, asked, selected))
+    return blocks
 
 
 def _figures(source: ReportData, spec: Spec) -> dict[str, bytes]:

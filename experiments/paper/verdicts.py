@@ -59,12 +59,8 @@ def claims_table(name: str, rows: Sequence[Row], folder: Path) -> ReportTable | 
     """None if the rows hold none of the paper's experiments."""
     lines = list(map(_line, judge(rows, folder)))
     header = ["Claim about SSCA-THP", "Figure and range", *COLUMNS.values()]
-    align = "p" * len(header)
-    return (
-        ReportTable(name, "The paper's claims, measured", header, align, lines, [("", NOTE)])
-        if lines
-        else None
-    )
+    table = ReportTable(name, "The paper's claims, measured", header, "p" * len(header), lines, [("", NOTE)])
+    return table if lines else None
 
 
 def _of_experiment(rows: Sequence[Row], name: str) -> list[Row]:

@@ -88,15 +88,14 @@ def _choice(source: ReportData, chapter: Chapter, view: View) -> Item:
     where = ({"experiments": chapter.experiment} if chapter.experiment else {}) | exact_filter(view.facet)
     rows = view.rows
     narrower = {
-        "objective_label": rows[0].objective_label,
+        "objective_label": sorted({row.objective_label for row in rows}),
         "maximise": rows[0].maximise,
         "power_unit": rows[0].power_unit,
         "point": sorted({row.point for row in rows}),
     }
     for column, value in narrower.items():  # for an edited problem, and for points that lie on no line
-        found = [
-            row for own in methods.values() for drops in source.selector.find(where, own) for row in drops
-        ]
+        series = (drops for own in methods.values() for drops in source.selector.find(where, own))
+        found = [row for drops in series for row in drops]
         if len(found) == len(rows):
             break
         if len({getattr(row, column) for row in found}) > 1:
@@ -122,7 +121,12 @@ def _move_shared_to_top(items: list[Item]) -> Item:
 def _tables(source: ReportData, view: View, measure: str, entries: list[TableEntry]) -> Items:
     table = {"columns": _keys(view), "value": measure}
     yield "", table
-    if measure == "seconds" and view.numeric and all(place[0][1] for place in view.cells):
+    if (
+        measure == "seconds"
+        and view.numeric
+        and not view.axis[1:]
+        and all(place[0][1] for place in view.cells)
+    ):
         yield "exponents", {"kind": "exponents", **table}
     used = (row for entry in entries for row in entry.used)
     if measure == "objective" and any(row.key in source.before_closing for row in used):

@@ -49,7 +49,7 @@ def bars(canvas: Canvas) -> PanelText:
     series = [one for one in view.series if any(entry.series == one for entry in found)]
     places = {place: number for number, place in enumerate(view.cells)}
     width = 0.8 / len(series)
-    for entry, (mean, _, high, _) in found.items():
+    for entry, (mean, low, high, _) in found.items():
         slot, colour = series.index(entry.series), canvas.selected.styles[entry.series]["color"]
         x = places[entry.place] + (slot + 0.5) * width - 0.4
         tint = 0.55 + 0.45 * np.array(to_rgb(colour))
@@ -58,7 +58,7 @@ def bars(canvas: Canvas) -> PanelText:
         canvas.legend.setdefault(entry.series.label, bar)
         canvas.record(x, mean)
         if canvas.intervals != "none":
-            canvas.error_bars(x, mean, high - mean, "black")
+            canvas.error_bars([x], [mean], [low], [high], "black")
         _ring(canvas, entry, x, mean)
     ticks = [canvas.tick(place) if place else "" for place in places]
     crowded = len(ticks) * max(map(len, ticks)) > CHARACTERS_AN_INCH * axes.bbox.width / axes.figure.dpi

@@ -4,25 +4,22 @@ import os
 import shutil
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import matplotlib.style
 
 from experiments.analysis import caveats
-from experiments.analysis.results import REPORT_STAMP, fingerprint
+from experiments.analysis.report_folder import MANIFEST, STAMP, fingerprint, own_files
 from experiments.analysis.rows import Row
-from experiments.analysis.selection import SelectionError
 from experiments.reporting import figures, latex, spec, tables
-from experiments.reporting.data import ReportData, SelectedResults, SpecResolver
+from experiments.reporting.data import ReportData, SelectedResults, SpecResolver, errors_named
 from experiments.reporting.page import PageSection, render_page
-from experiments.reporting.spec import SpecError
 from experiments.reporting.styles import PARAMETERS
 from experiments.reporting.table import ReportTable, to_csv
 
-MANIFEST = ".written"  # lists the files of the last report
 STAGING = ".incomplete-"  # starts the name of the folder in which the new files are gathered
 
 
@@ -58,7 +55,7 @@ class Report:
             return found
 
         for name, table in asked.tables.items():
-            with _errors_named(key := f"tables.{name}"):
+            with errors_named(key := f"tables.{name}"):
                 section = table.section or "Results"
                 made = tables.build(name, table, found := select(key, table, table.columns, section))
             self.add_table(section, made)
@@ -66,7 +63,7 @@ class Report:
                 found.warn("it needs two IEEE columns, so it is a table*. To split it, set `width: column`.")
         with matplotlib.style.context(["default", PARAMETERS]):  # whatever the user's matplotlibrc says
             for name, figure in asked.figures.items():
-                with _errors_named(key := f"figures.{name}"):
+                with errors_named(key := f"figures.{name}"):
                     section = figure.section or "Results"
                     selections = [select(key, panel, panel.x, section) for panel in figure.each_panel()]
                     drawing, caption = figures.draw(figure, selections, self.warn)
@@ -85,21 +82,14 @@ class Report:
             files[f"figures/{rendered.name}.pdf"] = rendered.pdf
             files[f"figures/{rendered.name}.png"] = rendered.png
         files["tables.tex"], files["macros.tex"] = latex.document(every), latex.macros(every)
-        files[REPORT_STAMP] = fingerprint(self._source.rows)
+        files[STAMP] = fingerprint(self._source.rows)
         content = {"sections": self._sections, "sweeps": self._source.sweeps, "warnings": self._warnings}
-        return files | {"index.html": render_page(self._rows(), command=command, **content)}
+        content["exclusions"] = caveats.left_out(rows := self._rows(), self._source.results.labels)
+        return files | {"index.html": render_page(rows, command=command, **content)}
 
     def _rows(self) -> list[Row]:
         shown = {row for section in self._sections.values() for row in section.rows}
         return [row for row in self._source.rows if row in shown]
-
-
-@contextmanager
-def _errors_named(key: str) -> Iterator[None]:
-    try:
-        yield
-    except (SpecError, SelectionError) as error:
-        raise SpecError(f"{key}: {error}") from None
 
 
 def replace_report(folder: Path, files: Mapping[str, str | bytes]) -> None:
@@ -111,10 +101,6 @@ def replace_report(folder: Path, files: Mapping[str, str | bytes]) -> None:
         (folder / part).mkdir(parents=True, exist_ok=True)
     for leftover in folder.glob(f"{STAGING}*"):  # of a report that was killed
         shutil.rmtree(leftover, ignore_errors=True)
-    manifest = folder / MANIFEST
-    earlier = set(manifest.read_text("utf-8", "replace").splitlines()) if manifest.exists() else set()
-    present = [*folder.glob("figures/*"), *folder.glob("tables/*")]
-    old = [path for path in present if _listed(path.relative_to(folder).as_posix()) in earlier]
     files = {**files, MANIFEST: "".join(f"{unicodedata.normalize('NFC', name)}\n" for name in files)}
     with TemporaryDirectory(dir=folder, prefix=STAGING) as staging:
         new = {}
@@ -124,15 +110,10 @@ def replace_report(folder: Path, files: Mapping[str, str | bytes]) -> None:
                 raise IsADirectoryError(f"{target} is a folder. Move it away.")
             new[target] = Path(staging, f"new-{number}")
             new[target].write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-        replaced = dict.fromkeys([*old, *filter(Path.exists, new)])
+        replaced = dict.fromkeys([*own_files(folder), *filter(Path.exists, new)])
         moves = [(path, Path(staging, f"old-{number}")) for number, path in enumerate(replaced)]
         with ExitStack() as undo:
             for source, target in [*moves, *((staged, target) for target, staged in new.items())]:
                 shutil.move(source, target)
                 undo.callback(shutil.move, target, source)
             undo.pop_all()
-
-
-def _listed(name: str) -> str:
-    """A file's name as the manifest has it."""
-    return unicodedata.normalize("NFC", os.fsencode(name).decode(errors="replace"))

@@ -73,7 +73,7 @@ class Canvas:
             step = "post" if style.get("drawstyle") == "steps-post" else None
             self.axes.fill_between(along, low, high, color=style["color"], linewidth=0, step=step, gid="band")  # type: ignore[arg-type]
         if self.intervals != "none":
-            self.error_bars(along[barred], mean[barred], (high - mean)[barred], style["color"])
+            self.error_bars(along[barred], mean[barred], low[barred], high[barred], style["color"])
 
     def _marked_points(self, x: Real) -> np.ndarray:
         """Which points of a dense curve get a marker: evenly spaced, and shifted from curve to curve."""
@@ -81,9 +81,10 @@ class Canvas:
         shares = (np.arange(MARKERS) + (0.3 + 0.38 * len(self.legend)) % 1) / MARKERS
         return np.isin(np.arange(len(x)), np.searchsorted(position, position[0] + shares * np.ptp(position)))
 
-    def error_bars(self, x: Any, mean: Any, half_width: Any, colour: str) -> None:
+    def error_bars(self, x: Any, mean: Any, low: Any, high: Any, colour: str) -> None:
+        lengths = abs(np.array([low, high]) - mean)
         self.axes.errorbar(
-            x, mean, half_width, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5, capthick=0.6
+            x, mean, lengths, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5, capthick=0.6
         )
 
     def record(self, x: Any, y: Any) -> None:
@@ -95,7 +96,7 @@ class Canvas:
 
         By default it is logarithmic where the values span a decade. A null stands one step past the numbers.
         """
-        x = {place: place[0][1] for place in places if not names.is_null(place)}
+        x = {place: place[0][1] for place in places if place[0][1] is not None}
         values = sorted(set(x.values()))
         wide = values[0] > 0 and (self.log_by_default or values[-1] > 12 * values[0])
         if wide if self.panel.x_log is None else self.panel.x_log:
@@ -106,12 +107,12 @@ class Canvas:
         for value, position in zip(values, spread, strict=True):
             if position - last >= np.ptp(spread) / MOST_TICKS:
                 ticks[value], last = Formatter.fix_minus(names.value_text(value)), position
-        for place in filter(names.is_null, places):
+        for place in set(places).difference(x):
             step = np.ptp(spread) / min(len(values) - 1, 5) if len(values) > 1 else 1.0
             right = (self.panel.null_side or names.null_of(place[0][0])[1]) == "right"
             edge, step = (spread[-1], step) if right else (spread[0], -step)
             gap, x[place] = scale.inverted().transform(np.array([edge + step / 2, edge + step]))
-            ticks[x[place]] = self.tick(place)
+            ticks[x[place]] = self.tick(place[:1])
             scales.mark_break(self.axes, "x", gap)
         self.axes.set_xticks([], minor=True)
         self.axes.set_xticks(list(ticks), list(ticks.values()))

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +25,7 @@ from experiments.reporting.text import MathText, join_text, plain_text, with_lat
 from experiments.store import StoreError, read_experiments
 from experiments.store.parts import QUANTILES
 from experiments.store.reader import read_arrays
+from thp.problems.base import WEIGHTED_LABELS
 
 AS_REFERENCE = "one of the methods, so it cannot be the reference"
 ARRAYS = ("trace_objective", "trace_constraint", "checkpoints", "timeline", "user_rates", *QUANTILES)
@@ -32,15 +34,15 @@ ARRAYS = ("trace_objective", "trace_constraint", "checkpoints", "timeline", "use
 class ReportData:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._results = Results(folder)
-        self.rows, self.sweeps = self._results.rows(), self._results.sweeps
+        self.results = Results(folder)
+        self.rows, self.sweeps = self.results.rows(), self.results.sweeps
         if not self.rows:
             raise StoreError(f"{folder} holds no results yet. Run a sweep with this `out` first.")
-        self.selector = Selector(self._results, self.rows)
+        self.selector = Selector(self.results, self.rows)
         self._arrays: dict[str, dict[str, Any]] = {}
 
     def chapters(self, warn: Callable[[str], None]) -> list[Chapter]:
-        return chapters(self.rows, self._results.labels, read_experiments(self.folder), warn)
+        return chapters(self.rows, self.results.labels, read_experiments(self.folder), warn)
 
     @cached_property
     def before_closing(self) -> dict[str, np.void]:
@@ -81,18 +83,21 @@ class SelectedResults:
 
     @property
     def axis_label(self) -> MathText:
-        """The name of the x axis, with a symbol such as K in italics."""
-        name = names.axis_name(self.view.axis, self.view.rows[0].power_unit)
-        return (
-            MathText(re.sub(r" ([KMS])$", r" $\1$", name)) if name in names.AXES.values() else join_text(name)
+        """The name of the x axis, with a symbol such as K in italics. A numeric one names all its keys."""
+        axis, unit = self.view.axis, self.view.rows[0].power_unit
+        parts = [names.axis_name(keys, unit) for keys in (zip(axis) if self.view.numeric else [axis])]
+        own = (
+            re.sub(r" ([KMS])$", r" $\1$", name) if name in names.AXES.values() else join_text(name)
+            for name in parts
         )
+        return MathText(", with ".join(own))
 
     def entries(self, measure: str) -> list[TableEntry]:
         entries = compare(self.view, check_choice(measure, self.measures, "a numeric column"))
-        objectives = {(row.objective_label, row.maximise) for row in self.view.rows}
-        if measure == "objective" and len(objectives) > 1:
+        if measure == "objective" and len(set(map(names.objective_kind, self.view.rows))) > 1:
+            objectives = sorted({row.objective_label for row in self.view.rows})
             raise SpecError(
-                f"it mixes different objectives: {'; '.join(sorted(label for label, _ in objectives))}. "
+                f"it mixes different objectives: {'; '.join(objectives)}. "
                 "Choose one problem or power_unit in `where`, or show a column such as sum_rate."
             )
         self.compared.extend(entries)
@@ -101,7 +106,8 @@ class SelectedResults:
     def measure_label(self, measure: str) -> str:
         if measure == "power_db":
             self._require_one_power_unit()
-        return names.measure(measure, self.view.rows[0]).label
+        weighted_first = min(self.view.rows, key=lambda row: row.objective_label in WEIGHTED_LABELS)
+        return names.measure(measure, weighted_first).label
 
     def caption(self, subject: str) -> MathText:
         """Such as "Sum rate by users K, at rf.bits=3"."""
@@ -121,6 +127,8 @@ class SpecResolver:
     def __init__(self, source: ReportData, spec: Spec) -> None:
         self._source, self._spec = source, spec
         self.compared: list[TableEntry] = []
+        parts = [spec, *(panel for figure in spec.figures.values() for panel in figure.each_panel())]
+        self._given = [(label, one.style) for part in parts for label, one in part.methods.items() if one]
         self._methods = self._defined(spec, {})
         self._styles = self._styled(self._methods)
         if spec.reference and spec.methods:
@@ -156,27 +164,30 @@ class SpecResolver:
 
     def _defined(self, choice: SelectionSpec, known: dict[str, MethodSpec]) -> dict[str, MethodSpec]:
         """A label without a filter is one of the spec's methods, or else the name of a method."""
-        if known:
-            return {
-                label: one or known[check_choice(label, known, "one of the methods")]
-                for label, one in choice.methods.items()
-            }
-        return {
-            label: one or MethodSpec.model_validate(plain_text(label))
-            for label, one in choice.methods.items()
-        }
+
+        def named(label: str) -> MethodSpec:
+            if known:
+                return known[check_choice(label, known, "one of the methods")]
+            return MethodSpec.model_validate(plain_text(label))
+
+        return {label: one or named(label) for label, one in choice.methods.items()}
 
     def _styled(self, methods: dict[str, MethodSpec]) -> dict[str, dict[str, Any]]:
         owners = {}
         for label, method in methods.items():
-            try:
-                found = self._source.selector.find(method.filter)
-            except SelectionError as error:
-                raise SpecError(f"methods.{label}: {error}") from None
-            if not found:
-                raise SpecError(f"methods.{label}: no result has all of these values. Remove or change one.")
+            with errors_named(f"methods.{label}"):
+                if not (found := self._source.selector.find(method.filter)):
+                    raise SpecError("no result has all of these values. Remove or change one.")
             owners[label] = found[0][0].method, method
-        return assign_styles(owners)
+        return assign_styles(owners, self._given)
+
+
+@contextmanager
+def errors_named(key: str) -> Iterator[None]:
+    try:
+        yield
+    except (SpecError, SelectionError) as error:
+        raise SpecError(f"{key}: {error}") from None
 
 
 def check_choice(name: str, known: Iterable[str], what: str) -> str:

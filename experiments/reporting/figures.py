@@ -19,19 +19,10 @@ from experiments.reporting.spec import SpecError
 from experiments.reporting.styles import CHARACTERS_AN_INCH, POINTS, WIDTHS, Fonts
 from experiments.reporting.text import join_text
 
-ALONG_AN_AXIS = {
-    "curve": axis_figures.curve,
-    "difference": axis_figures.difference,
-    "bars": axis_figures.bars,
+ALONG_AN_AXIS = [kind for kind, (x, _) in spec.QUANTITIES.items() if x == "key"]
+KINDS = {
+    kind: getattr(axis_figures if kind in ALONG_AN_AXIS else point_figures, kind) for kind in spec.QUANTITIES
 }
-AT_A_POINT = {
-    "cdf": point_figures.cdf,
-    "trace": point_figures.trace,
-    "checkpoints": point_figures.checkpoints,
-    "timeline": point_figures.timeline,
-    "beams": point_figures.beams,
-}
-KINDS = ALONG_AN_AXIS | AT_A_POINT
 HEIGHT, STACKED_HEIGHT = 2.2, 1.6  # inches, of a row of panels
 TEX_POINT = 1 / 72.27  # inches
 
@@ -56,17 +47,16 @@ def draw(
     canvases, captions = [], []
     for number, (panel, selected) in enumerate(zip(panels, selections, strict=True), 1):
         canvas = Canvas(drawing.add_subplot(down, across, number), panel, selected, fonts)
-        if panel.x and panel.kind in AT_A_POINT:
+        if panel.x and panel.kind not in ALONG_AN_AXIS:
             raise SpecError(
                 f"a {panel.kind} figure shows one point, so it takes no x. Choose the point in `where`."
             )
         words = KINDS[panel.kind](canvas)
         canvas.height = figure.height or canvas.height or (STACKED_HEIGHT if down > 1 else HEIGHT)
-        _apply_axis_options(canvas, words)
+        captions.append(_apply_axis_options(canvas, words))
         if panel.inset:
             _draw_inset(canvas, panel.inset)
         canvases.append(canvas)
-        captions.append(words.caption)
     drawing.set_figheight(down * max(canvas.height or 0 for canvas in canvases))
     _legend(drawing, figure, canvases, fonts)
     fonts.apply(drawing)
@@ -83,34 +73,45 @@ def render(name: str, drawing: Figure, caption: str, width: str) -> RenderedFigu
     return RenderedFigure(name, caption, png.getvalue(), pdf.getvalue(), width == "page")
 
 
-def _apply_axis_options(canvas: Canvas, words: PanelText) -> None:
-    """Apply the spec's labels, scales and ranges, in place of the panel's defaults."""
-    axes, panel, text = canvas.axes, canvas.panel, canvas.fonts.text
+def _as_on_the_page(canvas: Canvas) -> spec.PanelSpec:
+    """The panel's keys, with x for the horizontal axis. Dots and a cdf have the quantity `y` along that."""
+    panel, turned = canvas.panel, canvas.sideways
+    update: dict[str, Any] = {"y_log": canvas.log_by_default if panel.y_log is None else panel.y_log}
+    if turned:
+        update = {"x_log": update["y_log"] if panel.x_log is None else panel.x_log, "y_log": False}
+    elif panel.kind == "cdf":
+        turned = any(not -1 < end < 2 for end in panel.y_range or () if end)  # no range for a probability
+        if panel.y_label and not (turned or panel.x_label):
+            canvas.selected.warn("in a cdf, y_label names the probability. Name the values with x_label.")
+    if turned:
+        update |= {"x_range": panel.y_range or panel.x_range, "y_range": None}
+        if panel.x or panel.x_label is None:  # without `x`, an x_label can mean only the horizontal axis
+            update |= {"x_label": panel.y_label, "y_label": panel.x_label}
+    return panel.model_copy(update=update)
+
+
+def _apply_axis_options(canvas: Canvas, words: PanelText) -> str:
+    """Apply the spec's labels, scales and ranges, in place of the panel's defaults. Gives the caption."""
+    axes, panel, text = canvas.axes, _as_on_the_page(canvas), canvas.fonts.text
+    caption = words.caption
     y_label = text(words.y_label if panel.y_label is None else panel.y_label)
     if "$" not in y_label:
         room = round(CHARACTERS_AN_INCH * (canvas.height or HEIGHT))
         y_label = "\n".join(textwrap.fill(line, room) for line in y_label.split("\n"))
     axes.set(xlabel=text(words.x_label if panel.x_label is None else panel.x_label), ylabel=y_label)
     axes.set_title(text(panel.title or ""))
-    y_log = canvas.log_by_default if panel.y_log is None else panel.y_log
-    logs = (y_log if panel.x_log is None else panel.x_log, False) if canvas.sideways else (panel.x_log, y_log)
-    for name, log, limits, values in zip(
-        "xy", logs, (panel.x_range, panel.y_range), canvas.points.T, strict=True
-    ):
+    for name, values in zip("xy", canvas.points.T, strict=True):
+        log, limits = getattr(panel, f"{name}_log"), getattr(panel, f"{name}_range")
         if name == "y" and panel.kind == "cdf":
             values = values[values > 0]  # each curve starts from 0, which needs no place
         if name == "x" and panel.kind in (*ALONG_AN_AXIS, "checkpoints") and not canvas.sideways:
             log = False  # these kinds choose their own scale and ticks
-        if log:
-            scales.make_logarithmic(axes, name, [*values, *(limits or ())])
-        axis = getattr(axes, f"{name}axis")
-        if log and axis.get_scale() == "symlog":  # an interval may reach below 0
-            axes.set(**{f"{name}lim": (-0.2 * axis.get_transform().linthresh, None)})
-        if limits:
+        if log and (floor := scales.fit_logarithmic(axes, name, values, limits)):
+            caption = join_text(caption, f" Values below {floor:g} are too small for the axis.")
+        elif limits and not log:
             axes.set(**{f"{name}lim": limits})
-        if log and axis.get_scale() != "linear":
-            scales.label_logarithmic(axes, name)
     _fade_bands(axes)
+    return caption
 
 
 def _fade_bands(axes: Axes) -> None:

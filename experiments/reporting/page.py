@@ -33,7 +33,7 @@ class PageSection:
 
 
 def render_page(rows: Sequence[Row], **content: Any) -> str:
-    """The page about these rows. `content` is the template's sections, sweeps, warnings and command."""
+    """The page about these rows. `content` is the rest of what the template takes."""
     loader = jinja2.PackageLoader("experiments.reporting", "")
     jinja = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     jinja.globals |= {"split_math": split_math, "plain_text": plain_text, "base64": b64encode}
@@ -42,7 +42,7 @@ def render_page(rows: Sequence[Row], **content: Any) -> str:
         content,
         statuses=Counter(row.status for row in rows),
         rows_by_sweep=Counter(row.sweep for row in rows),
-        exclusions=caveats.reasons_by_method(rows),
+        caveats=caveats,
         most_rows=MOST_ROWS if len(rows) <= MOST_ROWS_IN_ALL else 0,
         tools=[f"{name} {version(name)}" for name in ("ssca-thp", "matplotlib", "scipy")],
     )

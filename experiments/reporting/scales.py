@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -12,7 +11,8 @@ from matplotlib.ticker import FixedLocator, LogFormatterMathtext, MaxNLocator, N
 from experiments.reporting.spec import Corner, InsetSpec, SpecError
 from thp.core.arrays import Real
 
-MOST_DECADES = 8  # that get a label each
+MOST_DECADES = 8  # that get a label each, and that an axis shows below its largest value
+REACH = 20  # the factor by which an interval may widen a logarithmic axis, at each end
 GRID = 40  # cells along each side of a panel, in which its curves are counted
 MARGIN = 0.04  # between an inset and the frame of its panel, as a share of the panel
 LABELS = 0.09  # more of that on the left and below, where an inset has its tick labels
@@ -37,8 +37,29 @@ def make_logarithmic(axes: Axes, name: str, shown: Iterable[float | None]) -> No
     mark_break(axes, name, least / 2)
 
 
-def label_logarithmic(axes: Axes, name: str) -> None:
-    """Choose the ticks of a logarithmic axis, once its range is known."""
+def fit_logarithmic(axes: Axes, name: str, values: Real, limits: list[float | None] | None) -> float | None:
+    """Give an axis a logarithmic scale, and a range that suits the values. Gives the floor, if it cuts some.
+
+    The `limits` that a spec asks for come first.
+    """
+    low, high = limits or (None, None)
+    positive = values[values > 0]
+    least, most = (positive.min(), positive.max()) if len(positive) else (1, 1)
+    floor = 10.0 ** math.ceil(math.log10(most) - MOST_DECADES) if low is None else 0
+    make_logarithmic(axes, name, [*np.where(values > 0, np.maximum(values, floor), values), low, high])
+    axis, set_limits = getattr(axes, f"{name}axis"), getattr(axes, f"set_{name}lim")
+    if axis.get_scale() == "symlog":
+        set_limits(-0.2 * axis.get_transform().linthresh, None)
+    elif len(positive):
+        set_limits(np.clip(axis.get_view_interval(), max(least / REACH, floor), most * REACH))
+    set_limits(low, high)
+    if axis.get_scale() != "linear":
+        _choose_ticks(axes, name)
+    return floor if least < floor else None
+
+
+def _choose_ticks(axes: Axes, name: str) -> None:
+    """Of a logarithmic axis, once its range is known."""
     axis = getattr(axes, f"{name}axis")
     low, high = sorted(axis.get_view_interval())
     if with_zero := axis.get_scale() == "symlog":
@@ -53,13 +74,9 @@ def label_logarithmic(axes: Axes, name: str) -> None:
     axis.set_major_formatter("{x:g}" if plain else LogFormatterMathtext())
     labelled = "" if high > 100 * low else "25" if high > 5 * low else "23456789"  # by first digit
     if plain:
-        axis.set_minor_formatter(partial(_minor_tick, labelled))
+        axis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in labelled else "")
     elif with_zero:
         axis.set_minor_formatter(NullFormatter())
-
-
-def _minor_tick(labelled: str, value: float, _: int) -> str:
-    return f"{value:g}" if f"{value:e}"[0] in labelled else ""
 
 
 def mark_break(axes: Axes, name: str, position: float) -> None:

@@ -30,6 +30,13 @@ Corner = Literal[
     "upper center",
     "lower center",
 ]
+QUANTITIES = {  # what each kind of figure has along x and along y. The function of its name draws it.
+    **dict.fromkeys(("curve", "bars"), ("key", "mean")),
+    **dict.fromkeys(("trace", "checkpoints", "timeline"), ("step", "mean")),
+    "difference": ("key", "difference"),
+    "cdf": ("value", "probability"),
+    "beams": ("angle", "gain"),
+}
 MOST_MISTAKES = 5
 LABEL_KEYS = re.compile("(x|y|null|columns)_label|title|caption|text|section|reference|hide|methods")
 HEADING = """\
@@ -209,10 +216,17 @@ class FigureSpec(PanelSpec):
     section: str | None = None  # of the page
 
     def each_panel(self) -> list[PanelSpec]:
+        """A label, range or scale of the figure skips each panel whose axis shows something else."""
         shared = {key: getattr(self, key) for key in PanelSpec.model_fields}
+        parts = self.panels or [PanelSpec()]
+        given = [{key: getattr(one, key) for key in one.model_fields_set} for one in parts]
+        kinds = [own.get("kind", self.kind) for own in given]
+        usual = QUANTITIES[self.kind if self.kind in kinds else kinds[0]]
         panels = []
-        for one in self.panels or [PanelSpec()]:
-            own = {key: getattr(one, key) for key in one.model_fields_set}
+        for one, own, kind in zip(parts, given, kinds, strict=True):
+            for axis, meant, shown in zip("xy", usual, QUANTITIES[kind], strict=True):
+                if shown != meant or (shared[axis] and own.get(axis, shared[axis]) != shared[axis]):
+                    own = {f"{axis}_{key}": None for key in ("label", "range", "log")} | own
             panels.append(one.model_copy(update=shared | own | {"where": self.where | one.where}))
         return panels
 

@@ -9,12 +9,13 @@ from functools import cache
 from typing import Any
 
 from matplotlib import font_manager
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
-from experiments.reporting.spec import MethodSpec, SpecError
+from experiments.reporting.spec import MethodSpec, SpecError, StyleSpec
 from experiments.reporting.text import split_math
 
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as IEEE asks of images
@@ -76,6 +77,7 @@ VARIANTS: dict[str, Sequence[Any]] = {  # neighbours differ in lightness and in 
     "marker": ("s", "^", "D", "v", "X", "P", "<", ">", "p", "*", "o", "d"),
 }
 PROPERTIES = {"color": "color", "marker": "marker", "line": "linestyle", "fill": "fillstyle"}
+Given = Sequence[tuple[str, StyleSpec]]  # each style in a spec, with its label
 USUAL: list[str] = PARAMETERS["font.family"]
 
 
@@ -88,28 +90,41 @@ def default_style(name: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "linestyle": dashes, "fillstyle": fill}
 
 
-def assign_styles(methods: Mapping[str, tuple[str, MethodSpec]]) -> dict[str, dict[str, Any]]:
+def assign_styles(methods: Mapping[str, tuple[str, MethodSpec]], given: Given) -> dict[str, dict[str, Any]]:
     """The style of each label, from its method's name and its entry in the spec.
 
     The first setting of a method has the method's own style. Each further one, and a plug-in that would look
     like another method, gets the least used colour, marker and dashes, and every second one open markers.
+    No label gets a colour or marker that the spec has `given` to another, unless it asks for it.
     """
     chosen = {
         label: {PROPERTIES[key]: value for key, value in method.style if value is not None}
         for label, (_, method) in methods.items()
     }
     styles: dict[str, dict[str, Any]] = {}
+    defaults = {label: default_style(name) for label, (name, _) in methods.items()}
+
+    def unclaimed(label: str, style: dict[str, Any], taken: list[dict[str, Any]]) -> dict[str, Any]:
+        """The style, with the least used colour and marker where it has none or another label's."""
+        others = [own for other, own in given if other != label]
+        claimed = {own.marker for own in others} | {to_hex(own.color) for own in others if own.color}
+        for key, options in VARIANTS.items():
+            if key not in style or style[key] in claimed:
+                free = [one for one in options if one not in claimed]
+                style[key] = _least_used(key, free or options, taken)
+        return style | chosen[label]
+
     for label, (name, _) in methods.items():
-        style = default_style(name) | chosen[label]
+        style = unclaimed(label, defaults[label], list(defaults.values()))
         repeated = any(methods[other][0] == name for other in styles)
         if not repeated and not any(_look_alike(style, other) for other in styles.values()):
             styles[label] = style
     for label in [label for label in methods if label not in styles]:
         taken = [*styles.values(), *chosen.values()]
         family = [style for other, style in styles.items() if methods[other][0] == methods[label][0]]
-        style = {key: _least_used(key, options, taken) for key, options in VARIANTS.items()}
-        style["linestyle"] = _least_used("linestyle", ("-", *DASHES), family or taken)
-        styles[label] = style | {"fillstyle": "none" if len(family) % 2 else "full"} | chosen[label]
+        dashes = _least_used("linestyle", ("-", *DASHES), family or taken)
+        fill = "none" if len(family) % 2 else "full"
+        styles[label] = unclaimed(label, {"linestyle": dashes, "fillstyle": fill}, taken)
     return {
         label: styles[label] | {"markersize": SIZES.get(styles[label]["marker"], 4.2)} for label in methods
     }

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 from experiments.analysis.rounding import rounded
 from experiments.analysis.rows import Row
-from experiments.statistics import Interval
+from experiments.statistics import Interval, interval
+
+COLUMNS = ("mean", "low", "high", "drops", "mean_rounded", "half_width_rounded")  # of an interval
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,8 @@ class ReportTable:
 
 def interval_data(prefix: str, found: Interval | None) -> dict[str, Any]:
     """The CSV's columns for an interval, in full and rounded."""
-    found = found or Interval(math.nan, math.nan, math.nan, 0)
-    mean, width = rounded(found)
-    columns = {
-        "mean": found.mean,
-        "low": found.low,
-        "high": found.high,
-        "drops": found.count,
-        "mean_rounded": mean,
-        "half_width_rounded": width,
-    }
-    return {prefix + name: value for name, value in columns.items()}
+    found = found or interval([])
+    return {prefix + name: value for name, value in zip(COLUMNS, (*found, *rounded(found)), strict=True)}
 
 
 def to_csv(table: ReportTable) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from experiments.analysis import caveats, names
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.curves import LARGEST, closing_step, exponents
-from experiments.analysis.rounding import common_places, plus_minus, rounded
+from experiments.analysis.rounding import common_places, ends, plus_minus, rounded
 from experiments.analysis.rows import Row, grouped
 from experiments.reporting import spec
 from experiments.reporting.data import SelectedResults
@@ -48,10 +48,8 @@ class TableContent:
 def build(name: str, asked: spec.TableSpec, selected: SelectedResults) -> ReportTable:
     """The table for LaTeX. Its `detail` has a line for each method and place, for the page and the CSV."""
     content = {"closing": _closing, "exponents": _exponents}.get(asked.kind, _comparison)(asked, selected)
-    caption = asked.caption or selected.caption(content.subject)
-    along = bool(selected.view.axis) and asked.kind != "exponents"
-    detail = _long(name, caption, content, asked, selected, along)
-    table = _wide(detail, content, asked, selected) if along or len(asked.value) > 1 else detail
+    detail = _long(name, content, asked, selected)
+    table = _wide(detail, content, asked, selected) if _along(asked) or len(asked.value) > 1 else detail
     if any(cell.bold for line in table.lines for cell in line.cells):
         (_, summary), *notes = table.notes
         table = replace(table, notes=[("", summary + BOLD), *notes])
@@ -161,18 +159,16 @@ def _about(asked: spec.TableSpec) -> str:
     return "Values are means" + " with 95% confidence intervals" * asked.intervals + "."
 
 
-def _long(
-    name: str,
-    caption: str,
-    content: TableContent,
-    asked: spec.TableSpec,
-    selected: SelectedResults,
-    along: bool,
-) -> ReportTable:
+def _along(asked: spec.TableSpec) -> bool:
+    """Whether the table has a column for each place on an axis."""
+    return bool(asked.columns) and asked.kind != "exponents"
+
+
+def _long(name: str, content: TableContent, asked: spec.TableSpec, selected: SelectedResults) -> ReportTable:
     """A line for each item, under the place or the measure that it belongs to."""
     lines: list[Line] = []
     numbers: list[MacroValue] = []
-    columns = _columns(content, asked, selected)
+    columns, along = _columns(content, asked, selected), _along(asked)
     for heading, items in columns.items():
         decimals = {figure: _decimals(asked, items, figure) for figure in content.headings}
         for item in items:
@@ -193,6 +189,7 @@ def _long(
     leading = [first_heading] if along or len(columns) > 1 else []
     header = [*leading, "Method", *content.headings.values(), "Drops"]
     align = "l" * (len(leading) + 1) + "r" * (len(content.headings) + 1)
+    caption = asked.caption or selected.caption(content.subject)
     return ReportTable(name, caption, header, align, lines, content.notes, numbers=numbers)
 
 
@@ -256,10 +253,8 @@ def _columns(
         if len(asked.value) > 1:
             texts = selected.measure_label(measure), measure
         else:
-            texts = (
-                (names.is_null(place) and asked.null_label) or names.place_text(place),
-                names.overrides(place),
-            )
+            own = asked.null_label if names.is_null(place) else None
+            texts = own or names.place_text(place), names.overrides(place)
         groups.setdefault(texts, []).append(item)
     counts = Counter(text for text, _ in groups)
     return {text if counts[text] == 1 else keys: items for (text, keys), items in groups.items()}
@@ -296,6 +291,10 @@ def _numbers(item: TableItem, places: dict[str, int]) -> Iterable[tuple[str, str
             yield figure, mean
             if width:
                 yield "width" if figure == "mean" else f"{figure} width", width
+            if width and figure == "mean":
+                yield from zip(
+                    ("low", "high"), ends(found, None if found.skewed else places[figure]), strict=True
+                )
             if figure == "difference":
                 yield "difference drops", str(found.count)
                 yield "lead", rounded(found._replace(mean=-found.mean), places[figure])[0]

@@ -12,6 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from experiments.analysis.report_folder import mark_if_outdated
 from experiments.errors import ConfigError, PoolError
 from experiments.planning.grids import read_request
 from experiments.planning.library import Library
@@ -144,6 +145,7 @@ def _sweep(
             planned = 0 if settings.precision else sum(len(point.seeds) for point in plan.points)
             tracker = stack.enter_context(Tracker(settings.out, settings.uri, planned))
             terminal.say(f"Watch:   {tracker.ui_command}")
+        stack.callback(mark_if_outdated, settings.folder)  # before MLflow copies the report
         plan = Driver(plan, settings, writer, sweep, opened, tracker, terminal, signals).run()
         summary = Overview(plan, settings.folder)
         terminal.summary(summary, settings.out)

@@ -136,7 +136,7 @@ def records(path: Path, rows: Sequence[int] | None = None) -> list[Record]:
 def fields_of(path: Path, rows: Sequence[int] | None, names: Sequence[str]) -> list[dict[str, Any]]:
     """These fields of each record of a part, or of those in the given rows."""
     table = _read(pq.ParquetFile(pa.BufferReader(read_verified(path))), names)
-    table = table if rows is None else table.take(rows)
+    table = table if rows in (None, list(range(len(table)))) else table.take(rows)
     values = [_values(column.combine_chunks()) for column in table.columns]
     return [dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)]
 

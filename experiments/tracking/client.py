@@ -11,10 +11,12 @@ from mlflow import MlflowClient, entities
 from mlflow.entities import LifecycleStage, Metric, Param, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
+from experiments.analysis.report_folder import own_files
 from experiments.tracking.backend import CONTENT, FOLDER, IDENTITY, MlflowExperiment, Run, StoredRun
 from experiments.tracking.database import artifacts_beside
 from experiments.tracking.destination import Destination
-from experiments.tracking.runs import NAME, OwnedKeys, parse_stored_run, tags_for
+from experiments.tracking.ownership import OwnedKeys
+from experiments.tracking.runs import NAME, parse_stored_run, tags_for
 from experiments.tracking.timeouts import ProgressTimer, call_with_retries
 
 PAGE = 100  # runs in one search
@@ -103,14 +105,15 @@ class ClientBackend:
     def _write(self, run: Run, stored: StoredRun | None) -> str:
         old = self._call("get_run", stored.run_id) if stored else None
         if old and _extends(run, old):
-            run_id, tags = old.info.run_id, tags_for(run, stored)
+            own = OwnedKeys(old.data.tags)
+            run_id, tags = old.info.run_id, tags_for(run, stored, own)
             self._call("update_run", run_id, "RUNNING")
-            for key in filter(OwnedKeys(old.data.tags).tag, old.data.tags.keys() - tags):
+            for key in filter(own.tag, old.data.tags.keys() - tags):
                 self._call("delete_tag", run_id, key)
         else:
             run_id, tags = self._start(run, old), {}
             if old:
-                self._hand_over_and_delete(old, run_id, run.upload)
+                self._hand_over_and_delete(old, run_id, run)
         # Logging the same entry again changes nothing.
         metrics = [Metric(point.key, point.value, point.timestamp, point.step) for point in run.points]
         params = [Param(*param) for param in run.params.items()]
@@ -130,13 +133,13 @@ class ClientBackend:
                 if not old or made.info.run_id != old.info.run_id:
                     return made.info.run_id
             tried = True
-            return self._client.create_run(self.experiment, run.started, tags_for(run, None)).info.run_id
+            return self._client.create_run(self.experiment, run.started, tags_for(run)).info.run_id
 
         return call_with_retries(request, self._timer)
 
-    def _hand_over_and_delete(self, old: entities.Run, successor: str, replaced: Path | None = None) -> None:
-        """Delete a run, once `successor` has all that a user added to it. `replaced` has newer artifacts."""
-        run_id, data, own = old.info.run_id, old.data, OwnedKeys(old.data.tags)
+    def _hand_over_and_delete(self, old: entities.Run, successor: str, new: Run | None = None) -> None:
+        """Delete a run, once `successor` has all that a user added to it. That is to hold the `new` run."""
+        run_id, data, own = old.info.run_id, old.data, OwnedKeys(old.data.tags, new)
         tags = {key: value for key, value in data.tags.items() if not own.tag(key)}
         if parse_stored_run(run_id, data.tags.get(CONTENT), old.info.run_name, True).name:
             tags.pop(NAME, None)
@@ -146,8 +149,9 @@ class ClientBackend:
         self._call("log_batch", successor, metrics, params, _run_tags(tags))
         with tempfile.TemporaryDirectory(prefix="thp-artifacts-") as folder:
             for artifact in self._call("list_artifacts", run_id):
-                if not (replaced and (replaced / artifact.path).exists()):
-                    self._call("download_artifacts", run_id, artifact.path, folder)
+                self._call("download_artifacts", run_id, artifact.path, folder)
+            for path in own_files(Path(folder)) if new and new.upload else ():
+                path.unlink()
             self._upload(successor, Path(folder))
         self._call("set_terminated", run_id, "KILLED")
         self._call("delete_run", run_id)
@@ -161,7 +165,7 @@ class ClientBackend:
 
 def _extends(run: Run, old: entities.Run) -> bool:
     """Whether the run only adds to the old one. MLflow lets no parameter or metric be taken back."""
-    data, own = old.data, OwnedKeys(old.data.tags)
+    data, own = old.data, OwnedKeys(old.data.tags, run)
     if data.tags.get(CONTENT, "").partition(" ")[0] == run.content:
         return True
     values = {key: point.value for key, point in run.latest.items()}

@@ -14,9 +14,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from experiments.analysis.report_folder import own_files
 from experiments.tracking.backend import CONTENT, FOLDER, IDENTITY, MlflowExperiment, Run, StoredRun
 from experiments.tracking.destination import sqlite_uri
-from experiments.tracking.runs import NAME, OwnedKeys, parse_stored_run, tags_for
+from experiments.tracking.ownership import OwnedKeys
+from experiments.tracking.runs import NAME, parse_stored_run, tags_for
 
 LOCK_SECONDS = 8.0
 TESTED_REVISIONS = ("f4a9b2c7d1e6",)  # of the schema, which is private to MLflow: that of 3.18
@@ -84,9 +86,8 @@ class SqliteBackend:
                 *(f"{self._root}/{run_id}/artifacts", self.experiment),
             ),
         )
-        if stored:
-            _clear(database, run_id)
-        _set_tags(database, run_id, tags_for(run, stored))
+        own = _clear(database, run_id, run) if stored else None
+        _set_tags(database, run_id, tags_for(run, stored, own))
         database.executemany(
             "INSERT OR REPLACE INTO params (key, value, run_uuid) VALUES (?, ?, ?)",
             [(*param, run_id) for param in run.params.items()],
@@ -153,9 +154,9 @@ class SqliteBackend:
                 )
 
 
-def _clear(database: sqlite3.Connection, run_id: str) -> None:
-    """Remove what the mirror put on a run."""
-    own = OwnedKeys(dict(database.execute("SELECT key, value FROM tags WHERE run_uuid = ?", (run_id,))))
+def _clear(database: sqlite3.Connection, run_id: str, new: Run) -> OwnedKeys:
+    """Remove what the mirror put on a run, and tell what that was."""
+    own = OwnedKeys(dict(database.execute("SELECT key, value FROM tags WHERE run_uuid = ?", (run_id,))), new)
     tables = {"metrics": own.metric, "latest_metrics": own.metric, "params": own.param, "tags": own.tag}
     for table, is_own in tables.items():
         keys = database.execute(f"SELECT DISTINCT key FROM {table} WHERE run_uuid = ?", (run_id,)).fetchall()
@@ -163,6 +164,7 @@ def _clear(database: sqlite3.Connection, run_id: str) -> None:
             f"DELETE FROM {table} WHERE run_uuid = ? AND key = ?",
             [(run_id, key) for (key,) in keys if is_own(key)],
         )
+    return own
 
 
 def _set_tags(database: sqlite3.Connection, run_id: str, tags: dict[str, str]) -> None:
@@ -177,15 +179,11 @@ def _tag_experiment(database: sqlite3.Connection, experiment: str, tags: Mapping
     database.executemany(query, [(*tag, experiment) for tag in tags.items()])
 
 
-def _copy(source: Path, artifacts: Path) -> None:
-    """Replace the artifacts that have the names of the source's entries, and leave any others."""
-    artifacts.mkdir(parents=True, exist_ok=True)
-    for entry in source.iterdir():
-        if entry.is_dir():
-            shutil.rmtree(artifacts / entry.name, ignore_errors=True)
-            shutil.copytree(entry, artifacts / entry.name, ignore_dangling_symlinks=True)
-        elif entry.is_file():
-            shutil.copyfile(entry, artifacts / entry.name)
+def _copy(report: Path, artifacts: Path) -> None:
+    """Replace the last report among the artifacts, and leave any others."""
+    for path in own_files(artifacts):
+        path.unlink()
+    shutil.copytree(report, artifacts, dirs_exist_ok=True, ignore_dangling_symlinks=True)
 
 
 def connect(path: Path) -> sqlite3.Connection:

@@ -1,20 +1,20 @@
 """Make an MLflow experiment match a results folder. Any step can be cut short and done again."""
 
-import shutil
 import socket
 import sqlite3
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import pyarrow.parquet as pq
 
-from experiments.analysis.results import REPORT_STAMP, Results, fingerprint
+from experiments.analysis.report_folder import OUT_OF_DATE, REPORT, mark_if_outdated
+from experiments.analysis.results import Results
 from experiments.fingerprint import digest, file_hash
 from experiments.record import Record
 from experiments.store import read_part, read_records, read_sweeps
@@ -28,11 +28,10 @@ from experiments.tracking.timeouts import MirrorStopped, ProgressTimer
 
 T = TypeVar("T")
 
-REPORT = "report"  # the folder, and the run that carries it
 SIMULATIONS_AT_ONCE = 2000  # each such group is one pass over the store
 LONGEST_CAUSE = 2000
+INDEX = ("point", "seed", "key", "finished", "setting", "status")  # the columns that tell which runs are due
 UP_TO_DATE = "Up to date. Open this run, then its Artifacts tab, for index.html, the figures and the tables."
-OUT_OF_DATE = "Out of date: the results have changed since this report was made. Run `thp report` again."
 ABOUT_THE_REPORT = "Figures and tables: [the report]({}), once `thp report` has made it."
 
 
@@ -79,12 +78,8 @@ class Mirror:
         results = Results(self._folder, published=True)
         summaries = runs.SummaryRuns(results)
         self._write(summaries.runs())
-        self.attach_report(results)
-        swept = results.labels.swept
-        titles = {
-            point: names.title(config, swept, results.power_units.get(point, "dB"))
-            for point, config in results.point_configs.items()
-        }
+        self.attach_report(mark_if_outdated(self._folder))
+        titles = summaries.titles
         table, outdated = Layout(self._folder).table, results.outdated()
         count, samples = 0, dict[frozenset, SimulationIndex]()
         for simulation in _simulations(table, outdated, list(results.metrics)):
@@ -96,18 +91,17 @@ class Mirror:
         for group in _batched(_simulations(table, outdated, list(results.metrics)), SIMULATIONS_AT_ONCE):
             self._update(group, titles, runs.trace_points(count))
 
-    def attach_report(self, results: Results) -> None:
-        """Copy the report. If the results have changed since it was made, its run and its page say so."""
+    def attach_report(self, outdated: bool) -> None:
+        """Copy the folder's report into a run, whose status says whether it is out of date."""
         report = self._folder / REPORT
         if not (files := [path for path in report.rglob("*") if path.is_file()]):
             return
-        current = _is_current(report, results)
-        content = digest(current, {path.relative_to(report).as_posix(): file_hash(path) for path in files})
+        hashes = {path.relative_to(report).as_posix(): file_hash(path) for path in files}
         written = int(1000 * max(path.stat().st_mtime for path in files))
-        tags = {"kind": REPORT, views.STATUS: UP_TO_DATE if current else OUT_OF_DATE}
-        with tempfile.TemporaryDirectory(prefix="thp-report-") as copy:
-            upload = report if current else _copy_with_warning(report, Path(copy))
-            self._write([Run(REPORT, content, REPORT, written, written, tags=tags, upload=upload)])
+        tags = {"kind": REPORT, views.STATUS: OUT_OF_DATE if outdated else UP_TO_DATE}
+        self._write(
+            [Run(REPORT, digest(not outdated, hashes), REPORT, written, written, tags=tags, upload=report)]
+        )
 
     def _update(self, group: list[SimulationIndex], titles: dict[str, names.RunTitle], points: int) -> None:
         stale, renamed = [], []
@@ -133,12 +127,9 @@ class Mirror:
 
     def _write(self, new_runs: Iterable[Run]) -> None:
         """Write those that MLflow lacks, or has in another form."""
-        described = (
-            run if run.upload else replace(run, tags=run.tags | self._description) for run in new_runs
-        )
-        changes = ((run, self._stored.get(run.identity)) for run in described)
+        changes = ((run, self._stored.get(run.identity)) for run in new_runs)
         due = (
-            (run, stored)
+            (run if run.upload else replace(run, tags=run.tags | self._description), stored)
             for run, stored in changes
             if stored is None or stored.content != run.content or stored.name not in (None, run.name)
         )
@@ -161,23 +152,15 @@ def _simulations(table: Path, outdated: set[str], metrics: list[str]) -> Iterato
     """Each simulation's results. Outdated ones are left out, unless the simulation has no others."""
     with pq.ParquetFile(table) as file:
         cells = [name for name in (*metrics, MESSAGES) if name in file.schema_arrow.names]
-        index = file.read(
-            ["point", "seed", "key", "finished", "setting", "status", *cells], use_threads=False
-        )
+        index = file.read([*INDEX, *cells], use_threads=False)
     batches = index.sort_by([("point", "ascending"), ("seed", "ascending")]).to_batches(1024)
-    rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
-    for (point, seed), group in groupby(rows, lambda row: row[:2]):
+    rows = (row for batch in batches for row in batch.to_pylist())
+    for (point, seed), group in groupby(rows, itemgetter("point", "seed")):
         every = list(group)
-        own = [row for row in every if row[2] not in outdated] or every
-        results = [
-            (
-                row[2],
-                row[3],
-                {name: cell for name, cell in zip(cells, row[6:], strict=True) if cell is not None},
-            )
-            for row in own
-        ]
-        yield SimulationIndex(point, seed, results, frozenset(row[4:6] for row in own))
+        own = [row for row in every if row["key"] not in outdated] or every
+        values = [{name: row[name] for name in cells if row[name] is not None} for row in own]
+        results = [(row["key"], row["finished"], one) for row, one in zip(own, values, strict=True)]
+        yield SimulationIndex(point, seed, results, frozenset(map(itemgetter("setting", "status"), own)))
 
 
 def _group_by_simulation(records: Iterable[Record], sizes: dict[str, int]) -> Iterator[list[Record]]:
@@ -188,22 +171,6 @@ def _group_by_simulation(records: Iterable[Record], sizes: dict[str, int]) -> It
         gathered[identity].append(record)
         if len(gathered[identity]) == sizes[identity]:
             yield gathered.pop(identity)
-
-
-def _is_current(report: Path, results: Results) -> bool:
-    rows = (row for point in results.points() for row in point)
-    if (stamp := report / REPORT_STAMP).exists():
-        return stamp.read_bytes() == fingerprint(rows).encode()
-    page = report / "index.html"  # of an older release, which wrote no stamp
-    return not page.exists() or page.stat().st_mtime >= max((row.finished for row in rows), default=0)
-
-
-def _copy_with_warning(report: Path, copy: Path) -> Path:
-    shutil.copytree(report, copy, dirs_exist_ok=True, ignore_dangling_symlinks=True)
-    if (page := copy / "index.html").exists():
-        warning = f'</h1><p class="warning"><b>{OUT_OF_DATE}</b></p>'
-        page.write_bytes(page.read_bytes().replace(b"</h1>", warning.encode(), 1))
-    return copy
 
 
 def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -238,11 +205,11 @@ def describe_error(error: BaseException, destination: Destination) -> str:
 
 
 def attach_report(folder: Path) -> str | None:
-    """Copy the report into the folder's own MLflow, if it has one. Gives the cause if that fails."""
+    """Copy a new report into the folder's own MLflow, if it has one. Gives the cause if that fails."""
     destination = Destination.own(folder)
     try:
         if (path := folder / DATABASE).exists() and database.is_tested(path) and not destination.workspace:
-            open_mirror(destination, ProgressTimer()).attach_report(Results(folder))
+            open_mirror(destination, ProgressTimer()).attach_report(outdated=False)
     except (OSError, sqlite3.Error) as error:
         return describe_error(error, destination)
     return None

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from experiments.analysis.labels import MethodSeries
-from experiments.analysis.names import POWER_KEYS
+from experiments.analysis.names import NULLS, POWER_KEYS, null_of
 from experiments.analysis.rows import Config, Settings, pick
 from experiments.record import Record
 
@@ -92,22 +92,25 @@ def title(config: Config, swept: Sequence[str] = (), power_unit: str = "dB") -> 
     """A point by its problem, structure and users, and by any other key that the folder varies."""
     keys = ["system.users", *(name for name in swept if name not in ALWAYS_NAMED)]
     subject = f"{text(config.get('problem.name'))} {text(config.get('rf.name'))}"
-    settings = tuple(
-        (
-            name,
-            f"{text(value)}dBm"
-            if name in POWER_KEYS and power_unit == "dBm" and value is not None
-            else value,
-        )
-        for name, value in pick(config, keys)
-    )
-    return RunTitle(_words(settings), subject[:LONGEST_PART])
+    settings = dict(pick(config, keys))
+    for name in POWER_KEYS if power_unit == "dBm" else ():
+        if settings.get(name) is not None:
+            settings[name] = f"{text(settings[name])}dBm"
+    if "codebook" in subject:
+        settings.pop("rf.bits", None)  # which is null there, but does not mean continuous phases
+    return RunTitle(_words(tuple(settings.items())), subject[:LONGEST_PART])
+
+
+def category(name: str, value: Any) -> str:
+    """A value as a place on an axis. A space of no width keeps MLflow from taking it for a number."""
+    return _shown(name, value) + "\N{ZERO WIDTH SPACE}"
+
+
+def _shown(name: str, value: Any) -> str:
+    return null_of(name)[0] if value is None else text(value).rpartition("/")[2]
 
 
 def _words(settings: Settings, *start: str) -> str:
-    words = (
-        f"{SYMBOLS.get(name, name.rpartition('.')[2])}={text(value).rpartition('/')[2]}"
-        for name, value in settings
-        if value is not None
-    )
+    named = (item for item in settings if item[1] is not None or item[0] in NULLS)
+    words = (f"{SYMBOLS.get(name, name.rpartition('.')[2])}={_shown(name, value)}" for name, value in named)
     return " ".join([*start, *words])[:LONGEST_PART]

@@ -1,7 +1,4 @@
-"""The MLflow runs: one for each simulation (a point and a seed), and a summary of each method at a point.
-
-The mirror must know each key that it puts on a run, since it may change no key that a user added.
-"""
+"""The MLflow runs: one for each simulation (a point and a seed), and a summary of each method at a point."""
 
 import math
 import re
@@ -13,50 +10,26 @@ from typing import Any
 import numpy as np
 
 from experiments.analysis import caveats
-from experiments.analysis.comparison import Summary, summaries
+from experiments.analysis.comparison import Summary, by_series, compare_at, summaries
+from experiments.analysis.labels import MethodSeries
 from experiments.analysis.names import MEASURES, is_number, measure
 from experiments.analysis.results import Results
-from experiments.analysis.rows import Config, grouped, pick
+from experiments.analysis.rows import Config, Row, grouped, pick
 from experiments.fingerprint import digest
-from experiments.groups import SECTIONS
 from experiments.record import Record
 from experiments.store.metrics import MESSAGES, cells
-from experiments.tracking import names
+from experiments.tracking import names, views
 from experiments.tracking.backend import CONTENT, IDENTITY, MetricPoint, Run, StoredRun
-from experiments.tracking.views import COLOUR, POWER_UNIT, STATUS, SUMMARY_TAGS, Axes, colour_tag
+from experiments.tracking.ownership import METRIC_NAMES, NOTES, PROVENANCE, TRACES, OwnedKeys, written_tag
 from thp.core.arrays import Real
 
 MOST_POINTS, FEWEST_POINTS = 40, 4  # of one trace
 POINTS_IN_ALL = 40_000  # of one trace, over all the simulations of a folder
-TRACES = ("trace_objective", "trace_constraint", "held_out_objective", "held_out_shortfall")
-METRICS = {*MEASURES, *TRACES}
-NOTES = ("status", "reason", "violation", "warning", "stop_reason")  # fields of an outcome that become tags
-PROVENANCE = ("mlflow.source.name", "mlflow.source.git.commit", "channel_note")
-METRIC_NAMES = (
-    "thp.metrics"  # the tag that lists the metrics of a run, so that the mirror knows it wrote them
-)
 NAME = "mlflow.runName"
 DESCRIPTION = "mlflow.note.content"
 RUN_FORMAT = 3  # raise it when the runs of simulations gain a key, so that old ones are written again
-TAGS = {IDENTITY, CONTENT, STATUS, *SUMMARY_TAGS, "kind", *names.TAGGED, POWER_UNIT, METRIC_NAMES}
-TAGS_BY_KIND = {
-    "simulation": {"methods", *PROVENANCE},
-    "summary": {"method", "label", "experiments", "warning"},
-}
-CONFIG_KEY = re.compile(rf"({'|'.join(SECTIONS)})\..+|seed|method")
-SUMMARY_METRIC = re.compile(
-    rf"({'|'.join(MEASURES)})(_low|_high)?"
-    "|drops(_(used|ok|infeasible|skipped|failed|violations|warnings|outdated))?"
-)
 # The names of runs whose content tag holds no hash of their name.
 USUAL_NAME = re.compile(r"(\S+ (\S+=\S+ )*K=\d+( \S+=\S+)*|K=\d+( \S+=\S+)* seed \d+) \(\S+ \S+\)|report")
-# How each mark began in the release that wrote them into the tag `notes`, which now belongs to the user.
-OLD_NOTES = re.compile(
-    "Not shown to share the newest|Fully digital: a reference|Adapts to each frame's full channel"
-    "|Mixes versions of the code|Too few usable drops to compare|Trained beforehand on other drops"
-    "|A reconstruction of the published|Scored on a subset of the|F is not phase-only"
-    "|Has results with a warning|Breaks its power or hardware limits"
-)
 
 Result = tuple[str, float, dict[str, Any]]  # its key, when it finished, and its metrics' cells in the table
 
@@ -127,12 +100,12 @@ def _tags(labelled: Mapping[str, Record]) -> dict[str, str]:
         notes = {name: getattr(record.outcome, name) for name in NOTES}
         notes[MESSAGES] = cells(record.outcome.metrics).get(MESSAGES)
         tags |= {f"{label}/{name}": names.text(note) for name, note in notes.items() if note}
-    return tags | {STATUS: names.text(_status(labelled))}
+    return tags | {views.STATUS: names.text(_status(labelled))}
 
 
 def _measure_tags(power_unit: str, metrics: Iterable[str]) -> dict[str, str]:
     listed = " ".join(sorted(set(metrics)))
-    return {POWER_UNIT: power_unit} | ({METRIC_NAMES: listed} if listed else {})
+    return {views.POWER_UNIT: power_unit} | ({METRIC_NAMES: listed} if listed else {})
 
 
 def _status(labelled: Mapping[str, Record]) -> str:
@@ -182,36 +155,47 @@ def _kept(length: int, count: int) -> list[int]:
 
 
 class SummaryRuns:
+    """The summaries of a folder. Going through `runs` also fills `titles` and `axes`."""
+
     def __init__(self, results: Results) -> None:
         self._results = results
-        self._values: dict[tuple[str, str], dict[str, set[Any]]] = defaultdict(lambda: defaultdict(set))
+        self.titles: dict[str, names.RunTitle] = {}  # by point
+        self.axes: dict[tuple[str, str], views.Axes] = defaultdict(
+            lambda: defaultdict(set)
+        )  # by problem and unit
 
     def runs(self) -> Iterator[Run]:
-        results = self._results
-        colours: dict[str, int] = {}
+        results, swept = self._results, self._results.labels.swept
+        # A colour stands for one curve along the key that is plotted first.
+        points = results.point_configs.values()
+        curve_keys = views.plotting_order({key: {config.get(key) for config in points} for key in swept})[1:]
+        curves: dict[Any, int] = {}
         for rows in results.points():
-            title = names.title(rows[0].config, results.labels.swept, rows[0].power_unit)
+            point, unit = rows[0].config, rows[0].power_unit
+            title = self.titles[rows[0].point] = names.title(point, swept, unit)
             mixed = caveats.mixed_methods(rows, results.sweeps)
+            plotted = _plotted(rows, results)
             for summary in summaries(rows, results.labels, rows[0].measures):
-                series, config = summary["objective"].series, summary["objective"].rows[0].config
-                varied = dict(pick(config, results.labels.swept) + series.settings)
+                series = summary["objective"].series
+                varied = dict(pick(point, swept) + series.settings)
                 for key, value in varied.items():
-                    self._values[names.text(config.get("problem.name")), rows[0].power_unit][
-                        names.key(key)
-                    ].add(value)
-                colour = colours.setdefault(series.label, len(colours))
-                yield _summary_run(summary, title.summary(series), colour, mixed, varied)
-
-    @property
-    def axes(self) -> dict[tuple[str, str], Axes]:
-        """For each problem and unit of power, the keys that vary among the runs so far."""
-        return {
-            problem: {key: all(map(is_number, own - {None})) for key, own in values.items() if len(own) > 1}
-            for problem, values in self._values.items()
-        }
+                    self.axes[names.text(point.get("problem.name")), unit][names.key(key)].add(value)
+                number = curves.setdefault((series.label, pick(point, curve_keys)), len(curves))
+                yield _summary_run(summary, title.summary(series), number, mixed, varied, plotted[series])
 
 
-def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], varied: Config) -> Run:
+def _plotted(rows: list[Row], results: Results) -> dict[MethodSeries, dict[str, float]]:
+    """For each series at a point, the means that may be plotted together, and the drops that they lack."""
+    cell, found = by_series(rows, results.labels), defaultdict[MethodSeries, dict[str, float]](dict)
+    for entry in (one for name in ("objective", *results.metrics) for one in compare_at((), cell, name)):
+        found[entry.series].setdefault(views.LEFT_OUT, len(cell[entry.series]) - len(entry.used))
+        found[entry.series][views.PAIRED + entry.measure] = entry.mean.mean if entry.ranked else math.nan
+    return found
+
+
+def _summary_run(
+    summary: Summary, name: str, curve: int, mixed: list[str], varied: Config, plotted: dict[str, float]
+) -> Run:
     entry = summary["objective"]
     first = entry.rows[0]
     metrics: dict[str, float] = {"drops": len(entry.rows), "drops_used": len(entry.used), "drops_ok": 0}
@@ -220,9 +204,10 @@ def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], var
     for column, one in summary.items():
         values = map(measure(column, first).denoised, one.mean[:3])
         metrics |= dict(zip((column, f"{column}_low", f"{column}_high"), values, strict=True))
-    metrics |= {names.key(key): value for key, value in varied.items() if is_number(value)}
+    metrics |= plotted | {names.key(key): value for key, value in varied.items() if is_number(value)}
     metrics = {metric: float(value) for metric, value in metrics.items() if math.isfinite(value)}
     params = names.params(first.config) | {"method": first.method}
+    params |= {views.PLACE + names.key(key): names.category(key, value) for key, value in varied.items()}
     texts = {
         "label": entry.series.label,
         "experiments": " ".join(first.experiments),
@@ -231,7 +216,11 @@ def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], var
         "thp.objective": first.objective_label,
         "thp.notes": caveats.notes(entry, mixed),
     }
-    tags = names.common_tags(first.config) | {"kind": "summary", "method": first.method} | colour_tag(colour)
+    tags = names.common_tags(first.config) | {
+        "kind": "summary",
+        "method": first.method,
+        views.COLOUR: views.colour(curve),
+    }
     tags |= _measure_tags(first.power_unit, first.metrics)
     tags |= {tag: names.text(text) for tag, text in texts.items() if text}
     # After its simulations, so that the UI lists it above them.
@@ -248,36 +237,6 @@ def _summary_run(summary: Summary, name: str, colour: int, mixed: list[str], var
     )
 
 
-class OwnedKeys:
-    """Which keys of a stored run are the mirror's, judged from the run's tags."""
-
-    def __init__(self, tags: Mapping[str, str]) -> None:
-        self._kind = tags.get("kind", "")
-        self._old_notes = bool(OLD_NOTES.match(tags.get("notes", "")))
-        self._methods = {names.key(word) for word in tags.get("methods", "").split()}
-        self._metrics = set(tags.get(METRIC_NAMES, "").split())
-
-    def metric(self, key: str) -> bool:
-        if self._kind == "summary":
-            of_metric = re.sub("_(low|high)$", "", key) in self._metrics
-            return of_metric or bool(SUMMARY_METRIC.fullmatch(key) or CONFIG_KEY.fullmatch(key))
-        return self._of_method(key) in METRICS | self._metrics
-
-    def param(self, key: str) -> bool:
-        return bool(CONFIG_KEY.fullmatch(self._of_method(key) or key))
-
-    def tag(self, key: str) -> bool:
-        own = TAGS | TAGS_BY_KIND.get(self._kind, set())
-        return (
-            key in own or (key == "notes" and self._old_notes) or self._of_method(key) in (*NOTES, MESSAGES)
-        )
-
-    def _of_method(self, key: str) -> str | None:
-        """What follows the label, in a key that starts with the label of one of the run's methods."""
-        label, _, rest = key.partition("/")
-        return rest if label.partition(" ")[0] in self._methods else None
-
-
 def parse_stored_run(run_id: str, content_tag: str | None, name: str, complete: bool) -> StoredRun:
     """A run in MLflow, from the value of its content tag and its name."""
     content, _, name_hash = (content_tag or "").partition(" ")
@@ -290,11 +249,11 @@ def name_tags(content: str, name: str) -> dict[str, str]:
     return {NAME: name, CONTENT: f"{content} {_hash(name)}"}
 
 
-def tags_for(run: Run, stored: StoredRun | None) -> dict[str, str]:
-    """The tags to set. A name that a user chose stays, as do the colour and description of a stored run."""
-    tags = run.tags | {IDENTITY: run.identity} | name_tags(run.content, run.name)
-    kept = () if stored is None else (COLOUR, DESCRIPTION) if stored.name else (COLOUR, DESCRIPTION, NAME)
-    return {key: value for key, value in tags.items() if key not in kept}
+def tags_for(run: Run, stored: StoredRun | None = None, own: OwnedKeys | None = None) -> dict[str, str]:
+    """The tags to set. A name that a user chose stays, as does each tag that is not the mirror's `own`."""
+    tags = {key: value for key, value in run.tags.items() if not own or own.tag(key)}
+    tags |= {IDENTITY: run.identity} | written_tag(run) | name_tags(run.content, run.name)
+    return {key: value for key, value in tags.items() if key != NAME or not stored or stored.name}
 
 
 def _hash(name: str) -> str:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlencode
 
-from experiments.analysis.names import POWER_KEYS
+from experiments.analysis.names import POWER_KEYS, is_number
 from experiments.analysis.rows import grouped
 
 VIEW = "mlflow.sharedViewState."  # the start of an experiment's tag
@@ -21,18 +21,29 @@ POWER_UNIT = "thp.power_unit"  # the tag that says whether every power_db of a r
 SUMMARY_TAGS = {"thp.result": 345, "thp.notes": 370, "thp.objective": 170}  # each with its width in pixels
 FIGURES = ("objective", "objective_low", "objective_high", "sum_rate", "power_db", "seconds", "drops_ok")
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255", "#999933")
+PAIRED = "paired_"  # starts the name of a mean over the drops that all ranked methods at a point share
+LEFT_OUT = "drops_left_out"
+PLACE = "place."  # starts the name of a parameter that gives a key's value as text, even if it is null
+# The section in which MLflow draws every metric, also those that may not be compared. It starts closed.
+GENERATED = {"uuid": "generated", "name": "Model metrics", "display": False}
 MOST_CHARTS = 24  # a tag's length is limited
 EXPERIMENT_TAGS = {
     "mlflow.experimentKind": "custom_model_development",
     "mlflow.note.content": "The runs are under Model training (top left), with saved Views (top right).",
 }
 
-Axes = Mapping[str, bool]  # each key that varies, and whether all its values are numbers
+Axes = dict[str, set[Any]]  # the values of some keys
 
 
-def colour_tag(number: int) -> dict[str, str]:
-    """The tag that gives a run the colour of the method with this number, in place of a random one."""
-    return {COLOUR: COLOURS[number % len(COLOURS)]}
+def colour(curve: int) -> str:
+    """The colour of the curve with this number. After the usual ones, each is made from a checksum."""
+    return COLOURS[curve] if curve < len(COLOURS) else f"#{zlib.crc32(str(curve).encode()) & 0xBFBFBF:06x}"
+
+
+def plotting_order(axes: Axes) -> list[str]:
+    """The keys that vary: first those with numbers, and of those the one with the most values."""
+    varying = (key for key in axes if len(axes[key]) > 1)
+    return sorted(varying, key=lambda key: (not _numeric(axes[key] - {None}), -len(axes[key])))
 
 
 def page(experiment: str, view: str, workspace: str | None) -> str:
@@ -52,9 +63,9 @@ def changes(wanted: Mapping[str, str], stored: Mapping[str, str]) -> dict[str, s
 
 def summaries(axes: Mapping[tuple[str, str], Axes], metrics: Sequence[str] = ()) -> dict[str, str]:
     """`axes` is by problem and unit of power. Those differ in their units, so each of several gets a view."""
-    every = {key: numeric for own in axes.values() for key, numeric in own.items()}
     mixed = len({unit for _, unit in axes}) > 1
-    every = {key: numeric for key, numeric in every.items() if not (mixed and key in POWER_KEYS)}
+    every = {key: own[key] for own in axes.values() for key in plotting_order(own)}
+    every = {key: values for key, values in every.items() if not (mixed and key in POWER_KEYS)}
     views = {f"{VIEW}summaries": _summaries("Summaries", "", every, metrics)}
     for (problem, unit), own in axes.items() if len(axes) > 1 else ():
         if re.fullmatch(r"[\w-]+", problem):  # any other name might not fit in a filter or a tag's key
@@ -84,10 +95,10 @@ def _summaries(name: str, only: str, axes: Axes, metrics: Sequence[str]) -> str:
 
     A numeric key is taken from the metric of its name, since the UI sorts parameters as text.
     """
-    keys = sorted(axes, key=lambda key: not axes[key])
-    swept = [f"{'metrics' if axes[key] else 'params'}.`{key}`" for key in keys]
-    charts = [*(_scatter(key, axes[key]) for key in keys), {"type": "BAR", "metricKey": "objective"}]
-    charts += [{"type": "BAR", "metricKey": name} for name in metrics]
+    keys, paired = plotting_order(axes), [PAIRED + figure for figure in ("objective", *metrics)]
+    swept = [f"{'metrics' if _numeric(axes[key] - {None}) else 'params'}.`{key}`" for key in keys]
+    charts = [_scatter(key, _numeric(axes[key]), y) for key in keys for y in (paired[0], LEFT_OUT)]
+    charts += [{"type": "BAR", "metricKey": figure} for figure in (paired[0], LEFT_OUT, *paired[1:])]
     state = {"orderByKey": next(iter(swept), "tags.`mlflow.runName`"), "runsHiddenMode": "SHOW_ALL"}
     columns = {f"tags.`{tag}`": width for tag, width in SUMMARY_TAGS.items()}
     columns[f"tags.`{POWER_UNIT}`"] = 130
@@ -107,7 +118,7 @@ def _view(
         "selectedColumns": list(columns),
         "columnOrder": [NAME_COLUMN, *columns],
         "columnWidths": {NAME_COLUMN: 360} | columns,
-        "compareRunSections": [{"uuid": SECTION, "name": name, "display": True, "columns": 2}],
+        "compareRunSections": [{"uuid": SECTION, "name": name, "display": True, "columns": 2}, GENERATED],
         "compareRunCharts": [
             {"uuid": f"{name}-{i}"} | common | chart for i, chart in enumerate(charts[:MOST_CHARTS])
         ],
@@ -123,8 +134,14 @@ def _untouched(view: str) -> bool:
     return False
 
 
-def _scatter(key: str, numeric: bool) -> dict[str, Any]:
-    x, y = {"type": "METRIC" if numeric else "PARAM", "key": key}, {"type": "METRIC", "key": "objective"}
+def _numeric(values: set[Any]) -> bool:
+    return all(map(is_number, values))
+
+
+def _scatter(key: str, numeric: bool, figure: str) -> dict[str, Any]:
+    """MLflow leaves out a run whose key is null, and any text among numbers. Such keys become categories."""
+    x = {"type": "METRIC", "key": key} if numeric else {"type": "PARAM", "key": PLACE + key}
+    y = {"type": "METRIC", "key": figure}
     return {"type": "SCATTER", "runsCountToCompare": 100, "xaxis": x, "yaxis": y}
 
 

@@ -14,6 +14,11 @@ from thp.core.arrays import Real
 from thp.rf.base import Inventory
 
 NOTHING: Real = np.zeros(0)
+WEIGHTED_LABELS = {  # what an objective is called where its weights are not all 1
+    "Sum rate (bit/s/Hz)": "Weighted sum rate (bit/s/Hz)",
+    "PFS utility": "Weighted PFS utility",
+    "Energy efficiency (bit/J/Hz)": "Weighted energy efficiency (bit/J/Hz)",
+}
 
 
 class Terms(NamedTuple):
@@ -74,7 +79,7 @@ class Problem(ABC):
     >>> thp.check(SumOfRoots())
     """
 
-    label: ClassVar[str] = "objective"  # name and unit of `objective`, for axes and tables
+    label: str = "objective"  # name and unit of `objective`, for axes and tables
     maximise: ClassVar[bool] = True  # whether more of `objective` is better
     confidence: float | None = None  # if set, `terms` sees lower confidence bounds on the rates
     power_db: float | None  # the budget; None for a problem that has none to spend
@@ -235,6 +240,8 @@ class Weighted(Problem):
     def __init__(self, power_db: float = 10.0, weights: float | Sequence[float] = 1.0) -> None:
         super().__init__(power_db)
         self.weights = validation.per_user("weights", weights, zero=False)
+        if np.any(self.weights != 1) and (label := WEIGHTED_LABELS.get(type(self).label)):
+            vars(self).setdefault("label", label)  # unless a subclass has already set its own
 
     def check(self, users: int) -> None:
         validation.fits_users("weights", self.weights, users)

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 
 from experiments.analysis import caveats
 from experiments.analysis.comparison import summaries
@@ -17,6 +18,7 @@ from experiments.analysis.results import Results
 from experiments.report import main
 from experiments.reporting.styles import BUILT_IN, default_style
 from thp.channels.drops import WARNING
+from thp.problems import EnergyEfficiency, Pfs, SumRate
 
 DROPS = np.array([40.0, 46.0, 41.0, 45.0, 39.0, 47.0])  # 43 ± 3.6
 NOISE = np.array([0.002, -0.001, 0.003, -0.003, 0.0, -0.001])
@@ -278,3 +280,120 @@ def test_a_table_in_dbm_says_what_tells_it_from_the_same_table_in_db(folder):
     assert folder.report().names("tables/*.csv") == [plain, name]
     assert r"noise\_figure\_db=7" in folder.text(f"tables/{name}.tex")
     assert [folder.lines(one)["SSCA"]["mean"] for one in (plain, name)] == ["43", "50"]
+
+
+def test_keys_that_change_together_give_a_curve_against_the_first(drawn, sheets):
+    folder = drawn()
+    for K in (2, 4, 8):
+        folder.add(
+            "ssca", DROPS + K, {"system.users": K, "system.chains": 2 * K, "rf.bits": {2: 1, 4: 3}.get(K)}
+        )
+    folder.spec("""figures:
+      f: {x: [system.users, system.chains], y: sum_rate, x_label: Users, y_range: [5, 60]}
+      bits: {x: [rf.bits, system.users]}""")
+    (axes,) = sheets["f"].axes
+    assert axes.lines[0].get_xydata().tolist() == [[2, 45], [4, 47], [8, 51]]
+    assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_ylim()) == (
+        "Users",
+        "Sum rate (bit/s/Hz)",
+        (5, 60),
+    )
+    (axes,) = sheets["bits"].axes
+    assert labels(axes.xaxis) == ["1", "3", r"$\infty$"] and axes.get_xlabel() == "Phase bits, with Users $K$"
+
+
+def test_a_label_or_range_follows_its_quantity(drawn, sheets, capsys):
+    folder = drawn().add("ssca", DROPS).add("saa", DROPS + 1)
+    folder.add("ssca", DROPS, {"rf.name": "partial_dps"}).spec("""
+where: {rf: full_dps}
+figures:
+  dots: &all {x: rf, y: sum_rate, x_label: Hardware, y_label: Rate, y_range: [5, 60]}
+  bars: {<<: *all, kind: bars}
+  panels: {<<: *all, panels: [{}, {y: power_db}, {kind: difference}, {kind: cdf, x: []}]}
+  alone: {y: sum_rate, y_label: Rate, y_range: [5, 60]}
+  across: {y: sum_rate, x_label: Rate, x_range: [5, 60]}
+  cdf: {kind: cdf, y: sum_rate, y_label: Rate, y_range: [5, 60]}
+  tail: {kind: cdf, y: sum_rate, y_label: Share, y_range: [0, 0.5]}
+""")
+    for name in ("dots", "panels", "alone", "across", "cdf"):
+        assert (sheets[name].axes[0].get_xlabel(), sheets[name].axes[0].get_xlim()) == ("Rate", (5, 60))
+    assert sheets["dots"].axes[0].get_ylabel() == "Hardware" and labels(sheets["alone"].axes[0].yaxis)
+    (bars,) = sheets["bars"].axes
+    assert (bars.get_xlabel(), bars.get_ylabel(), bars.get_ylim()) == ("Hardware", "Rate", (5, 60))
+    for axes in sheets["panels"].axes[1:]:
+        assert "Rate" not in (axes.get_xlabel(), axes.get_ylabel())
+        assert (5, 60) not in (axes.get_xlim(), axes.get_ylim())
+    assert sheets["panels"].axes[3].get_xlabel() == "Sum rate (bit/s/Hz)"
+    assert sheets["tail"].axes[0].get_ylim() == (0, 0.5)
+    assert re.findall(r"figures.(\w+): in a cdf", capsys.readouterr().err) == ["tail"]
+
+
+def test_an_objective_with_weights_says_so_in_an_old_folder_too(drawn, sheets):
+    weighted = "Weighted sum rate (bit/s/Hz)"
+    assert (SumRate(weights=[0.1, 0.1]).label, SumRate(weights=[1, 1]).label) == (weighted, SumRate.label)
+    assert all(kind(weights=2).label.startswith("Weighted") for kind in (Pfs, EnergyEfficiency))
+    assert type("Mine", (SumRate,), {"label": "Mine"})(weights=2).label == "Mine"
+    folder = drawn()
+    for weights in ([1, 1], [0.1, 0.1]):
+        folder.add("ssca", DROPS * weights[0], {"problem.weights": weights})
+    assert [line["measure"] for line in folder.report().lines(by="mean").values()] == [weighted] * 2
+    folder.spec("""tables:
+      plain: {where: {problem.weights: [1, 1]}}
+      small: {where: {problem.weights: [0.1, 0.1]}}""")
+    assert [folder.lines(name)["SSCA"]["measure"] for name in ("plain", "small")] == [SumRate.label, weighted]
+
+
+def test_a_logarithmic_measure_has_positive_intervals_and_a_floor(drawn, sheets):
+    folder = drawn()
+    for K, mean in {1: 0.1, 2: 1e-4, 3: 1e-19}.items():
+        for seed in range(6):
+            folder.add("ssca", [1.0], {"system.users": K}, first_seed=seed, seconds=6 * mean * (seed == 0))
+    folder.spec("""
+figures:
+  f: &f {x: system.users, y: seconds}
+  deep: {<<: *f, y_range: [1e-20, null], intervals: bars}
+tables: {t: {columns: system.users, value: seconds}}""")
+    (axes,) = sheets["f"].axes
+    assert axes.get_ylim()[0] == 1e-9 and sheets["deep"].axes[0].get_ylim()[0] == 1e-20
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(1e-19 / 13.07, 1e-3, 0)
+    bar = sheets["deep"].axes[0].collections[0].get_segments()[0]
+    assert bar[:, 1] == pytest.approx([0.1 / 13.07, 0.1 * 13.07], 1e-3)  # exp(t) for six drops
+    page = folder.text("index.html")
+    assert "0.10 [0.0076, 1.3]" in page and page.count("Values below 1e-09 are too small") == 2
+    assert r"\thpdefine{low}{t}{SSCA}{1}{0.0076}" in folder.text("macros.tex")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_style_that_was_given_to_one_method_goes_to_no_other(drawn, sheets, order):
+    folder = drawn()
+    for K in (2, 4):
+        for tau in (1, 2):
+            folder.add("ssca", DROPS, {"system.users": K, "solver.tau": tau})
+        folder.add("saa", DROPS, {"system.users": K}).add("digital_rzf", DROPS, {"system.users": K})
+    methods = [
+        "A: {method: ssca, solver.tau: 1}",
+        "B: {method: ssca, solver.tau: 2}",
+        "C: digital_rzf",
+        "Mine: {method: saa, style: {color: black, marker: o, line: solid}}",
+    ]
+    folder.spec(f"methods: {{{', '.join(methods[::order])}}}\nfigures: {{f: {{x: system.users}}}}")
+    lines = sheets["f"].axes[0].lines[:4][::order]
+    assert (lines[3].get_color(), lines[3].get_marker()) == ("black", "o")
+    assert (
+        len({to_hex(line.get_color()) for line in lines}) == len({line.get_marker() for line in lines}) == 4
+    )
+
+
+def test_the_page_names_the_point_and_seeds_of_each_drop_that_was_left_out(folder):
+    lost = ("infeasible", 20.0)
+    folder.add("ssca", [lost, lost, lost, 1, 1, lost], {"problem.target_rate": 10})
+    folder.add("ssca", [1, lost, 1, 1, "failed", 1], {"problem.target_rate": 9}).report()
+    part = folder.text("index.html").partition('id="_left-out"')[2]
+    assert re.findall(r"<summary>(.*)</summary>|<code>(.*)</code>, (.*)", part) == [
+        ("SSCA: 5 infeasible", "", ""),
+        ("", "problem.target_rate=9", "seed 1"),
+        ("", "problem.target_rate=10", "seeds 0 to 2, 5"),
+        ("SSCA: 1 failed", "", ""),
+        ("", "problem.target_rate=9", "seed 4"),
+    ]
+    assert "Error: &lt;failed&gt;" in part

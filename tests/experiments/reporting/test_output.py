@@ -32,7 +32,7 @@ def test_figures_fit_a_column_and_the_page_stands_alone(drawn):
     assert b"/Type3" not in (folder.path / "report/figures/results.pdf").read_bytes()
     page = folder.text("index.html")
     assert {source.partition(":")[0] for source in re.findall(r'src="(.*?)"', page)} == {"data"}
-    assert "<script>" not in page
+    assert "&lt;script&gt;" in page and page.count("<script") == 1  # which is the page's own
     assert all(fact in page for fact in ("sweep a&lt;b", "c0ffee", "numpy 9.9"))
     assert all(key in page for key in read_table(folder.path)["key"].to_pylist())
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from experiments.__main__ import main as thp
+from experiments.reporting import automatic
 from experiments.store import read_sweeps, read_table
 
 ROOT = Path(__file__).parents[3]
@@ -89,3 +90,20 @@ def test_a_released_folder_merges_and_bad_ones_are_refused_before_any_write(lab,
     ]:
         assert merge(lab, *names, to=to) == 1 and message in capsys.readouterr().err
     assert not (lab.folder / "new").exists()
+
+
+def test_a_sweep_or_merge_that_changes_the_results_marks_the_report(lab, tmp_path, monkeypatch):
+    def marks():
+        return (lab.out / "report" / "index.html").read_text("utf-8").count("Out of date")
+
+    monkeypatch.setattr(automatic, "MOST_FIGURES", 0)
+    words = "system.users=2", "baseline=none"
+    lab.here(*words, "seeds=1")
+    assert thp(["report", str(lab.out)]) == 0
+    earlier = shutil.copytree(lab.out, tmp_path / "earlier")
+    for seeds, expected in ((1, 0), (2, 1), (3, 1)):
+        lab.here(*words, f"seeds={seeds}")
+        assert marks() == expected
+    assert thp(["merge", str(lab.out), "--to", str(earlier)]) == 0
+    assert "Out of date" in (earlier / "report" / "index.html").read_text("utf-8")
+    assert thp(["report", str(lab.out)]) == 0 and not marks()

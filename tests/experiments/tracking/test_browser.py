@@ -77,12 +77,16 @@ def test_the_objective_is_plotted_against_the_swept_key(page, expect):
     page.locator("label:has(input[value=CHART])").click()
     scatter = page.locator(".js-plotly-plot", has_text="problem.power_db").first
     expect(scatter.locator(".scatterlayer .point")).to_have_count(8)
+    expect(page.locator(".js-plotly-plot", has_text="drops_left_out").first).to_be_visible()
+    expect(page.get_by_text("Model metrics")).to_have_count(1)
+    expect(page.get_by_text("objective_high")).to_have_count(0)  # MLflow's own charts stay closed
 
 
 def test_traces_overlay(page, expect):
     page.get_by_role("button", name="Summaries").first.click()
     page.get_by_text("Convergence", exact=True).click()
     expect(page.get_by_text("12 matching runs")).to_be_visible()
+    expect(page.get_by_role("link", name="Model registry")).to_be_visible()  # absent for language models
     page.locator("label:has(input[value=CHART])").click()
     expect(page.get_by_text("saa/trace_objective vs ssca/trace_objective").first).to_be_visible()
     lines = page.locator(".js-plotly-plot").first.locator(".scatterlayer .js-line")
@@ -99,11 +103,22 @@ def test_a_run_leads_to_the_report_that_was_made_after_the_sweep(page, expect):
     page.get_by_role("tab", name="Artifacts").click()
     page.get_by_text("index.html").first.click()
     expect(page.frame_locator("iframe").get_by_text("SSCA").first).to_be_visible()
+    copy = page.frame_locator("iframe")
+    expect(copy.locator("a:not([href^='#'])")).to_have_count(0)
+    copy.get_by_role("link", name="Provenance").click()
+    expect(copy.get_by_role("heading", name="Provenance")).to_be_in_viewport()
 
 
-def test_the_report_fits_a_phone(page, out):
+def test_the_report_fits_a_phone(page, out, expect):
     page.set_viewport_size({"width": 390, "height": 800})
     page.goto((out / "report" / "index.html").as_uri())
     page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     assert 250 < page.locator("td pre").first.bounding_box()["width"] < 390
+    wide = page.locator("details > .scroll").first
+    expect(wide.locator("xpath=preceding-sibling::p[1]").filter(has_text="scrolls sideways")).to_be_visible()
+    wide.evaluate("box => { box.scrollIntoView(); box.scrollLeft = box.scrollWidth }")
+    assert wide.evaluate("box => box.scrollLeft") > 100
+    expect(wide.get_by_role("cell", name="SSCA", exact=True).first).to_be_in_viewport(ratio=0.95)
+    page.set_viewport_size({"width": 1440, "height": 800})
+    expect(page.locator(".hint:visible")).to_have_count(0)

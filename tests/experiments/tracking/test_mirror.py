@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import zlib
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from experiments.reporting import automatic
 from experiments.tracking import runs as run_builder
 from experiments.tracking.destination import Destination
 from experiments.tracking.mirror import open_mirror
-from experiments.tracking.runs import OwnedKeys, thin_trace
+from experiments.tracking.ownership import OwnedKeys
+from experiments.tracking.runs import thin_trace
 from experiments.tracking.timeouts import ProgressTimer
 from thp.design import Design, Trace
 from thp.simulation.outcome import Outcome, Performance
@@ -114,7 +116,7 @@ def test_a_report_that_is_out_of_date_says_so_until_it_is_made_again(folder, mir
     assert state() == (False, False)
     folder.add([1], ["ssca"])
     assert state() == (True, True)
-    assert "Out of date" not in (folder.path / "report/index.html").read_text()
+    assert (folder.path / "report/index.html").read_text().count("Out of date") == 1
     assert report.main([str(folder.path)]) == 0
     assert state() == (False, False)
 
@@ -195,6 +197,50 @@ def made_up():
     return Outcome("ok", figures=Performance(3, 1, 1, 10, 0, 3), design=design, **notes)
 
 
+def saved_view(mlflow, name):
+    tags = mlflow.client.get_experiment(mlflow.experiments[0]).tags
+    packed = json.loads(tags[f"mlflow.sharedViewState.{name}"])["state"].removeprefix("deflate;")
+    return json.loads(zlib.decompress(base64.b64decode(packed)))
+
+
+def scatter(mlflow, number):
+    """The points of a chart of Summaries, as MLflow finds them, by x, method and colour."""
+    chart = saved_view(mlflow, "summaries")["compareRunCharts"][number]
+    points = {}
+    for run in mlflow.runs("summary").values():
+        data = {"METRIC": run.data.metrics, "PARAM": run.data.params}
+        x, y = (data[chart[axis]["type"]].get(chart[axis]["key"]) for axis in ("xaxis", "yaxis"))
+        if x is not None and y is not None:
+            points[x, run.data.tags["method"], run.data.tags["mlflow.runColor"]] = y
+    return points
+
+
+def test_no_saved_plot_reverses_a_paired_result_or_hides_a_drop(folder, mirrored):
+    solved = {2: {"ssca": 4, "saa": 4}, 5.8: {"ssca": 2, "saa": 3}, 9: {"ssca": 0, "saa": 0}}
+    for target, counts in solved.items():
+        for method, count in counts.items():
+            for seeds, status in ((range(count), "ok"), (range(count, 4), "infeasible")):
+                for seed in seeds:
+                    value = 20.0 - 3 * seed + (method == "saa")  # saa wins each drop, and solves a harder one
+                    result = Outcome(status, figures=Performance(value, 1, 1, 10, 0, value))
+                    folder.add([seed], [method], config={"problem.target_rate": target}, result=result)
+    mlflow = mirrored()
+    means, lost = ({key[:2]: y for key, y in scatter(mlflow, number).items()} for number in (0, 1))
+    assert means == {(2, "ssca"): 15.5, (2, "saa"): 16.5, (5.8, "saa"): 18}  # ssca's own mean there is 18.5
+    assert lost == {(x, method): 4 - count for x in solved for method, count in solved[x].items()}
+
+
+def test_perfect_knowledge_is_named_and_plotted_and_each_link_has_its_colour(folder, mirrored):
+    for link in ("rzf", "mrt"):
+        for pilot in (0, 10, None):
+            folder.add([0], ["ssca"], config={"csi.pilot_db": pilot, "link.name": link})
+    mlflow = mirrored()
+    assert f"ssca K=4 pilot_db=perfect link=mrt {POINT}" in mlflow.runs("summary")
+    points = scatter(mlflow, 0)
+    assert {x.rstrip("\N{ZERO WIDTH SPACE}") for x, *_ in points} == {"0", "10", "perfect"}
+    assert len(points) == 6 and len({colour for *_, colour in points}) == 2
+
+
 def test_the_saved_views_follow_the_sweep(folder, blank, view):
     shutil.copy(blank, folder.path)
     for power, rf in [(5, "full_dps"), (10, "full_dps"), (10, "partial_dps")]:
@@ -203,19 +249,14 @@ def test_the_saved_views_follow_the_sweep(folder, blank, view):
     folder.add([0], ["mine"], config={"problem.name": "pfs", "problem.weights": 2000 * [1]}, result=made_up())
     open_mirror(Destination.choose(folder.path, None), ProgressTimer()).catch_up()
     mlflow = view(folder)
-    tags = mlflow.client.get_experiment(mlflow.experiments[0]).tags
-
-    def saved(name):
-        packed = json.loads(tags[f"mlflow.sharedViewState.{name}"])["state"].removeprefix("deflate;")
-        return json.loads(zlib.decompress(base64.b64decode(packed)))
-
-    assert [chart.get("xaxis") for chart in saved("summaries")["compareRunCharts"]] == [
+    saved = partial(saved_view, mlflow)
+    assert [chart.get("xaxis") for chart in saved("summaries")["compareRunCharts"]][::2] == [
         {"type": "METRIC", "key": "problem.power_db"},
-        {"type": "PARAM", "key": "rf.name"},
+        {"type": "PARAM", "key": "place.rf.name"},
         None,
     ]
     assert saved("summaries")["orderByKey"] == "metrics.`problem.power_db`"
-    assert [chart["type"] for chart in saved("summaries-pfs")["compareRunCharts"]] == ["BAR"]
+    assert [chart["type"] for chart in saved("summaries-pfs")["compareRunCharts"]] == ["BAR", "BAR"]
     assert [chart["metricKey"] for chart in saved("convergence")["compareRunCharts"]] == [
         "mine/trace_objective"
     ]

@@ -19,6 +19,7 @@ from experiments.tracking import timeouts
 from experiments.tracking.destination import Destination, sqlite_uri
 from experiments.tracking.mirror import attach_report, describe_error, mirror_lock, open_mirror
 from experiments.tracking.timeouts import MirrorStopped, ProgressTimer
+from thp.simulation.outcome import Outcome
 
 
 def catch_up(folder, uri=None):
@@ -204,3 +205,51 @@ def test_a_busy_server_is_given_the_time_it_asks_for_and_gets_each_run_once(
     proxy.faults["experiments/search"] = [(429, tomorrow)]
     with pytest.raises(MirrorStopped, match=r"busy \(HTTP 429\)"):
         catch_up(folder, proxy.uri)
+
+
+@pytest.mark.parametrize("older", [False, True], ids=["new runs", "runs of an older release"])
+def test_what_a_user_wrote_stays_even_under_a_name_that_the_mirror_uses(folder, mirrored, older):
+    folder.add([0], ["saa"], result=Outcome("infeasible", "too hard", warning="ours"))
+    folder.add([0], ["ssca"])
+    mlflow = mirrored()
+    tags = {"summary": {"warning": "mine"}, "simulation": {"warning": "mine"}}
+    if not older:
+        tags = {"summary": tags["summary"] | {"label": "mine"}, "simulation": {"ssca/reason": "mine"}}
+    for kind in tags:
+        for run in mlflow.runs(kind).values():
+            run_id = run.info.run_id
+            if older:
+                mlflow.client.delete_tag(run_id, "thp.written")
+            if run.data.tags.get("method") != "saa":
+                for tag in tags[kind].items():
+                    mlflow.client.set_tag(run_id, *tag)
+                mlflow.client.log_param(run_id, "system.computer", "mine")
+                mlflow.client.log_metric(run_id, "channel.quality", 7)
+    folder.add([0], bonus=100)
+    mlflow = mirrored()
+    for kind, condition in (("summary", "tags.method = 'ssca'"), ("simulation", "")):
+        (run,) = mlflow.runs(kind, condition).values()
+        assert run.data.tags.items() >= tags[kind].items() and "saa/reason" not in run.data.tags
+        assert (run.data.params["system.computer"], run.data.metrics["channel.quality"]) == ("mine", 7)
+    (saa,) = mlflow.runs("summary", "tags.method = 'saa'").values()
+    assert "warning" not in saa.data.tags and "drops_infeasible" not in saa.data.metrics
+
+
+def test_a_new_report_replaces_its_own_figures_and_no_others(folder, mirrored, tmp_path):
+    def write(name):
+        shutil.rmtree(figures := folder.path / "report" / "figures", ignore_errors=True)
+        figures.mkdir(parents=True)
+        (figures / name).write_text(name)
+        (figures.parent / ".written").write_text(f"figures/{name}\n")
+        mlflow = mirrored()
+        return mlflow.client, mlflow.runs("report")["report"].info.run_id
+
+    folder.add([0])
+    client, run_id = write("old.png")
+    (tmp_path / "mine.png").write_text("mine")
+    client.log_artifact(run_id, str(tmp_path / "mine.png"), "figures")
+    client, run_id = write("new.png")
+    assert [one.path for one in client.list_artifacts(run_id, "figures")] == [
+        "figures/mine.png",
+        "figures/new.png",
+    ]
