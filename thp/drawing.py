@@ -15,6 +15,7 @@ def draw(
     train: int = 200,
     seed: int = 0,
     user_antennas: int = 1,
+    stations: int = 1,
 ) -> Frames:
     """Draw the frames that a sweep gives one seed.
 
@@ -28,12 +29,15 @@ def draw(
         The number of frames in all, and how many of them are for training.
     seed : int
         The same seed always gives the same frames.
+    stations : int
+        B, the base stations. Each has `antennas` antennas. A file may have its own number.
 
     Returns
     -------
     Frames
         ``train`` is (train, K, M) and ``score`` is (frames - train, K, M). If N > 1, an axis N comes
-        before M. With several subcarriers, their axis comes second.
+        before M. With several subcarriers, their axis comes second. With B stations, the last axis has
+        B M entries, station by station.
 
     Raises
     ------
@@ -59,6 +63,7 @@ def draw(
         frames,
         validation.whole("train", train, most=frames - 1),
         validation.whole("user_antennas", user_antennas, most=validation.MAX_ANTENNAS),
+        validation.whole("stations", stations, most=validation.MAX_ANTENNAS),
     )
     if user_antennas > 1 and not channel.multi_antenna:
         raise ValueError(
@@ -66,6 +71,11 @@ def draw(
         )
     survey = channel.survey(asked, users is not None)
     sizes, last = survey.sizes, float("inf") if survey.seeds is None else survey.seeds - 1
-    copies = survey.subcarriers * sizes.user_antennas  # of a frame of K x M entries
-    validation.sizes("the super-frame", sizes.frames, copies, sizes.users, sizes.antennas)
+    if stations not in (1, sizes.stations):
+        raise ValueError(
+            f"stations must be {sizes.stations}, as the survey of {type(channel).__name__} says. "
+            "A class with its own draw or rays needs its own survey, which keeps asked.stations"
+        )
+    copies = survey.subcarriers * sizes.user_antennas  # of a frame of K x B M entries
+    validation.sizes("the super-frame", sizes.frames, copies, sizes.users, sizes.stations * sizes.antennas)
     return channel.draw(sizes, validation.whole("seed", seed, 0, last))

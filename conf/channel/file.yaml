@@ -9,5 +9,6 @@ _target_: thp.channels.File
 # every frame.
 subcarriers: null
 
-# The width of the band, in MHz. For a file, it only sets the noise power and the throughput. `null` means 20.
+# The width of the band, in MHz. For a file, it sets the noise power and the throughput. With `carrier_ghz`, it
+# also places the file's subcarriers. `null` means 20.
 bandwidth_mhz: null

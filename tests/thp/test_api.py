@@ -37,7 +37,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.solve: f"H {options} link estimate user_antennas user_chains streams",
         thp.OnlineSolver: f"{options} track link user_antennas user_chains streams",
         thp.rates: "H F p alpha W link estimate user_antennas streams",
-        thp.draw: "channel antennas users frames train seed user_antennas",
+        thp.draw: "channel antennas users frames train seed user_antennas stations",
         thp.refit: "H F task estimate W",
         thp.check: "part antennas chains users",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
@@ -45,7 +45,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.Task: "problem rf users seed subcarriers learned link estimate user_antennas user_chains streams "
         "user_rows _samples _estimator",
         thp.Terms: "values by_rate by_power by_beta",
-        thp.Frames: "train score observed observe_score warning refade",
+        thp.Frames: "train score observed observe_score warning refade offsets",
         thp.problems.SumRate: "power_db weights",
         thp.problems.PowerMin: "target_rate max_power_db confidence",
         thp.rf.FullDps: "bits",

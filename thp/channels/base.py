@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,13 +21,15 @@ class Sizes:
     Attributes
     ----------
     antennas, users : int
-        M and K.
+        M, the antennas of each base station, and K, the users of all stations together.
     frames : int
         The training and scoring frames together.
     train : int
         The first so many frames are for training.
     user_antennas : int
         N, the antennas of each user.
+    stations : int
+        B, the base stations. A frame has B M columns, station by station.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class Sizes:
     frames: int  # training and scoring together
     train: int
     user_antennas: int = 1
+    stations: int = 1
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Frames:
     """One super-frame.
 
     Each array is (T, K, M), or (T, subcarriers, K, M). Where users have N > 1 antennas, it is (T, K, N, M),
-    or (T, subcarriers, K, N, M).
+    or (T, subcarriers, K, N, M). With B base stations, the last axis has B M entries, station by station.
 
     Attributes
     ----------
@@ -75,6 +78,9 @@ class Frames:
     refade : function or None
         From a NumPy generator, it returns `train` and `score` with new fading on the same rays.
         `csi.correlation` uses it.
+    offsets : real array or None
+        (f - fc) / fc for each subcarrier, where f is its frequency and fc is the carrier's. The phases
+        along an array grow with 1 + offset. It is None if the carrier frequency is not known.
 
     Examples
     --------
@@ -90,6 +96,7 @@ class Frames:
     observe_score: Callable[[], Complex] | None = None
     warning: str | None = None
     refade: Callable[[np.random.Generator], tuple[Complex, Complex]] | None = None
+    offsets: Real | None = None
 
     def observed_score(self) -> Complex:
         """The samples that a method gets if it goes on learning through the scoring frames."""
@@ -161,7 +168,8 @@ class Channel(ABC):
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
         """Check the inputs, and say what `draw` will deliver.
 
-        If an input is wrong, raise a ValueError that names the cause.
+        If an input is wrong, raise a ValueError that names the cause. By default, the answer is one
+        base station. If your `draw` follows `Sizes.stations`, write a `survey` that keeps `asked.stations`.
 
         Parameters
         ----------
@@ -175,7 +183,7 @@ class Channel(ABC):
         Survey
             The true sizes, the subcarriers, the number of seeds and the typical gain.
         """
-        return Survey(asked)
+        return Survey(replace(asked, stations=1))
 
     @abstractmethod
     def draw(self, sizes: Sizes, seed: int) -> Frames:

@@ -13,7 +13,7 @@ from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
 from thp.channels.keys import later_key
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, check_carrier, frequencies_ghz
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -46,7 +46,9 @@ class File(ObservedChannel):
     pick : dict, optional
         For each lower-case letter of `axes`, the entry to take, counted from 0.
     bandwidth_mhz : float, optional
-        The default is 20.
+        The band that all of the file's subcarriers span. The default is 20.
+    carrier_ghz : float, optional
+        The middle of that band. If it is given, the frames have `offsets`.
 
     Raises
     ------
@@ -72,11 +74,13 @@ class File(ObservedChannel):
     subcarriers: int | None = None  # so many of the F axis, evenly spaced; None for all that are not zero
     pick: Mapping[str, int] | None = None  # the entry to take for each lower-case letter of `axes`
     bandwidth_mhz: float | None = later_key(follows=True)  # type: ignore[assignment]
+    carrier_ghz: float | None = later_key()
 
     def _apply_keys(self, assigned: str | None) -> None:
         if self.bandwidth_mhz is None:
             self.bandwidth_mhz = BANDWIDTH_MHZ
         super()._apply_keys(assigned)
+        check_carrier(self._given("carrier_ghz"), self.bandwidth_mhz)
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers)
@@ -129,7 +133,12 @@ class File(ObservedChannel):
         before = np.repeat(H[:1], self.delay_frames, axis=0)
         frames = self.observe(before, H[: sizes.train], H[sizes.train :], seed)
         independent = drops.independent_drops(H[:, H.shape[1] // 2, :, 0])
-        return replace(frames, warning=drops.WARNING if independent else None)
+        return replace(frames, warning=drops.WARNING if independent else None, offsets=self._squint())
+
+    def _squint(self) -> Real | None:
+        """(f - fc) / fc for each subcarrier that is used, if the carrier is set."""
+        frequencies = frequencies_ghz(self._summary.subcarriers, self.bandwidth_mhz or BANDWIDTH_MHZ)
+        return frequencies[self._band()] / carrier if (carrier := self._given("carrier_ghz")) else None
 
     def _block(self, sizes: Sizes, seed: int) -> Complex:
         """A seed's scaled samples (T, subcarriers, K, N, M)."""
@@ -250,6 +259,8 @@ class File(ObservedChannel):
             yield f"{len(null)} null subcarriers are all zero and {fate}, counted from 0: {_listed(null)}"
         if len(self._band()) < len(self._usable()):
             yield f"{self.subcarriers} of the subcarriers are used, evenly spaced"
+        if held > 1 and (carrier := self._given("carrier_ghz")):
+            yield f"Its {held} subcarriers rise evenly over {self.bandwidth_mhz:g} MHz around {carrier:g} GHz"
 
 
 def _listed(indices: Index) -> str:

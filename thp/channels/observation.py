@@ -10,11 +10,12 @@ import numpy as np
 from thp.channels.base import Frames
 from thp.channels.keys import KeyedChannel, later_key
 from thp.core import validation
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, Real
 from thp.core.streams import gaussian, stream
 
 THERMAL_NOISE_DBM_PER_HZ = -174
 BANDWIDTH_MHZ = 20.0
+MAX_CARRIER_GHZ = 10_000
 
 _Between = Callable[[], Complex]  # it draws the frames in a gap, which are seldom needed
 
@@ -103,6 +104,21 @@ class ObservedChannel(KeyedChannel):
 def squeeze_frames(H: Complex) -> Complex:
     """Frames (T, subcarriers, K, N, M) without the axis of subcarriers or of N, where it has length 1."""
     return H.squeeze(tuple(axis for axis in (1, 3) if H.shape[axis] == 1))
+
+
+def frequencies_ghz(subcarriers: int, bandwidth_mhz: float) -> Real:
+    """f - fc for subcarriers that are spread evenly over the band."""
+    return (np.arange(subcarriers) - (subcarriers - 1) / 2) * bandwidth_mhz / subcarriers / 1000
+
+
+def check_carrier(carrier_ghz: float | None, bandwidth_mhz: float) -> None:
+    if carrier_ghz is None:
+        return
+    if 1000 * validation.positive("carrier_ghz", carrier_ghz, MAX_CARRIER_GHZ) <= bandwidth_mhz / 2:
+        raise ValueError(
+            f"carrier_ghz must be above half the bandwidth ({bandwidth_mhz} MHz). "
+            "Raise the carrier, or lower channel.bandwidth_mhz"
+        )
 
 
 def check_switch(name: str, value: object) -> None:

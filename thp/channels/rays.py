@@ -12,14 +12,19 @@ from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
 from thp.channels.keys import later_key
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, squeeze_frames
+from thp.channels.observation import (
+    BANDWIDTH_MHZ,
+    ObservedChannel,
+    check_carrier,
+    frequencies_ghz,
+    squeeze_frames,
+)
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.rays import Rays
 from thp.core.streams import stream
 
 MAX_SUBCARRIERS = 8192
-MAX_CARRIER_GHZ = 10_000
 CHUNK = 2**19  # entries of a working array, so that drawing needs little memory beside the frames
 
 
@@ -67,13 +72,7 @@ class RayChannel(ObservedChannel):
         validation.number("correlation", self.correlation, 0, 1)
         if self.drift_deg is not None:
             validation.number("drift_deg", self.drift_deg, 0, 1e6)
-        if self.carrier_ghz is not None:
-            carrier_mhz = 1000 * validation.positive("carrier_ghz", self.carrier_ghz, MAX_CARRIER_GHZ)
-            if carrier_mhz <= self.bandwidth_mhz / 2:
-                raise ValueError(
-                    f"carrier_ghz must be above half the bandwidth ({self.bandwidth_mhz} MHz). "
-                    "Raise the carrier, or lower channel.bandwidth_mhz"
-                )
+        check_carrier(self.carrier_ghz, self.bandwidth_mhz)
 
     @abstractmethod
     def rays(self, users: int, seed: int) -> list[Rays]:
@@ -90,14 +89,19 @@ class RayChannel(ObservedChannel):
                 f"user_rows ({self.user_rows}) must divide system.user_antennas (N={asked.user_antennas}). "
                 "For a linear array, set channel.user_rows=1"
             )
-        return Survey(asked, self.subcarriers or 1)
+        return Survey(replace(asked, stations=1), self.subcarriers or 1)
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
         counts = min(self.delay_frames, sizes.train), sizes.train, sizes.frames - sizes.train
         before, train, score = self._frames(sizes, seed, counts, self._runs)
         between = partial(self._between, sizes, seed) if self.delay_frames > sizes.train else None
         frames = self.observe(before, train, score, seed, between)
-        return replace(frames, refade=partial(self._refade, sizes, seed))
+        return replace(frames, refade=partial(self._refade, sizes, seed), offsets=self._squint())
+
+    def _squint(self) -> Real | None:
+        """(f - fc) / fc for each subcarrier, if the carrier is set."""
+        frequencies = frequencies_ghz(self.subcarriers or 1, self.bandwidth_mhz)
+        return None if self.carrier_ghz is None else frequencies / self.carrier_ghz
 
     def _refade(self, sizes: Sizes, seed: int, rng: np.random.Generator) -> tuple[Complex, Complex]:
         """The training and scoring frames, with all fading drawn from `rng`."""
@@ -163,14 +167,13 @@ class RayChannel(ObservedChannel):
 
         Each has the factor on the arrays' spacings, its subcarriers, and the rays' amplitudes (L, those).
         """
-        count, sign = self.subcarriers or 1, -1 if self.conjugate else 1
-        offsets_ghz = (np.arange(count) - (count - 1) / 2) * self.bandwidth_mhz / count / 1000
+        sign = -1 if self.conjugate else 1
+        frequencies = frequencies_ghz(self.subcarriers or 1, self.bandwidth_mhz)
         amplitudes = np.sqrt(rays.power * self._noise_factor)
-        tones = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(rays.delay_ns, offsets_ghz))
-        if self.carrier_ghz is None:
+        tones = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(rays.delay_ns, frequencies))
+        if (offsets := self._squint()) is None:
             return [(sign, slice(None), tones)]
-        factors = sign * (1 + offsets_ghz / self.carrier_ghz)
-        return [(factor, slice(n, n + 1), tones[:, [n]]) for n, factor in enumerate(factors)]
+        return [(sign * (1 + offset), slice(n, n + 1), tones[:, [n]]) for n, offset in enumerate(offsets)]
 
     def _array(self, antennas: int) -> Array:
         return Array(antennas, self.rows, self.spacing, self.row_spacing or self.spacing, self.by_columns)

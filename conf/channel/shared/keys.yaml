@@ -30,8 +30,8 @@ subcarriers: 1
 bandwidth_mhz: 20
 # For `geometric`: the mean delay of a path, in ns. For `cdl`: the root mean square delay spread, in ns.
 delay_spread_ns: 100
-# For ray models: the carrier frequency, in GHz. If it is set, the array response differs between subcarriers
-# (beam squint). `null` keeps one response for the whole band.
+# The carrier frequency, in GHz. If it is set, a ray model's array response differs between subcarriers (beam
+# squint). `null` keeps one response for the whole band. For `file`, it only says where the subcarriers lie.
 carrier_ghz: null
 
 ## Real units
