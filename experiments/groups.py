@@ -1,8 +1,8 @@
 """The sections of a config. This table is the one place that names them."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from experiments.formats import departures as departures
 from thp.channels.base import Channel
 from thp.links.base import Link
 from thp.method import Method, Reference
@@ -37,19 +37,4 @@ LIST_GROUPS = tuple(name for name in GROUPS if SECTIONS[name].several)
 POINT_SECTIONS = tuple(name for name, section in SECTIONS.items() if section.of_point)
 POINT_GROUPS = tuple(name for name in GROUPS if name in POINT_SECTIONS)  # each has a column `group.name`
 
-# The keys of a point that format 1 of the results folder does not know, with their defaults. At its default a
-# key stays out of the hashes, and a row that lacks a key reads as having the default.
-NEWER_KEYS = {
-    "link.name": "rzf",
-    "csi.pilot_db": None,
-    "csi.correlation": None,
-    "system.user_antennas": 1,
-    "system.user_chains": None,
-    "system.streams": 1,
-}
 USER_ARRAY_KEYS = ("user_rows", "user_spacing", "arrival_spread_deg")  # of a channel; they need N > 1
-
-
-def departures(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The entries of a config that are in NEWER_KEYS, and differ from their defaults."""
-    return {key: config[key] for key, usual in NEWER_KEYS.items() if config.get(key, usual) != usual}

@@ -12,6 +12,7 @@ from experiments.analysis.conditions import Sweeps, sources
 from experiments.analysis.labels import RANKED_KINDS, Labels
 from experiments.analysis.rounding import in_detail, plus_minus
 from experiments.analysis.rows import Row, grouped, pick
+from experiments.formats import mixes_code
 from experiments.statistics import interval
 from thp.problems.energy_efficiency import EnergyEfficiency
 from thp.simulation.outcome import Outcome
@@ -41,11 +42,9 @@ def mixed_methods(rows: Sequence[Row], sweeps: Sweeps) -> list[str]:
     """The methods whose rows come from more than one version."""
     mixed = []
     for method, mine in grouped(rows, lambda row: row.method).items():
-        # In old rows, a version hashed all of thp, so two code hashes mean two versions.
-        codes = {sweeps.get(row.sweep, {}).get("code") if row.inferred else "" for row in mine} - {None}
         firsts = {(row.point, row.setting, row.version): row for row in mine}.values()
-        by_source = grouped(firsts, lambda row: sources(row.config))
-        if len(codes) > 1 or any(len({row.version for row in group}) > 1 for group in by_source.values()):
+        by_source = grouped(firsts, lambda row: sources(row.config)).values()
+        if mixes_code(mine, sweeps) or any(len({row.version for row in group}) > 1 for group in by_source):
             mixed.append(method)
     return sorted(mixed, key=names.rank)
 

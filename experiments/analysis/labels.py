@@ -74,8 +74,7 @@ def kind_of(rows: Sequence[Row]) -> str:
     scored = [row for row in rows if row.hardware]
     if not scored or scored[0].hardware != "per_frame":
         return "digital" if scored and scored[0].hardware == "digital" else "two_timescale"
-    usual = names.FULLY_DIGITAL.get(scored[0].method)
-    digital = {usual if row.fully_digital is None else row.fully_digital for row in scored}
+    digital = {row.fully_digital for row in scored}
     return "digital" if True in digital else "unknown" if None in digital else "per_frame"
 
 

@@ -29,8 +29,6 @@ METHODS = {
     "digital_wmmse": "Digital WMMSE",
 }
 RECONSTRUCTED = ("slnr_max", "slnr_max_raw", "jsdm", "jsdm_per_group", "cb")
-# Whether each built-in per-frame method is fully digital, for the rows of releases that did not store it.
-FULLY_DIGITAL = {"ao_fhp": False, "phased_zf": False, "pe_altmin": False, "omp": False, "digital_wmmse": True}
 STRUCTURES = {
     "full_dps": "full DPS",
     "full_codebook": "full codebook",
@@ -124,12 +122,6 @@ def measure(name: str, row: Row | Record) -> Measure:
     if isinstance(row, Row) and (metric := row.metrics.get(name)):
         return Measure(metric.label, metric.maximise, metric.log)
     return MEASURES[name]
-
-
-def objective_label(stored: str, weights: Any) -> str:
-    """The label of a row's objective. Older releases stored the same one with weights as without."""
-    unweighted = set(weights if isinstance(weights, tuple) else [weights]) <= {1, None}
-    return stored if unweighted else WEIGHTED_LABELS.get(stored, stored)
 
 
 def objective_kind(row: Row) -> tuple[str, bool]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Row
+from experiments.formats import predates
 from experiments.store import StoreError
 from experiments.store.layout import Layout, atomically
 from experiments.store.table import is_current
@@ -50,8 +51,8 @@ def mark_if_outdated(folder: Path) -> bool:
         rows = (row for point in Results(folder, is_current(Layout(folder))).points() for row in point)
         if (stamp := page.with_name(STAMP)).exists():
             outdated = stamp.read_bytes() != fingerprint(rows).encode()
-        else:  # an older release wrote no stamp
-            outdated = page.stat().st_mtime < max((row.finished for row in rows), default=0)
+        else:
+            outdated = predates(page, (row.finished for row in rows))
         if outdated:
             with atomically(page) as file:
                 file.write(text.replace(b"</h1>", warning, 1))

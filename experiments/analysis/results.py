@@ -13,18 +13,18 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from experiments import formats
 from experiments.analysis import conditions, names
-from experiments.analysis.conditions import OldRowOrigin
 from experiments.analysis.labels import Labels
-from experiments.analysis.rows import Row, group_of
-from experiments.groups import NEWER_KEYS, POINT_SECTIONS
+from experiments.analysis.rows import Conditions, Row, group_of, grouped
+from experiments.groups import POINT_SECTIONS
 from experiments.store import read_sweeps, read_table
 from experiments.store.catalogue import Catalogue
 from experiments.store.layout import DamagedFile, Layout
 from experiments.store.metrics import read_columns
 
 BATCH = 1024
-DERIVED = ("conditions", "inferred", "experiments", "power_unit", "metrics", "measures", "config")
+DERIVED = ("conditions", "inferred", "experiments", "metrics", "measures", "config")
 PLAIN = [field.name for field in fields(Row) if field.name not in DERIVED]
 
 
@@ -41,9 +41,9 @@ class Results:
         self._sizes: Counter[str] = Counter()  # rows, by point
         methods: dict[tuple[str, str], str] = {}
         self.config_keys: list[str] = []
-        origins: set[OldRowOrigin] = set()
+        origins: set[formats.Origin] = set()
         for batch in self._batches():
-            origins.update(_without_conditions(batch))
+            origins.update(formats.origins_in(batch))
             index = batch.select(["point", "setting", "method"]).to_pydict()
             self._sizes.update(index["point"])
             places = {series: place for place, series in enumerate(zip(*index.values(), strict=True))}
@@ -54,13 +54,7 @@ class Results:
                 self._split_config(point, setting, configs.slice(place, 1).to_pylist()[0])
         own = ((method, self._method_configs[setting]) for (_, setting), method in methods.items())
         self.labels = Labels(list(self.point_configs.values()), own)
-        self._inferred = {}
-        if origins:
-            catalogue = Catalogue()
-            with suppress(DamagedFile):  # then fewer rows are proven alike
-                catalogue = Catalogue.read(Layout(folder).catalogue)
-            configs_by_hash = self.point_configs | self._method_configs
-            self._inferred = conditions.infer(origins, configs_by_hash, self.sweeps, catalogue)
+        self._inferred = dict(self._infer(origins)) if origins else {}
 
     def points(self) -> Iterator[list[Row]]:
         """The rows of each point, as soon as all of them have been read."""
@@ -95,22 +89,27 @@ class Results:
 
     def _split_config(self, point: str, setting: str, config: dict[str, Any]) -> None:
         of_point, of_method = self.point_configs[point], self._method_configs[setting]
-        for key, value in (NEWER_KEYS | config).items():
+        for key, value in (formats.NEWER_KEYS | config).items():
             if value is not None:
                 (of_point if group_of(key) in POINT_SECTIONS else of_method)[key] = hashable(value)
 
+    def _infer(self, origins: set[formats.Origin]) -> Iterator[tuple[formats.Origin, Conditions]]:
+        configs, versions = self.point_configs | self._method_configs, {}
+        with suppress(DamagedFile):  # then fewer rows are proven alike
+            entries = Catalogue.read(Layout(self.folder).catalogue).entries
+            versions = {series: entry.versions for series, entry in entries.items()}
+        for alike in grouped(origins, lambda origin: conditions.sources(configs[origin.point])).values():
+            for origin, proofs in formats.infer_conditions(alike, configs, self.sweeps, versions).items():
+                yield origin, Conditions(proofs, proofs, proofs)
+
     def _row(self, stored: dict[str, Any], config: dict[str, Any]) -> Row:
-        """A column that an older release did not write reads as null."""
-        column, origin = stored.get("conditions"), (stored[name] for name in OldRowOrigin._fields)
-        stored["objective_label"] = names.objective_label(
-            stored["objective_label"], config.get("problem.weights")
-        )
+        stored = formats.upgrade_row(stored, config)
+        column, origin = stored.get("conditions"), (stored[name] for name in formats.Origin._fields)
         row = Row(
             **{name: stored.get(name) for name in PLAIN},  # type: ignore[arg-type]
-            conditions=conditions.parse(column) if column else self._inferred[OldRowOrigin(*origin)],
+            conditions=conditions.parse(column) if column else self._inferred[formats.Origin(*origin)],
             inferred=not column,
             experiments=tuple(stored["experiments"] or ()),
-            power_unit=stored.get("power_unit", "dB"),
             metrics=self.metrics,
             measures={},
             config=config,
@@ -119,12 +118,6 @@ class Results:
             value = stored.get(name)
             row.measures[name] = math.nan if value is None else names.measure(name, row).denoised(value)
         return row
-
-
-def _without_conditions(batch: pa.RecordBatch) -> Iterator[OldRowOrigin]:
-    if "conditions" in batch.column_names:
-        batch = batch.filter(batch["conditions"].is_null())
-    return map(OldRowOrigin, *batch.select(OldRowOrigin._fields).to_pydict().values())
 
 
 def hashable(value: Any) -> Any:

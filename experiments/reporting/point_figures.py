@@ -9,6 +9,7 @@ from experiments.analysis import curves
 from experiments.analysis.beams import ANGLES
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.rows import bandwidth_mhz
+from experiments.formats import RUN_AGAIN
 from experiments.record import Record
 from experiments.reporting.canvas import Canvas, PanelText
 from experiments.reporting.data import check_choice
@@ -21,7 +22,6 @@ from thp.simulation.outcome import Performance
 CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
 BEAM_RANGE = 30  # dB below the highest peak
 RULE: dict[str, Any] = {"color": "0.4", "linewidth": 0.5}
-OLDER_RESULTS = " If the results come from an older release, run their sweep again."
 DISTRIBUTIONS = {
     "user_rates": "User's rate (bit/s/Hz)",
     "user_throughput": "User's throughput (Mbit/s)",
@@ -65,7 +65,7 @@ def checkpoints(canvas: Canvas) -> PanelText:
 
 def timeline(canvas: Canvas) -> PanelText:
     check_choice(canvas.panel.y or "sum_rate", ["sum_rate"], "in a timeline")
-    found = _read_drops(canvas, "timeline", "a timeline", hint=OLDER_RESULTS)
+    found = _read_drops(canvas, "timeline", "a timeline", hint=RUN_AGAIN)
     for entry, drops in found.items():
         train = entry.rows[0].config["superframe.train"]
         _draw(canvas, entry, curves.timeline(drops, train, canvas.panel.average))
@@ -97,9 +97,9 @@ def cdf(canvas: Canvas) -> PanelText:
 def _read_distribution(canvas: Canvas, name: str) -> dict[TableEntry, list[Any]]:
     """The values of one of DISTRIBUTIONS in each drop."""
     if name == "sample_rates":
-        return _read_drops(canvas, "rate_quantiles", "samples' rates", hint=OLDER_RESULTS)
+        return _read_drops(canvas, "rate_quantiles", "samples' rates", hint=RUN_AGAIN)
     if name == "sample_sinr":
-        found = _read_drops(canvas, "sinr_quantiles", "samples' SINRs above 0", hint=OLDER_RESULTS)
+        found = _read_drops(canvas, "sinr_quantiles", "samples' SINRs above 0", hint=RUN_AGAIN)
         with np.errstate(divide="ignore"):  # a stream with no power gives minus infinity
             return {one: [10 * np.log10(drop.clip(0), dtype=float) for drop in found[one]] for one in found}
     found = _read_drops(canvas, "user_rates", "users' rates")

@@ -12,10 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.fingerprint import is_hidden
+from experiments.formats import NEWEST
 from thp.core.system import replace_file
 
-# The newest format. A folder has the oldest one that can hold its content, so that older releases open it.
-FORMAT = 2
 UNFINISHED = ".unfinished"  # suffix of a file that is still being written
 
 T = TypeVar("T")
@@ -88,11 +87,11 @@ class Layout:
         except (DamagedFile, KeyError, TypeError, ValueError):
             raise StoreError(
                 f"{self.format} is damaged, so the folder's format is unknown. "
-                f'If this release wrote the folder, put {{"format": {FORMAT}}} in that file.'
+                f'If this release wrote the folder, put {{"format": {NEWEST}}} in that file.'
             ) from None
-        if found > FORMAT:
+        if found > NEWEST:
             raise StoreError(
-                f"{self.folder} has format {found}, newer than format {FORMAT} of this release. "
+                f"{self.folder} has format {found}, newer than format {NEWEST} of this release. "
                 "It was left untouched: upgrade ssca-thp, or use another folder."
             )
         return found

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from experiments.groups import NEWER_KEYS, departures
+from experiments.formats import absent_column, read_config
 from experiments.record import Record
 from experiments.store.layout import DamagedFile, atomically, read_parquet
 from thp.design import Design, Trace
@@ -49,6 +49,7 @@ OF_RECORD = {
 }
 MESSAGES = ("reason", "violation", "warning", "stop_reason", "channel_note")
 QUANTILES = ("rate_quantiles", "sinr_quantiles")
+DESIGN_ARRAYS = {"F": np.complex128, "baseband": np.complex128, "mask": np.float64, "W": np.complex128}
 IDENTITY = {"method": TEXT, "seed": INTEGER}
 SCALARS = IDENTITY | FIGURES | OF_OUTCOME | OF_RECORD
 
@@ -84,18 +85,6 @@ SCHEMA = pa.schema(
 
 def table_of(records: Sequence[Record]) -> pa.Table:
     return pa.Table.from_pylist([_row(record) for record in records], SCHEMA)
-
-
-def format_needed(part: pa.Table) -> int:
-    """The oldest format whose readers would not misread these records."""
-    in_dbm = "power_unit" in part.column_names and "dBm" in part["power_unit"].to_pylist()
-    return 2 if in_dbm or any(departures(json.loads(text)) for text in set(part["config"].to_pylist())) else 1
-
-
-def read_config(text: str) -> dict[str, Any]:
-    """A record's dotted keys. One that is newer than the record has its default."""
-    config = json.loads(text)
-    return config | {key: value for key, value in NEWER_KEYS.items() if key not in config}
 
 
 def write(folder: Path, number: int, table: pa.Table) -> None:
@@ -158,13 +147,11 @@ def _values(column: pa.Array) -> list[Any]:
 
 
 def _read(file: pq.ParquetFile, names: Sequence[str]) -> pa.Table:
-    """Read these columns. One that an older part lacks is null, except `power_unit`, which is "dB"."""
+    """Read these columns, also from a part that is older than some of them."""
     table = file.read(list(names), use_threads=False)
-    absent = set(names) - set(table.column_names)
-    nulls = {name: pa.nulls(len(table), SCHEMA.field(name).type) for name in absent}
-    if "power_unit" in absent:
-        nulls["power_unit"] = nulls["power_unit"].fill_null("dB")
-    return pa.table({name: nulls[name] if name in absent else table[name] for name in names})
+    for name in set(names) - set(table.column_names):
+        table = table.append_column(name, absent_column(SCHEMA.field(name), len(table)))
+    return table.select(names)
 
 
 def _row(record: Record) -> dict[str, Any]:
@@ -184,14 +171,11 @@ def _row(record: Record) -> dict[str, Any]:
     if outcome.figures is not None:
         row |= vars(outcome.figures)
     if design is not None:
-        row |= {"F": _packed(design.F, np.complex128), "p": _vector(design.p), "alpha": float(design.alpha)}
+        row |= {"p": _vector(design.p), "alpha": float(design.alpha)}
         row |= {"link": design.link, "user_antennas": design.user_antennas, "streams": design.streams}
-        if design.W is not None:
-            row["W"] = _packed(design.W, np.complex128)
-        if design.baseband is not None:
-            row["baseband"] = _packed(design.baseband, np.complex128)
-        if design.mask is not None:
-            row["mask"] = _packed(design.mask, np.float64)
+        for name, dtype in DESIGN_ARRAYS.items():
+            if (array := getattr(design, name)) is not None:
+                row[name] = _packed(array, dtype)
         if design.trace is not None:
             row["trace_objective"] = _vector(design.trace.objective)
             row["trace_constraint"] = _vector(design.trace.constraint)
@@ -215,12 +199,9 @@ def _record(row: dict[str, Any]) -> Record:
 def _design(row: dict[str, Any]) -> Design:
     traced = row["trace_objective"] is not None
     return Design(
-        F=_unpacked(row["F"], np.complex128),
+        **{name: _unpacked(row[name], dtype) for name, dtype in DESIGN_ARRAYS.items() if row[name]},  # type: ignore[arg-type]
         p=_vector(row["p"]),
         alpha=row["alpha"],
-        baseband=None if row["baseband"] is None else _unpacked(row["baseband"], np.complex128),
-        mask=None if row["mask"] is None else _unpacked(row["mask"], np.float64),
-        W=None if row["W"] is None else _unpacked(row["W"], np.complex128),
         **{name: row[name] for name in ("link", "user_antennas", "streams") if row[name] is not None},
         **{name: row[name] for name in ("status", "reason", "iterations", "stop_reason", "warning")},
         trace=Trace(_vector(row["trace_objective"]), _vector(row["trace_constraint"])) if traced else None,

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.fingerprint import digest, file_hash
-from experiments.groups import NEWER_KEYS
+from experiments.formats import NEWER_KEYS, read_config
 from experiments.store import metrics, parts
 from experiments.store.catalogue import Catalogue, CatalogueEntry, Series
 from experiments.store.layout import Layout, atomically, read_parquet
@@ -88,7 +88,7 @@ class TableBuilder:
                 rank = versions.index(version) if version in versions else -1
                 found.extend((order.setdefault(series, len(order)), seed, rank, file, row))
             for config in set(part["config"]):
-                for name, value in parts.read_config(config).items():
+                for name, value in read_config(config).items():
                     self._kinds[name].add(_kind(value))
         table = np.array(found).reshape(-1, 5)
         table = table[np.lexsort(table.T[::-1])]
@@ -97,7 +97,7 @@ class TableBuilder:
         return table[last, 3:]
 
     def _expand(self, row: dict[str, Any]) -> dict[str, Any]:
-        row |= parts.read_config(row.pop("config"))
+        row |= read_config(row.pop("config"))
         row |= metrics.cells(self._values.get(row["key"], {}))
         for name in self._as_text:
             if not isinstance(row.get(name), str | None):

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import pyarrow as pa
 
+from experiments import formats
 from experiments.record import Record
 from experiments.store import metrics, parts, table
 from experiments.store.attachments import read_learned
@@ -87,7 +88,7 @@ class Writer:
 
     def add_part(self, part: pa.Table) -> None:
         with self._writing():
-            self._raise_format(parts.format_needed(part))
+            self._raise_format(formats.format_needed(part))
             parts.write(self._layout.parts, self._last_part + 1, part)
         self._last_part += 1
 
@@ -95,7 +96,7 @@ class Writer:
         """Make these the table's columns of their names. Any other metrics stay."""
         if columns:
             with self._writing():
-                self._raise_format(2)
+                self._raise_format(formats.WITH_METRICS)
                 shown = metrics.read_columns(self._layout) | dict(columns)
                 make_folder(self._layout.metrics)
                 write_json(self._layout.metric_columns, {name: one._asdict() for name, one in shown.items()})

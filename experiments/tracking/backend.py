@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from experiments.formats import owns_experiment
+
 # Tags by which the mirror knows its own work.
 FOLDER = "thp.folder"  # on an experiment: its folder's first sweep
 PATH, INODE = "thp.path", "thp.inode"  # and where that folder lies
@@ -60,8 +62,7 @@ class MlflowExperiment(NamedTuple):
         """Whether an experiment with this folder's tag is its own, and not that of a copy or the original."""
         if PATH in tags:
             return any(tags.get(key) == value for key, value in self.location.items())
-        ending = self.name.rpartition("-")[2]
-        return name == self.name or not name.endswith(f"-{ending}")  # unless named after another folder
+        return owns_experiment(self.name, name)
 
 
 class Backend(Protocol):

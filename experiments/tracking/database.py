@@ -44,7 +44,7 @@ class SqliteBackend:
 
     def stored(self) -> Iterator[tuple[str, StoredRun]]:
         """A deleted run counts as incomplete, so that it comes back with what a user had added."""
-        with closing(connect(self._path)) as database:
+        with connect(self._path) as database:
             rows = database.execute(
                 """SELECT identity.value, runs.run_uuid, content.value, runs.name, lifecycle_stage = 'active'
                 FROM runs JOIN tags identity ON identity.run_uuid = runs.run_uuid AND identity.key = ?
@@ -64,7 +64,7 @@ class SqliteBackend:
                 _set_tags(database, run_id, tags)
 
     def experiment_tags(self) -> dict[str, str]:
-        with closing(connect(self._path)) as database:
+        with connect(self._path) as database:
             query = "SELECT key, value FROM experiment_tags WHERE experiment_id = ?"
             return dict(database.execute(query, (self.experiment,)))
 
@@ -186,14 +186,14 @@ def _copy(report: Path, artifacts: Path) -> None:
     shutil.copytree(report, artifacts, dirs_exist_ok=True, ignore_dangling_symlinks=True)
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    """A connection on which transactions are begun by hand."""
-    return sqlite3.connect(path, timeout=LOCK_SECONDS, isolation_level=None)
+def connect(path: Path) -> closing[sqlite3.Connection]:
+    """A connection for one block, on which transactions are begun by hand."""
+    return closing(sqlite3.connect(path, timeout=LOCK_SECONDS, isolation_level=None))
 
 
 @contextmanager
 def transaction(path: Path) -> Iterator[sqlite3.Connection]:
-    with closing(connect(path)) as database, database:
+    with connect(path) as database, database:
         database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
         database.execute("BEGIN IMMEDIATE")
         yield database
@@ -205,41 +205,18 @@ def artifacts_beside(path: Path) -> Path:
 
 def is_tested(path: Path) -> bool:
     """Whether the file has a revision of the schema that this package may write SQL to."""
-    with closing(connect(path)) as database:
+    with connect(path) as database:
         if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'").fetchone():
             return False
         revisions = [found for (found,) in database.execute("SELECT version_num FROM alembic_version")]
     return len(revisions) == 1 and revisions[0] in TESTED_REVISIONS
 
 
-def detach_reports(path: Path) -> None:
-    """Give a folder of its own to each run whose artifacts are a `report` folder, as release 0.1 had it.
-
-    `mlflow gc` removes a deleted run's artifact folder with all that is in it, and the client cannot move it.
-    A run that carried the report loses its content tag, so that it gets a copy.
-    """
-    at_risk = f"""artifact_uri GLOB 'file:*/report'
-        AND EXISTS (SELECT 1 FROM tags WHERE tags.run_uuid = runs.run_uuid AND key = '{IDENTITY}')"""
-    with closing(connect(path)) as database:
-        if not database.execute(f"SELECT 1 FROM runs WHERE {at_risk}").fetchone():
-            return
-    with transaction(path) as database:
-        database.execute(
-            f"""DELETE FROM tags WHERE key = '{CONTENT}'
-            AND run_uuid IN (SELECT run_uuid FROM runs WHERE name = 'report' AND {at_risk})"""
-        )
-        database.execute(
-            f"""UPDATE runs SET artifact_uri =
-            substr(artifact_uri, 1, length(artifact_uri) - length('report'))
-            || 'mlartifacts/' || run_uuid || '/artifacts' WHERE {at_risk}"""
-        )
-
-
 def prepare(path: Path, replace_damaged: bool) -> None:
     """Create an MLflow database at `path`, unless one is there already."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with closing(connect(path)) as database:
+        with connect(path) as database:
             if _has_tables(database):
                 return
     except sqlite3.DatabaseError as error:
@@ -264,5 +241,5 @@ def _new_database(artifacts: Path) -> list[str]:
     with tempfile.TemporaryDirectory(prefix="thp-mlflow-") as folder:
         path = Path(folder, "new.db")
         SqlAlchemyStore(sqlite_uri(path), artifacts.as_uri()).engine.dispose()
-        with closing(connect(path)) as database:
+        with connect(path) as database:
             return [line for line in database.iterdump() if line not in ("BEGIN TRANSACTION;", "COMMIT;")]

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from experiments.analysis.report_folder import OUT_OF_DATE, REPORT, mark_if_outdated
 from experiments.analysis.results import Results
 from experiments.fingerprint import digest, file_hash
+from experiments.formats import detach_reports
 from experiments.record import Record
 from experiments.store import read_part, read_records, read_sweeps
 from experiments.store.layout import Layout
@@ -220,7 +221,8 @@ def open_mirror(destination: Destination, timer: ProgressTimer) -> Mirror:
     if path := destination.database:
         database.prepare(path, replace_damaged=destination.embedded)
         if database.is_tested(path):
-            database.detach_reports(path)
+            with database.connect(path) as connection:
+                detach_reports(connection)
             if destination.embedded and not destination.workspace:
                 return Mirror(destination, database.SqliteBackend(path, experiment), timer)
     from experiments.tracking.client import ClientBackend  # slow, since it imports MLflow

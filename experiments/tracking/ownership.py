@@ -4,6 +4,7 @@ import re
 import zlib
 from collections.abc import Mapping
 
+from experiments import formats
 from experiments.analysis.names import MEASURES
 from experiments.store.metrics import MESSAGES
 from experiments.tracking import names
@@ -18,17 +19,6 @@ TRACES = ("trace_objective", "trace_constraint", "held_out_objective", "held_out
 NOTES = ("status", "reason", "violation", "warning", "stop_reason")  # fields of an outcome that become tags
 PROVENANCE = ("mlflow.source.name", "mlflow.source.git.commit", "channel_note")
 RESERVED = {IDENTITY, CONTENT, WRITTEN, STATUS, *SUMMARY_TAGS, POWER_UNIT, METRIC_NAMES, "kind"}
-
-# What older releases wrote, on runs that lack the tag WRITTEN.
-OLD_TAGS = {"simulation": {"methods", *PROVENANCE}, "summary": {"method", "label", "experiments"}}
-OLD_COUNTS = re.compile("drops(_(used|ok|infeasible|skipped|failed|violations|warnings|outdated))?")
-OLD_WARNING = re.compile("Some of its results have a warning|Has results with a warning")
-OLD_NOTES = re.compile(  # how each mark began in the tag `notes`, which now belongs to the user
-    "Not shown to share the newest|Fully digital: a reference|Adapts to each frame's full channel"
-    "|Mixes versions of the code|Too few usable drops to compare|Trained beforehand on other drops"
-    "|A reconstruction of the published|Scored on a subset of the|F is not phase-only"
-    "|Has results with a warning|Breaks its power or hardware limits"
-)
 
 
 def written_tag(run: Run) -> dict[str, str]:
@@ -51,7 +41,7 @@ class OwnedKeys:
 
     def metric(self, key: str) -> bool:
         if self._tags.get("kind") == "summary":
-            usual = re.sub("_(low|high)$", "", key) in self._measures or bool(OLD_COUNTS.fullmatch(key))
+            usual = re.sub("_(low|high)$", "", key) in self._measures or bool(formats.COUNTS.fullmatch(key))
         else:
             usual = self._of_method(key) in self._measures
         return self._owns(f"metric {key}", usual)
@@ -62,15 +52,14 @@ class OwnedKeys:
     def tag(self, key: str) -> bool:
         """A tag that the run lacks is free for the mirror to write."""
         value, kind = self._tags.get(key), self._tags.get("kind", "")
-        if key in RESERVED or value is None or (key == "notes" and OLD_NOTES.match(value)):
+        if key in RESERVED or value is None or (key == "notes" and formats.MARKS.match(value)):
             return True
-        warned = OLD_WARNING.search(self._tags.get("thp.notes") or self._tags.get("notes", ""))
-        usual = key in (*names.TAGGED, *OLD_TAGS.get(kind, ())) or self._of_method(key) in (*NOTES, MESSAGES)
-        usual |= (key == COLOUR and value in COLOURS) or (key == "warning" and bool(warned))
-        return self._owns(f"{key}={value}", usual)
+        usual = key in names.TAGGED or (kind == "simulation" and key in ("methods", *PROVENANCE))
+        usual |= self._of_method(key) in (*NOTES, MESSAGES) or (key == COLOUR and value in COLOURS)
+        return self._owns(f"{key}={value}", usual or formats.wrote_tag(key, self._tags))
 
     def _owns(self, entry: str, usual: bool) -> bool:
-        """`usual` is whether older releases wrote such an entry."""
+        """If the run is too old or too large to list its entries, the mirror owns the `usual` ones."""
         return entry in self._new or (_checksum(entry) in self._written if self._written else usual)
 
     def _of_method(self, key: str) -> str | None:

@@ -1,7 +1,6 @@
 """The MLflow runs: one for each simulation (a point and a seed), and a summary of each method at a point."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -16,6 +15,7 @@ from experiments.analysis.names import MEASURES, is_number, measure
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Config, Row, grouped, pick
 from experiments.fingerprint import digest
+from experiments.formats import RUN_NAME
 from experiments.record import Record
 from experiments.store.metrics import MESSAGES, cells
 from experiments.tracking import names, views
@@ -28,8 +28,6 @@ POINTS_IN_ALL = 40_000  # of one trace, over all the simulations of a folder
 NAME = "mlflow.runName"
 DESCRIPTION = "mlflow.note.content"
 RUN_FORMAT = 3  # raise it when the runs of simulations gain a key, so that old ones are written again
-# The names of runs whose content tag holds no hash of their name.
-USUAL_NAME = re.compile(r"(\S+ (\S+=\S+ )*K=\d+( \S+=\S+)*|K=\d+( \S+=\S+)* seed \d+) \(\S+ \S+\)|report")
 
 Result = tuple[str, float, dict[str, Any]]  # its key, when it finished, and its metrics' cells in the table
 
@@ -240,7 +238,7 @@ def _summary_run(
 def parse_stored_run(run_id: str, content_tag: str | None, name: str, complete: bool) -> StoredRun:
     """A run in MLflow, from the value of its content tag and its name."""
     content, _, name_hash = (content_tag or "").partition(" ")
-    own = name_hash == _hash(name) if name_hash else USUAL_NAME.fullmatch(name)
+    own = name_hash == _hash(name) if name_hash else RUN_NAME.fullmatch(name)
     return StoredRun(run_id, content if complete else None, name if own else None)
 
 

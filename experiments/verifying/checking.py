@@ -9,11 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from experiments.errors import ConfigError
 from experiments.fingerprint import digest
+from experiments.formats import Provenance
 from experiments.pool import simulation
 from experiments.record import Record
 from experiments.running.provenance import provenance
 from experiments.store import StoreError, parts
-from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, Provenance, RebuiltJob
+from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, RebuiltJob
 from thp.simulation.outcome import Outcome
 
 NUMERICAL = ("python", "numpy", "scipy", "numba", "jax")

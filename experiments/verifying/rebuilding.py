@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from experiments.formats import FILE_KEYS, UNVERSIONED, Provenance
 from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.job import Job
 from experiments.planning.components import Component, texts_in
@@ -24,8 +25,6 @@ from experiments.store.opened import FileRecord, describe_changes, read_revision
 
 FLAG = "--run-stored-code"
 INTERPRETERS = ("thp.baselines.mfile.MFile",)  # built in, but they run the user's code
-
-Provenance = Mapping[str, Any]  # a sweep's provenance
 
 
 class CannotCheck(Exception):
@@ -197,7 +196,7 @@ class JobRebuilder:
             return [self._locate("", item, origin, facts, copy) for item in value]
         if isinstance(value, dict):
             return {name: self._locate("", item, origin, facts, copy) for name, item in value.items()}
-        usual = origin.inputs is None and key in ("path", "codebook")
+        usual = origin.inputs is None and key in FILE_KEYS
         if not isinstance(value, str) or not (usual or value in origin.paths):
             return value
         if kept := origin.paths.get(value):
@@ -216,19 +215,18 @@ def _stored_class(group: str, section: Tree, facts: Provenance) -> StoredClass |
     values = set(texts_in(section))
     try:
         named = (e for e in facts.get("classes", ()) if (e["group"], e["name"]) == (group, section["name"]))
-        origins = [
-            StoredClass(str(e["target"]), e["source"], dict(e["paths"]), list(e["inputs"]), *_versions(e))
-            for e in named
-        ]
+        origins = [_noted_class(UNVERSIONED | entry) for entry in named]
     except (KeyError, TypeError, ValueError):
         raise CannotCheck("the record of its sweep, in store/sweeps, is damaged") from None
     fitting = (origin for origin in origins if all(path in values for path in origin.paths))
     return max(fitting, key=lambda origin: len(origin.paths), default=None)
 
 
-def _versions(entry: Mapping[str, Any]) -> tuple[str, str]:
-    """An entry's version and revision. Both are empty if an older release wrote it."""
-    return str(entry.get("version", "")), str(entry.get("revision", ""))
+def _noted_class(entry: Mapping[str, Any]) -> StoredClass:
+    target, version, revision = (str(entry[key]) for key in ("target", "version", "revision"))
+    return StoredClass(
+        target, entry["source"], dict(entry["paths"]), list(entry["inputs"]), version, revision
+    )
 
 
 def _absolute(path: Path) -> Path:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from experiments.groups import NEWER_KEYS
+from experiments.formats import FORMATS, NEWER_KEYS, NEWEST, Format
 from experiments.record import Record
 from experiments.store import StoreError, read_experiments, read_records, read_sweeps, read_table
 from experiments.store.catalogue import Series
@@ -185,6 +185,26 @@ def test_a_reader_names_a_damaged_part(tmp_path):
     part.write_bytes(part.read_bytes()[:-9])
     with pytest.raises(StoreError, match=part.name):
         list(read_records(tmp_path, ["point-v1-0"]))
+
+
+@pytest.mark.parametrize(
+    ("config", "warning", "newer"),
+    [
+        ({"a.count": 1, "a.name": "old", "b.c.d": None}, None, False),
+        ({"a.count": 2}, None, True),
+        ({"a.name": "new"}, None, True),
+        ({"b.c.d": 0}, None, True),
+        ({}, "any", True),
+    ],
+)
+def test_a_folder_takes_a_format_only_when_it_uses_it(tmp_path, monkeypatch, config, warning, newer):
+    added = Format(keys={"a.count": 1}, columns={"warning": None}, settings=("a.name=new", "b.*"))
+    monkeypatch.setitem(FORMATS, NEWEST + 1, added)
+    last = replace(record(1, config=config), outcome=Outcome("ok", warning=warning))
+    sweep(tmp_path, [record(0), last], publish=False)
+    assert json.loads((tmp_path / "store" / "format.json").read_text())["format"] == (
+        NEWEST + 1 if newer else 1
+    )
 
 
 def test_a_newer_format_is_refused_untouched(tmp_path):
