@@ -1,5 +1,7 @@
 """A seed's channel, for trying a method outside a sweep."""
 
+import numpy as np
+
 from thp.channels import Cdl, Geometric
 from thp.channels.base import Channel, Frames, Sizes
 from thp.core import validation
@@ -78,4 +80,9 @@ def draw(
         )
     copies = survey.subcarriers * sizes.user_antennas  # of a frame of K x B M entries
     validation.sizes("the super-frame", sizes.frames, copies, sizes.users, sizes.stations * sizes.antennas)
-    return channel.draw(sizes, validation.whole("seed", seed, 0, last))
+    drawn = channel.draw(sizes, validation.whole("seed", seed, 0, last))
+    if sizes.stations > 1 and np.shape(drawn.train)[-1] != sizes.stations * sizes.antennas:
+        raise ValueError(
+            f"stations must be 1, as the draw of {type(channel).__name__} ignores Sizes.stations"
+        )
+    return drawn

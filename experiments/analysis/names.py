@@ -62,6 +62,7 @@ AXES = {
     "channel.path_loss": "Path loss model",
     "channel.radius_m": "Cell radius (m)",
     "channel.min_distance_m": "Least distance (m)",
+    "channel.station_distance_m": "Distance between stations (m)",
     "channel.noise_figure_db": "Noise figure (dB)",
     "link.name": "Link",
     "csi.pilot_db": "Pilot SNR (dB)",

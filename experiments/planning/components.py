@@ -124,6 +124,8 @@ class ComponentBuilder:
         for key in ("path", "codebook"):
             if isinstance(arguments.get(key), str) and arguments[key]:
                 arguments[key] = os.path.normpath(arguments[key])
+        if group == "channel" and is_ours(target) and isinstance(paths := arguments.get("path"), list):
+            arguments["path"] = [os.path.normpath(p) if isinstance(p, str) and p else p for p in paths]
         code = [self._version(target)]
         if group == "rf" and arguments.get("codebook"):
             code.append(self._version(CODEBOOK_READER))

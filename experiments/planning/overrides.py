@@ -108,7 +108,11 @@ def _path(key: str, value: str, adds: bool, library: Library) -> Override:
     except HydraException:
         several = key != "out" and len(pieces) > 1 and all(map(glob, map(os.path.expanduser, pieces)))
         return Override(key, pieces if several else [value], several, adds)
-    kept = key not in TEXT_KEYS or all(isinstance(item, str | None) for item in override.values)
+    items = override.values
+    if key == "channel.path" and not os.path.exists(value):  # noqa: PTH110
+        # It may list one file for each base station.
+        items = [entry for item in items for entry in (item if isinstance(item, list) else [item])]
+    kept = key not in TEXT_KEYS or all(isinstance(item, str | None) for item in items)
     if kept and not (WINDOWS_PATH.match(value) and not value.startswith("choice(")):
         return override
     return Override(key, pieces if override.swept else [value], override.swept, adds)

@@ -100,9 +100,7 @@ def describe_class(component: Component, plan: Plan) -> tuple[dict[str, Any], di
 
 def _paths(component: Component) -> list[str]:
     """The arguments that name a file or folder."""
-    typed = {
-        text for key, text in component.config.items() if key.endswith(".path") and isinstance(text, str)
-    }
+    typed = set(texts_in([value for key, value in component.config.items() if key.endswith(".path")]))
     likely = (text for text in texts_in(component.config) if text in typed or {".", "/", os.sep} & set(text))
     return [text for text in likely if os.path.exists(os.path.expanduser(text))]  # noqa: PTH110, PTH111
 

@@ -46,7 +46,7 @@ KEYS = {
         delay_frames correlation sector_deg elevation_sector_deg gain_range_db paths spread_deg model
         spread_scale path normalise axes variable order conjugate carrier_ghz drift_deg pick
         user_rows user_spacing arrival_spread_deg clusters equal_powers redraw_angles path_loss radius_m
-        min_distance_m noise_figure_db elevations mean_elevation_deg""",
+        min_distance_m noise_figure_db elevations mean_elevation_deg station_distance_m""",
     "ray.": "address actors timeout retries",
     "tracking.": "enabled uri",
 }

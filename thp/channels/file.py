@@ -13,7 +13,7 @@ from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
 from thp.channels.keys import later_key
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, check_carrier, frequencies_ghz
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, by_station
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -37,6 +37,7 @@ class File(ObservedChannel):
         The file. A pattern with * means one file for each user.
     axes : str
         One letter for each axis of the array, such as T for frames, K for users and M for antennas.
+        B marks an axis of base stations.
     variable : str or two str, optional
         The array's name, or the names of its real and imaginary parts.
     normalise : str
@@ -80,7 +81,7 @@ class File(ObservedChannel):
         if self.bandwidth_mhz is None:
             self.bandwidth_mhz = BANDWIDTH_MHZ
         super()._apply_keys(assigned)
-        check_carrier(self._given("carrier_ghz"), self.bandwidth_mhz)
+        self._check_carrier(self._given("carrier_ghz"))
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers)
@@ -103,16 +104,9 @@ class File(ObservedChannel):
         frames = min(asked.frames, summary.frames)
         users = asked.users if users_given else len(summary.gains)
         train = round(frames * asked.train / asked.frames)
-        sizes = Sizes(summary.antennas, users, frames, train, summary.user_antennas)
-        if asked.user_antennas not in (1, summary.user_antennas):
-            remedy = "leave that key out, since the file decides it"
-            if "N" not in self.axes:
-                remedy = f"channel.axes={self.axes} has no N, so mark the axis of a user's antennas with N"
-            raise ValueError(
-                f"{self._reading()}. That disagrees with system.user_antennas={asked.user_antennas}: "
-                f"{remedy}.{self._files.advice() if 'N' not in self.axes else ''}"
-            )
-        if fault := self._fault(sizes):
+        stations = summary.stations if "B" in self.axes else self._with_servable_stations(asked).stations
+        sizes = Sizes(summary.antennas // stations, users, frames, train, summary.user_antennas, stations)
+        if fault := self._disagreement(asked, sizes) or self._fault(sizes):
             advice = self._files.advice() if "channel.axes" in fault else ""
             raise ValueError(f"{self._reading()}. {fault}.{advice}")
         columns(sizes.antennas, self.rows)
@@ -129,19 +123,18 @@ class File(ObservedChannel):
         H = self._block(sizes, seed)
         if self.conjugate:
             np.conjugate(H, out=H)
+        independent = drops.independent_drops(H[:, H.shape[1] // 2, :, 0])
+        H = by_station(H, sizes.stations)
         # Earlier frames belong to another seed, so the first frame is repeated in their place.
         before = np.repeat(H[:1], self.delay_frames, axis=0)
         frames = self.observe(before, H[: sizes.train], H[sizes.train :], seed)
-        independent = drops.independent_drops(H[:, H.shape[1] // 2, :, 0])
-        return replace(frames, warning=drops.WARNING if independent else None, offsets=self._squint())
-
-    def _squint(self) -> Real | None:
-        """(f - fc) / fc for each subcarrier that is used, if the carrier is set."""
-        frequencies = frequencies_ghz(self._summary.subcarriers, self.bandwidth_mhz or BANDWIDTH_MHZ)
-        return frequencies[self._band()] / carrier if (carrier := self._given("carrier_ghz")) else None
+        if carrier := self._given("carrier_ghz"):
+            offsets = self._frequencies_ghz(self._summary.subcarriers) / carrier
+            frames = replace(frames, offsets=offsets[self._band()])
+        return replace(frames, warning=drops.WARNING if independent else None)
 
     def _block(self, sizes: Sizes, seed: int) -> Complex:
-        """A seed's scaled samples (T, subcarriers, K, N, M)."""
+        """A seed's scaled samples (T, subcarriers, K, N, B M)."""
         frames, pool = np.arange(seed * sizes.frames, (seed + 1) * sizes.frames), self._pool(sizes)
         order = stream(seed, "statistics").permutation(len(pool))
         drawn = np.sort(order[: sizes.users])
@@ -189,6 +182,22 @@ class File(ObservedChannel):
         """The mean |H|^2 of each user in the pool, over the usable subcarriers."""
         return self._summary.gains[self._pool(sizes)] * (self._summary.subcarriers / len(self._usable()))
 
+    def _disagreement(self, asked: Sizes, sizes: Sizes) -> str | None:
+        """Why the file cannot have the users' antennas or the stations that were asked for."""
+        if asked.user_antennas not in (1, sizes.user_antennas):
+            remedy = "leave that key out, since the file decides it"
+            if "N" not in self.axes:
+                remedy = f"channel.axes={self.axes} has no N, so mark the axis of a user's antennas with N"
+            return f"That disagrees with system.user_antennas={asked.user_antennas}: {remedy}"
+        stations = f"That disagrees with system.stations={asked.stations}"
+        if "B" in self.axes and asked.stations not in (1, sizes.stations):
+            return f"{stations}: leave that key out, since the axis B decides it"
+        if self._summary.antennas % sizes.stations:
+            return f"{stations}: the antennas must divide evenly among them, or channel.axes must have a B"
+        if "b" in self.axes and sizes.stations > self._summary.stations:
+            return f"{stations}: the axis b picks one station, so write a capital B to use them all"
+        return None
+
     def _fault(self, sizes: Sizes) -> str | None:
         summary, check = self._summary, "check the order of channel.axes"
         if not summary.gains.any():
@@ -197,8 +206,8 @@ class File(ObservedChannel):
             return f"That is too few users for system.users={sizes.users}: ask for fewer, or {check}"
         if sizes.users > (pool := len(self._pool(sizes))):
             return f"Only {pool} have a channel, which is too few users for system.users={sizes.users}"
-        if sizes.users > min(sizes.antennas, validation.MAX_USERS):
-            limit = "antennas" if sizes.users > sizes.antennas else f"the limit of {validation.MAX_USERS}"
+        if sizes.users > min(summary.antennas, validation.MAX_USERS):
+            limit = "antennas" if sizes.users > summary.antennas else f"the limit of {validation.MAX_USERS}"
             return f"That is more users than {limit}: {check}, or draw fewer with system.users"
         if not 0 < sizes.train < sizes.frames:
             return f"That is too few frames to split into training and scoring: {check}"
@@ -209,7 +218,7 @@ class File(ObservedChannel):
                 f"That is too few subcarriers (axis F) for channel.subcarriers={self.subcarriers}"
                 + f", as only {usable} are not zero" * (usable < summary.subcarriers)
             )
-        entries = len(self._band()) * sizes.users * sizes.user_antennas * sizes.antennas
+        entries = len(self._band()) * sizes.users * sizes.user_antennas * summary.antennas
         if sizes.frames * entries > validation.MAX_ENTRIES:
             return "A super-frame would pass 8 GiB: lower channel.subcarriers or superframe.frames"
         return None
@@ -235,6 +244,10 @@ class File(ObservedChannel):
             *self._describe_band(),
             *self._describe_noise(),
         ]
+        if sizes.stations > summary.stations:
+            notes.append(
+                f"The antennas are split in order into {sizes.stations} stations of {sizes.antennas}"
+            )
         if summary.blank_frames:
             notes.append(f"{summary.blank_frames} frames are all zero")
         if not len(summary.gains) < summary.antennas <= summary.frames:

@@ -74,7 +74,7 @@ class Geometric(SectorChannel):
 
         def rays_at(time: int) -> Rays:
             new = self._drop(np.random.default_rng([key, user, time + validation.MAX_FRAMES]))
-            return replace(new, power=new.power * (rays.power.sum() / new.power.sum()))
+            return new.scaled(rays.power.sum() / new.power.sum())
 
         return rays_at
 

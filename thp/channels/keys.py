@@ -37,6 +37,13 @@ def _is_later(key: Field[Any]) -> bool:
     return "later" in key.metadata
 
 
+def overrides(channel: Channel, *methods: str) -> bool:
+    """Whether a class from outside this package has replaced one of these methods of a built-in channel."""
+    bases = type(channel).__mro__
+    owners = (next((kind for kind in bases if name in vars(kind)), Channel) for name in methods)
+    return any(not kind.__module__.startswith(f"{__package__}.") for kind in owners)
+
+
 @dataclass(kw_only=True, eq=False)
 class KeyedChannel(Channel):
     """A channel whose keys are its fields. An assignment to one is checked as the constructor checks it."""

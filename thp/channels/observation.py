@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from thp.channels.base import Frames
-from thp.channels.keys import KeyedChannel, later_key
+from thp.channels.base import Frames, Sizes
+from thp.channels.keys import KeyedChannel, later_key, overrides
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.streams import gaussian, stream
@@ -62,12 +62,30 @@ class ObservedChannel(KeyedChannel):
             "H is divided by the root of that, so powers are in dBm, in total over all antennas and the band",
         ]
 
+    def _check_carrier(self, ghz: float | None) -> None:
+        half_band_ghz = self.bandwidth_mhz / 2000
+        if ghz is not None and validation.positive("carrier_ghz", ghz, MAX_CARRIER_GHZ) <= half_band_ghz:
+            raise ValueError(
+                f"carrier_ghz must be above half the bandwidth ({self.bandwidth_mhz} MHz). "
+                "Raise the carrier, or lower channel.bandwidth_mhz"
+            )
+
+    def _frequencies_ghz(self, subcarriers: int) -> Real:
+        """f - fc for subcarriers that are spread evenly over the band."""
+        return (np.arange(subcarriers) - (subcarriers - 1) / 2) * self.bandwidth_mhz / subcarriers / 1000
+
+    def _with_servable_stations(self, asked: Sizes) -> Sizes:
+        """The sizes, with one station if a subclass makes its own frames, since it may know of no more."""
+        own = overrides(self, "draw", "observe", "rays", "frame_rays")
+        return replace(asked, stations=1) if own else asked
+
     def observe(
         self, before: Complex, train: Complex, score: Complex, seed: int, between: _Between | None = None
     ) -> Frames:
         """The super-frame. Arrays are (T, subcarriers, K, N, M); `before` starts `delay_frames` earlier.
 
         If `before` ends earlier than `train` starts, `between` gives the frames in the gap.
+        With several stations, the arrays have an axis for them before M: see `by_station`.
         """
         frames = Frames(squeeze_frames(train), squeeze_frames(score))
         if not self.delay_frames and self.estimation_error_db is None:
@@ -93,7 +111,7 @@ class ObservedChannel(KeyedChannel):
         ]
         if self.estimation_error_db is None:
             return squeeze_frames(np.concatenate(pieces))
-        gain = np.mean(np.abs(train) ** 2, axis=(0, 1, 3, 4))[:, None, None]
+        gain = np.mean(np.abs(train) ** 2, axis=(0, 1, 3, -1), keepdims=True)  # of each user at each station
         estimate = gaussian(rng, (len(wanted), *train.shape[1:]))
         estimate *= np.sqrt(gain * 10 ** (self.estimation_error_db / 10))
         for part, piece in zip(np.split(estimate, np.cumsum([*map(len, pieces)])), pieces, strict=False):
@@ -101,24 +119,15 @@ class ObservedChannel(KeyedChannel):
         return squeeze_frames(estimate)
 
 
+def by_station(H: Complex, stations: int) -> Complex:
+    """Frames (T, subcarriers, K, N, B M) as (T, subcarriers, K, N, B, M), unless B is 1."""
+    return H if stations == 1 else H.reshape(*H.shape[:4], stations, H.shape[4] // stations)
+
+
 def squeeze_frames(H: Complex) -> Complex:
-    """Frames (T, subcarriers, K, N, M) without the axis of subcarriers or of N, where it has length 1."""
+    """Frames as (T, subcarriers, K, N, B M), without the axis of subcarriers or of N if it has length 1."""
+    H = H.reshape(*H.shape[:4], math.prod(H.shape[4:]))
     return H.squeeze(tuple(axis for axis in (1, 3) if H.shape[axis] == 1))
-
-
-def frequencies_ghz(subcarriers: int, bandwidth_mhz: float) -> Real:
-    """f - fc for subcarriers that are spread evenly over the band."""
-    return (np.arange(subcarriers) - (subcarriers - 1) / 2) * bandwidth_mhz / subcarriers / 1000
-
-
-def check_carrier(carrier_ghz: float | None, bandwidth_mhz: float) -> None:
-    if carrier_ghz is None:
-        return
-    if 1000 * validation.positive("carrier_ghz", carrier_ghz, MAX_CARRIER_GHZ) <= bandwidth_mhz / 2:
-        raise ValueError(
-            f"carrier_ghz must be above half the bandwidth ({bandwidth_mhz} MHz). "
-            "Raise the carrier, or lower channel.bandwidth_mhz"
-        )
 
 
 def check_switch(name: str, value: object) -> None:

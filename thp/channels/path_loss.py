@@ -66,13 +66,13 @@ class Cell(ABC):
         """The standard deviation of the log-normal shadowing."""
         return np.full_like(ground, self.shadowing[not sight])
 
-    def _distance(self, share: Real) -> Real:
+    def distance(self, share: Real) -> Real:
         """The distance within which that share of the users are."""
         return np.sqrt(self.min_distance_m**2 + share * (self.radius_m**2 - self.min_distance_m**2))
 
-    def draw_gain(self, rng: np.random.Generator) -> float:
-        """One user's mean |H|^2, from its distance, its line of sight and its shadowing."""
-        ground = self._distance(rng.random(1))
+    def draw_gain(self, rng: np.random.Generator, distance_m: float | None = None) -> float:
+        """One user's mean |H|^2, from its distance (drawn, if not given), its line of sight and shadowing."""
+        ground = self.distance(rng.random(1)) if distance_m is None else np.array([distance_m])
         sight = bool(rng.random() < self.sight_probability(ground)[0])
         loss_db = self.loss_db(ground, sight) + self.shadowing_db(ground, sight) * rng.standard_normal()
         return float(10 ** (-loss_db[0] / 10))
@@ -80,15 +80,16 @@ class Cell(ABC):
     def mean_gain(self) -> float:
         """The expectation of `draw_gain`. The points lie closest near the base station, where gains peak."""
         x = (np.arange(QUADRATURE_POINTS) + 0.5) / QUADRATURE_POINTS
-        ground, weights = self._distance(x**4), 4 * x**3 / QUADRATURE_POINTS
+        return float(4 * x**3 / QUADRATURE_POINTS @ self.expected_gain(self.distance(x**4)))
+
+    def expected_gain(self, ground: Real) -> Real:
+        """The mean of the gain at each distance, over the line of sight and the shadowing."""
         probability, nepers = self.sight_probability(ground), np.log(10) / 10
-        gains = [
-            np.exp(
-                (nepers * self.shadowing_db(ground, sight)) ** 2 / 2 - nepers * self.loss_db(ground, sight)
-            )
+        free, blocked = (
+            (nepers * self.shadowing_db(ground, sight)) ** 2 / 2 - nepers * self.loss_db(ground, sight)
             for sight in (True, False)
-        ]
-        return float(weights @ (probability * gains[0] + (1 - probability) * gains[1]))
+        )
+        return probability * np.exp(free) + (1 - probability) * np.exp(blocked)
 
     def describe(self, noise_dbm: float | None) -> list[str]:
         """The terms of the link budget, as sentences."""

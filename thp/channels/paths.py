@@ -1,7 +1,7 @@
 """Channels from a ray tracer's rays: a CSV, a DeepMIMO scenario, or Sionna RT's arrays."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -14,9 +14,8 @@ from thp.channels.observation import check_switch
 from thp.channels.rays import RayChannel
 from thp.core.rays import Rays
 from thp.core.streams import stream
-from thp.io.axes import checked_pick
-from thp.io.ray_files import locate_rays
 from thp.io.ray_table import RayTable
+from thp.io.stations import locate_stations, read_stations
 
 SCALES = {
     "mean": "scaled to a mean gain of 1",
@@ -34,12 +33,13 @@ class Paths(RayChannel):
 
     Parameters
     ----------
-    path : str or Path
-        The table.
+    path : str or Path, or a list of them
+        The table. A list has one for each base station.
     normalise : str
         "mean", "per_user" or "none". It applies to the users that are drawn.
     pick : dict, optional
-        `b` is the base station and `r` the set of receivers, both counted from 0.
+        `b` is the base station and `r` the set of receivers, both counted from 0. If `b` is a list, all
+        those stations are used.
     elevations : bool, optional
         True if the file has elevations above the horizon where zeniths belong. False if it has zeniths,
         even though they look like elevations.
@@ -59,32 +59,39 @@ class Paths(RayChannel):
     (4, 2, 16)
     """
 
-    path: str | Path
+    path: str | Path | Sequence[str | Path]
     normalise: str = "mean"  # applies to the users drawn
-    pick: Mapping[str, int] | None = None  # b, the base station, and r, the set of receivers, from 0
+    pick: Mapping[str, int | Sequence[int]] | None = None  # b, the base station, and r, the receivers
     elevations: bool | None = later_key(check_switch)
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         if assigned in (None, "path", "pick"):
-            self._files = locate_rays(self.path, checked_pick(self.pick))
+            self._files = locate_stations(self.path, self.pick)
 
     def inputs(self) -> list[Path]:
-        return self._files.inputs()
+        return list(dict.fromkeys(file for station in self._files for file in station.inputs()))
 
     def relocated(self, copies: Mapping[Path, Path]) -> Self:
         moved = copy.copy(self)
-        moved._files = self._files.relocated(copies)
+        moved._files = tuple(station.relocated(copies) for station in self._files)
         return moved
 
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
-        table = self._files.table(self._given("elevations"))
-        users = asked.users if users_given else min(asked.users, len(table.users))
-        if users > len(table.users):
+        table = read_stations(self._files, self._given("elevations"))
+        if asked.stations not in (1, table.stations):
             raise ValueError(
-                f"{self.path} has too few users for system.users={users}. It has {len(table.users)}. "
-                f"Set system.users={len(table.users)} or less, or use a file with more users"
+                f"{self.path} gives the rays of {table.stations} base station(s), not of system.stations="
+                f"{asked.stations}. List one file for each station, as in 'channel.path=[a.csv,b.csv]', "
+                "or the stations within one file, as in 'channel.pick={b:[0,1]}'"
+            )
+        held = len(table.gains)
+        users = asked.users if users_given else min(asked.users, held)
+        if users > held:
+            raise ValueError(
+                f"{self.path} has too few users for system.users={users}. It has {held}. "
+                f"Set system.users={held} or less, or use a file with more users"
             )
         if (self.subcarriers or 1) > 1 and table.no_delays:
             raise ValueError(
@@ -102,26 +109,30 @@ class Paths(RayChannel):
                 "Use a file with true gains, or choose another channel.normalise"
             )
         return replace(
-            super().survey(replace(asked, users=users), users_given),
+            super().survey(asked, users_given),
+            sizes=replace(asked, users=users, stations=table.stations),
             gain=float(table.gains.mean()) * self._noise_factor if self.normalise == "none" else 1.0,
             description=self._describe(table, users),
             warnings=tuple(f"{self.path} {warning}." for warning in table.warnings),
         )
 
     def rays(self, users: int, seed: int) -> list[Rays]:
-        table = self._files.table(self._given("elevations"))
-        drawn = stream(seed, "statistics").permutation(len(table.users))[:users]
-        factors = power_factors(table.gains[drawn], self.normalise)
-        chosen = [table.users[k] for k in drawn]
-        return [replace(rays, power=rays.power * f) for rays, f in zip(chosen, factors, strict=True)]
+        """The rays of the users that are drawn. With several stations, each user has an entry for each."""
+        table = read_stations(self._files, self._given("elevations"))
+        drawn = stream(seed, "statistics").permutation(len(table.gains))[:users]
+        factors, B = power_factors(table.gains[drawn], self.normalise), table.stations
+        return [table.users[k * B + b].scaled(factors[n]) for n, k in enumerate(drawn) for b in range(B)]
+
+    def _pair_rays(self, sizes: Sizes, seed: int) -> list[Rays]:
+        return self.rays(sizes.users, seed)
 
     def _describe(self, table: RayTable, users: int) -> str:
         gains_db = 10 * np.log10(table.gains)
+        count = sum(np.count_nonzero(rays.power) for rays in table.users)
         notes = [
-            f"{self.path}: {len(table.users)} users, {sum(len(rays.power) for rays in table.users)} rays, "
+            f"{self.path}: {len(table.gains)} users, {count} rays, "
             f"gains from {gains_db.min():.1f} to {gains_db.max():.1f} dB",
             f"Each seed draws {users} users, {SCALES[self.normalise]}",
-            *filter(None, [self._files.note]),
             *table.notes,
             *self._describe_noise(),
             *(f"It {warning}" for warning in table.warnings),

@@ -11,14 +11,8 @@ import numpy as np
 from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
-from thp.channels.keys import later_key
-from thp.channels.observation import (
-    BANDWIDTH_MHZ,
-    ObservedChannel,
-    check_carrier,
-    frequencies_ghz,
-    squeeze_frames,
-)
+from thp.channels.keys import later_key, overrides
+from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, by_station, squeeze_frames
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.rays import Rays
@@ -27,15 +21,7 @@ from thp.core.streams import stream
 MAX_SUBCARRIERS = 8192
 CHUNK = 2**19  # entries of a working array, so that drawing needs little memory beside the frames
 
-
-@dataclass(frozen=True, eq=False)
-class _Gains:
-    """One user's gains in consecutive frames."""
-
-    start: int  # the first frame's time; training starts at 0
-    gains: Complex  # (T, L)
-
-
+_Gains = tuple[int, Complex]  # a first frame's time (training starts at 0), and the gains (T, L) from then on
 _Fade = Callable[[list[np.random.Generator], int, Sizes], list[_Gains]]  # from a user's streams and rays
 
 
@@ -72,11 +58,15 @@ class RayChannel(ObservedChannel):
         validation.number("correlation", self.correlation, 0, 1)
         if self.drift_deg is not None:
             validation.number("drift_deg", self.drift_deg, 0, 1e6)
-        check_carrier(self.carrier_ghz, self.bandwidth_mhz)
+        self._check_carrier(self.carrier_ghz)
 
     @abstractmethod
     def rays(self, users: int, seed: int) -> list[Rays]:
         """The statistics of a super-frame, one entry a user."""
+
+    def _pair_rays(self, sizes: Sizes, seed: int) -> list[Rays]:
+        """The rays of user k and station b, at place k B + b. By default, each pair is drawn like a user."""
+        return self.rays(sizes.users * sizes.stations, seed)
 
     def frame_rays(self, rays: Rays, seed: int, user: int) -> Callable[[int], Rays] | None:
         """What gives a user's rays at each time, or None if `rays` last the whole super-frame."""
@@ -89,19 +79,17 @@ class RayChannel(ObservedChannel):
                 f"user_rows ({self.user_rows}) must divide system.user_antennas (N={asked.user_antennas}). "
                 "For a linear array, set channel.user_rows=1"
             )
-        return Survey(replace(asked, stations=1), self.subcarriers or 1)
+        return Survey(self._with_servable_stations(asked), self.subcarriers or 1)
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
+        if sizes.stations > 1 and overrides(self, "rays"):
+            raise ValueError(f"{type(self).__name__} has its own rays, which are those of one base station")
         counts = min(self.delay_frames, sizes.train), sizes.train, sizes.frames - sizes.train
         before, train, score = self._frames(sizes, seed, counts, self._runs)
         between = partial(self._between, sizes, seed) if self.delay_frames > sizes.train else None
         frames = self.observe(before, train, score, seed, between)
-        return replace(frames, refade=partial(self._refade, sizes, seed), offsets=self._squint())
-
-    def _squint(self) -> Real | None:
-        """(f - fc) / fc for each subcarrier, if the carrier is set."""
-        frequencies = frequencies_ghz(self.subcarriers or 1, self.bandwidth_mhz)
-        return None if self.carrier_ghz is None else frequencies / self.carrier_ghz
+        offsets = self._frequencies_ghz(train.shape[1]) / self.carrier_ghz if self.carrier_ghz else None
+        return replace(frames, refade=partial(self._refade, sizes, seed), offsets=offsets)
 
     def _refade(self, sizes: Sizes, seed: int, rng: np.random.Generator) -> tuple[Complex, Complex]:
         """The training and scoring frames, with all fading drawn from `rng`."""
@@ -118,24 +106,28 @@ class RayChannel(ObservedChannel):
         return self._frames(sizes, seed, (count,), self._bridge)[0]
 
     def _frames(self, sizes: Sizes, seed: int, counts: tuple[int, ...], fade: _Fade) -> list[Complex]:
-        """Frames (count, subcarriers, K, N, M) for each of the runs that `fade` gives a user."""
-        shape = self.subcarriers or 1, sizes.users, sizes.user_antennas, sizes.antennas
+        """Frames (count, subcarriers, K, N, B M), `by_station`, for each of the runs that `fade` gives."""
+        K, B, M = sizes.users, sizes.stations, sizes.antennas
+        shape = self.subcarriers or 1, K, sizes.user_antennas, B * M
         parts = [np.empty((count, *shape), np.complex128) for count in counts]
-        streams = [stream(seed, purpose).spawn(sizes.users) for purpose in ("past", "training", "scoring")]
-        signs = np.where(stream(seed, "drift").random(sizes.users) < 0.5, -1, 1)
-        for k, (rays, *rngs) in enumerate(zip(self.rays(sizes.users, seed), *streams, strict=True)):
+        streams = [stream(seed, purpose).spawn(K * B) for purpose in ("past", "training", "scoring")]
+        signs = np.where(stream(seed, "drift").random(K) < 0.5, -1, 1)
+        pairs = self.rays(K, seed) if B == 1 else self._pair_rays(sizes, seed)
+        for pair, (rays, *rngs) in enumerate(zip(pairs, *streams, strict=True)):
+            k, b = divmod(pair, B)
             speed = signs[k] * (self.drift_deg or 0) / sizes.frames
-            rays_at = self.frame_rays(rays, seed, k)
-            for H, run in zip(parts, fade(rngs, len(rays.power), sizes), strict=True):
-                run.gains[:, rays.line_of_sight] /= np.abs(run.gains[:, rays.line_of_sight])
-                times = run.start + np.arange(len(H))
+            rays_at = self.frame_rays(rays, seed, pair)
+            for part, (start, gains) in zip(parts, fade(rngs, len(rays.power), sizes), strict=True):
+                H = part[:, :, k, :, b * M : (b + 1) * M]
+                gains[:, rays.line_of_sight] /= np.abs(gains[:, rays.line_of_sight])
+                times = start + np.arange(len(H))
                 if rays_at is None:
-                    self._sum_rays(H[:, :, k], rays, run.gains, speed * times)
+                    self._sum_rays(H, rays, gains, speed * times)
                     continue
                 for t, time in enumerate(times.tolist()):
                     now = slice(t, t + 1)
-                    self._sum_rays(H[now, :, k], rays_at(time), run.gains[now], speed * times[now])
-        return parts
+                    self._sum_rays(H[now], rays_at(time), gains[now], speed * times[now])
+        return [by_station(part, B) for part in parts]
 
     def _runs(self, rngs: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Gains]:
         """The gains from `delay_frames` before the training, in the training, and in the scoring."""
@@ -145,13 +137,13 @@ class RayChannel(ObservedChannel):
             scoring = fading.independent(rngs[2], scored, rays)
         else:
             scoring = fading.after(rngs[2], training[-1], scored)
-        return [_Gains(-self.delay_frames, past), _Gains(0, training), _Gains(sizes.train, scoring)]
+        return [(-self.delay_frames, past), (0, training), (sizes.train, scoring)]
 
     def _bridge(self, rngs: list[np.random.Generator], rays: int, sizes: Sizes) -> list[_Gains]:
         gap = self.delay_frames - sizes.train
         training, resumed, _ = self._history(rngs, rays, sizes)
         count = min(gap, sizes.frames - sizes.train)
-        return [_Gains(-gap, Fading(self.correlation).bridge(rngs[0], resumed, training[0], gap, count))]
+        return [(-gap, Fading(self.correlation).bridge(rngs[0], resumed, training[0], gap, count))]
 
     def _history(
         self, rngs: list[np.random.Generator], rays: int, sizes: Sizes
@@ -168,12 +160,13 @@ class RayChannel(ObservedChannel):
         Each has the factor on the arrays' spacings, its subcarriers, and the rays' amplitudes (L, those).
         """
         sign = -1 if self.conjugate else 1
-        frequencies = frequencies_ghz(self.subcarriers or 1, self.bandwidth_mhz)
+        frequencies = self._frequencies_ghz(self.subcarriers or 1)
         amplitudes = np.sqrt(rays.power * self._noise_factor)
         tones = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(rays.delay_ns, frequencies))
-        if (offsets := self._squint()) is None:
+        if self.carrier_ghz is None:
             return [(sign, slice(None), tones)]
-        return [(sign * (1 + offset), slice(n, n + 1), tones[:, [n]]) for n, offset in enumerate(offsets)]
+        factors = sign * (1 + frequencies / self.carrier_ghz)
+        return [(factor, slice(n, n + 1), tones[:, [n]]) for n, factor in enumerate(factors)]
 
     def _array(self, antennas: int) -> Array:
         return Array(antennas, self.rows, self.spacing, self.row_spacing or self.spacing, self.by_columns)
@@ -191,17 +184,13 @@ class RayChannel(ObservedChannel):
         if H.shape[2] > 1:
             self._sum_matrices(H, rays, gains, turn_deg)
             return
-        array = self._array(H.shape[-1])
-        bands = [(array.scaled(factor), tones) for factor, _, tones in self._bands(rays)]
+        bands = [(self._array(H.shape[-1]).scaled(f), band, tones) for f, band, tones in self._bands(rays)]
+        azimuth, zenith = rays.azimuth_deg, rays.zenith_deg
         if self.drift_deg:
-            azimuth = rays.azimuth_deg + turn_deg[:, None]
-            H[:, :, 0] = np.hstack(
-                [a.superpose(gains, tones, azimuth, rays.zenith_deg) for a, tones in bands]
-            )
+            for array, band, tones in bands:
+                H[:, band, 0] = array.superpose(gains, tones, azimuth + turn_deg[:, None], zenith)
             return
-        parts = [
-            tones[:, :, None] * a.response(rays.azimuth_deg, rays.zenith_deg)[:, None] for a, tones in bands
-        ]
+        parts = [tones[:, :, None] * array.response(azimuth, zenith)[:, None] for array, _, tones in bands]
         H[:] = (gains @ np.hstack(parts).reshape(len(rays.power), -1)).reshape(H.shape)
 
     def _sum_matrices(self, H: Complex, rays: Rays, gains: Complex, turn_deg: Real) -> None:

@@ -1,6 +1,6 @@
 """A user's rays, as a model draws them or a ray tracer's file holds them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,3 +21,7 @@ class Rays:
     line_of_sight: NDArray[np.bool_]  # such a ray keeps its modulus; the others fade as Rayleigh
     arrival_azimuth_deg: Real | None = None  # seen from the user; None where the source has none
     arrival_zenith_deg: Real | None = None
+
+    def scaled(self, factor: float) -> "Rays":
+        """These rays with their powers times a factor."""
+        return replace(self, power=self.power * factor)

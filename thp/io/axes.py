@@ -16,7 +16,7 @@ from thp.io.tree import Variable, to_complex
 ORDER = "TFKNM"
 LEGEND = (
     "T frames, K users, M the base station's antennas, N a user's antennas, F subcarriers, "
-    "P paths to be summed, R real and imaginary, 1 an axis of length 1, "
+    "B base stations, P paths to be summed, R real and imaginary, 1 an axis of length 1, "
     "a lower-case letter an axis from which one entry is taken"
 )
 
@@ -51,7 +51,7 @@ class Axes:
         if not set("TM") <= set(letters) and len(set(capitals)) == len(capitals):
             letters = letters.upper()  # tkm can only mean TKM
         if (
-            not (set("TM") <= set(letters) and re.fullmatch("[TFKNMPR1a-z]+", letters))
+            not (set("TM") <= set(letters) and re.fullmatch("[TFKNBMPR1a-z]+", letters))
             or letters.count("R") > 1
         ):
             raise ValueError(
@@ -68,7 +68,7 @@ class Axes:
 
     def lengths(self, variable: Variable) -> dict[str, int]:
         """The length of each letter's axis. It is 1 if the variable has no such axis."""
-        lengths = dict.fromkeys(ORDER + "PR" + self.letters, 1)
+        lengths = dict.fromkeys(ORDER + "BPR" + self.letters, 1)
         for letter, length in zip(self.letters, variable.shape, strict=False):
             lengths[letter] *= length
         return lengths
@@ -113,7 +113,7 @@ class Axes:
     def extract(
         self, container: Container, chosen: Sequence[Variable], wanted: Mapping[str, Index]
     ) -> Complex:
-        """Samples (T, F, K, N, M) at the wanted, rising indices of each letter, or at all of them."""
+        """Samples (T, F, K, N, B M) at the wanted, rising indices of each letter, or at all of them."""
         wanted = {**wanted, **{letter: np.array([entry]) for letter, entry in self.picks}}
         planes = [plane for part in chosen for plane in self._arranged(container, part, wanted)]
         H = to_complex(*planes) if len(planes) == 2 else np.array(planes[0], np.complex128, order="C")
@@ -121,11 +121,11 @@ class Axes:
             return H[..., 0] if H.shape[-1] == 1 else H.sum(-1)
 
     def _arranged(self, container: Container, variable: Variable, wanted: Mapping[str, Index]) -> Any:
-        """The wanted part as (R, T, F, K, N, M, P)."""
+        """The wanted part as (R, T, F, K, N, B M, P)."""
         letters = self.letters.ljust(len(variable.shape), "1")[: len(variable.shape)]
         groups = {
             letter: [axis for axis, other in enumerate(letters) if other == letter]
-            for letter in dict.fromkeys("R" + ORDER + "P" + letters)
+            for letter in dict.fromkeys("RTFKNBMP" + letters)
         }
         selection: list[Any] = [slice(None)] * len(letters)
         places = {}
@@ -141,7 +141,7 @@ class Axes:
         for axis, letter in enumerate(groups):
             if letter in places and len(places[letter]) < array.shape[axis]:
                 array = array.take(places[letter], axis)
-        return array.reshape(array.shape[:7])
+        return array.reshape(*array.shape[:5], -1, array.shape[7])
 
 
 def _covering_slice(indices: Index, listed: bool) -> tuple[slice | list[int], Index]:

@@ -1,10 +1,12 @@
 """The rays of DeepMIMO's scenarios. Angles are in degrees, delays in seconds, and `el` is the zenith."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -82,12 +84,14 @@ def read_v3(files: Sequence[Path], cells: str, parameters: Path | None, elevatio
 def _v3_rays(path: Path) -> Real:
     """(users, 8, rays), padded with zeros."""
     with open_container(path) as container:
+        name = str(v3_cells(container))
         try:
-            variable = find(container, f"{v3_cells(container)}/*/p")
+            variable = find(container, f"{name}/*/p")
         except VariableNotFound as error:
             raise ValueError(f"{path} is not laid out as DeepMIMO v3's channels{{k}}.p: {error}") from None
-        if 0 in variable.shape:
-            return np.zeros((0, 8, 0))
+        if 0 in variable.shape:  # all are blocked, but the later files' users must keep their numbers
+            cells = cast(Group, container.root).child(name)
+            return np.zeros((1 if isinstance(cells, Group) else math.prod(cells.shape), 8, 0))
         rays = container.read(variable)
     if rays.ndim != 3 or rays.shape[1] < 8 or rays.dtype.kind not in "iuf":
         raise ValueError(f"{path}: DeepMIMO v3 has 8 real numbers or more for each ray, not {rays.shape[1:]}")

@@ -92,6 +92,7 @@ def read_csv(path: Path, station: int | None, elevations: bool | None) -> RayTab
     places = {label: place for place, label in enumerate(sorted(set(labels), key=natural_key))}
     owners = np.array([places[label] for label in labels])
     table = make_table(path, columns, owners, lambda ray: f"line {sheet.lines[ray]}", elevations)
+    table = replace(table, labels=list(places))
     if 0 < (longest := np.abs(columns.get("delay_ns", 0)).max()) < MIN_DELAY_NS:
         seconds = f"has no delay_ns above {longest:.3g}, which looks like seconds, not nanoseconds"
         table = replace(table, warnings=[*table.warnings, seconds], no_delays=seconds)

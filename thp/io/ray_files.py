@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -12,7 +11,7 @@ import numpy as np
 from thp.io import deepmimo, sionna
 from thp.io.choice import CSV_ROUTE, ray_arrays
 from thp.io.containers import describe_signature, format_of, open_container, read_head
-from thp.io.files import FileVersion, find, natural_key, reading
+from thp.io.files import find, natural_key, reading
 from thp.io.lookup import list_variables
 from thp.io.ray_csv import read_csv
 from thp.io.ray_table import RayTable, pick_station
@@ -27,6 +26,7 @@ class RayFiles:
     parameters: Path | None = None  # of DeepMIMO v3
     station: int | None = None  # to pick within the one file
     note: str | None = None  # what was taken from a folder
+    receivers: str | None = None  # which users the files' names say that they hold
 
     def inputs(self) -> list[Path]:
         return [*self.files, *([self.parameters] if self.parameters else [])]
@@ -36,8 +36,9 @@ class RayFiles:
         return replace(self, files=files, parameters=self.parameters and copies[self.parameters])
 
     def table(self, elevations: bool | None) -> RayTable:
-        """Read and check the rays. The answer is kept until a file changes."""
-        return _table(self, elevations, tuple(map(FileVersion.of, self.inputs())))
+        """Read and check the rays."""
+        table = _table(self, elevations)
+        return replace(table, notes=[self.note, *table.notes]) if self.note else table
 
 
 def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
@@ -60,16 +61,19 @@ def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
     if stations := deepmimo.v3_stations(files):
         name = list(stations)[pick_station(Path(path), list(stations), pick.get("b"))]
         note = f"Base station {name}, of {len(stations)}" if len(files) > 1 else None
-        return RayFiles(
-            tuple(stations[name]), parameters=deepmimo.v3_parameters(stations[name][0]), note=note
-        )
+        first = stations[name][0]
+        users = f"the users from {first.name.partition('_')[2].partition('-')[0]} on"
+        parameters = deepmimo.v3_parameters(first)
+        return RayFiles(tuple(stations[name]), parameters=parameters, note=note, receivers=users)
     if folder and folder.is_dir():
         raise ValueError(
             f"path {path} is a folder without the files of DeepMIMO v3 (BS1_UE_0-100.mat) or v4 "
             "(power_t001_tx000_r000.npz): name one scene's folder, such as scene_0, or a file of rays"
         )
     if len(files) > 1:
-        raise ValueError(f"path {path} matches {len(files)} files: name one table of rays")
+        raise ValueError(
+            f"path {path} matches {len(files)} files: name one table of rays, or list one a station"
+        )
     return RayFiles(tuple(files), station=pick.get("b"))
 
 
@@ -96,11 +100,10 @@ def _v4(
     note = f"Base station {transmitter}, and receivers {name}"
     if others := [other for other, _ in sets if other != name]:
         note += f", without {', '.join(others[:10])} (r in channel.pick)"
-    return RayFiles(tuple(files.values()), tuple(files), note=note)
+    return RayFiles(tuple(files.values()), tuple(files), note=note, receivers=f"the receivers {name}")
 
 
-@lru_cache(maxsize=4)
-def _table(source: RayFiles, elevations: bool | None, versions: tuple[FileVersion, ...]) -> RayTable:
+def _table(source: RayFiles, elevations: bool | None) -> RayTable:
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused afterwards
         if source.quantities:
             return deepmimo.read_v4(dict(zip(source.quantities, source.files, strict=True)), elevations)

@@ -34,17 +34,20 @@ Place = Callable[[int], str]  # where a ray is in its file, from its index
 class RayTable:
     """The users who have rays."""
 
-    users: list[Rays]
+    users: list[Rays]  # with several stations, user k has the entries from k B to k B + B - 1
     notes: list[str]  # how the file was understood
     warnings: list[str]  # what looks wrong, but may not be
     no_delays: str | None = None  # why it cannot serve more than one subcarrier
     no_scale: str | None = None  # why its gains are known only up to a factor
     no_arrivals: str | None = None  # why it cannot serve users with several antennas
+    labels: Sequence[str] = ()  # by which each user is found in another station's table
+    receivers: int | None = None  # the users with and without rays, if the file has a place for each
+    stations: int = 1
 
     @cached_property
     def gains(self) -> Real:
-        """The sum of each user's ray powers."""
-        return np.array([user.power.sum() for user in self.users])
+        """The sum of each user's ray powers, as a mean over the stations."""
+        return np.array([user.power.sum() for user in self.users]).reshape(-1, self.stations).mean(1)
 
 
 def make_table(
@@ -151,7 +154,8 @@ def from_padded(
     notes = [f"Read as {origin}"]
     if blocked := len(there) - len(table.users):
         notes.append(f"{blocked} of its {len(there)} users have no rays (blocked), and are never drawn")
-    return replace(table, notes=notes + table.notes)
+    labels = list(map(str, np.unique(owners)))
+    return replace(table, notes=notes + table.notes, labels=labels, receivers=len(there))
 
 
 def pick_station(path: Path, names: Sequence[str], entry: int | None) -> int:
@@ -163,5 +167,6 @@ def pick_station(path: Path, names: Sequence[str], entry: int | None) -> int:
         for n, name in enumerate(names[:LISTED])
     ]
     more = "\n  and so on" * (len(names) > LISTED)
+    more += "\nTo use several together, list them, as in 'channel.pick={b:[0,1]}'." * (len(names) > 1)
     count = "1 base station" if len(names) == 1 else f"{len(names)} base stations"
     raise ValueError(f"{path} has rays of {count}. Pick one, counted from 0:{''.join(choices)}{more}")

@@ -27,11 +27,12 @@ class SampleSummary:
     sizes: str  # those below, in words
     frames: int
     subcarriers: int
-    antennas: int
+    antennas: int  # of all stations together
     user_antennas: int
     gains: Real  # (K,) each user's mean |H|^2
     blank_frames: int  # in which every user is zero
     active_subcarriers: Index  # the subcarriers that are not zero throughout
+    stations: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class _FileScan:
     """What a pass over one file found."""
 
     origin: str
-    shape: tuple[int, ...]  # (T, F, K, N, M)
+    shape: tuple[int, ...]  # (T, F, K, N, M, B)
     energy: Real  # (T, K) the sum of |H|^2
     by_subcarrier: Real  # (F,) the same
 
@@ -99,7 +100,7 @@ class SampleFiles:
                 energy[times, group] = np.ascontiguousarray(power.transpose(0, 2, 1)).sum(axis=2)
                 by_subcarrier += power.sum(axis=(0, 2))
         return _FileScan(
-            self._origin(container, chosen, n), tuple(n[c] for c in ORDER), energy, by_subcarrier
+            self._origin(container, chosen, n), tuple(n[c] for c in ORDER + "B"), energy, by_subcarrier
         )
 
     def _blocks(self, frames: int, n: dict[str, int]) -> Iterator[tuple[slice, slice]]:
@@ -118,7 +119,7 @@ class SampleFiles:
                 "give axes such as TM, or name one file"
             )
         for what, count, most in (
-            ("antennas", n["M"], validation.MAX_ANTENNAS),
+            ("antennas", n["B"] * n["M"], validation.MAX_ANTENNAS),
             ("antennas a user", n["N"], validation.MAX_ANTENNAS),
             ("frames times users", n["T"] * n["K"], MAX_ROWS),
             ("entries for one user in one frame", _entries(n), MAX_ROWS),
@@ -146,7 +147,7 @@ _chosen = lru_cache(maxsize=1)(choose)  # which keeps a variable that had to be 
 
 def _entries(n: dict[str, int]) -> int:
     """How many entries a user has in one frame, from the length of each letter."""
-    return n["F"] * n["N"] * n["M"] * n["P"]
+    return n["F"] * n["N"] * n["B"] * n["M"] * n["P"]
 
 
 def _runs(count: int, size: int) -> Iterator[slice]:
@@ -181,8 +182,8 @@ def _summarise(source: SampleFiles, versions: tuple[FileVersion, ...]) -> Sample
                 f"({scans[0].origin}): every user's file needs the same frames, subcarriers and antennas"
             )
     by_user = np.ascontiguousarray(np.hstack([found.energy for found in scans]).T)
-    T, F, _, N, M = scans[0].shape
-    gains, blank_frames = by_user.sum(axis=1) / (T * F * N * M), int(np.sum(~by_user.any(axis=0)))
+    T, F, _, N, M, B = scans[0].shape
+    gains, blank_frames = by_user.sum(axis=1) / (T * F * N * B * M), int(np.sum(~by_user.any(axis=0)))
     active_subcarriers = np.flatnonzero(sum(found.by_subcarrier for found in scans))
-    sizes = describe_sizes(T, F, len(gains), N, M)
-    return SampleSummary(scans[0].origin, sizes, T, F, M, N, gains, blank_frames, active_subcarriers)
+    sizes = describe_sizes(T, F, len(gains), N, M) + f" at each of {B} base stations" * (B > 1)
+    return SampleSummary(scans[0].origin, sizes, T, F, B * M, N, gains, blank_frames, active_subcarriers, B)

@@ -71,6 +71,9 @@ radius_m: null
 # With `path_loss`: the smallest distance of a user along the ground, in metres. `null` takes the scenario's
 # default.
 min_distance_m: null
+# With `path_loss` and several base stations: the distance between neighbours on their grid, in metres. `null`
+# means 1.41 times `radius_m`, with which the users fill the whole area.
+station_distance_m: null
 
 ## The rays of `geometric`
 # The number of paths of each user. With `clusters`, it is the number in each cluster.
@@ -96,13 +99,13 @@ spread_scale: 1
 
 ## Your own files, for `file` and `paths`
 # The file to read. For `file`, a pattern such as `user*.mat` means one file for each user. For `paths`, it
-# may be the folder of a DeepMIMO scenario.
+# may be the folder of a DeepMIMO scenario, or a list with one file for each base station.
 path: null
 # How the channel is scaled. `mean` uses one factor, which makes the mean gain 1. `per_user` makes each user's
 # mean gain 1. `none` keeps the file's scale.
 normalise: mean
 # Which entries to take, counted from 0, such as `{b:2}`. For `file`, it chooses along the lower-case letters
-# of `axes`. For `paths`, it chooses the base station.
+# of `axes`. For `paths`, it chooses the base station, or several, as in `{b:[0,2]}`.
 pick: null
 # For `paths`: `true` if the file has elevations above the horizon where zenith angles belong. `null` reads
 # zenith angles, and tells you if they look like elevations. `false` reads them without that check.

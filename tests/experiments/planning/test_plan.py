@@ -221,6 +221,15 @@ def test_a_path_needs_no_quoting(plan, recording, name):
     assert column(plan(f"{FILE} 'channel.path={name}'"), "channel.path") == [name]
 
 
+def test_a_path_may_list_a_file_for_each_station(plan):
+    for name in "a.csv", "b.csv", "[a.csv]":
+        Path(name).write_text("user,power_db,azimuth_deg\n0,-80,20\n")
+    point = plan("channel=paths channel.path=[./a.csv,b.csv]").points[0].point
+    assert point.config["channel.path"] == ["a.csv", "b.csv"]
+    assert [file.name for file in point.channel.inputs] == ["a.csv", "b.csv"]
+    assert column(plan("channel=paths channel.path=[a.csv]"), "channel.path") == ["[a.csv]"]
+
+
 def test_a_changed_file_is_a_new_version_of_the_same_series(plan, recording):
     first = plan(FILE)
     recording(seed=0)

@@ -17,6 +17,7 @@ CHANGES = {
     **{"path_loss": "umi", "radius_m": 60, "min_distance_m": 90, "paths": 2, "spread_deg": 3, "clusters": 3},
     **{"arrival_spread_deg": 5, "equal_powers": True, "redraw_angles": True, "model": "d", "spread_scale": 2},
     "mean_elevation_deg": 20,
+    "station_distance_m": 300,
 }
 
 
