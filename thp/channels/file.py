@@ -193,7 +193,7 @@ class File(ObservedChannel):
         if "B" in self.axes and asked.stations not in (1, sizes.stations):
             return f"{stations}: leave that key out, since the axis B decides it"
         if self._summary.antennas % sizes.stations:
-            return f"{stations}: the antennas must divide evenly among them, or channel.axes must have a B"
+            return f"{stations}: the antennas must divide evenly among them, unless an axis is marked B"
         if "b" in self.axes and sizes.stations > self._summary.stations:
             return f"{stations}: the axis b picks one station, so write a capital B to use them all"
         return None

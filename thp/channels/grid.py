@@ -9,6 +9,7 @@ from thp.channels.path_loss import Cell
 from thp.core.arrays import Real
 from thp.core.streams import stream
 
+LEAST_DEFAULT_M = 0.1  # between stations, as an indoor cell may have a radius of 0
 RADII, ANGLES = 400, 64  # the points of the quadrature over a station's square
 
 
@@ -34,7 +35,9 @@ class Grid:
 
     def __init__(self, cell: Cell, stations: int, distance_m: float | None) -> None:
         # By default, the cell's radius just reaches the corners of a square.
-        self.distance_m = distance_m or max(math.sqrt(2) * cell.radius_m, 2 * cell.min_distance_m)
+        self.distance_m = distance_m or max(
+            math.sqrt(2) * cell.radius_m, 2 * cell.min_distance_m, LEAST_DEFAULT_M
+        )
         self.corner_m = self.distance_m / math.sqrt(2)
         self.cell = type(cell)(cell.carrier_ghz, cell.min_distance_m, min(cell.radius_m, self.corner_m))
         self.rows = max(n for n in range(1, math.isqrt(stations) + 1) if stations % n == 0)

@@ -23,6 +23,7 @@ COLUMNS = (*RANGES, "line_of_sight")
 ARRIVALS = {"arrival_azimuth_deg": (-360, 360), "arrival_zenith_deg": (0, 180)}
 ZENITHS = ("zenith_deg", "arrival_zenith_deg")  # in which some converters store elevations
 ELEVATIONS = "If the file has elevations above the horizon where zeniths belong, set channel.elevations=true"
+NEVER_DRAWN = ", and are never drawn"  # which is untrue if another station reaches them
 TOLERANCE = 1e-3  # past a range, which single precision needs
 LISTED = 12  # base stations in a message
 
@@ -153,7 +154,7 @@ def from_padded(
         table = replace(table, no_arrivals=f"has no arrival angles ({arrival_names} in {origin})")
     notes = [f"Read as {origin}"]
     if blocked := len(there) - len(table.users):
-        notes.append(f"{blocked} of its {len(there)} users have no rays (blocked), and are never drawn")
+        notes.append(f"{blocked} of its {len(there)} users have no rays (blocked){NEVER_DRAWN}")
     labels = list(map(str, np.unique(owners)))
     return replace(table, notes=notes + table.notes, labels=labels, receivers=len(there))
 

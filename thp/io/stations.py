@@ -11,7 +11,7 @@ from thp.core.rays import Rays
 from thp.io.axes import checked_pick
 from thp.io.files import FileVersion, natural_key
 from thp.io.ray_files import RayFiles, locate_rays
-from thp.io.ray_table import RayTable
+from thp.io.ray_table import NEVER_DRAWN, RayTable
 
 _ZERO = np.zeros(1)
 UNREACHED = Rays(_ZERO, _ZERO, _ZERO, _ZERO, _ZERO > 0, _ZERO, _ZERO)  # one ray without power
@@ -56,6 +56,7 @@ def _joined(sources: tuple[RayFiles, ...], elevations: bool | None, versions: ob
     labels = sorted(set().union(*by_label), key=natural_key)
     pairs = [reached.get(label, UNREACHED) for label in labels for reached in by_label]
     notes = [". ".join([f"Of these users, {n} reaches {len(t.users)}", *t.notes]) for n, t in named]
+    notes = [note.replace(NEVER_DRAWN, "") for note in notes]
     return RayTable(pairs, notes, warnings, stations=len(tables), **lacks)  # type: ignore[arg-type]
 
 

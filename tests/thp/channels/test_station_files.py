@@ -70,6 +70,7 @@ def test_a_user_is_the_same_at_each_station_in_every_form(forms):
         )
         survey = channel.survey(thp.Sizes(4, 8, 4, 2), False)
         assert survey.sizes == SIZES and survey.gain == pytest.approx(np.mean(amplitudes**2))
+        assert "never drawn" not in survey.description
         assert any("lacks 1 of the 3 users" in text for text in survey.warnings) == (name in ("csv", "mixed"))
 
 

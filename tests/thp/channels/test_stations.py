@@ -113,6 +113,8 @@ def test_stations_too_close_for_any_user_are_refused():
         Geometric(**STREET, station_distance_m=19)
     ring = layout(Geometric(**STREET, min_distance_m=100), SIZES, 0)
     assert np.linalg.norm(nearest_images(ring), axis=2).min(1) == pytest.approx(100)
+    point = Geometric(path_loss="inh", carrier_ghz=5, min_distance_m=0, radius_m=0)
+    assert np.isfinite(point.draw(SIZES, 0).train).all()
 
 
 class Noise(thp.Channel):
