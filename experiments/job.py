@@ -6,11 +6,11 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from thp.channels.base import Channel, Sizes
+from thp.channels.base import Channel
 from thp.design import Design
-from thp.links.estimates import Csi
 from thp.simulation import Learned, Scenario, Timing
 from thp.simulation.outcome import Outcome
+from thp.system import System
 
 Answer = Outcome | Learned  # what a job returns for each of its methods
 
@@ -37,24 +37,17 @@ class Recipe:
 class Job:
     """One simulation: a point and a seed, with the methods that it still lacks."""
 
-    problem: Recipe
-    rf: Recipe
+    parts: dict[str, Recipe]  # the point's problem, rf and link
     channel: Channel  # its `survey` has already been called
-    sizes: Sizes
-    chains: int
+    system: System
+    timing: Timing
     seed: int
     methods: tuple[Recipe, ...]
     tag: Any = None  # identifies the job to the driver; the pool never sends it to a worker
-    timing: Timing = field(default_factory=Timing)
     pretraining: bool = False  # run the methods' `pretrain` in place of the seed
-    link: Recipe = field(default_factory=lambda: Recipe("thp.links.Rzf", {}))
     link_name: str = "rzf"  # stored in a design in place of a user's link object
-    csi: Csi = field(default_factory=Csi)
-    user_chains: int | None = None
-    streams: int = 1
     metrics: dict[str, Recipe] = field(default_factory=dict)  # by name
 
     def scenario(self) -> Scenario:
-        problem, rf = self.problem.build(), self.rf.build()
-        reception = self.link.build(), self.csi, self.user_chains, self.streams
-        return Scenario(problem, rf, self.channel, self.sizes, self.chains, self.timing, *reception)
+        parts = {group: recipe.build() for group, recipe in self.parts.items()}
+        return Scenario(**parts, channel=self.channel, system=self.system, timing=self.timing)

@@ -15,23 +15,26 @@ import numpy as np
 
 from thp.channels import Geometric
 from thp.channels.base import Channel, Sizes
-from thp.core.arrays import Real
+from thp.core.arrays import Complex, Real
 from thp.links.base import Link
 from thp.links.estimates import Csi
-from thp.links.general import GeneralModel
-from thp.links.model import CompiledRzf
-from thp.method import Method, PerFrameMethod, reason_to_skip
+from thp.links.general import LINKS, GeneralModel, rate_model
+from thp.links.model import RateModel
+from thp.method import Method, PerFrameMethod, posed, reason_to_skip
 from thp.metrics.base import Metric
 from thp.optim.powers import derivatives
 from thp.problems import PowerMin, SumRate
 from thp.problems.base import Problem
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
 from thp.rf.base import Structure
-from thp.simulation import Scenario, pretrain, pretrains, simulate
+from thp.samples import Samples
+from thp.simulation import Scenario, Timing, pretrain, pretrains, simulate
 from thp.simulation.outcome import Outcome
-from thp.simulation.scenario import SuperFrame, private, samples
+from thp.simulation.scenario import SuperFrame
+from thp.simulation.waste import WASTES
 from thp.ssca import Ssca
-from thp.task import Task
+from thp.stages import Stages
+from thp.system import System
 
 
 def _require(holds: object, promise: str) -> None:
@@ -83,7 +86,7 @@ def _unchanged(caller: str, **given: Any) -> Iterator[None]:
 def _leaves_its_task(scenario: Scenario, method: Method | PerFrameMethod) -> bool:
     """Require that the method does not change its task. Returns False if it skips this scenario."""
     frames = SuperFrame(scenario, 0)
-    task = method._posed(frames.task).copied()
+    task = posed(method, frames.task).copied()
     parts = {"task.problem": task.problem, "task.rf": task.rf, "task.link": task.link}
     with _unchanged("the method", **parts), suppress(Exception):  # `_simulates` will report the error
         if reason_to_skip(method, task):
@@ -92,15 +95,14 @@ def _leaves_its_task(scenario: Scenario, method: Method | PerFrameMethod) -> boo
             learned = copy.copy(method).pretrain(lambda n: scenario.channel.draw(scenario.sizes, 1 + n), task)
             task = replace(task, learned={name: np.array(value) for name, value in learned.items()})
         call = method.transmit if isinstance(method, PerFrameMethod) else method.fit
-        call(private(samples(frames.train), task), task)
+        call(task.shown(frames.train)[0], task)
     return True
 
 
 def _simulates(scenario: Scenario, method: Method | PerFrameMethod) -> Outcome:
     case = (
         f"with {type(scenario.problem).__name__}, {type(scenario.rf).__name__}, "
-        f"bits={getattr(scenario.rf, 'bits', None)}, user_antennas={scenario.sizes.user_antennas}, "
-        f"user_chains={scenario.user_chains} and streams={scenario.streams}"
+        f"bits={getattr(scenario.rf, 'bits', None)} and {scenario.system}"
     )
     try:
         learned = pretrain(scenario, method) if pretrains(method) else None  # once, as it may be slow
@@ -142,19 +144,19 @@ def _problem(problem: Problem, users: int) -> None:
     _require(better == problem.maximise, "`maximise` must say which way `figure` goes as h_0 falls")
 
 
-def _structure(rf: Structure, sizes: Sizes) -> None:
-    rng, H = np.random.default_rng(0), Geometric().draw(sizes, 0).train
-    p, phi, model = np.ones(sizes.users), rf.random(rng), CompiledRzf()
+def _sum_rate(model: RateModel, samples: Samples, F: Complex, p: Real) -> Real:
+    return Stages(model, samples, {"F": F}).gains(1.0).means(p).sum(keepdims=True)
+
+
+def _structure(rf: Structure, samples: Samples) -> None:
+    rng, p = np.random.default_rng(0), np.ones(samples.true.shape[1])
+    phi, model = rf.random(rng), rate_model(LINKS["rzf"], len(p))
     _require(np.ndim(phi) == 1, "phi must be a vector")
     with _unchanged("relaxed() or build()", phi=phi):
         F, built = rf.relaxed(phi), rf.build(phi)
-    claimed = rf.pull_back(phi, F, model.gradient(np.ascontiguousarray(H), F, p, 1.0, p).by_F)
+    claimed = rf.pull_back(phi, F, Stages(model, samples, {"F": F}).gradient(p, 1.0, p).by["F"])
     _require(np.shape(claimed) == phi.shape, "pull_back must give a vector like phi")
-
-    def sum_rate(x: Real) -> Real:
-        return model.gains_of(H, rf.relaxed(x), 1.0).mean_rates(p)[0].sum(keepdims=True)
-
-    _differentiates("pull_back", sum_rate, phi, claimed[None])
+    _differentiates("pull_back", lambda x: _sum_rate(model, samples, rf.relaxed(x), p), phi, claimed[None])
     if (limits := rf.constraints(phi, 0.5, 0.1)) is not None:
         _differentiates(
             "constraints()[1]", lambda x: (rf.constraints(x, 0.5, 0.1) or limits)[0], phi, limits[1]
@@ -180,44 +182,34 @@ def _channel(channel: Channel, sizes: Sizes, seeds: int | None) -> None:
     _require(not any(frame.tobytes() in seen for frame in first.score), "a training frame is also scored")
 
 
-def _link(link: Link, sizes: Sizes, chains: int) -> None:
-    rng, K = np.random.default_rng(0), sizes.users
-    H, F = (
-        np.ascontiguousarray(Geometric().draw(sizes, 0).train),
-        np.exp(2j * np.pi * rng.random((sizes.antennas, chains))),
-    )
-    p, model, rows = rng.uniform(0.1, 0.2, K), GeneralModel(link, K, 1, 1), np.concatenate([H, H], axis=1)
-
-    def sum_rate(x: Real) -> Real:
-        return model.gains_of(rows, x.view(complex).reshape(F.shape), 1.0).rates(p).mean(0).sum(keepdims=True)
-
-    try:
-        rates = model.gains_of(rows, F, 1.0).rates(p)
-        by_F = model.gradient(rows, F, p, 1.0, np.ones(K)).by_F
-    except Exception as error:
-        raise AssertionError(f"baseband failed: {error}") from error
-    _require(rates.any(1).all(), "baseband gives NaN, infinity or only zeros on an ordinary sample")
+def _link(scenario: Scenario) -> None:
+    rng, system, samples = np.random.default_rng(0), scenario.system, SuperFrame(scenario, 0).train
+    F = np.exp(2j * np.pi * rng.random((system.antennas, system.chains)))
+    p, model = rng.uniform(0.1, 0.2, system.users), GeneralModel(scenario.link, system.users, 1, 1)
+    outcome = _simulates(scenario, Ssca())
+    _require(outcome.warning is None or outcome.warning.startswith(WASTES), str(outcome.warning))
+    _require(outcome.figures and outcome.figures.sum_rate, "baseband gives only zeros")
+    by_F = Stages(model, samples, {"F": F}).gradient(p, 1.0, np.ones(len(p))).by["F"]
     _differentiates(
-        "JAX's gradient of baseband", sum_rate, F.ravel().view(float), by_F.ravel().view(float)[None]
+        "JAX's gradient of baseband",
+        lambda x: _sum_rate(model, samples, x.view(complex).reshape(F.shape), p),
+        F.ravel().view(float),
+        by_F.ravel().view(float)[None],
     )
-    _simulates(Scenario(SumRate(), FullDps(), Geometric(), sizes, chains, link=link, csi=Csi(10.0)), Ssca())
 
 
-def _method(method: Method | PerFrameMethod, sizes: Sizes, chains: int) -> None:
-    usual = Scenario(SumRate(), FullDps(), Geometric(), sizes, chains)
+def _method(method: Method | PerFrameMethod, usual: Scenario) -> None:
+    system = usual.system
     structures = FullDps(), FullDps(2), FullCodebook(), PartialDps(), PartialCodebook()
-    unequal = list(1 + np.arange(sizes.users) / 4)  # so that scaling them in place shows
+    unequal = list(1 + np.arange(system.users) / 4)  # so that scaling them in place shows
     for problem in (SumRate(weights=unequal), PowerMin(unequal)):
         any(_leaves_its_task(replace(usual, problem=problem, rf=rf), method) for rf in structures)
     pairs = itertools.product((SumRate(), PowerMin(1.0)), structures)
     scenarios = [replace(usual, problem=problem, rf=rf) for problem, rf in pairs]
     if method.multi_antenna:
-        several = replace(usual, sizes=replace(sizes, users=max(chains // 2, 1), user_antennas=4))
-        scenarios += [
-            several,
-            replace(several, user_chains=1),
-            replace(several, user_chains=2, streams=min(chains, 2)),
-        ]
+        several = replace(system, users=max(system.chains // 2, 1), user_antennas=4)
+        for R, d in (None, 1), (1, 1), (2, min(system.chains, 2)):
+            scenarios.append(replace(usual, system=replace(several, user_chains=R, streams=d)))
         _leaves_its_task(scenarios[-1], method)
     statuses = {_simulates(scenario, method).status for scenario in scenarios}
     _require(statuses != {"skipped"}, "it skips every problem and structure")
@@ -233,26 +225,26 @@ def _metric(metric: Metric, scenario: Scenario) -> None:
     _require(first == again, "two measurements differ: draw random numbers from served.task.rng()")
 
 
-def _part(part: object, sizes: Sizes, chains: int) -> None:
+def _part(part: object, usual: Scenario) -> None:
+    system = usual.system
     if isinstance(part, Problem):
-        _problem(
-            Task(part, FullDps().sized(sizes.antennas, chains), sizes.users).copied().problem, sizes.users
-        )
-        _simulates(Scenario(part, FullDps(), Geometric(), sizes, chains), Ssca())
+        _problem(SuperFrame(replace(usual, problem=part), 0).task.copied().problem, system.users)
+        _simulates(replace(usual, problem=part), Ssca())
     elif isinstance(part, Structure):
-        _structure(part.sized(sizes.antennas, chains), sizes)
-        _structure(part.sized(sizes.antennas, chains).sharpened(), sizes)
-        _simulates(Scenario(SumRate(), part, Geometric(), sizes, chains), Ssca())
+        sized, samples = part.sized(system.antennas, system.chains), SuperFrame(usual, 0).train
+        _structure(sized, samples)
+        _structure(sized.sharpened(), samples)
+        _simulates(replace(usual, rf=part), Ssca())
     elif isinstance(part, Link):
-        _link(part, sizes, chains)
+        _link(replace(usual, link=part, system=replace(system, csi=Csi(10.0))))
     elif isinstance(part, Metric):
-        _metric(part, Scenario(SumRate(), FullDps(), Geometric(), sizes, chains))
+        _metric(part, usual)
     elif isinstance(part, Channel):
-        survey = part.survey(sizes, True)
+        survey = part.survey(usual.sizes, True)
         _channel(part, survey.sizes, survey.seeds)
-        _simulates(Scenario(SumRate(), FullDps(), part, survey.sizes, chains), Ssca())
+        _simulates(replace(usual, channel=part).resized(survey.sizes), Ssca())
     elif isinstance(part, Method | PerFrameMethod):
-        _method(part, sizes, chains)
+        _method(part, usual)
     elif isinstance(part, type):
         raise ValueError(f"part must be an object, not a class. Write thp.check({part.__name__}())")
     else:
@@ -284,7 +276,10 @@ def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) 
     """
     folder = Path.cwd()
     try:
-        _part(part, Sizes(antennas, users, frames=100, train=50), chains)
+        _part(
+            part,
+            Scenario(SumRate(), FullDps(), Geometric(), System(antennas, chains, users), Timing(100, 50)),
+        )
         _require(Path.cwd() == folder, "it calls os.chdir, and does not go back. Use whole paths instead")
     except SystemExit as ending:
         raise AssertionError(f"it calls sys.exit({ending.code!r}). Raise an exception instead") from ending

@@ -1,22 +1,21 @@
 """What a method returns, and the rates that it gives."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from thp.blocks import Values
 from thp.core import validation
 from thp.core.arrays import Complex, Real
-from thp.kernels.factored import Samples, effective, expanded
-from thp.kernels.products import gram
-from thp.kernels.rzf import NO_FACTOR
 from thp.links.base import Link
-from thp.links.combiners import combined
-from thp.links.gains import Gains
 from thp.links.general import GeneralModel, rate_model, resolve
 from thp.links.linear import Rzf
+from thp.links.model import RateModel
 from thp.problems.base import Problem
+from thp.samples import Samples
+from thp.stages import Stages
 
 Status = Literal["ok", "infeasible", "skipped", "failed"]
 
@@ -90,6 +89,10 @@ class Design:
         The baseband that the design is for.
     user_antennas, streams : int
         N, and the number d of streams for each user.
+    candidate : str or None
+        Where a solver kept another design than that of its own steps: "rzf" for the design for exact RZF,
+        "less power" for that for a tenth of the budget, or "ssca" for that of `ssca`. The trace is always
+        that of the solver's own steps.
 
     Examples
     --------
@@ -115,6 +118,7 @@ class Design:
     link: str | Link = "rzf"
     user_antennas: int = 1
     streams: int = 1
+    candidate: str | None = None
 
     @property
     def precoder(self) -> Complex:
@@ -148,116 +152,84 @@ class Design:
         >>> thp.Design(np.eye(2), np.array([3.0, 1.0]), alpha=0.0).rates(np.eye(2)[None])
         array([[2., 1.]])
         """
-        frames = checked_frames("H", H, self.user_antennas)
-        (T, subcarriers, rows, M), N = frames.shape, self.user_antennas
-        design, known = _checked(self, rows // N, M), checked_estimate(estimate, H, N)
-        if (
-            N > 1 or design.link != "rzf"
-        ):  # under RZF a bad entry shows in the rates, which spares a pass over H
-            validation.channel("H", frames.reshape(np.shape(H)))
+        # Under RZF a bad entry shows in the rates, which spares a pass over H.
+        N = self.user_antennas
+        samples = Samples.checked(H, estimate, N, finite=N > 1 or self.link != "rzf")
+        design, link = checked(self, samples.true.shape[1] // N, samples.true.shape[2]), resolve(self.link)
+        if not (isinstance(link, Rzf) and self.streams == 1):  # RZF can rate any number of users
+            link.check(len(design.p), design.streams, design.F.shape[1])
         with np.errstate(invalid="ignore", over="ignore"):
-            result = design_gains(design, frames.reshape(-1, rows, M), known).rates(design.p)
+            result = stages_of(design, samples).gains(design.alpha).rates(design.p)
         if not np.isfinite(result).all():
-            validation.channel("H", frames.reshape(np.shape(H)))
+            Samples.checked(H, None, N)
             raise ValueError(
                 f"alpha = {self.alpha} is too small for these channels: H F F^H H^H + alpha I is singular"
             )
-        return result if subcarriers == 1 else result.reshape(T, subcarriers, -1).mean(1)
-
-
-def _checked(design: Design, users: int, antennas: int) -> Design:
-    """The design with plain arrays, or a ValueError if it does not fit a channel of these sizes."""
-    F, N, W = validation.complex_array("F", design.F), design.user_antennas, design.W
-    if F.ndim != 2 or len(F) != antennas or not F.size:
-        raise ValueError(f"F must have shape ({antennas}, chains) for {antennas} antennas, not {F.shape}")
-    validation.finite("F", F)
-    p = validation.per_user("p", design.p, zero=True)
-    if len(p) != users:
-        raise ValueError(f"p must have shape ({users},), one power a user, not {np.shape(design.p)}")
-    if W is not None:
-        W = validation.complex_array("W", W)
-        if W.ndim != 3 or W.shape[:2] != (users, N):
-            raise ValueError(f"W must have shape (K, N, R) = ({users}, {N}, R), not {W.shape}")
-        validation.finite("W", W)
-    validation.receiver(N, None if W is None else W.shape[2], design.streams)
-    link = resolve(design.link)
-    if not (
-        isinstance(link, Rzf) and design.streams == 1
-    ):  # its regularisation lets it rate any number of users
-        link.check(users, design.streams, F.shape[1])
-    return replace(design, F=F, p=p, alpha=validation.number("alpha", design.alpha, 0), W=W)
-
-
-def checked_frames(name: str, H: ArrayLike, user_antennas: int = 1) -> Complex:
-    """H as (T, subcarriers, K N, M), with a row for each antenna of each user."""
-    shape = np.shape(H) if isinstance(H, np.ndarray) else (H := validation.complex_array(name, H)).shape
-    N = validation.whole("user_antennas", user_antennas, most=validation.MAX_ANTENNAS)
-    sample = ("users", "antennas") if N == 1 else ("users", "user antennas", "antennas")
-    if len(shape) - len(sample) not in (1, 2) or (N > 1 and shape[-2] != N):
-        wanted = "K, M" if N == 1 else f"K, {N}, M"
-        hint = ". If users have several antennas, give user_antennas" if N == 1 and len(shape) > 4 else ""
-        raise ValueError(
-            f"{name} must have shape (frames, {', '.join(sample)}) = (T, {wanted}), "
-            f"or (T, subcarriers, {wanted}), not {shape}{hint}"
+        return (
+            result.reshape(-1, samples.subcarriers, len(design.p)).mean(1)
+            if samples.subcarriers > 1
+            else result
         )
-    axes = (*("frames", "subcarriers")[: len(shape) - len(sample)], *sample)
-    if 0 in shape:
-        raise ValueError(f"{name} has no {axes[shape.index(0)]}: its shape is {shape}")
-    K, subcarriers = shape[-len(sample)], shape[1] if "subcarriers" in axes else 1
-    validation.sizes(name, shape[0], subcarriers * N, K, shape[-1])
-    return validation.complex_array(name, H).reshape(shape[0], -1, K * N, shape[-1])
 
 
-def checked_estimate(estimate: ArrayLike | None, H: ArrayLike, user_antennas: int) -> Complex | None:
-    """An estimate of H as samples (T x subcarriers, K N, M), or None if there is none."""
-    if estimate is None:
-        return None
-    known = validation.complex_array("estimate", estimate)
-    if known.shape != np.shape(H):
-        raise ValueError(f"estimate must have the shape of H, {np.shape(H)}, not {known.shape}")
-    validation.channel("estimate", known)
-    return known.reshape(-1, known.shape[-2] * (known.shape[-3] if user_antennas > 1 else 1), known.shape[-1])
+def checked_array(name: str, value: Any, axes: str, shape: tuple[int | None, ...]) -> Complex:
+    """A finite copy of this shape, in which None allows any length, or else a ValueError."""
+    array = np.array(validation.complex_array(name, value))
+    if array.shape != shape and (
+        not array.size
+        or array.ndim != len(shape)
+        or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True))
+    ):
+        raise ValueError(
+            f"{name} must have shape {axes} = {str(shape).replace('None', 'any')}, not {array.shape}"
+        )
+    validation.finite(name, array)
+    return array
 
 
-def effective_channels(
-    design: Design, H: Samples, estimate: Samples | None
-) -> tuple[Complex, Complex | None]:
-    """H F behind the combiners, (T, K R, S), and what the baseband knows of it if that differs."""
-    F = design.precoder
-    true, known = (X if X is None else expanded(effective(X, F)) for X in (H, estimate))
-    assert true is not None
-    if design.W is not None:
-        true, known = combined(design.W, true), known if known is None else combined(design.W, known)
-    if design.mask is not None:
-        known = (true if known is None else known) * design.mask.repeat(true.shape[1] // len(design.p), 0)
-    return true, known
+def checked(design: Design, K: int, M: int, S: int | None = None, R: int | None = None) -> Design:
+    """A copy of the design with plain arrays, or a ValueError if it cannot be rated at these sizes."""
+    F, N = checked_array("F", design.F, "(M, S)", (M, S)), design.user_antennas
+    p, S = checked_array("p", np.atleast_1d(design.p), "(K,)", (K,)), F.shape[1]
+    if p.imag.any() or p.real.min() < 0:
+        raise ValueError(f"p must be real and not negative, but is {design.p}")
+    optional = {"W": ("(K, N, R)", (K, N, R)), "baseband": ("(S, S)", (S, S)), "mask": ("(K, S)", (K, S))}
+    given = {name: value for name in optional if (value := getattr(design, name)) is not None}
+    arrays: dict[str, Any] = {name: checked_array(name, given[name], *optional[name]) for name in given}
+    if "mask" in arrays:
+        arrays["mask"] = arrays["mask"].real
+    validation.receiver(N, arrays["W"].shape[2] if "W" in arrays else None, design.streams)
+    return replace(
+        design, F=F, p=p.real.copy(), alpha=validation.number("alpha", float(design.alpha), 0), **arrays
+    )
 
 
-def design_gains(design: Design, H: Samples, estimate: Samples | None = None) -> Gains:
-    """The gains of a sound design on samples (T, K N, M). Every design is scored through this."""
+def values_of(design: Design) -> Values:
+    """The value of each block in a design."""
+    return {"F": design.precoder} | ({} if design.W is None else {"W": design.W})
+
+
+def design_of(values: Values, p: Real, alpha: float) -> Design:
+    """The reverse of `values_of`."""
+    return Design(values["F"], p, alpha, W=values.get("W"))
+
+
+def _link_sizes(design: Design) -> tuple[Link, int, int, int]:
     outputs = design.user_antennas if design.W is None else design.W.shape[2]
-    estimated = estimate is not None or design.mask is not None
-    model = rate_model(resolve(design.link), len(design.p), outputs, design.streams, estimated)
-    if not estimated and design.W is None:
-        return model.gains_of(H, design.precoder, design.alpha)
-    true, known = effective_channels(design, H, estimate)
-    E = true if known is None else np.concatenate([true, known], axis=1)
-    return model.gains((E, NO_FACTOR), gram(design.precoder), design.alpha)
+    return resolve(design.link), len(design.p), outputs, design.streams
 
 
-def design_beams(design: Design, H: Samples, estimate: Samples | None = None) -> Complex:
+def stages_of(design: Design, samples: Samples, model: RateModel | None = None) -> Stages:
+    """A sound design on these samples. Every design is scored through this. `model` is that of its link."""
+    return Stages(model or rate_model(*_link_sizes(design)), samples, values_of(design), design.mask)
+
+
+def design_beams(design: Design, samples: Samples) -> Complex:
     """The beams (T, M, K d) that a sound design sends, at their powers."""
-    (true, known), link, K, F = (
-        effective_channels(design, H, estimate),
-        resolve(design.link),
-        len(design.p),
-        design.precoder,
-    )
-    known = (true if known is None else known).reshape(len(true), K, -1, F.shape[1])
-    G = GeneralModel(link, K, known.shape[2], design.streams).basebands(
-        known, gram(F), design.p, design.alpha
-    )
-    return F @ G * np.sqrt(design.p.sum() if link.allocates else design.p.repeat(design.streams))
+    model = GeneralModel(*_link_sizes(design))
+    E = stages_of(design, samples, model).effective()
+    powers = design.p.sum() if resolve(design.link).allocates else design.p.repeat(design.streams)
+    return E.F @ model.basebands(E, design.p, design.alpha) * np.sqrt(powers)
 
 
 def rates(

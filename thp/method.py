@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import singledispatch
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -32,10 +33,6 @@ class BaseMethod:
         owner = next(each for each in cls.__mro__ if "multi_antenna" in vars(each))
         if owner.__module__.startswith("thp.") and not cls.__module__.startswith("thp."):
             cls.multi_antenna = False
-
-    def _posed(self, task: Task) -> Task:
-        """The task under which this method is trained and scored."""
-        return task.digital() if self.hardware == "digital" else task
 
     def skip(self, task: Task) -> str | None:
         """Why this method does not apply, or None."""
@@ -253,16 +250,24 @@ class PerFrameMethod(BaseMethod, ABC):
             chains, return those as a third array, (T, K, N, R).
         """
 
-    def _scored(self, H: Complex, task: Task) -> Transmission:
-        """What the scorer checks and rates."""
-        return self.transmit(H, task)
+
+@singledispatch
+def transmission(method: PerFrameMethod, H: Complex, task: Task) -> Transmission:
+    """What the scorer checks and rates."""
+    return method.transmit(H, task)
+
+
+@singledispatch
+def posed(method: BaseMethod, task: Task) -> Task:
+    """The task under which a method is trained and scored."""
+    return task.digital() if method.hardware == "digital" else task
 
 
 def reason_to_skip(method: BaseMethod, task: Task) -> str | None:
     """Why the method cannot run on this task, or None."""
     if task.user_antennas > 1 and not method.multi_antenna:
         return "takes only users with one antenna: its class does not set multi_antenna = True"
-    own = method._posed(task)
+    own = posed(method, task)
     unsuited = None if isinstance(method, PerFrameMethod) else own.link.skip(own.problem)
     return unsuited or method.skip(task)
 

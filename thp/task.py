@@ -9,15 +9,19 @@ from typing import Any, Self
 
 import numpy as np
 
+from thp.blocks import Block
 from thp.core.arrays import Complex
 from thp.core.streams import stream
 from thp.design import Design
 from thp.links.base import Link
-from thp.links.estimates import imitate_estimate
+from thp.links.combiners import Combiners
+from thp.links.estimates import ErrorModel
 from thp.links.general import LINKS, NAMES, rate_model, resolve
 from thp.links.model import RateModel
 from thp.problems.base import Problem
 from thp.rf.base import Inventory, Structure
+from thp.samples import Samples
+from thp.system import System
 
 
 def _own_copy(part: Any) -> Any:
@@ -104,10 +108,11 @@ class Task:
 
     # The rest serves the solvers and the simulation, and is not public.
 
-    @property
-    def estimated(self) -> bool:
-        """Whether the baseband works from an estimate."""
-        return self.estimate is not None or self._estimator is not None
+    @classmethod
+    def of(cls, problem: Problem, rf: Structure, link: Link, system: System, **others: Any) -> Self:
+        """The task for a system, whose structure knows its sizes."""
+        users = {name: getattr(system, name) for name in ("users", "user_antennas", "user_chains", "streams")}
+        return cls(problem, rf, link=link, **users, **others)
 
     @property
     def outputs(self) -> int:
@@ -119,15 +124,20 @@ class Task:
         """The resolution of the combiners' phase shifters, which is that of the base station's."""
         return getattr(self.rf, "bits", None)
 
+    @property
+    def combiners(self) -> Combiners | None:
+        """The block of the users' analog combiners, if they have any."""
+        shape = self.users, self.user_antennas, self.outputs
+        return Combiners(shape, self.bits) if self.user_chains else None
+
+    def blocks(self) -> dict[str, Block]:
+        """The blocks of slow variables, by name."""
+        return {"F": self.rf} | ({"W": self.combiners} if self.combiners else {})
+
     @cached_property
     def model(self) -> RateModel:
         """What computes the rates and their gradients under the link, behind any combiners."""
-        return rate_model(self.link, self.users, self.outputs, self.streams, self.estimated)
-
-    @cached_property
-    def model_to_differentiate(self) -> RateModel:
-        """With an estimate, the gradient must pass through each step of WMMSE, so that takes fewer."""
-        return self.model.simplified() if self.estimated else self.model
+        return rate_model(self.link, self.users, self.outputs, self.streams)
 
     def copied(self) -> Self:
         """A task that shares nothing with this one that its holder could change."""
@@ -135,70 +145,48 @@ class Task:
         problem, rf, link = map(_own_copy, (self.problem, self.rf, self.link))
         return replace(self, problem=problem, rf=rf, link=link, learned=learned)
 
+    def with_estimator(self, estimator: Callable[[Complex], Complex]) -> Self:
+        """This task with a function that draws the estimates of any samples."""
+        return replace(self, _estimator=estimator)
+
     def for_samples(self, H: Complex, estimate: Complex | None) -> Self:
         """This task for a call of `fit` with these samples and their estimate."""
         if estimate is None:
             return self
-        estimator = self._estimator or partial(imitate_estimate, H, estimate)
+        estimator = self._estimator or partial(imitate, self.samples(H, estimate), self.users)
         return replace(self, estimate=estimate, _samples=H, _estimator=estimator)
 
     def shaped(self, rows: Complex) -> Complex:
-        """Give samples the shape in which methods get them.
-
-        Parameters
-        ----------
-        rows : complex array (T, K N, M)
-            T samples, with a row for each of the N antennas of each of the K users.
-
-        Returns
-        -------
-        complex array (T, K, M), or (T, K, N, M)
-            The same samples. They have an axis for the users' antennas only if N > 1.
-        """
+        """Samples (T, K N, M) as methods get them, with an axis for the users' antennas if N > 1."""
         return rows.reshape(len(rows), self.users, -1, rows.shape[-1]) if self.user_antennas > 1 else rows
 
-    def rows(self, H: Complex, estimate: Complex | None = None) -> Complex:
-        """A method's samples as `RateModel` takes them: a row for each antenna, and then the estimate's."""
-        H = np.ascontiguousarray(H, complex)
-        rows = H if H.ndim == 3 else H.reshape(len(H), -1, H.shape[-1])
-        return rows if estimate is None else np.concatenate([rows, estimate.reshape(rows.shape)], axis=1)
+    def shown(self, samples: Samples, copy: bool = True) -> tuple[Complex, Complex | None]:
+        """H and its estimate for a method, read-only. Without `copy`, their `base` shows other frames."""
 
-    def true_rows(self, rows: Complex) -> Complex:
-        """The rows of the true channel, (T, K N, M), without those of the estimate."""
-        return rows[:, : self.users * self.user_antennas] if self.estimated else rows
+        def read_only(rows: Complex) -> Complex:
+            H = self.shaped(rows.copy() if copy else rows.view())
+            H.flags.writeable = False
+            return H
+
+        return read_only(samples.true), None if samples.known is None else read_only(samples.known)
+
+    def samples(self, H: Complex, estimate: Complex | None = None) -> Samples:
+        """A method's samples as one value. By default, the estimate is that of `estimate_of`."""
+        estimate = self.estimate_of(H) if estimate is None else estimate
+        return Samples.of(H, estimate, self.user_antennas, self.subcarriers)
 
     def estimate_of(self, H: Complex) -> Complex | None:
-        """Give what the baseband knows of some channel samples.
-
-        Parameters
-        ----------
-        H : complex array (T, K, M), or (T, K, N, M)
-            T samples of the channel, for K users with N antennas each, and M base station antennas.
-
-        Returns
-        -------
-        complex array like H, or None
-            It is `estimate` for the array that `fit` got. For other samples, it is drawn from the model of
-            the estimation errors. None means that the baseband knows the true channel.
-        """
-        if self._estimator is None or H is self._samples:
+        """What the baseband knows of H: `estimate` for the samples that `fit` got, and else a new one."""
+        if self._estimator is None or np.array_equal(H, self._samples):  # type: ignore[arg-type]
             return self.estimate
         return self._estimator(H)
 
     def completed(self, design: Design, **changes: Any) -> Design:
-        """Add this task's link and users to a design, so that the design can compute its rates.
-
-        Parameters
-        ----------
-        design : Design
-            The design, which is not changed.
-        **changes
-            Other fields of the design to replace.
-
-        Returns
-        -------
-        Design
-            The completed copy.
-        """
+        """A copy of the design with this task's link and users, so that it can compute its rates."""
         link = NAMES.get(type(self.link), self.link)
         return replace(design, link=link, user_antennas=self.user_antennas, streams=self.streams, **changes)
+
+
+def imitate(samples: Samples, users: int, H: Complex) -> Complex:
+    """Estimates of H, with errors like those of the samples."""
+    return ErrorModel.fitted(samples, users).estimate(samples.true, H)

@@ -8,12 +8,13 @@ from thp import channels
 from thp.channels.array import Array
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex, Real
-from thp.design import design_gains
+from thp.design import stages_of
 from thp.links.estimates import Csi
 from thp.links.general import LINKS
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.simulation.scenario import Scenario, SuperFrame, samples
+from thp.simulation.scenario import Scenario, SuperFrame, Timing
+from thp.system import System
 
 ANGLES = np.linspace(-90, 90, 721)  # degrees from broadside
 SIZES = ("system.antennas", "system.users", "superframe.frames", "superframe.train", "system.user_antennas")
@@ -64,8 +65,11 @@ def scoring_samples(record: Record, code: str | None) -> Complex:
         sizes = channel.survey(Sizes(*(config[key] for key in SIZES)), True).sizes
         csi = Csi(config["csi.pilot_db"], config["csi.correlation"])
         # The frames and their estimates do not depend on the problem or the structure.
-        frames = SuperFrame(Scenario(SumRate(), FullDps(), channel, sizes, 1, csi=csi), record.seed)
-        H = samples(frames.score).reshape(-1, len(design.p), design.user_antennas, len(design.F))
+        frames = SuperFrame(
+            Scenario(SumRate(), FullDps(), channel, System(1, 1, 1, csi=csi), Timing(2, 1)).resized(sizes),
+            record.seed,
+        )
+        H = frames.score.true.reshape(-1, len(design.p), design.user_antennas, len(design.F))
     except (OSError, ValueError, TypeError) as error:
         raise NoChannel(str(error).rstrip(".")) from None
     refreshed = config.get("superframe.refresh")  # the stored rates are those of the designs that came later
@@ -74,8 +78,7 @@ def scoring_samples(record: Record, code: str | None) -> Complex:
             cause = "superframe.refresh" if refreshed else "a link of your own"
             raise NoChannel(f"with {cause}, the report cannot check that the channel is unchanged")
         return H
-    estimate = frames.estimate(frames.score, sizes.train)
-    gains = design_gains(design, samples(frames.score), None if estimate is None else samples(estimate))
+    gains = stages_of(design, frames.score).gains(design.alpha)
     if not np.allclose(gains.rates(design.p).mean(0), outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
         raise NoChannel("the channel has changed since the sweep, and no longer gives the stored rates")
     return H

@@ -20,9 +20,8 @@ from experiments.record import Record
 from experiments.store import read_records, read_table
 from experiments.user_code import PluginExit, contained
 from thp.baselines.imported import identity
-from thp.core.arrays import Complex
-from thp.design import design_gains
-from thp.simulation.scenario import SuperFrame, samples
+from thp.design import stages_of
+from thp.simulation.scenario import SuperFrame
 
 
 def export_channels(folder: Path, choices: Sequence[str], target: Path, config_dirs: list[Path]) -> str:
@@ -71,13 +70,13 @@ def _settings(record: Record) -> dict[str, Any]:
 
 def _bytes(point: Point) -> int:
     survey = point.source.survey
-    sizes, copies = survey.sizes, 1 if point.csi.exact else 2
+    sizes, copies = survey.sizes, 1 if point.system.csi.exact else 2
     return (
         16 * copies * survey.subcarriers * sizes.frames * sizes.users * sizes.user_antennas * sizes.antennas
     )
 
 
-def _check_frames(record: Record, frames: SuperFrame, estimate: Complex | None, point: Point) -> None:
+def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
     """Refuse frames on which a stored design does not get its stored rate."""
     outcome = record.outcome
     if outcome.design is None or outcome.figures is None:
@@ -85,10 +84,14 @@ def _check_frames(record: Record, frames: SuperFrame, estimate: Complex | None, 
     if point.timing.refresh and not outcome.checkpoints:  # later designs served the frames too
         return
     stored = (outcome.checkpoints[-1].figures if outcome.checkpoints else outcome.figures).sum_rate
-    same = outcome.design.F.shape[0] == frames.sizes.antennas and len(outcome.design.p) == frames.sizes.users
-    design, known = frames.task.completed(outcome.design), None if estimate is None else samples(estimate)
-    rates = design_gains(design, samples(frames.score), known).rates(design.p) if same else math.nan
-    if not (same and math.isclose(float(np.sum(rates)) / len(samples(frames.score)), stored, rel_tol=1e-6)):
+    design, task = frames.task.completed(outcome.design), frames.task
+    same = (len(design.F), len(design.p)) == (task.rf.antennas, task.users)
+    if not (
+        same
+        and math.isclose(
+            stages_of(design, frames.score).gains(design.alpha).means(design.p).sum(), stored, rel_tol=1e-6
+        )
+    ):
         raise ExportError(
             f"{point.channel_name} no longer gives seed {record.seed} the frames that were scored: "
             "the file or the channel's code has changed. Run the sweep again first."
@@ -101,17 +104,16 @@ def _fields(record: Record, point: Point) -> Fields:
             frames = SuperFrame(copy.deepcopy(point.job(record.seed)).scenario(), record.seed)
     except (ValueError, PluginExit) as error:
         raise ExportError(f"Seed {record.seed} of {point.channel_name} cannot be drawn: {error}") from None
-    task, arrays = frames.task, {"train": frames.observed, "score": frames.score}
-    seen, known = frames.estimate(frames.observed, 0), frames.estimate(frames.score, len(frames.train))
-    _check_frames(record, frames, known, point)
-    H = task.shaped(samples(frames.observed))
+    _check_frames(record, frames, point)
+    task, (H, known) = frames.task, frames.task.shown(frames.observed, copy=False)
     fields = {
-        "id": identity(H, task if seen is None else task.for_samples(H, task.shaped(samples(seen)))),
+        "id": identity(H, task.for_samples(H, known)),
         "seed": record.seed,
         "config": json.dumps(_settings(record)),
         "link": point.link.name,
     }
     shape = (task.subcarriers,) * (task.subcarriers > 1) + H.shape[1:]
-    for name, array in (arrays | {"train_estimate": seen, "score_estimate": known}).items():
-        fields[name] = np.zeros(0, complex) if array is None else array.reshape(len(array), *shape)
+    for kind, samples in ("train", frames.observed), ("score", frames.score):
+        for name, array in (kind, samples.true), (f"{kind}_estimate", samples.known):
+            fields[name] = np.zeros(0, complex) if array is None else array.reshape(-1, *shape)
     return fields

@@ -17,14 +17,17 @@ from experiments.planning.components import Component, ComponentBuilder
 from experiments.planning.configs import ActualSizes, Config, configure
 from experiments.planning.grids import Combination
 from experiments.planning.library import Library, Tree
+from thp.channels import Geometric
 from thp.channels.base import Channel, Sizes, Survey, in_dbm
-from thp.core import validation
-from thp.core.streams import gaussian
+from thp.core import doubts, validation
 from thp.links.base import Link
 from thp.links.estimates import Csi
-from thp.links.general import LINKS, GeneralModel
+from thp.links.general import LINKS
 from thp.problems.power_min import PowerMin
 from thp.simulation import Timing
+from thp.simulation.scenario import SuperFrame
+from thp.simulation.trial import try_out
+from thp.system import System
 
 SIZE_SECTIONS = {
     "antennas": "system",
@@ -33,7 +36,7 @@ SIZE_SECTIONS = {
     "frames": "superframe",
     "train": "superframe",
 }
-HASHED_SIZES = ("antennas", "users", "frames", "train")  # always; a newer size only if not at its default
+TRIAL_PATHS = 64  # so that no sample is singular
 TIMING_NEEDS = {"window": "refresh", "slots": "symbols"}
 SIZE_IN_MESSAGE = re.compile(r"\b(streams|user_chains|user_antennas)(?= \(\w=)")
 
@@ -54,10 +57,7 @@ class Point:
     link: Component
     channel: Component
     source: SurveyedChannel
-    chains: int
-    user_chains: int | None
-    streams: int
-    csi: Csi
+    system: System
     timing: Timing
     simulator: str  # the version of the super-frame and the scorer
 
@@ -69,19 +69,10 @@ class Point:
     def identity(self) -> str:
         parts = (self.problem.identity, self.rf.identity, self.channel.identity)
         timing = {key: value for key, value in vars(self.timing).items() if value is not None}
-        sizes = {key: getattr(self.source.survey.sizes, key) for key in HASHED_SIZES}
-        newer = departures(self._newer_config)
+        sizes = {"antennas": self.system.antennas, "users": self.system.users}
+        newer = departures(self.system.config() | self.link.config)
         newer |= {"link": self.link.identity} if "link.name" in newer or self.link.recipe.arguments else {}
-        return digest(*parts, sizes | timing | newer, self.chains)
-
-    @property
-    def _newer_config(self) -> dict[str, Any]:
-        receiver = {
-            "system.user_antennas": self.source.survey.sizes.user_antennas,
-            "system.user_chains": self.user_chains,
-            "system.streams": self.streams,
-        }
-        return receiver | self.link.config | {f"csi.{key}": value for key, value in vars(self.csi).items()}
+        return digest(*parts, sizes | timing | newer, self.system.chains)
 
     @property
     def power_unit(self) -> str:
@@ -99,12 +90,9 @@ class Point:
 
     @property
     def config(self) -> dict[str, Any]:
-        sizes, chains = self.source.survey.sizes, self.chains
-        system = {"system.antennas": sizes.antennas, "system.chains": chains, "system.users": sizes.users}
-        superframe = {"superframe.frames": sizes.frames, "superframe.train": sizes.train}
-        superframe |= {f"superframe.{key}": value for key, value in vars(self.timing).items()}
-        released = self.problem.config | self.rf.config | system | superframe | self.channel.config
-        return released | self._newer_config
+        superframe = {f"superframe.{key}": value for key, value in vars(self.timing).items()}
+        parts = self.problem.config | self.rf.config | self.system.config()
+        return parts | superframe | self.channel.config | self.link.config
 
     @property
     def conditions(self) -> str:
@@ -121,50 +109,47 @@ class Point:
         return digest(self.conditions, method.revision)
 
     def job(self, seed: int, methods: Sequence[Component] = (), tag: Any = None) -> Job:
-        parts = self.problem.recipe, self.rf.recipe, self.source.channel
+        parts = {part.group: part.recipe for part in (self.problem, self.rf, self.link)}
         recipes = tuple(method.recipe for method in methods)
+        link_name = self.link.recipe.target if self.link.name in LINKS else self.link.name
         return Job(
-            *(*parts, self.source.survey.sizes, self.chains, seed, recipes, tag, self.timing),
-            link=self.link.recipe,
-            link_name=self.link.recipe.target if self.link.name in LINKS else self.link.name,
-            csi=self.csi,
-            user_chains=self.user_chains,
-            streams=self.streams,
+            parts, self.source.channel, self.system, self.timing, seed, recipes, tag, link_name=link_name
         )
 
     def obstacle(self) -> str | None:
         """Why this point is impossible, or None."""
-        sizes = self.source.survey.sizes
+        M, S, K, d = self.system.antennas, self.system.chains, self.system.users, self.system.streams
         if self.source.obstacle:
             return self.source.obstacle
-        if self.chains > sizes.antennas:
-            return f"system.chains (S={self.chains}) must not exceed the antennas (M={sizes.antennas})"
+        if S > M:
+            return f"system.chains (S={S}) must not exceed the antennas (M={M})"
         try:
-            validation.receiver(sizes.user_antennas, self.user_chains, self.streams)
+            self.system.check()
         except ValueError as error:
             return SIZE_IN_MESSAGE.sub(r"system.\1", str(error))
-        if reason := _reason_to_refuse(self.link, "check", sizes.users, self.streams, self.chains):
+        if reason := _reason_to_refuse(self.link, "check", K, d, S):
             if type(self.link.instance).check is not Link.check:
                 return reason
-            streams = f" times system.streams (d={self.streams})" * (self.streams > 1)
             return (
-                f"system.users (K={sizes.users}){streams} must not exceed system.chains (S={self.chains}), "
-                "unless the link shares out the power itself, as link=wmmse does"
+                f"system.users (K={K}){f' times system.streams (d={d})' * (d > 1)} must not exceed "
+                f"system.chains (S={S}), unless the link shares out the power itself, as link=wmmse does"
             )
         array = self.source.channel.rows, self.source.channel.by_columns
-        return _reason_to_refuse(self.problem, "check", sizes.users) or _reason_to_refuse(
-            self.rf, "sized", sizes.antennas, self.chains, *array
+        return _reason_to_refuse(self.problem, "check", K) or _reason_to_refuse(
+            self.rf, "sized", M, S, *array
         )
 
     def try_link(self) -> None:
-        """Run a user's link on random samples, so that a mistake in it shows before the sweep starts."""
-        K, d, S = self.source.survey.sizes.users, self.streams, self.chains
-        H, F = gaussian(np.random.default_rng(0), (2, K * d, S)), np.eye(S, dtype=complex)
+        """Run a user's link on a few samples, so that a mistake in it shows before the sweep starts."""
+        job = replace(self.job(0), channel=Geometric(paths=TRIAL_PATHS), timing=Timing(5, 4))
         try:
-            with self.link.watcher.watching():
-                rates = GeneralModel(self.link.recipe.build(), K, d, d).gains_of(H, F, 1.0).rates(np.ones(K))
-            if not rates.any():
+            with self.link.watcher.watching(), doubts.collecting():
+                drops = [SuperFrame(job.scenario(), 0) for _ in range(2)]
+                rates, again = (try_out(frames.task, frames.train) for frames in drops)
+            if rates is not None and not rates.any():
                 raise ValueError("baseband returns NaN, infinity or only zeros, so every rate would be 0")
+            if not np.array_equal(rates, again):  # type: ignore[arg-type]
+                raise ValueError("two objects of its class give different rates. Seed its random numbers")
         except Exception as error:
             raise self.link.explain(error) from None
 
@@ -195,16 +180,12 @@ class PointBuilder:
 
     def get(self, config: Config) -> Point:
         tree, components = config.tree, self.components
-        chains, streams = _count(tree, "chains"), _count(tree, "streams")
-        user_chains = None if tree["system"]["user_chains"] is None else _count(tree, "user_chains")
         channel, source = self._survey(config)
-        if user_chains == source.survey.sizes.user_antennas == 1:  # one phase shifter changes no rate
-            user_chains = None
         idle = ("unit_w",) * in_dbm(channel.instance)  # dBm fixes the watts of a unit of power
         problem = components.get("problem", tree["problem"], idle=idle)
         parts = problem, components.get("rf", tree["rf"]), components.get("link", tree["link"]), channel
-        system = chains, user_chains, streams
-        return Point(*parts, source, *system, _csi(tree), _timing(tree), components.simulator)
+        sizes = source.survey.sizes
+        return Point(*parts, source, _system(tree, sizes), _timing(tree, sizes), components.simulator)
 
     def from_row(self, config: Mapping[str, Any]) -> Point:
         """The point of a stored row's dotted keys. A key that is newer than the row has its default.
@@ -244,12 +225,17 @@ def _count(tree: Tree, key: str) -> int:
         return validation.whole(f"system.{key}", tree["system"][key], most=validation.MAX_ANTENNAS)
 
 
-def _csi(tree: Tree) -> Csi:
+def _system(tree: Tree, sizes: Sizes) -> System:
+    """The system of a config. A key that has no effect gets its default, so that equal points run once."""
     try:
-        csi = Csi(tree["csi"]["pilot_db"], tree["csi"]["correlation"])
-    except ValueError as error:
+        csi = Csi(**tree["csi"])
+    except (TypeError, ValueError) as error:
         raise ConfigError(f"csi.{error}") from None
-    return replace(csi, correlation=None) if csi.c == 1 else csi
+    counts: Tree = {key: _count(tree, key) for key in ("chains", "streams")}
+    if tree["system"]["user_chains"] is not None and (R := _count(tree, "user_chains")):
+        counts["user_chains"] = None if R == sizes.user_antennas == 1 else R  # one shifter changes no rate
+    csi = replace(csi, correlation=None) if csi.c == 1 else csi
+    return System(sizes.antennas, users=sizes.users, user_antennas=sizes.user_antennas, **counts, csi=csi)
 
 
 def _asked(tree: Tree) -> Sizes:
@@ -264,15 +250,13 @@ def _asked(tree: Tree) -> Sizes:
         )
 
 
-def _timing(tree: Tree) -> Timing:
+def _timing(tree: Tree, sizes: Sizes) -> Timing:
     """The timing of a config. A key that has no effect is set to null, so that equal points run once."""
     try:
-        timing = Timing(
-            **{key: value for key, value in tree["superframe"].items() if key not in SIZE_SECTIONS}
-        )
+        timing = Timing(**tree["superframe"] | {"frames": sizes.frames, "train": sizes.train})
     except (TypeError, ValueError) as error:
         raise ConfigError(f"superframe.{error}") from None
-    idle = {key: None for key, needed in TIMING_NEEDS.items() if getattr(timing, needed) is None}
+    idle: Tree = {key: None for key, needed in TIMING_NEEDS.items() if getattr(timing, needed) is None}
     return replace(timing, **idle)
 
 

@@ -30,6 +30,7 @@ OF_OUTCOME = {
     "warning": TEXT,
     "iterations": INTEGER,
     "stop_reason": TEXT,
+    "candidate": TEXT,
     "net_sum_rate": REAL,
     "pretrain_seconds": REAL,
     "fully_digital": FLAG,
@@ -203,7 +204,10 @@ def _design(row: dict[str, Any]) -> Design:
         p=_vector(row["p"]),
         alpha=row["alpha"],
         **{name: row[name] for name in ("link", "user_antennas", "streams") if row[name] is not None},
-        **{name: row[name] for name in ("status", "reason", "iterations", "stop_reason", "warning")},
+        **{
+            name: row[name]
+            for name in ("status", "reason", "iterations", "stop_reason", "warning", "candidate")
+        },
         trace=Trace(_vector(row["trace_objective"]), _vector(row["trace_constraint"])) if traced else None,
     )
 

@@ -12,7 +12,7 @@ from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
 from thp.kernels.rzf import invert, load, matrix, multiply, regularised_gram, store
 from thp.links.gains import rates_of_beams
-from thp.method import Transmission
+from thp.method import Transmission, transmission
 from thp.rf import FullDps
 from thp.task import Task
 
@@ -29,10 +29,6 @@ class AoFhp(Sampled):
     def transmit(self, H: Complex, task: Task) -> Complex:
         F, baseband = self.precode(H, task)
         return F @ baseband
-
-    def _scored(self, H: Complex, task: Task) -> Transmission:
-        """Return F and the baseband apart, so that F is checked, unless a subclass sends other beams."""
-        return (self.precode if type(self).transmit is AoFhp.transmit else self.transmit)(H, task)
 
     def precode(self, H: Complex, task: Task) -> tuple[Complex, Complex]:
         """The RF precoders (T, M, S) and the baseband precoders (T, S, K)."""
@@ -56,6 +52,12 @@ class AoFhp(Sampled):
                 rate[better],
             )
         return best_F, best_baseband
+
+
+@transmission.register
+def _with_F_apart(method: AoFhp, H: Complex, task: Task) -> Transmission:
+    """Return F and the baseband apart, so that F is checked, unless a subclass sends other beams."""
+    return (method.precode if type(method).transmit is AoFhp.transmit else method.transmit)(H, task)
 
 
 def _zero_force(H: Complex, F: Complex, power: float) -> tuple[Complex, Real]:

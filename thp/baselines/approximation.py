@@ -4,11 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from thp.baselines.modes import receive_vectors, strongest_modes
 from thp.baselines.per_frame import Sampled, digital_rzf, in_chunks, rzf_behind, samples_of, user_side
 from thp.baselines.scope import budget, lacks_budget, lacks_chains, lacks_free_phases
 from thp.baselines.zero_forcing import spending
 from thp.core.arrays import Complex, Real, adjoint
+from thp.links.base import receive_vectors, strongest_modes
 from thp.links.combiners import whitened
 from thp.links.gains import rates_of_beams
 from thp.method import Transmission

@@ -7,7 +7,6 @@ from thp.core.arrays import Complex, Index, Real
 from thp.design import Design
 from thp.method import Method
 from thp.optim.refit import Refitter
-from thp.optim.scale import Scale
 from thp.problems import PowerMin
 from thp.rf import FullCodebook
 from thp.task import Task
@@ -29,16 +28,9 @@ class Cb(Method):
         F = task.rf.book.columns(
             np.sort(pick_beams(np.mean(np.abs(task.rf.beam_space(X)) ** 2, 0), task.rf.chains))
         )
-        rows = task.rows(H, task.estimate_of(H))
-        scale = Scale.of(task.true_rows(rows), task.problem)
-        refitter, p, alpha = (
-            Refitter(rows, task, scale).behind(W),
-            scale.first(task.users)[0],
-            scale.bounded(0.0),
-        )
-        return task.completed(
-            Design(F, refitter.fit_powers(refitter.gains(F, alpha), p, alpha).p, alpha, W=W)
-        )
+        refitter = Refitter(task.samples(H), task)
+        start = Design(F, refitter.scale.first(task.users)[0], refitter.scale.bounded(0.0), W=W)
+        return task.completed(refitter.with_powers(start).design)
 
 
 def pick_beams(u: Real, count: int) -> Index:

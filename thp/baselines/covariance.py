@@ -9,7 +9,6 @@ from thp.design import Design
 from thp.kernels.factored import Factored, factored
 from thp.links.combiners import combined
 from thp.method import Method
-from thp.optim.refit import covariance_combiners
 from thp.task import Task
 
 FEW = 64  # antennas whose covariance is quick to decompose
@@ -47,7 +46,8 @@ def dominant(R: Complex, count: int) -> Complex:
 
 def as_single_antennas(H: Complex, task: Task) -> tuple[Complex, Complex | None]:
     """Samples (T R, K, M) with the covariances of the combined channel, and any combiners."""
-    W, rows = covariance_combiners(H, task), task.rows(H)
+    rows = H.reshape(len(H), -1, H.shape[-1])
+    W = task.combiners.from_covariance(rows) if task.combiners else None
     rows = rows if W is None else combined(W, rows)
     by_output = rows.reshape(len(H), task.users, -1, H.shape[-1]).swapaxes(1, 2)
     return by_output.reshape(-1, task.users, H.shape[-1]), W

@@ -7,7 +7,7 @@ import numpy as np
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.links.linear import Rzf
-from thp.method import Method
+from thp.method import Method, posed
 from thp.optim.refit import refit
 from thp.task import Task
 
@@ -18,12 +18,14 @@ class DigitalRzf(Method):
     hardware = "digital"
     multi_antenna = True
 
-    def _posed(self, task: Task) -> Task:
-        return replace(task.digital(), link=Rzf())
-
     def skip(self, task: Task) -> str | None:
         streams, M = task.users * task.streams, task.rf.antennas
         return f"cannot send {streams} streams with {M} antennas" if streams > M else None
 
     def fit(self, H: Complex, task: Task) -> Design:
         return refit(H, np.eye(H.shape[-1], dtype=np.complex128), task)
+
+
+@posed.register
+def _under_rzf(method: DigitalRzf, task: Task) -> Task:
+    return replace(task.digital(), link=Rzf())

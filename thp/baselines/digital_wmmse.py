@@ -7,12 +7,13 @@ like this replaces the bisection on its multiplier, and leaves nothing of size M
 
 import numpy as np
 
-from thp.baselines.modes import block_diagonalise, strongest_modes
+from thp.baselines.modes import block_diagonalise
 from thp.baselines.per_frame import digital_rzf, in_chunks, loaded, samples_of
 from thp.baselines.scope import budget, lacks_budget
 from thp.baselines.zero_forcing import invert_one, schedule, spending
 from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.compile import kernel, step
+from thp.links.base import strongest_modes
 from thp.links.gains import rates_of_beams
 from thp.method import PerFrameMethod
 from thp.task import Task

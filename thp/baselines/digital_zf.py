@@ -1,9 +1,10 @@
 """Fully digital zero forcing with equal powers, afresh in each frame."""
 
-from thp.baselines.modes import block_diagonalise, strongest_modes
+from thp.baselines.modes import block_diagonalise
 from thp.baselines.per_frame import in_chunks, samples_of
 from thp.baselines.scope import budget, lacks_antennas, lacks_budget
 from thp.core.arrays import Complex
+from thp.links.base import strongest_modes
 from thp.method import PerFrameMethod
 from thp.task import Task
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Complex, Real
-from thp.design import Design
-from thp.links import combiners
+from thp.design import Design, checked_array
+from thp.links.general import ignores_alpha
 from thp.method import Method
 from thp.optim.refit import checked_combiners, refit
 from thp.task import Task
@@ -51,18 +51,17 @@ class ExternalMethod(Method):
 
         If p and alpha are empty, F and W are rounded to the hardware, and p and alpha are then fitted.
         """
-        F, p, alpha = validation.complex_array("F", F), _real("p", p), _real("alpha", alpha)
-        shape = task.rf.antennas, task.rf.antennas if self.hardware == "digital" else task.rf.chains
-        if F.shape != shape:
-            raise ValueError(f"F must have shape {shape}, antennas by chains, not {F.shape}")
-        validation.finite("F", F)
-        W = _combiners(W, task)
+        M = task.rf.antennas
+        F = checked_array(
+            "F", F, "(antennas, chains)", (M, M if self.hardware == "digital" else task.rf.chains)
+        )
+        p, alpha, W = _real("p", p), _real("alpha", alpha), _combiners(W, task)
         if not p.size and not alpha.size:
             F = task.rf.nearest(F) if self.hardware == "structure" and task.rf.fault(F) else F
-            if W is not None and combiners.fault(W, task.bits):
-                W = combiners.build(np.angle(W), task.bits)
+            if W is not None and (block := task.combiners) and block.fault(W):
+                W = block.build(block.locate(W))
             return refit(H, F, task, W=W)
-        if not alpha.size and not task.link._uses_alpha:
+        if not alpha.size and ignores_alpha(task.link):
             alpha = np.ones(1)
         if (p.size, alpha.size) != (task.users, 1):
             raise ValueError(

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from thp.baselines.modes import block_diagonalise_behind, strongest_modes
+from thp.baselines.modes import block_diagonalise_behind
 from thp.baselines.per_frame import Sampled, distinct_beams, in_chunks, phases_of, samples_of, user_side
 from thp.baselines.scope import budget, lacks_budget, lacks_chains, lacks_free_phases, lacks_one_band
 from thp.core.arrays import Complex, adjoint
+from thp.links.base import strongest_modes
 from thp.links.combiners import whitened
 from thp.method import Transmission
 from thp.rf import FullDps

@@ -15,7 +15,7 @@ from thp.baselines.covariance import (
     in_span,
 )
 from thp.core.arrays import Complex, Index, Real
-from thp.design import Design, design_gains
+from thp.design import Design, stages_of
 from thp.kernels.factored import factored
 from thp.links.combiners import inverse_root
 from thp.task import Task
@@ -42,9 +42,12 @@ class Jsdm(CovarianceMethod):
             replace(design, F=design.F if basis is None else basis @ design.F, W=W)
             for design in self._groupings(X, task)
         ]
-        estimate = task.estimate_of(H)
-        samples, known = factored(task.rows(H)), None if estimate is None else task.rows(estimate)
-        return max(designs, key=lambda design: design_gains(design, samples, known).rates(design.p).sum())
+        samples = task.samples(H)
+        samples.true = factored(samples.true)
+        return max(
+            designs,
+            key=lambda each: stages_of(each, samples, task.model).gains(each.alpha).rates(each.p).sum(),
+        )
 
     def _groupings(self, H: Complex, task: Task) -> Iterator[Design]:
         """A design for each number of groups."""

@@ -86,7 +86,7 @@ def task_struct(H: Complex, task: Task) -> dict[str, Any]:
         for key, part in (("problem", problem), ("rf", rf), ("link", task.link))
     }
     limits = {
-        "power": Scale.of(task.rows(H), problem).limit,
+        "power": Scale.at(float(np.mean(np.abs(H) ** 2)), problem).limit,
         "power_db": problem.power_db,
         "bits": getattr(rf, "bits", None),
     }

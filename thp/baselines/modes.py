@@ -1,4 +1,4 @@
-"""A user's strongest modes, and beams that the other users do not hear, in each sample."""
+"""Beams that the other users do not hear, in each sample."""
 
 import numpy as np
 
@@ -7,20 +7,6 @@ from thp.core.arrays import Complex, adjoint
 from thp.links.combiners import inverse_root
 
 FLOOR = 1e-12  # of a user's gain: a weaker mode counts as absent, and is neither served nor nulled
-
-
-def receive_vectors(H: Complex, count: int) -> Complex:
-    """The first left singular vectors (..., N, count) of H (..., N, M). Those past its rank are zero."""
-    if H.shape[-2] == 1:
-        return np.ones((*H.shape[:-1], 1), complex)
-    gains, vectors = np.linalg.eigh(H @ adjoint(H))
-    present = gains > FLOOR * gains[..., -1:]
-    return (vectors * present[..., None, :])[..., : -count - 1 : -1]
-
-
-def strongest_modes(H: Complex, count: int) -> Complex:
-    """The rows U^H H (..., count, M), where U holds the `receive_vectors` of H (..., N, M)."""
-    return H if H.shape[-2] == 1 else adjoint(receive_vectors(H, count)) @ H
 
 
 def block_diagonalise(H: Complex, streams: int, power: float, equal_powers: bool = False) -> Complex:

@@ -1,23 +1,22 @@
 """Sample average approximation: the offline optimiser, which sees all training samples at every step."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
 from thp.core.arrays import Complex, Real
-from thp.design import Design, Trace
-from thp.kernels.factored import Samples
-from thp.links.model import CompiledRzf
+from thp.design import Design, Trace, values_of
 from thp.method import Method
 from thp.optim.descent import Descent
-from thp.optim.fresh_errors import with_fresh_errors
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
-from thp.optim.relaxation import Relaxation, Variables, relax
-from thp.optim.scale import Scale
-from thp.optim.search import FEW_CHAINS, NO_SEARCH, close, first_unless_beaten
+from thp.optim.relaxation import Relaxation, Variables
+from thp.optim.search import FEW_CHAINS, close
 from thp.optim.start import covariance_start
+from thp.samples import Samples
+from thp.ssca.closing import best_on_new_frames, with_fresh_errors
 from thp.ssca.iterate import Iterate
 from thp.ssca.online import Ssca
 from thp.task import Task
@@ -70,22 +69,21 @@ class Saa(Method):
     multi_antenna = True
 
     def fit(self, H: Complex, task: Task) -> Design:
-        rf, rng, relaxation, rows = task.rf, task.rng(), relax(task), task.rows(H, task.estimate_of(H))
-        scale, training = Scale.of(task.true_rows(rows), task.problem), with_fresh_errors(rows, task)
+        rng, samples = task.rng(), task.samples(H)
+        relaxation, given = Relaxation(task, samples), Refitter(samples, task)
+        scale, training = given.scale, with_fresh_errors(samples, task)
         X = relaxation.prepared(training)
         refitter = Refitter(training, task, scale, X, relaxation.in_beam_space)
         start = _start(refitter, relaxation, X, rng)
         free = relaxation.constraints(start.phi, 0.0, EPSILON) is None
-        many_optima = rf.chains <= max(FEW_CHAINS, 2 * task.users * task.streams - 1) or (
-            free and rf.discrete()
-        )
-        exact_rzf = isinstance(task.model, CompiledRzf)
-        rivals = [Ssca().fit(H, task)] if many_optima or not exact_rzf else []
+        few_chains = task.rf.chains <= max(FEW_CHAINS, 2 * task.users * task.streams - 1)
+        many_optima = few_chains or (free and relaxation.discrete) or not relaxation.plain
+        rivals = [replace(Ssca().fit(H, task), candidate="ssca")] if many_optima else []
         history: list[Values]
         if free:
             starts = [
                 start,
-                *(Variables(relaxation.locate(each.F, each.W), each.p, each.alpha) for each in rivals),
+                *(Variables(relaxation.locate(values_of(each)), each.p, each.alpha) for each in rivals),
             ]
             descent = _best_descent(
                 partial(Descent, refitter, relaxation, X), starts, partial(relaxation.random, rng)
@@ -97,11 +95,11 @@ class Saa(Method):
             tightnesses = np.minimum(np.arange(STEPS) / (0.8 * STEPS), 1.0)
             history = [iterate.step(X, scale, 0.5, 0.7, tightness).values for tightness in tightnesses]
             end, steps, stop_reason = Variables(iterate.average, iterate.p, iterate.alpha), STEPS, "schedule"
-        design = close(refitter, [relaxation.design(*end)])
-        if not exact_rzf:
-            design = first_unless_beaten(Refitter(rows, task, scale), [*rivals, design])
+        design = close(refitter, [relaxation.design(*end)], plain=relaxation.plain)
+        if rivals and relaxation.plain:
+            design = refitter.best([design, *rivals]).design
         elif rivals:
-            design = close(refitter, [design, *rivals], NO_SEARCH)
+            design = best_on_new_frames(given, [*rivals, design])
         costs, worst, _ = np.array(history).T
         return task.completed(
             design, trace=Trace.of(task.problem, costs, worst), iterations=steps, stop_reason=stop_reason

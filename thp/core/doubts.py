@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 
@@ -11,6 +11,7 @@ class Doubts:
 
     def __init__(self) -> None:
         self._counts: dict[str, tuple[int, int]] = {}
+        self.final: Doubts | None = None  # those of the samples that a result stands for, each counted once
 
     def add(self, text: str, count: int, total: int) -> None:
         earlier = self._counts.get(text, (0, 0))
@@ -18,11 +19,9 @@ class Doubts:
 
     def texts(self) -> list[str]:
         """The doubts that concern at least one sample."""
-        return [
-            text.replace("{count}", f"{count:,}").replace("{total}", f"{total:,}")
-            for text, (count, total) in self._counts.items()
-            if count
-        ]
+        counts = [*self._counts.items(), *(self.final._counts.items() if self.final else ())]
+        found = {text: (f"{count:,}", f"{total:,}") for text, (count, total) in counts if count}
+        return [text.replace("{count}", n).replace("{total}", of) for text, (n, of) in found.items()]
 
 
 _current: ContextVar[Doubts | None] = ContextVar("doubts", default=None)
@@ -36,6 +35,13 @@ def collecting(doubts: Doubts | None = None) -> Iterator[Doubts]:
         yield doubts
     finally:
         _current.reset(token)
+
+
+def in_final_rating() -> AbstractContextManager[Doubts]:
+    """In this block, samples are rated for the result. Their counts replace those of the search for it."""
+    doubts = _current.get() or Doubts()
+    doubts.final = doubts.final or Doubts()
+    return collecting(doubts.final)
 
 
 def note(text: str, count: int = 1, total: int = 1) -> None:

@@ -100,17 +100,18 @@ class Factored:
         return Factored(self.weights[samples], self.basis)
 
 
-Samples = Complex | Factored
+Rows = Complex | Factored  # samples (T, K, M) in either form
+Product = tuple[Complex, Complex]  # H F (T, K, S) and an empty array, or its two factors
 
 
-def factored(H: Complex) -> Samples:
+def factored(H: Complex) -> Rows:
     """The samples (T, K, M) as factors if that pays, and else as they are."""
     basis = Basis.of(H)
     weights = basis.weights(H) if basis else None
     return H if basis is None or weights is None else Factored(weights, basis)
 
 
-def condensed(H: Samples) -> Complex:
+def condensed(H: Rows) -> Complex:
     """Samples, fewer if H (T, K, M) has factors, in which each user's sum of h^H h is the same."""
     X = H if isinstance(H, Factored) else factored(H)
     if not isinstance(X, Factored):
@@ -118,12 +119,12 @@ def condensed(H: Samples) -> Complex:
     return np.ascontiguousarray((np.linalg.qr(X.weights.swapaxes(0, 1), "r") @ X.basis.rows).swapaxes(0, 1))
 
 
-def dense(H: Samples) -> Complex:
+def dense(H: Rows) -> Complex:
     """(T, K, M)."""
     return (H.weights[:, :, None] @ H.basis.rows)[:, :, 0] if isinstance(H, Factored) else H
 
 
-def effective(H: Samples, F: Complex) -> tuple[Complex, Complex]:
+def effective(H: Rows, F: Complex) -> Product:
     """H F in the two parts that the kernels take: its factors, or itself and an empty array."""
     if not isinstance(H, Factored):
         return products.effective(H, F), rzf.NO_FACTOR
@@ -133,22 +134,15 @@ def effective(H: Samples, F: Complex) -> tuple[Complex, Complex]:
     )
 
 
-def add_adjoint(H: Samples, by_E: Complex, by_reduced: Complex, by_F: Complex) -> None:
-    """Add the gradient by F that comes from that by either part."""
-    if isinstance(H, Factored):
-        by_F[: len(H.basis.adjoint)] += H.basis.adjoint.dot(by_reduced.reshape(-1, by_F.shape[1]))
-    else:
-        products.add_adjoint(H, by_E, by_F)
+def add_adjoint(H: Rows, by_E: Product, by_F: Complex) -> None:
+    """Add the gradient by F, from that by H F. If by_E has two parts, the second is by the second factor."""
+    if not isinstance(H, Factored):
+        products.add_adjoint(H, by_E[0], by_F)
+        return
+    by_reduced = by_E[1] if len(by_E[1]) else H.weights.conj().transpose(1, 2, 0) @ by_E[0].swapaxes(0, 1)
+    by_F[: len(H.basis.adjoint)] += H.basis.adjoint.dot(by_reduced.reshape(-1, by_F.shape[1]))
 
 
-def expanded(E: tuple[Complex, Complex]) -> Complex:
+def expanded(E: Product) -> Complex:
     """H F (T, K, S), from the two parts that `effective` gives."""
     return np.ascontiguousarray((E[0].swapaxes(0, 1) @ E[1]).swapaxes(0, 1)) if len(E[1]) else E[0]
-
-
-def store_gradient(E: tuple[Complex, Complex], by_E: Complex) -> None:
-    """Overwrite the part of E that depends on F with its gradient, from the gradient by `expanded(E)`."""
-    if len(E[1]):
-        np.matmul(E[0].conj().transpose(1, 2, 0), by_E.swapaxes(0, 1), out=E[1])
-    else:
-        E[0][...] = by_E

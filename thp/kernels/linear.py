@@ -1,7 +1,7 @@
 """The gains and gradients of RZF, ZF and MRT beams that are made from an estimate of the channel.
 
-The symbols are those of `thp.kernels.rzf` and `thp.kernels.reverse`. A sample has K rows of E = H F, and then
-K rows of its estimate, unless that is exact. The beams W come from the last K rows.
+The symbols are those of `thp.kernels.rzf` and `thp.kernels.reverse`. The beams W come from the estimate of
+E = H F, or from E itself if the estimate is an empty array.
 """
 
 import math
@@ -16,6 +16,7 @@ from thp.kernels.rzf import (
     TINY,
     form_of,
     invert,
+    load,
     load_source,
     matrix,
     multiply,
@@ -125,16 +126,20 @@ def _normalise(by_rows: Complex, scaled: Complex, energies: Real, factors: Real)
 def over_samples(
     E: Complex,
     reduced: Complex,
+    estimate: Complex,
     Q: Complex,
-    users: int,
     kind: int,
     alpha: float,
     p: Real,
     weights: Real,
     normalised: bool,
 ) -> tuple[Real, Complex, float]:
-    """As `reverse.over_samples`. If `weights` is empty, it gives only the gains, and changes nothing."""
-    (T, count, rank), K, S = E.shape, users, len(Q)
+    """As `reverse.over_samples`, and it replaces the estimate with its gradient too.
+
+    If `weights` is empty, it gives only the gains, and changes nothing.
+    """
+    (T, K, rank), S = E.shape, len(Q)
+    count = 2 * K if len(estimate) else K
     G, source = np.empty(((T + LANES - 1) // LANES, K, K, LANES)), (E, reduced, matrix(np.intp(1), rank))
     work, spare, rows, form = workspace(K, S), workspace(K, S), matrix(count, S), form_of(Q)
     true, known, by_known, energies = rows[:K], rows[count - K :], work[2], np.empty((count, 1, LANES))
@@ -146,7 +151,9 @@ def over_samples(
     )
     for block in range(len(G)):
         t = block * LANES
-        load_source(source, t, rows)
+        load_source(source, t, true)
+        if len(estimate):
+            load(estimate, t, known)
         _precode(known, kind, alpha, work)
         times_gram(work[1], Q, form, work[2])
         _fill_gains(true, work, G[block])
@@ -167,9 +174,11 @@ def over_samples(
             _normalise(rows, spare[1], energies, shares)
         add_by_Q(work[1], spare[1], sums)
         if len(reduced):
-            add_by_reduced(E, t, rows, by_reduced)
+            add_by_reduced(E, t, true, by_reduced)
         else:
-            store(rows, t, E)
+            store(true, t, E)
+        if len(estimate):
+            store(known, t, estimate)
     if not len(weights):
         return G, Q, 0.0
     return G, sum_lanes(sums, by_reduced, reduced), by_alpha if kind == RZF else 0.0

@@ -13,7 +13,7 @@ from thp.core.arrays import adjoint
 from thp.problems.base import Problem
 
 Array = Any  # of NumPy or of JAX
-NO_MODE = 1e-13  # a mode with less than this share of its user's strongest one is rounding noise
+NO_MODE = 1e-12  # a mode with less than this share of its user's strongest one is rounding noise
 
 
 def constant(A: Array) -> Array:
@@ -25,20 +25,22 @@ def constant(A: Array) -> Array:
     return stop_gradient(A)
 
 
-def strongest_modes(E: Array, streams: int) -> Array:
-    """The rows (T, K d, S) that the streams are sent to: each user's d strongest modes of E (T, K, R, S)."""
-    T, K, R, S = E.shape
-    if R == 1:
-        return E.reshape(T, K, S)
+def receive_vectors(E: Array, count: int) -> Array:
+    """The first left singular vectors (..., R, count) of E (..., R, S). Those past its rank are zero."""
     xp, A = E.__array_namespace__(), E @ adjoint(E)
     values, U = xp.linalg.eigh(constant(A))
-    modes, floor = U[..., -streams:], NO_MODE * values[..., -1:]
+    modes, floor = U[..., -count:], NO_MODE * values[..., -1:]
     if xp is not np:
         # JAX's own derivative of eigh is NaN at equal eigenvalues. This term is zero, and has the derivative.
-        gaps = values[..., None, -streams:] - values[..., None]
-        inverse_gaps = xp.where(abs(gaps) > 1e4 * floor[..., None], 1 / gaps, 0)
+        gaps = values[..., None, -count:] - values[..., None]
+        inverse_gaps = xp.where(abs(gaps) > 1e3 * floor[..., None], 1 / gaps, 0)
         modes = modes + U @ (inverse_gaps * (adjoint(U) @ (A - constant(A)) @ modes))
-    return (adjoint(modes) @ E * (values[..., -streams:] > floor)[..., None]).reshape(T, K * streams, S)
+    return (modes * (values[..., None, -count:] > floor[..., None]))[..., ::-1]
+
+
+def strongest_modes(E: Array, count: int) -> Array:
+    """The rows U^H E (..., count, S), where U holds the `receive_vectors` of E (..., R, S)."""
+    return E if E.shape[-2] == 1 else adjoint(receive_vectors(E, count)) @ E
 
 
 def normalised(G: Array, gram: Array, whole: bool) -> Array:
@@ -115,7 +117,7 @@ class Link(ABC):
 
     def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, streams: int) -> Array:
         """The basebands (T, S, K d) for the estimates E (T, K, R, S), at any scale. In JAX, T is 1."""
-        rows = strongest_modes(E, streams)
+        rows = strongest_modes(E, streams)[:, :, ::-1].reshape(len(E), -1, E.shape[-1])  # the weakest first
         if self._built_in:
             return self.baseband(rows, gram, p, alpha)
         name = f"{type(self).__name__}.baseband"

@@ -19,8 +19,12 @@ class Gains(ABC):
         """The rates (T, K) in bit/s/Hz, for the powers p (K,)."""
 
     @abstractmethod
-    def mean_rates(self, p: Real) -> tuple[Real, Real]:
+    def linearised(self, p: Real) -> tuple[Real, Real]:
         """The mean rates (K,), and their slopes (K, K): row k is the derivative of r_k by each ln p_j."""
+
+    def means(self, p: Real) -> Real:
+        """The mean rates alone."""
+        return self.rates(p).mean(0)
 
     def sinr(self, p: Real) -> Real:
         """Each stream's SINR (T, K, d) behind a linear MMSE receiver."""
@@ -64,7 +68,7 @@ class PowerGains(FixedGains):
     def rates(self, p: Real) -> Real:
         return sinr.sample_rates(self.lanes, p, self.count)
 
-    def mean_rates(self, p: Real) -> tuple[Real, Real]:
+    def linearised(self, p: Real) -> tuple[Real, Real]:
         return sinr.mean_rates(self.lanes, p, self.count)
 
     def by_sample(self) -> Real:
@@ -94,7 +98,7 @@ class StreamGains(FixedGains):
     def rates(self, p: Real) -> Real:
         return self.evaluate(p)[0]
 
-    def mean_rates(self, p: Real) -> tuple[Real, Real]:
+    def linearised(self, p: Real) -> tuple[Real, Real]:
         rates, slopes, _ = self.evaluate(p)
         return rates.mean(0), slopes
 
@@ -138,8 +142,8 @@ class PowerDependentGains(Gains):
     def rates(self, p: Real) -> Real:
         return self.frozen(p).rates(p)
 
-    def mean_rates(self, p: Real) -> tuple[Real, Real]:
-        rates, slopes = self.frozen(p).mean_rates(p)
+    def linearised(self, p: Real) -> tuple[Real, Real]:
+        rates, slopes = self.frozen(p).linearised(p)
         if self._optimal:
             return rates, slopes
         directions = np.ones((1, len(p))) if self._sum_only else np.eye(len(p))

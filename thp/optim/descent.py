@@ -5,13 +5,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from thp.core.arrays import Real
-from thp.kernels.factored import Samples
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
+from thp.samples import Samples
 
 
 class StoppingRule(NamedTuple):
@@ -96,5 +96,16 @@ class Descent:
                 raise StopIteration
 
         options = {"maxiter": iterations, "ftol": 1e-12, "gtol": 1e-12}
+        relaxation, x = self._relaxation, np.append(self.phi, 0)
+        bounds = Bounds(np.append(relaxation.low, -np.inf), np.append(relaxation.high, np.inf))
         with contextlib.suppress(StopIteration):
-            minimize(evaluate, np.append(self.phi, 0), (), "L-BFGS-B", True, callback=watch, options=options)
+            minimize(
+                evaluate,
+                x,
+                (),
+                "L-BFGS-B",
+                True,
+                bounds=bounds if relaxation.bounded else None,
+                callback=watch,
+                options=options,
+            )

@@ -8,11 +8,12 @@ import numpy as np
 from thp.core.arrays import Complex
 from thp.kernels import phase_steps
 from thp.kernels.products import effective
-from thp.links.model import Candidates, Gradient
+from thp.links.model import Candidates
 from thp.optim.evaluation import inherits
 from thp.rf.base import Structure
 from thp.rf.codebook import Codebook
 from thp.rf.dps import FullDps
+from thp.stages import Gradient
 
 MOST = 64  # neighbours rated together
 FEW_SAMPLES = 32  # from which the model of `phase_steps` is estimated
@@ -62,9 +63,9 @@ class PhaseNeighbourhood(Neighbourhood):
 
     _rf: FullDps
 
-    def __init__(self, rf: FullDps, H: Complex, true_rows: int | None) -> None:
+    def __init__(self, rf: FullDps, H: Complex) -> None:
         super().__init__(rf, H)
-        self._few = H[:: -(-len(H) // FEW_SAMPLES), :true_rows].copy()
+        self._few = H[:: -(-len(H) // FEW_SAMPLES)].copy()
         self.jointly, self.coarse = True, rf.bits == 1
         if rf.antennas * rf.chains > MANY_SHIFTERS:
             self.passes, self.final_only = 2 if self.coarse else 0, True
@@ -72,7 +73,7 @@ class PhaseNeighbourhood(Neighbourhood):
     def joint(self, F: Complex, alpha: float, gradient: Gradient, damping: float) -> Complex | None:
         assert self._rf.bits is not None
         E, prices = effective(self._few, F), -damping * gradient.by_Q
-        moved = phase_steps.stepped(F, E, alpha, gradient.by_F, prices, self._rf.bits)
+        moved = phase_steps.stepped(F, E, alpha, gradient.by["F"], prices, self._rf.bits)
         return None if moved is None else self._rf.rounded(moved)
 
 
@@ -110,16 +111,11 @@ class BeamNeighbourhood(Neighbourhood):
             yield Candidates(self._Y, places, overlaps, np.full(len(beams), rf.span / rf.antennas), column)
 
 
-def neighbourhood(
-    rf: Structure, H: Complex, true_rows: int | None = None, Y: Complex | None = None
-) -> Neighbourhood:
-    """The fastest form that is right for this structure.
-
-    Any rows of H past `true_rows` are an estimate. Y is H in a codebook's beam space, if that is at hand.
-    """
+def neighbourhood(rf: Structure, H: Complex, Y: Complex | None = None) -> Neighbourhood:
+    """The fastest form that is right for this structure. Y is H in a codebook's beam space, if at hand."""
     if isinstance(rf, Codebook) and inherits(rf, Codebook, "neighbours", "relaxed", "pull_back"):
         return BeamNeighbourhood(rf, rf.beam_space(H) if Y is None else Y)
     quantised = isinstance(rf, FullDps) and rf.bits is not None and rf.span == rf.antennas
     if quantised and inherits(rf, FullDps, "neighbours", "build", "fault"):
-        return PhaseNeighbourhood(rf, H, true_rows)  # type: ignore[arg-type]
+        return PhaseNeighbourhood(rf, H)  # type: ignore[arg-type]
     return Neighbourhood(rf, H)

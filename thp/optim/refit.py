@@ -2,22 +2,24 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thp.core import validation
 from thp.core.arrays import Complex, Real
-from thp.design import Design, checked_estimate
-from thp.kernels.factored import Factored, Samples, effective
-from thp.kernels.products import gram
-from thp.links import combiners
+from thp.design import Design, checked_array, stages_of
+from thp.kernels.factored import Factored
 from thp.links.gains import Gains
+from thp.links.model import Effective
 from thp.optim.powers import Allocator, PowerUpdate, moved
 from thp.optim.scale import Scale
 from thp.problems.base import margins
+from thp.samples import Samples, checked_estimate
+from thp.stages import Stages
 from thp.task import Task
 
 MET = 1e-5  # a constraint this close counts as met
@@ -63,48 +65,90 @@ class Fit:
         return (other.merit - self.merit) / self.update.lagrangian.scale
 
 
+class Fitted(NamedTuple):
+    """A design with the powers and alpha of its fit."""
+
+    design: Design
+    fit: Fit
+
+    @classmethod
+    def of(cls, design: Design, fit: Fit) -> "Fitted":
+        return cls(replace(design, p=fit.p, alpha=fit.alpha), fit)
+
+
 class Refitter:
-    """Fits p and alpha to the samples H (T, K, M), for one F after another.
+    """Fits p and alpha to some samples, for one design after another.
 
     X holds the same samples as a relaxation has prepared them, and `in_beam_space` is that relaxation's.
     """
 
     def __init__(
-        self, H: Complex, task: Task, scale: Scale, X: Samples | None = None, in_beam_space: bool = False
+        self,
+        samples: Samples,
+        task: Task,
+        scale: Scale | None = None,
+        X: Samples | None = None,
+        in_beam_space: bool = False,
     ) -> None:
-        self.H, self.task, self.scale, self.model = H, task, scale, task.model
-        self.compact = X if isinstance(X, Factored) else H
-        self.beam_space = X if in_beam_space and isinstance(X, np.ndarray) else None
+        self.samples, self.task, self.model = samples, task, task.model
+        self.scale = scale or Scale.at(samples.gain(), task.problem)
+        self.compact = X if X and isinstance(X.true, Factored) else samples
+        self.beam_space = X.true if X and in_beam_space else None
         self._allocator, self._steps = Allocator(task.problem), STEPS
-
-    def behind(self, W: Complex | None) -> "Refitter":
-        """The refitter on the combined channel. Where users have combiners, only that one can fit."""
-        if W is None:
-            return self
-        combined = Refitter(combiners.combined(W, self.H), self.task, self.scale)
-        combined.model, combined._steps = self.model, self._steps
-        return combined
 
     def simplified(self) -> "Refitter":
         """One with a faster model that compares many F at fixed powers, or else this one."""
-        if self.model is not self.task.model or (self.task.outputs == 1 and not self.task.estimated):
+        if self.model is not self.task.model or (self.task.outputs == 1 and self.samples.known is None):
             return self
         refitter = copy.copy(self)
         refitter.model, refitter._steps = self.model.simplified(), 1
         return self if refitter.model is self.model else refitter
 
-    def gains(self, F: Complex, alpha: float) -> Gains:
-        """The gains behind F on the samples."""
-        return self.model.gains_of(self.compact, F, alpha)
+    def stages(self, design: Design) -> Stages:
+        """The design on the samples."""
+        return stages_of(design, self.compact, self.model)
+
+    def with_powers(self, design: Design, tolerance: float = 1e-6) -> Fitted:
+        """The design with its best powers."""
+        gains = self.stages(design).gains(design.alpha)
+        return Fitted.of(design, self.fit_powers(gains, design.p, design.alpha, tolerance))
+
+    def refitted(self, design: Design) -> Fitted:
+        """The design with its best powers and alpha."""
+        return Fitted.of(
+            design, self.fit_powers_and_alpha(self.stages(design).effective(), design.p, design.alpha)
+        )
+
+    def best(self, designs: Iterable[Design], beyond_chance: bool = False) -> Fitted:
+        """The best of the designs, refitted. A later one replaces an earlier one only if it is better.
+
+        With `beyond_chance`, it must lead by more than the standard error of its lead. A smaller lead says
+        nothing about new frames, on which the later design may then be far worse.
+        """
+        best, *others = map(self.refitted, designs)
+        for other in others:
+            if (
+                other.fit.gain_over(best.fit) > self._chance(other, best)
+                if beyond_chance
+                else other.fit.beats(best.fit)
+            ):
+                best = other
+        return best
+
+    def _chance(self, *pair: Fitted) -> float:
+        """The standard error of the first design's lead over the second, in the unit of `Fit.gain_over`."""
+        first, second = (self.stages(design).gains(design.alpha).rates(design.p) for design, _ in pair)
+        leads = (first - second).reshape(-1, self.samples.subcarriers, self.task.users).mean(1)
+        return leads.dot(pair[0].fit.update.lagrangian.rate_weights).std() / math.sqrt(len(leads))
 
     def fit_powers(self, gains: Gains, p: Real, alpha: float, tolerance: float = 1e-6) -> Fit:
         """Take surrogate steps from p, until the residual is below the tolerance."""
         share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
         p, confidence = moved(p, last, 0.0, limit), self.task.problem.confidence
         for remaining in reversed(range(self._steps)):
-            rates, slopes = gains.mean_rates(p)
+            rates, slopes = gains.linearised(p)
             if confidence is not None:
-                rates -= margins(gains.rates(p), confidence, self.task.subcarriers)
+                rates -= margins(gains.rates(p), confidence, self.samples.subcarriers)
             update = self._allocator.update(rates, slopes, p, limit, 2.0)
             converged = update.residual < tolerance and (
                 update.values.violation <= MET or not update.feasible
@@ -119,38 +163,38 @@ class Refitter:
     @cached_property
     def _far_alphas(self) -> Real:
         """Values of alpha, 10 dB apart, over the range of the users' gains if that is wide."""
-        rows = self.H[:, : self.task.users * self.task.outputs]
+        rows = self.samples.true
         gains = np.vecdot(rows, rows).real.mean(0).reshape(self.task.users, -1).mean(1)
         gains = gains[gains > 0]
-        if not (self.task.link._uses_alpha and len(gains) and gains.max() > WIDE * gains.min()):
+        if not (len(gains) and gains.max() > WIDE * gains.min()):
             return np.zeros(0)
-        low, high = (self.scale.bounded(alpha) for alpha in (gains.min() / self.H.shape[2], gains.max()))
+        low, high = (self.scale.bounded(alpha) for alpha in (gains.min() / rows.shape[2], gains.max()))
         return 10 ** np.arange(math.log10(low), math.log10(high))
 
-    def fit_powers_and_alpha(self, F: Complex, p: Real, alpha: float) -> Fit:
+    def fit_powers_and_alpha(self, E: Effective, p: Real, alpha: float) -> Fit:
         """The best alpha near the given one, or near a far one that is clearly better.
 
         Where the users' gains differ widely, each user has a range of alpha that suits it, so there can be
         several local optima.
         """
-        fit = best = self._search_alpha(F, p, alpha)
+        if not self.model.uses_alpha(E):
+            return self.fit_powers(self.model.gains(E, alpha), p, self.scale.bounded(alpha))
+        fit = best = self._search_alpha(E, p, alpha)
         for far in self._far_alphas:
-            trial = self.fit_powers(self.gains(F, far), best.p, far, 1e-4)
+            trial = self.fit_powers(self.model.gains(E, far), best.p, far, 1e-4)
             best = trial if trial.gain_over(best) > CLEARLY_BETTER else best
-        return fit if best is fit else self._search_alpha(F, best.p, best.alpha)
+        return fit if best is fit else self._search_alpha(E, best.p, best.alpha)
 
-    def _search_alpha(self, F: Complex, p: Real, alpha: float) -> Fit:
+    def _search_alpha(self, E: Effective, p: Real, alpha: float) -> Fit:
         """A pattern search on ln alpha that ends at a parabola's vertex. Each trial gets its best powers."""
-        E, Q, alpha = effective(self.compact, F), gram(F), self.scale.bounded(alpha)
-        tried = {0: self.fit_powers(self.model.gains(E, Q, alpha), p, alpha)}  # at alpha exp(position / 8)
-        if not self.task.link._uses_alpha:
-            return tried[0]
+        alpha = self.scale.bounded(alpha)
+        tried = {0: self.fit_powers(self.model.gains(E, alpha), p, alpha)}  # at alpha exp(position / 8)
         position, stride = 0, 4
 
         def better(candidate: int) -> bool:
             if candidate not in tried:
                 trial = self.scale.bounded(alpha * math.exp(candidate / 8))
-                tried[candidate] = self.fit_powers(self.model.gains(E, Q, trial), tried[position].p, trial)
+                tried[candidate] = self.fit_powers(self.model.gains(E, trial), tried[position].p, trial)
             return tried[candidate].beats(tried[position])
 
         for _ in range(60):
@@ -168,23 +212,11 @@ class Refitter:
         return tried[position]
 
 
-def covariance_combiners(H: Complex, task: Task) -> Complex | None:
-    """Each user's buildable combiner from its receive covariance, or None if the receivers are digital."""
-    if task.user_chains is None:
-        return None
-    by_user = np.reshape(H, (len(H), task.users, task.user_antennas, -1))
-    return combiners.from_covariance(by_user, task.user_chains, task.bits)
-
-
 def checked_combiners(W: ArrayLike, task: Task) -> Complex:
     """W as an array (K, N, R), or a ValueError if it does not fit the task's users."""
-    W, shape = validation.complex_array("W", W), (task.users, task.user_antennas, task.outputs)
-    if task.user_chains is None:
+    if task.combiners is None:
         raise ValueError("there must be no combiners W, because the users have digital receivers")
-    if W.shape != shape:
-        raise ValueError(f"W must have shape (K, N, R) = {shape}, not {W.shape}")
-    validation.finite("W", W)
-    return W
+    return checked_array("W", W, "(K, N, R)", task.combiners.shape)
 
 
 def refit(
@@ -201,7 +233,7 @@ def refit(
     task : Task
         The task that your method was given.
     estimate : complex array shaped like H, optional
-        What the baseband knows of H. By default this is `task.estimate` if H is the very array that `fit`
+        What the baseband knows of H. By default this is `task.estimate` if H holds the samples that `fit`
         got. For other samples, errors are drawn from the sweep's model.
     W : complex array (K, N, R), optional
         Your own analog combiners, which stay as they are. By default, each is taken from its user's receive
@@ -224,9 +256,11 @@ def refit(
     >>> thp.refit(np.diag([1, 2])[None], np.eye(2), task).p.round(2)
     array([0.8, 0.2])
     """
-    W = covariance_combiners(H, task) if W is None else checked_combiners(W, task)
-    estimate = task.estimate_of(H) if estimate is None else checked_estimate(estimate, H, task.user_antennas)
-    task, rows = task.for_samples(H, estimate), task.rows(H, estimate)
-    F, scale = np.ascontiguousarray(F, complex), Scale.of(task.true_rows(rows), task.problem)
-    fit = Refitter(rows, task, scale).behind(W).fit_powers_and_alpha(F, *scale.first(task.users))
-    return task.completed(Design(F, fit.p, fit.alpha, W=W))
+    samples = task.samples(H, None if estimate is None else checked_estimate(estimate, np.shape(H)))
+    if W is not None:
+        W = checked_combiners(W, task)
+    elif task.combiners:
+        W = task.combiners.from_covariance(samples.true)
+    refitter = Refitter(samples, replace(task))  # whose link is traced as it is now
+    start = Design(np.ascontiguousarray(F, complex), *refitter.scale.first(task.users), W=W)
+    return task.completed(refitter.refitted(start).design)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thp.core.arrays import Complex, Real, energy
+from thp.core.arrays import Real
 from thp.problems.base import Problem
 
 
@@ -19,10 +19,6 @@ class Scale(NamedTuple):
     def at(cls, gain: float, problem: Problem) -> "Scale":
         gain = gain or 1.0  # samples that are all zero have no scale
         return cls(gain, problem.power_limit(gain), problem.first_power(gain))
-
-    @classmethod
-    def of(cls, H: Complex, problem: Problem) -> "Scale":
-        return cls.at(energy(H) / H.size, problem)
 
     def bounded(self, alpha: float) -> float:
         """From zero forcing, with the inverse still accurate, to matched filtering."""

@@ -3,11 +3,12 @@
 import numpy as np
 
 from thp.core.arrays import Complex, Real
-from thp.kernels.factored import Samples, condensed, dense
+from thp.kernels.factored import condensed, dense
 from thp.kernels.products import gram
-from thp.links import combiners
 from thp.optim.relaxation import Relaxation
 from thp.rf.base import Structure
+from thp.samples import Samples
+from thp.stages import seen_by_F
 
 STARTS = ("covariance", "random")
 ITERATIONS = 8
@@ -42,7 +43,7 @@ def _top_directions(rows: Complex, V: Complex) -> Complex:
 
 
 def covariance_start(
-    H: Samples, relaxation: Relaxation, rng: np.random.Generator, sensitivities: Real | None = None
+    samples: Samples, relaxation: Relaxation, rng: np.random.Generator, sensitivities: Real | None = None
 ) -> Real:
     """The variables nearest to the top eigenvectors V of the sum of the users' trace-normalised covariances.
 
@@ -50,13 +51,9 @@ def covariance_start(
     V does, so a few alternating projections then look for one that the hardware can follow.
     Combiners start from each user's receive covariance, and V then belongs to the combined channel.
     """
-    task, rf, W = relaxation.task, relaxation.rf, None
-    H = task.true_rows(dense(H)) if task.estimated or task.user_chains else H
-    if task.user_chains:
-        assert isinstance(H, np.ndarray)
-        W = combiners.from_covariance(H.reshape(len(H), task.users, -1, rf.antennas), task.user_chains)
-        H = combiners.combined(W, H)
-    H = condensed(H)
+    task, rf = relaxation.task, relaxation.rf
+    values = {"W": task.combiners.from_covariance(dense(samples.true))} if task.combiners else {}
+    H = condensed(seen_by_F(Samples(samples.true), values).true)
     (T, rows, M), outputs = H.shape, task.outputs
     norms = np.sqrt(np.vecdot(H, H).real.sum(0).reshape(-1, outputs).sum(1))
     weights = 1 / np.where(norms > 0, norms, 1)
@@ -70,4 +67,4 @@ def covariance_start(
             break
         left, _, right = np.linalg.svd(V.conj().T @ F)
         aim = V @ (left @ right)
-    return relaxation.locate(aim, W)
+    return relaxation.locate(values | {"F": aim})

@@ -127,10 +127,6 @@ class Problem(ABC):
         posed.inventory = inventory
         return posed
 
-    def _in_milliwatts(self) -> Self:
-        """This problem for a channel with a link budget, where the unit of p is 1 mW."""
-        return self
-
     def beta(self, rates: Real, p: Real) -> Real:
         """Compute the best values of the problem's extra variables.
 

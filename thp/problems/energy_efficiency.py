@@ -2,13 +2,12 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Real
-from thp.problems.base import Terms, Weighted
+from thp.problems.base import Problem, Terms, Weighted
 
 
 class EnergyEfficiency(Weighted):
@@ -74,11 +73,6 @@ class EnergyEfficiency(Weighted):
                 "the most efficient choice is to send nothing. Set one of them to a power in watts"
             )
 
-    def _in_milliwatts(self) -> Self:
-        posed = copy.copy(self)
-        posed.unit_w = 1e-3
-        return posed
-
     def circuit_w(self) -> float:
         """The watts that are drawn whatever is sent."""
         if (parts := self.inventory) is None:
@@ -95,3 +89,11 @@ class EnergyEfficiency(Weighted):
         by_rate = -self.weights * ones / drawn
         cost = by_rate.dot(rates)
         return Terms(cost, by_rate, -cost * slope / drawn * ones)
+
+
+def in_milliwatts(problem: Problem) -> Problem:
+    """The problem for a channel with a link budget, where the unit of p is 1 mW."""
+    if isinstance(problem, EnergyEfficiency):
+        problem = copy.copy(problem)
+        problem.unit_w = 1e-3
+    return problem

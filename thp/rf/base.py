@@ -1,13 +1,13 @@
 """An RF structure: a set of buildable matrices F, and a smooth relaxation of it in variables phi."""
 
 import copy
-import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from thp.blocks import Block
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 
@@ -35,7 +35,7 @@ class Inventory(NamedTuple):
     bits: int | None = None  # of a shifter; None for continuous phases
 
 
-class Structure(ABC):
+class Structure(Block):
     """An RF structure: the matrices F that the hardware can build, as a smooth function of a vector phi.
 
     Write `relaxed`, `pull_back`, `locate` and `fault`. The entries of phi should be about as large as angles
@@ -47,6 +47,8 @@ class Structure(ABC):
         M and S, the shape of F.
     rows : int
         The rows of the array. 1 is a linear array.
+    bounds : pair of floats
+        The lowest and the highest value of an entry of phi. By default there are none.
 
     Examples
     --------
@@ -69,7 +71,6 @@ class Structure(ABC):
     chains: int
     rows: int  # of the array; antenna m sits in row m // columns, and 1 row is a linear array
     by_columns: bool = False  # if True, antenna m sits in row m % rows instead
-    bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)  # of phi's entries; needs `constraints`
     patience: float = 0  # how many `neighbours` in a row may fail; 0 for a continuous structure
 
     def sized(self, antennas: int, chains: int, rows: int = 1, by_columns: bool = False) -> Self:
@@ -108,7 +109,7 @@ class Structure(ABC):
         sized.prepare()
         return sized
 
-    def prepare(self) -> None:  # noqa: B027
+    def prepare(self) -> None:
         """Check the sizes and work out what depends on them."""
 
     @abstractmethod

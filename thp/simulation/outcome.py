@@ -47,6 +47,7 @@ class Outcome:
     warning: str | None = None  # a doubt about an `ok` result, in words
     iterations: int | None = None  # the steps that an iterative method took
     stop_reason: str | None = None  # and why it stopped
+    candidate: str | None = None  # see Design.candidate
     net_sum_rate: float | None = None  # the sum rate less the share of symbols spent on pilots
     pretrain_seconds: float | None = None  # inside `pretrain`, which runs once for all seeds of the point
     timeline: Real | None = None  # (frames,) the sum rate delivered in each frame of the super-frame

@@ -10,7 +10,7 @@ import numpy as np
 from thp.channels.base import Frames
 from thp.core import validation
 from thp.kernels.compile import Stopwatch
-from thp.method import BaseMethod, reason_to_skip
+from thp.method import BaseMethod, posed, reason_to_skip
 from thp.simulation.scenario import Scenario, SuperFrame
 
 RESERVED = 2**31  # an endless channel's drops from here on; below 2**32, which old generators need
@@ -88,5 +88,5 @@ def pretrain(scenario: Scenario, method: BaseMethod) -> Learned:
     if reason_to_skip(method, task.copied()):
         return Learned({}, 0.0)
     with watch:  # on a copy: in a sweep, what it keeps on itself reaches no other actor either
-        returned = copy.copy(method).pretrain(drops, method._posed(task).copied())
+        returned = copy.copy(method).pretrain(drops, posed(method, task).copied())
     return Learned(_arrays(returned), watch.seconds)

@@ -1,6 +1,5 @@
 """A point of a sweep, and the super-frame that it gives a seed."""
 
-import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 
@@ -8,21 +7,26 @@ import numpy as np
 
 from thp.channels.base import Channel, Sizes, in_dbm
 from thp.core import validation
-from thp.core.arrays import Complex, energy
+from thp.core.arrays import Complex
 from thp.core.streams import stream
-from thp.kernels.factored import Samples, factored
+from thp.kernels.factored import factored
 from thp.links.base import Link
-from thp.links.estimates import Csi, draw_estimate, gaussian_like
+from thp.links.estimates import ErrorModel, gaussian_like
 from thp.links.linear import Rzf
 from thp.problems.base import Problem
+from thp.problems.energy_efficiency import in_milliwatts
 from thp.rf.base import Structure
+from thp.samples import Samples
+from thp.system import System
 from thp.task import Task
 
 
 @dataclass(frozen=True)
 class Timing:
-    """When methods learn, and what pilots cost. By default a design is frozen, and pilots are free."""
+    """The keys of `superframe`. By default a design is frozen after training, and pilots are free."""
 
+    frames: int  # training and scoring together
+    train: int
     refresh: int | None = None  # if set, methods go on learning, and offline ones are fitted this often
     window: int | None = None  # with `refresh`, the frames that a fit sees; None for as many as train
     symbols: int | None = None  # a slot, which is a coherence block
@@ -47,113 +51,101 @@ class Scenario:
     problem: Problem
     rf: Structure
     channel: Channel
-    sizes: Sizes
-    chains: int
-    timing: Timing = field(default_factory=Timing)
+    system: System
+    timing: Timing
     link: Link = field(default_factory=Rzf)
-    csi: Csi = field(default_factory=Csi)
-    user_chains: int | None = None
-    streams: int = 1
 
+    @property
+    def sizes(self) -> Sizes:
+        system, timing = self.system, self.timing
+        return Sizes(system.antennas, system.users, timing.frames, timing.train, system.user_antennas)
 
-def samples(frames: Complex) -> Complex:
-    """Frames (T, subcarriers, K N, M) as samples (T x subcarriers, K N, M)."""
-    return frames.reshape(-1, *frames.shape[2:])
-
-
-def private(H: Complex, task: Task) -> Complex:
-    """A read-only copy of samples for a method. A view's `base` would let it see and change other frames."""
-    copy = task.shaped(H).copy()
-    copy.flags.writeable = False
-    return copy
+    def resized(self, sizes: Sizes) -> "Scenario":
+        """This point at the sizes that its channel really delivers."""
+        return replace(
+            self,
+            system=self.system.resized(sizes),
+            timing=replace(self.timing, frames=sizes.frames, train=sizes.train),
+        )
 
 
 class SuperFrame:
-    """A seed's checked frames and its task. Each array is (T, subcarriers, K N, M), with a row an antenna."""
+    """A seed's task, and its checked samples with their estimates. All methods get the same."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        sizes, channel = scenario.sizes, scenario.channel
-        self.scenario, self.sizes, self.timing = scenario, sizes, scenario.timing
+        system, channel, sizes = scenario.system, scenario.channel, scenario.sizes
+        self.scenario, self.timing, self._seed = scenario, scenario.timing, seed
         self._drawn = drawn = channel.draw(sizes, seed)
         self.warning, self.bandwidth_mhz = drawn.warning, getattr(channel, "bandwidth_mhz", None)
-        self.train = self.observed = self._checked("training", drawn.train, sizes.train)
+        self.train = self._checked("training", drawn.train, sizes.train)
         self.score = self._checked("scoring", drawn.score, sizes.frames - sizes.train)
-        if drawn.observed is not None:
-            self.observed = self._checked("observed", drawn.observed, sizes.train)
-        rf = scenario.rf.sized(sizes.antennas, scenario.chains, channel.rows, channel.by_columns)
-        task = Task(
-            scenario.problem._in_milliwatts() if in_dbm(channel) else scenario.problem,
-            rf,
-            sizes.users,
-            seed,
-            self.train.shape[1],
-            link=scenario.link,
-            user_antennas=sizes.user_antennas,
-            user_chains=scenario.user_chains,
-            streams=scenario.streams,
-            user_rows=(sizes.user_antennas > 1 and getattr(channel, "user_rows", None)) or 1,
+        if not system.csi.exact:
+            self._add_estimates()
+        self.observed = (
+            self.train
+            if drawn.observed is None
+            else self._as_observed("observed", drawn.observed, self.train)
         )
-        estimator = partial(draw_estimate, scenario.csi, task.shaped(samples(self.observed)))
-        self.task = task if scenario.csi.exact else replace(task, _estimator=estimator)
+        self.task = Task.of(
+            in_milliwatts(scenario.problem) if in_dbm(channel) else scenario.problem,
+            scenario.rf.sized(system.antennas, system.chains, channel.rows, channel.by_columns),
+            scenario.link,
+            system,
+            seed=seed,
+            subcarriers=self.train.subcarriers,
+            user_rows=(system.user_antennas > 1 and getattr(channel, "user_rows", None)) or 1,
+        )
+        if not system.csi.exact:
+            errors = ErrorModel.of(system.csi, system.users)
+            self.task = self.task.with_estimator(partial(errors.estimate, self.observed.true))
 
-    @cached_property
-    def _errors(self) -> tuple[Complex, Complex]:
-        """The estimate minus c H, in the training frames and in the scoring frames. All methods get these."""
-        csi, task, other = self.scenario.csi, self.task, list[Complex | None]([None, None])
-        if csi.c < 1 and self._drawn.refade:
-            other = list(self._drawn.refade(stream(task.seed, "old fading")))
-            if any(np.may_share_memory(X, H) for X in other for H in (self.train, self.score)):
+    def _checked(self, kind: str, H: Complex, frames: int) -> Samples:
+        system, name = self.scenario.system, f"the channel's {kind} frames"
+        K, N, M = system.users, system.user_antennas, system.antennas
+        samples = Samples.checked(H, None, N, name)
+        if (samples.frame_count, *samples.true.shape[1:]) != (frames, K * N, M):
+            shape = (frames, K, M) if N == 1 else (frames, K, N, M)
+            raise ValueError(f"{name} must have shape {shape}, not {np.shape(H)}")
+        samples.true.flags.writeable = False
+        return samples
+
+    def _add_estimates(self) -> None:
+        system, parts, rng = self.scenario.system, (self.train, self.score), stream(self._seed, "old fading")
+        others: list[Complex | None] = [None, None]
+        if system.csi.c < 1 and self._drawn.refade:
+            others = list(self._drawn.refade(rng))
+            if any(np.may_share_memory(X, part.true) for X in others for part in parts):
                 raise ValueError("the channel's refade must return new arrays, and not the frames themselves")
-        elif csi.c < 1:
-            rng, known = stream(task.seed, "old fading"), task.shaped(samples(self.train))
-            other = [gaussian_like(known, len(samples(H)), rng) for H in (self.train, self.score)]
-        train = csi.errors(other.pop(0), self.train.shape, stream(task.seed, "pilots in training"))
-        return train, csi.errors(other.pop(), self.score.shape, stream(task.seed, "pilots in scoring"))
+        elif system.csi.c < 1:
+            by_user = self.train.true.reshape(len(self.train), system.users, -1)
+            others = [gaussian_like(by_user, len(part), rng) for part in parts]
+        for part, purpose in zip(parts, ("pilots in training", "pilots in scoring"), strict=True):
+            part.known = system.csi.estimate(part.true, others.pop(0), stream(self._seed, purpose))
 
-    def estimate(self, H: Complex, first: int) -> Complex | None:
-        """The estimate of the frames H, which start at frame `first`, or None if it is exact."""
-        if not self.task.estimated:
-            return None
-        (train, score), end, estimate = self._errors, first + len(H), self.scenario.csi.c * H
-        split = min(max(len(train) - first, 0), len(H))
-        estimate[:split] += train[first:end]
-        estimate[split:] += score[first + split - len(train) : max(end - len(train), 0)]
-        return estimate
+    def _as_observed(self, kind: str, H: Complex, true: Samples) -> Samples:
+        """The frames that a method sees in place of the true ones. Their estimates have the same errors."""
+        seen = self._checked(kind, H, true.frame_count)
+        if true.known is not None:
+            seen.known = true.known + self.scenario.system.csi.c * (seen.true - true.true)
+        return seen
 
     @cached_property
-    def score_samples(self) -> Samples:
-        """The scoring frames in the form that is fastest to rate."""
-        return factored(samples(self.score))
+    def compact_score(self) -> Samples:
+        """The scoring samples in the form that is fastest to rate."""
+        return self.score.with_arrays(factored(self.score.true), self.score.known)
 
     @cached_property
-    def all_observed(self) -> Complex:
+    def all_observed(self) -> Samples:
         """The samples of every frame, for methods that go on learning."""
         if self._drawn.observed is not None and self._drawn.observe_score is None:
             raise ValueError(
                 "superframe.refresh needs Frames.observe_score from a channel that sets observed"
             )
-        later = self._checked("observed scoring", self._drawn.observed_score(), len(self.score))
-        return np.concatenate([self.observed, later])
+        return self.observed.followed_by(
+            self._as_observed("observed scoring", self._drawn.observed_score(), self.score)
+        )
 
     @property
     def full_pilots(self) -> int:
         """The pilot symbols for one whole sample of H. A user with R < N chains must listen several times."""
-        return self.sizes.antennas * -(-self.sizes.user_antennas // self.task.outputs)
-
-    def _checked(self, kind: str, H: Complex, frames: int) -> Complex:
-        name, K, N, M = (
-            f"the channel's {kind} frames",
-            self.sizes.users,
-            self.sizes.user_antennas,
-            self.sizes.antennas,
-        )
-        frame = (K, M) if N == 1 else (K, N, M)
-        H = validation.complex_array(name, H)
-        if H.ndim - len(frame) not in (1, 2) or (len(H), *H.shape[-len(frame) :]) != (frames, *frame):
-            raise ValueError(f"{name} must have shape {(frames, *frame)}, not {H.shape}")
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not math.isfinite(energy(H)):  # quicker than a look at each entry
-                validation.finite(name, H)
-        H = H.reshape(frames, -1, K * N, M)
-        H.flags.writeable = False
-        return H
+        return self.task.rf.antennas * -(-self.task.user_antennas // self.task.outputs)

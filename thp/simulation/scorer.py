@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from thp.core import validation
-from thp.core.arrays import Complex, Real
-from thp.design import Design, design_gains
-from thp.links import combiners
+from thp.core import doubts, validation
+from thp.core.arrays import Real
+from thp.design import Design, checked, stages_of
 from thp.method import Hardware
 from thp.metrics.base import Metric, Served, measure_all
 from thp.optim.scale import Scale
 from thp.problems.base import Problem, margins
 from thp.problems.pfs import utilities
+from thp.samples import Samples
 from thp.simulation.outcome import Performance
 from thp.simulation.waste import WASTES, waste
 from thp.task import Task
@@ -53,43 +53,40 @@ def validate_design(design: Design, task: Task, hardware: Hardware) -> Design:
     """A copy of the design with plain arrays, or a ValueError if it cannot be rated at all."""
     if not isinstance(design, Design):
         raise ValueError(f"a method must return a thp.Design, not {type(design).__name__}")
-    F, p, alpha = np.array(design.F, complex, order="C"), np.array(design.p, float), float(design.alpha)
-    baseband = None if design.baseband is None else np.array(design.baseband, complex, order="C")
-    M, S = task.rf.antennas, task.rf.antennas if hardware == "digital" else task.rf.chains
-    mask, K = None if design.mask is None else np.array(design.mask, float), task.users
-    W = None if design.W is None else np.array(design.W, complex, order="C")
-    if (W is None) != (task.user_chains is None):
+    if (design.W is None) != (task.combiners is None):
         raise ValueError(
-            f"design.W must be the combiners, (K, N, R) = {(K, task.user_antennas, task.user_chains)}"
-            if W is None
+            f"design.W must be the combiners, (K, N, R) = {task.combiners.shape}"
+            if task.combiners
             else "design.W must be None, as the users have digital receivers"
         )
-    arrays = ("F", F, (M, S)), ("p", p, (K,)), ("baseband", baseband, (S, S)), ("mask", mask, (K, S))
-    for name, value, shape in (*arrays, ("W", W, (K, task.user_antennas, task.user_chains))):
-        if value is not None and (value.shape != shape or not np.isfinite(value).all()):
-            raise ValueError(f"design.{name} must be finite and of shape {shape}; its shape is {value.shape}")
-    if p.min() < 0 or not 0 <= alpha < math.inf:
-        raise ValueError("design.p and design.alpha must be finite and not negative")
-    return task.completed(design, F=F, p=p, alpha=alpha, baseband=baseband, mask=mask, W=W)
+    M = task.rf.antennas
+    try:
+        return checked(
+            task.completed(design),
+            task.users,
+            M,
+            M if hardware == "digital" else task.rf.chains,
+            task.user_chains,
+        )
+    except ValueError as error:
+        raise ValueError(f"design.{error}") from None
 
 
-def _fitted_samples(design: Design, H: Complex, task: Task) -> Complex:
+def _fitted_samples(design: Design, samples: Samples) -> Samples:
     """The training samples that the design answers for."""
     if design.fitted_frames is None:
-        return H
-    return H[-validation.whole("design.fitted_frames", design.fitted_frames) * task.subcarriers :]
+        return samples
+    return samples.frames(-validation.whole("design.fitted_frames", design.fitted_frames))
 
 
-def with_status(
-    design: Design, H: Complex, estimate: Complex | None, task: Task, hardware: Hardware = "structure"
-) -> Design:
-    """The design with the status and the warning that it earns on its training samples (T, K N, M)."""
+def with_status(design: Design, samples: Samples, task: Task, hardware: Hardware = "structure") -> Design:
+    """The design with the status and the warning that it earns on its training samples."""
     design, problem = validate_design(design, task, hardware), task.problem
-    H, estimate = (
-        _fitted_samples(design, H, task),
-        estimate if estimate is None else _fitted_samples(design, estimate, task),
+    samples = _fitted_samples(design, samples)
+    gains, limit = (
+        stages_of(design, samples, task.model).gains(design.alpha),
+        Scale.at(samples.gain(), problem).limit,
     )
-    gains, limit = design_gains(design, H, estimate), Scale.of(H, problem).limit
 
     def mean_rates(p: Real) -> Real:
         rates = gains.rates(p)
@@ -103,13 +100,12 @@ def with_status(
         return replace(design, status="infeasible", reason=reason, warning=None)
     wasted = None if math.isnan(worst) else waste(problem, mean_rates, design.p, limit)
     own = [part for part in (design.warning or "").split("; ") if not part.startswith(WASTES)]
-    warning = "; ".join(filter(None, [*own, wasted])) or None
-    return replace(design, status="ok", reason=None, warning=warning)
+    return replace(design, status="ok", reason=None, warning=doubts.joined(*own, wasted))
 
 
-def power_fault(power: float, H: Complex, problem: Problem) -> str | None:
-    """Why this total power is not allowed, or None. H holds the training samples."""
-    limit = Scale.of(H, problem).limit
+def power_fault(power: float, samples: Samples, problem: Problem) -> str | None:
+    """Why this total power is not allowed, on these training samples, or None."""
+    limit = Scale.at(samples.gain(), problem).limit
     if not power > limit * (1 + 1e-6):
         return None
     return f"the total power {power:.6g} is above the limit {limit:.6g} (both are linear, and not in dB)"
@@ -120,10 +116,10 @@ def hardware_fault(design: Design, task: Task, hardware: Hardware) -> str | None
     fault = task.rf.fault(design.F.copy()) if hardware == "structure" else None
     if fault:
         return f"{fault} (task.rf.nearest(F) gives an F that can be built)"
-    return None if design.W is None else combiners.fault(design.W, task.bits)
+    return None if task.combiners is None or design.W is None else task.combiners.fault(design.W)
 
 
-def violation(design: Design, H: Complex, task: Task, hardware: Hardware) -> str | None:
+def violation(design: Design, samples: Samples, task: Task, hardware: Hardware) -> str | None:
     """The power or hardware limit that a design breaks, or None."""
-    fault = power_fault(float(design.p.sum()), _fitted_samples(design, H, task), task.problem)
+    fault = power_fault(float(design.p.sum()), _fitted_samples(design, samples), task.problem)
     return fault or hardware_fault(design, task, hardware)

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from thp.method import Method, PerFrameMethod, reason_to_skip
+from thp.core import doubts
+from thp.method import Method, PerFrameMethod, posed, reason_to_skip
 from thp.metrics.base import Metric
 from thp.simulation.outcome import Outcome
 from thp.simulation.per_frame import score_per_frame
 from thp.simulation.pretraining import Learned, obstacle, pretrain, pretrains
 from thp.simulation.scenario import Scenario, SuperFrame
+from thp.simulation.trial import try_out
 from thp.simulation.two_timescale import train_and_score
 
 
@@ -25,6 +27,8 @@ def _run(
     reason = reason_to_skip(method, task.copied())
     if reason := reason or (obstacle(scenario, task.seed) if pretrains(method) else None):
         return Outcome("skipped", reason)
+    if not isinstance(method, PerFrameMethod):
+        try_out(posed(method, task), frames.observed)
     if pretrains(method):
         learned = learned or pretrain(scenario, method)
         task = replace(task, learned=learned.arrays)
@@ -46,8 +50,9 @@ def run_method(
     The method and its scorer each get their own copy of the task, so that no change to it reaches a score.
     """
     try:
-        with np.errstate():  # which undoes a call of np.seterr
-            return _run(frames, method, learned, metrics or {})
+        with np.errstate(), doubts.collecting() as found:  # errstate undoes a call of np.seterr
+            outcome = _run(frames, method, learned, metrics or {})
+        return replace(outcome, warning=doubts.joined(*found.texts(), outcome.warning))
     except Exception as error:
         return Outcome("failed", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
 

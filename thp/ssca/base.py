@@ -1,40 +1,33 @@
 """What both online solvers share: their settings, their stored samples and their closing step."""
 
+import math
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
 
 from thp.core import validation
-from thp.core.arrays import Complex, energy
-from thp.design import Design, Trace
+from thp.core.arrays import Complex
+from thp.design import Design, Trace, design_of, values_of
 from thp.method import Online, OnlineMethod
+from thp.optim.buffer import SampleBuffer, SampleStore
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
-from thp.optim.samples import SampleBuffer
 from thp.optim.scale import Scale
 from thp.optim.search import Effort, close
 from thp.optim.start import STARTS
+from thp.samples import Samples
 from thp.task import Task
 
 WINDOW = 400  # the latest samples that are fitted, which bounds the work in a frame
 LONGEST = 100  # frames between two searches
 
 
-def within_limit(design: Design, scale: Scale) -> Design:
-    """A copy for the caller to keep, whose powers are scaled down if they pass the present limit."""
-    p = design.p * min(1.0, scale.limit / sum(design.p.tolist()))
-    return Design(design.F.copy(), p, design.alpha, W=None if design.W is None else design.W.copy())
-
-
 def _with_refitted_powers(searched: Callable[[], Design], refitter: Refitter) -> Design:
-    design = searched()
-    refitter = refitter.behind(design.W)
-    fit = refitter.fit_powers(refitter.gains(design.F, design.alpha), design.p, design.alpha, 1e-4)
-    return replace(design, p=fit.p)
+    return refitter.with_powers(searched(), 1e-4).design
 
 
 class InterimDesign:
@@ -48,7 +41,7 @@ class InterimDesign:
     design: Callable[[], Design]
 
     def __init__(self, relaxation: Relaxation, effort: Effort) -> None:
-        self._relaxation, self._task, self._effort = relaxation, relaxation.task, effort
+        self._relaxation, self._effort = relaxation, effort
         self._next_search = self._next_powers = 1
 
     def update(
@@ -57,7 +50,7 @@ class InterimDesign:
         """After each frame, with the samples so far."""
         if frames < min(self._next_search, self._next_powers):
             return
-        subcarriers = self._task.subcarriers
+        subcarriers = self._relaxation.task.subcarriers
         latest = slice(-max(WINDOW // subcarriers, 25) * subcarriers, None)
         refitter = buffer.refitter(scale, latest)
         if frames >= self._next_search:
@@ -70,58 +63,86 @@ class InterimDesign:
 
 
 class SolverRun(Online):
-    """Stores the samples and the trace. A subclass takes the steps."""
+    """Stores the samples, their scale and the trace. A subclass takes the steps."""
 
-    interim_effort = Effort(3, 1)
+    gain_memory = math.inf  # the frames over which the channel's gain is averaged
+    trace_memory: int | None = None
+    relaxation: Relaxation
+    buffer: SampleStore
 
-    def __init__(self, relaxation: Relaxation) -> None:
-        self.task, self.relaxation, self.frames = relaxation.task, relaxation, 0
-        self.scale = Scale.at(1.0, self.task.problem)
-        self.buffer, self._energy = SampleBuffer(relaxation), 0.0
-        self._trace: list[tuple[float, float]] = []
-        self._interim = InterimDesign(relaxation, self.interim_effort) if relaxation.rf.discrete() else None
+    def __init__(self, task: Task) -> None:
+        self.task, self.frames, self._gain = task, 0, 0.0
+        self._trace: deque[tuple[float, float]] = deque(maxlen=self.trace_memory)
 
     @abstractmethod
-    def _step(self, fresh: int) -> tuple[float, float]:
-        """One surrogate step, the last `fresh` samples being new. Returns h_0 and the worst of h_1..h_m."""
+    def _begin(self, frame: Samples) -> None:
+        """Set `relaxation` and `buffer`, for samples like those of this first frame."""
+
+    @abstractmethod
+    def _step(self, frame: Samples) -> tuple[float, float]:
+        """One surrogate step, after the frame was stored. Returns h_0 and the worst of h_1..h_m."""
+
+    @abstractmethod
+    def _current(self) -> Design:
+        """The design in use."""
+
+    @abstractmethod
+    def _closed(self) -> Design:
+        """The design after the closing step."""
+
+    def fit(self, samples: Samples) -> Design:
+        """Take the samples frame by frame, and close."""
+        self._begin(samples.frames(0, 1))
+        self.buffer.expect(samples)
+        for first in range(0, len(samples), samples.subcarriers):
+            self._learn(samples[first : first + samples.subcarriers])
+        return self.close()
+
+    def update(self, H: Complex, estimate: Complex | None = None) -> None:
+        frame = self.task.samples(H, estimate)
+        if not self.frames:
+            self._begin(frame)
+        self._learn(frame)
+
+    def _learn(self, frame: Samples) -> None:
+        self.buffer.add(frame)
+        self.frames += 1
+        self._gain += (frame.gain() - self._gain) / min(self.frames, self.gain_memory)
+        self.scale = Scale.at(self._gain, self.task.problem)
+        self._trace.append(self._step(frame))
+
+    def current(self) -> Design:
+        """A copy for the caller to keep, whose powers are scaled down if they pass the present limit."""
+        design = self._current()
+        p = design.p * min(1.0, self.scale.limit / sum(design.p.tolist()))
+        return design_of({name: value.copy() for name, value in values_of(design).items()}, p, design.alpha)
+
+    def close(self) -> Design:
+        trace = Trace.of(self.task.problem, *np.array(self._trace).T)
+        return self.task.completed(self._closed(), trace=trace, iterations=self.frames, stop_reason="frames")
+
+
+class StoringRun(SolverRun):
+    """A run that keeps all its samples, and serves the users from one point of the relaxation."""
+
+    interim_effort = Effort(3, 1)
+    buffer: SampleBuffer
+
+    def _use(self, relaxation: Relaxation) -> None:
+        self.relaxation, self.buffer = relaxation, SampleBuffer(relaxation)
+        self._interim = InterimDesign(relaxation, self.interim_effort) if relaxation.discrete else None
 
     @abstractmethod
     def _variables(self) -> Variables:
         """What the current design is built from."""
 
-    @abstractmethod
-    def _closed(self, refitter: Refitter) -> Design:
-        """The design after the closing step, on the refitter's samples."""
-
-    def fit(self, H: Complex) -> Design:
-        """Take the samples H (T, K, M) frame by frame, and close."""
-        rows, self._interim = self.task.rows(H, self.task.estimate_of(H)), None
-        self.buffer.expect(rows)
-        for frame in rows.reshape(-1, self.task.subcarriers, *rows.shape[1:]):
-            self._learn(frame)
-        return self.close()
-
     def update(self, H: Complex, estimate: Complex | None = None) -> None:
-        self._learn(self.task.rows(H, self.task.estimate_of(H) if estimate is None else estimate))
-
-    def _learn(self, rows: Complex) -> None:
-        self.buffer.add(rows)
-        true = self.task.true_rows(rows)
-        self._energy += energy(true)
-        self.scale = Scale.at(self._energy / (true.size * (self.frames + 1)), self.task.problem)
-        self._trace.append(self._step(len(rows)))
-        self.frames += 1
+        super().update(H, estimate)
         if self._interim:
             self._interim.update(self.frames, self.buffer, self.scale, self._variables)
 
-    def current(self) -> Design:
-        design = self._interim.design() if self._interim else self.relaxation.design(*self._variables())
-        return within_limit(design, self.scale)
-
-    def close(self) -> Design:
-        design = self._closed(self.buffer.refitter(self.scale))
-        trace = Trace.of(self.task.problem, *np.array(self._trace).T)
-        return self.task.completed(design, trace=trace, iterations=self.frames, stop_reason="frames")
+    def _current(self) -> Design:
+        return self._interim.design() if self._interim else self.relaxation.design(*self._variables())
 
 
 class Solver(OnlineMethod):
@@ -155,7 +176,7 @@ class Solver(OnlineMethod):
 
     def fit(self, H: Complex, task: Task) -> Design:
         run = self.begin(task)
-        return run.fit(H) if isinstance(run, SolverRun) else super().fit(H, task)
+        return run.fit(task.samples(H)) if isinstance(run, SolverRun) else super().fit(H, task)
 
     def schedule(self, frame: int) -> tuple[float, float, float]:
         """rho, gamma and the tightness of the structure's constraints, for a frame counted from 0."""

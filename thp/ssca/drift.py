@@ -50,8 +50,7 @@ class DriftEstimator:
         return int(np.pi / 2 / len(self._lags) / (np.abs(self.speeds).max() + 1e-9))
 
     def advanced(self, H: Complex, ages: Real) -> Complex:
-        """Samples, with any rows of an estimate, as they would be `ages` (T,) frames later."""
+        """Samples (T, K N, M) as they would be `ages` (T,) frames later."""
         step = np.exp(1j * ages[:, None, None] * self.speeds[:, None])
         ramp = np.repeat(step, len(self._lags), axis=2).cumprod(axis=2)
-        ramp = ramp.take(self._column, axis=2)[:, None, :, None]
-        return (H.reshape(len(H), -1, len(self.speeds), self._antennas, H.shape[2]) * ramp).reshape(H.shape)
+        return H * ramp.take(self._column, axis=2).repeat(self._antennas, 1)

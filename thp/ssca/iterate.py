@@ -1,6 +1,6 @@
 """The variables and recursive estimates of `ssca`, and its surrogate step on a batch of samples.
 
-The surrogate has one block each for the RF variables, alpha and the powers. The powers' subproblem keeps
+The surrogate has one part each for phi, alpha and the powers. The powers' subproblem keeps
 the problem's constraints, and its multipliers weight the users' gradients for the other two.
 """
 
@@ -8,30 +8,32 @@ import math
 
 import numpy as np
 
-from thp.core.arrays import Real
+from thp.core.arrays import Index, Real
 from thp.kernels.compile import kernel
-from thp.kernels.factored import Samples
 from thp.kernels.products import dot
 from thp.optim import dual
 from thp.optim.powers import Allocator, PowerUpdate, moved
 from thp.optim.relaxation import Relaxation
 from thp.optim.scale import Scale
+from thp.samples import Samples
 
 STEP = 0.7  # the step along a steady gradient, at gamma = tau = 1: radians RMS, or of ln alpha
 RECENT = 6  # the design averages about the last 1 / RECENT of the iterates
 
 
 @kernel
-def _direction(slope: Real, extent: float, rho: float, average: Real) -> Real:
-    """Update the recursive average of the gradient, scaled to unit RMS, and look one step ahead of it.
+def _direction(slope: Real, ends: Index, extent: float, rho: float, average: Real) -> Real:
+    """Update the recursive average of the gradient, scaled to unit RMS in each block, and look ahead.
 
     Near-singular samples give rare huge gradients, which the scaling keeps from throwing the iterate.
     """
-    square, direction = 1e-24 + dot(slope, slope), np.empty(len(slope))
-    gain = rho * math.sqrt(extent / square)
-    for i in range(len(slope)):
-        average[i] = (1 - rho) * average[i] + gain * slope[i]
-        direction[i] = (1 - rho) * average[i] + gain * slope[i]
+    direction, first = np.empty(len(slope)), 0
+    for end in ends:
+        own, mean, ahead = slope[first:end], average[first:end], direction[first:end]
+        gain, first = rho * math.sqrt(extent / (1e-24 + dot(own, own))), end
+        for i in range(len(own)):
+            mean[i] = (1 - rho) * mean[i] + gain * own[i]
+            ahead[i] = (1 - rho) * mean[i] + gain * own[i]
     return direction
 
 
@@ -74,7 +76,7 @@ class Iterate:
         epsilon: float,
         forgetting: float = 0.0,
     ) -> None:
-        self._relaxation, self._rf, task = relaxation, relaxation.rf, relaxation.task
+        self._relaxation, task = relaxation, relaxation.task
         self._length, self._epsilon, self._forgetting = STEP / tau, epsilon, forgetting
         self.p, self.alpha = scale.first(task.users)
         self._allocator, self._rate_weights = Allocator(task.problem), np.full(task.users, 1 / task.users)
@@ -96,7 +98,7 @@ class Iterate:
         self._move_phi(gradient.by_phi, rho, gamma, tightness)
         self._move_alpha(gradient.by_alpha * self.alpha, scale, rho, gamma)
 
-        _blend(self._rates, self._slopes, gradient.rates, gradient.slopes, rho)
+        _blend(self._rates, self._slopes, gradient.means, gradient.slopes, rho)
         update = self._allocator.update(self._rates, self._slopes, self.p, scale.limit)
         before, self.p = self.p, moved(self.p, update.step, gamma, scale.limit)
         _extrapolate_rates(self._rates, self._slopes, before, self.p)
@@ -110,22 +112,26 @@ class Iterate:
         self.alpha = scale.bounded(self.alpha * math.exp(min(max(move, -1.0), 1.0)))
 
     def _move_phi(self, slope: Real, rho: float, gamma: float, tightness: float) -> None:
-        direction = _direction(slope, self._relaxation.extent(self._phi), rho, self._by_phi)
+        relaxation, phi = self._relaxation, self._phi
+        direction = _direction(slope, relaxation.ends, relaxation.extent(phi), rho, self._by_phi)
         share = min(1.0, max(RECENT / self._steps, self._forgetting))
-        constraints = self._relaxation.constraints(self._phi, tightness, self._epsilon)
-        if constraints is None:
-            _advance(self._phi, direction, gamma * self._length, self.average, share)
+        if constraints := relaxation.constraints(phi, tightness, self._epsilon):
+            move, length = self._constrained(self._length * direction, *constraints), gamma
+        elif relaxation.bounded:
+            move, length = (
+                (phi + gamma * self._length * direction).clip(relaxation.low, relaxation.high) - phi,
+                1.0,
+            )
         else:
-            move = self._constrained(self._length * direction, *constraints)
-            _advance(self._phi, move, gamma, self.average, share)
+            move, length = direction, gamma * self._length
+        _advance(phi, move, length, self.average, share)
 
     def _constrained(self, free_step: Real, values: Real, gradients: Real) -> Real:
-        """The step nearest to `free_step` within the bounds and the structure's linearised constraints."""
+        """The step nearest to `free_step` within the bounds and the blocks' linearised constraints."""
         m = len(values)
         if self._multipliers is None:
             self._multipliers = dual.Multipliers.cold(1 + m)
-        low, high = (bound - self._phi for bound in self._rf.bounds)
-        low[self._relaxation.unbounded], high[self._relaxation.unbounded] = -math.inf, math.inf
+        low, high = self._relaxation.low - self._phi, self._relaxation.high - self._phi
         rows, U, tau = np.zeros(1 + m), np.empty((1 + m, len(free_step))), np.zeros(1 + m)
         rows[1:], U[0], U[1:], tau[0] = values, -free_step, gradients, 0.5
         surrogates = dual.Surrogates(rows, U, tau, low, high)

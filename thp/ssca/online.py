@@ -1,24 +1,18 @@
 """`ssca`: the paper's framework with a statistical start, block scales and replayed samples."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from thp.core import validation
-from thp.core.arrays import Complex, Index
+from thp.core.arrays import Index
 from thp.design import Design
-from thp.links import Rzf, Wmmse
-from thp.links.combiners import combined, from_covariance
-from thp.links.model import CompiledRzf
+from thp.links.estimates import FreshErrors
 from thp.method import Online
-from thp.optim.descent import Descent, StoppingRule
-from thp.optim.fresh_errors import FreshErrors, with_fresh_errors
 from thp.optim.powers import PowerUpdate
-from thp.optim.refit import Refitter, covariance_combiners
-from thp.optim.relaxation import Variables, relax
-from thp.optim.search import close, first_unless_beaten
+from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.start import covariance_start
-from thp.ssca.base import Solver, SolverRun
+from thp.samples import Samples
+from thp.ssca.base import Solver, StoringRun
+from thp.ssca.closing import closed
 from thp.ssca.iterate import Iterate
 from thp.ssca.tracking import TrackingRun
 from thp.task import Task
@@ -26,9 +20,6 @@ from thp.task import Task
 RESTART = 30  # the frame at which phi starts again, from a usable covariance and known sensitivities
 ERROR_FITS = 16, 64  # the frames at which the model of the estimation errors is fitted
 HANDOVER = 45  # until this frame the design from before that start stays in use
-CLOSING_STEPS = 40  # of the quasi-Newton method, at most
-CLOSING_RULE = StoppingRule(6, 2e-3)
-CLOSING_FRAMES = 150  # with fewer training frames, the closing steps can fit them too closely
 
 
 class Ssca(Solver):
@@ -86,19 +77,25 @@ class Ssca(Solver):
         self.track = track
 
     def begin(self, task: Task) -> Online:
-        return TrackingRun(self, task, self.replay) if self.track else _SscaRun(self, task)
+        return TrackingRun(self, task, self.replay, self._fit) if self.track else _SscaRun(self, task)
+
+    def _fit(self, samples: Samples, task: Task) -> Design:
+        return _SscaRun(self, task).fit(samples)
 
 
-class _SscaRun(SolverRun):
+class _SscaRun(StoringRun):
     def __init__(self, solver: Ssca, task: Task) -> None:
-        super().__init__(relax(task).for_small_batches())
+        super().__init__(task)
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
         self._earlier: Variables | None = None
         self._errors: FreshErrors | None = None
 
+    def _begin(self, frame: Samples) -> None:
+        self._use(Relaxation(self.task, frame).for_small_batches())
+
     def _batch(self, fresh: int) -> Index:
         """The new samples, and the next few of an endless round through the older ones."""
-        older = len(self.buffer.samples) - fresh
+        older = (self.frames - 1) * fresh
         count = min(self._solver.replay, older)
         if count == older:
             return np.arange(older + fresh)
@@ -110,29 +107,29 @@ class _SscaRun(SolverRun):
         batch[count:] = range(older, older + fresh) if fresh > 1 else older
         return batch
 
-    def _step(self, fresh: int) -> tuple[float, float]:
-        solver, relaxation, rng = self._solver, self.relaxation, self._rng
+    def _step(self, frame: Samples) -> tuple[float, float]:
+        solver, relaxation, rng, buffer = self._solver, self.relaxation, self._rng, self.buffer
         informed = solver.start == "covariance"
-        if self.frames == 0:
-            phi = (
-                covariance_start(self.buffer.samples, relaxation, rng) if informed else relaxation.random(rng)
-            )
+        if self.frames == 1:
+            phi = covariance_start(buffer.samples, relaxation, rng) if informed else relaxation.random(rng)
             self._iterate = Iterate(relaxation, phi, self.scale, solver.tau, solver.epsilon)
-        elif informed and self.frames + 1 == RESTART:
+        elif informed and self.frames == RESTART:
             self._earlier = self._latest()
             sensitivities = self._update.lagrangian.sensitivities
-            self._iterate.restart(covariance_start(self.buffer.compact, relaxation, rng, sensitivities))
-        elif self.frames + 1 == HANDOVER:
+            self._iterate.restart(
+                covariance_start(buffer.refitter(self.scale).compact, relaxation, rng, sensitivities)
+            )
+        elif self.frames == HANDOVER:
             self._earlier = None
-        if self.frames + 1 in ERROR_FITS:
-            self._errors = FreshErrors.fitted(self.buffer.samples, self.task)
-        chosen = self._batch(fresh)
+        if self.frames in ERROR_FITS:
+            self._errors = FreshErrors.like(buffer.samples, self.task.users, self.task.seed)
+        chosen, errors = self._batch(len(frame)), self._errors
         batch = (
-            self._errors.redrawn(self.buffer.samples, chosen)
-            if self._errors
-            else self.buffer.prepared(chosen)
+            errors.added_to(buffer.samples[chosen], buffer.samples.true)
+            if errors
+            else buffer.prepared(chosen)
         )
-        self._update: PowerUpdate = self._iterate.step(batch, self.scale, *self._solver.schedule(self.frames))
+        self._update: PowerUpdate = self._iterate.step(batch, self.scale, *solver.schedule(self.frames - 1))
         return self._update.values.cost, self._update.values.worst
 
     def _latest(self) -> Variables:
@@ -141,41 +138,8 @@ class _SscaRun(SolverRun):
     def _variables(self) -> Variables:
         return self._earlier or self._latest()
 
-    def _for_exact_rzf(self, H: Complex) -> Design:
-        """The design for exact RZF on each user's strongest mode, from the true rows (T, K N, M)."""
-        task, W = self.task, covariance_combiners(H, self.task)
-        if task.user_antennas > 1:
-            H = combined(from_covariance(task.shaped(H), 1, task.bits), H)
-        plain = Task(task.problem, task.rf, task.users, task.seed, task.subcarriers)
-        return replace(self._solver.fit(H, plain), W=W)
-
-    def _converged(self, refitter: Refitter) -> Variables:
-        """The latest variables, after a few quasi-Newton steps on all samples where those pay.
-
-        Under ZF and MRT, steps on small batches end several percent short of the optimum. With an estimate,
-        these steps would learn to cancel its errors. With discrete hardware, rounding undoes their gain.
-        """
-        task, latest = self.task, self._latest()
-        if isinstance(task.link, Rzf | Wmmse) or task.estimated or self.frames < CLOSING_FRAMES:
-            return latest
-        if task.rf.discrete() or self.relaxation.constraints(latest.phi, 1.0, self._solver.epsilon):
-            return latest
-        descent = Descent(refitter, relax(task), self.buffer.prepared(), latest, CLOSING_RULE)
-        descent.run(CLOSING_STEPS)
-        return descent.end
-
-    def _closed(self, refitter: Refitter) -> Design:
-        """Under another link or an estimate, the design for exact RZF competes: noise cannot mislead it."""
-        task, rows = self.task, refitter.H
-        starts = [
-            self.relaxation.design(*each) for each in (self._converged(refitter), self._earlier) if each
-        ]
-        if isinstance(task.model, CompiledRzf):
-            return close(refitter, starts)
-        rivals = [self._for_exact_rzf(task.true_rows(rows))] if task.users <= task.rf.chains else []
-        if task.rf.patience:
-            fresh = with_fresh_errors(rows, task)
-            starts = [
-                close(refitter if fresh is rows else Refitter(fresh, task, self.scale), starts + rivals)
-            ]
-        return first_unless_beaten(refitter, rivals + starts)
+    def _closed(self) -> Design:
+        others = [self.relaxation.design(*self._earlier)] if self._earlier else []
+        return closed(
+            self.buffer.refitter(self.scale), self.relaxation, self._latest(), others, self._solver._fit
+        )

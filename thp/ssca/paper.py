@@ -8,22 +8,22 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Real
 from thp.design import Design
-from thp.links.model import CompiledRzf
 from thp.method import Online
 from thp.optim import dual
 from thp.optim.evaluation import Evaluation
 from thp.optim.power_subproblem import SPAN
 from thp.optim.powers import Derivatives, derivatives
-from thp.optim.refit import Refitter
-from thp.optim.relaxation import Variables, relax
-from thp.optim.search import NO_SEARCH, close
+from thp.optim.relaxation import Relaxation, Variables
+from thp.optim.search import NO_SEARCH
 from thp.optim.start import covariance_start
 from thp.problems.base import best_beta
-from thp.ssca.base import Solver, SolverRun
+from thp.samples import Samples
+from thp.ssca.base import Solver, StoringRun
 from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows
 from thp.task import Task
 
 LARGE_LOSS = math.log(2)  # a loss in the objective that half the SNR would cause
+LARGE_SHARE = 0.1  # a loss is large too if it is this share of the objective, and of the SNR
 USUAL_SQUARES = 3.0, 100.0  # of one sample's gradient by phi: for one function of the rates, and for several
 NONE_KNOWN = np.zeros(0), np.zeros((0, 0))  # the constraints of a structure that has none
 
@@ -94,26 +94,29 @@ class SscaPaper(Solver):
         return _PaperRun(self, task)
 
 
-class _PaperRun(SolverRun):
+class _PaperRun(StoringRun):
     interim_effort = NO_SEARCH
 
     def __init__(self, solver: SscaPaper, task: Task) -> None:
-        super().__init__(relax(task, sharpened=solver.relaxation == "lossy"))
+        super().__init__(task)
         self._solver, self._rng = solver, task.rng()
-        self.phi = self.relaxation.random(self._rng)
         self._steepness = 0.0
         self._multipliers: dual.Multipliers | None = None
 
-    def _step(self, fresh: int) -> tuple[float, float]:
+    def _begin(self, frame: Samples) -> None:
+        self._use(Relaxation(self.task, frame, sharpened=self._solver.relaxation == "lossy"))
+        self.phi = self.relaxation.random(self._rng)
+
+    def _step(self, frame: Samples) -> tuple[float, float]:
         """Iteration l of Algorithm 1. Step 4, l = l + 1, is the caller's next frame."""
-        if self.frames == 0:
+        if self.frames == 1:
             self._initialise()
-        rho, gamma, tightness = self._solver.schedule(self.frames)
+        rho, gamma, tightness = self._solver.schedule(self.frames - 1)
 
         # Step 1: take the sample H^l, and update the surrogates h_i + u_i.(x - x^l) + tau_i |x - x^l|^2.
         point, rates = self._average_rates()
         terms = derivatives(self.task.problem, rates, self.p, self.beta)
-        self._average_gradients(point, fresh, rates, terms, rho)
+        self._average_gradients(point, len(frame), rates, terms, rho)
         surrogates, units, basis = self._surrogates(rates, terms, tightness)
 
         # Step 2: the objective update if it is feasible, and else the feasibility update.
@@ -138,7 +141,7 @@ class _PaperRun(SolverRun):
     def _average_rates(self) -> tuple[Evaluation, Real]:
         """The evaluation at x^l, and r_hat: its rates averaged over all l samples."""
         point = self.relaxation.at(self.buffer.prepared(), self.phi)
-        return point, point.gains(self.alpha).mean_rates(self.p)[0]
+        return point, point.gains(self.alpha).linearised(self.p)[0]
 
     def _average_gradients(
         self, point: Evaluation, fresh: int, rates: Real, terms: Derivatives, rho: float
@@ -148,7 +151,7 @@ class _PaperRun(SolverRun):
         weights = rated_rows(terms[1])
         through_rates = point.jacobian(fresh, self.p, self.alpha, weights)
         average_gradients(self._u, rho, terms, self.p, self.alpha, through_rates)
-        if not isinstance(self.task.model, CompiledRzf):
+        if not self.relaxation.plain:
             self._measure_steepness(through_rates[0], weights, rates, rho)
 
     def _measure_steepness(self, by_phi: Real, weights: Real, rates: Real, rho: float) -> None:
@@ -165,19 +168,22 @@ class _PaperRun(SolverRun):
         self, rates: Real, terms: Derivatives, tightness: float
     ) -> tuple[dual.Surrogates, Real, Real | None]:
         """The surrogates, the units of their step, and the basis in which it gives phi, if not phi's own."""
-        rf, scale, solver = self.relaxation.rf, self.scale, self._solver
+        relaxation, scale, solver = self.relaxation, self.scale, self._solver
         u, phi, basis = self._u, self.phi, None
-        known = self.relaxation.constraints(phi, tightness, solver.smoothing(self.frames))
-        if known is None and rf.bounds == (-math.inf, math.inf):
+        known = relaxation.constraints(phi, tightness, solver.smoothing(self.frames - 1))
+        if known is None and not relaxation.bounded:
             (u, basis), phi = in_span(u, len(phi)), np.zeros(len(u))
         powers, alphas = (SPAN * scale.limit, scale.limit), (scale.bounded(0.0), scale.bounded(math.inf))
         beta = best_beta(self.task.problem, rates, self.p).reshape(self.beta.shape)
-        x, bounds = (phi, self.p, self.alpha, beta), np.array([rf.bounds, powers, alphas], float)
-        extent = self.relaxation.extent(self.phi) / math.sqrt(max(self._steepness, 1.0))
+        x, bounds = (phi, self.p, self.alpha, beta), np.array([powers, alphas], float)
+        extent = relaxation.extent(self.phi) * len(relaxation.ends) / math.sqrt(max(self._steepness, 1.0))
         fields, units = assemble(terms, u, rates, x, known or NONE_KNOWN, bounds, extent, solver.tau)
-        surrogates, unbounded = dual.Surrogates(*fields), self.relaxation.unbounded
-        if basis is None:
-            surrogates.low[unbounded], surrogates.high[unbounded] = -math.inf, math.inf
+        surrogates, n = dual.Surrogates(*fields), len(phi)
+        if relaxation.bounded:
+            surrogates.low[:n], surrogates.high[:n] = (
+                (relaxation.low - phi) / units[0],
+                (relaxation.high - phi) / units[0],
+            )
         return surrogates, units, basis
 
     def _move(self, step: Real, basis: Real | None) -> None:
@@ -186,19 +192,17 @@ class _PaperRun(SolverRun):
         self.p, self.alpha = self.p * np.exp(step[n : n + K]), self.alpha * math.exp(step[n + K])
         self.beta = self.beta + step[n + K + 1 :]
 
-    def _closed(self, refitter: Refitter) -> Design:
+    def _closed(self) -> Design:
         """Algorithm 1 ends with a projection onto the hardware. A large loss in it gets a warning."""
-        design, problem = (
-            close(refitter, [self.relaxation.design(*self._variables())], NO_SEARCH),
-            self.task.problem,
-        )
-        if not self.task.rf.discrete():
+        refitter, problem = self.buffer.refitter(self.scale), self.task.problem
+        design, after = refitter.refitted(self.relaxation.design(*self._variables()))
+        if not self.relaxation.discrete:
             return design
         relaxed = self.relaxation.at(self.buffer.prepared(), self.phi).gains(self.alpha)
-        built = refitter.behind(design.W).gains(design.F, design.alpha)
         before = refitter.fit_powers(relaxed, self.p, self.alpha)
-        after = refitter.fit_powers(built, design.p, design.alpha)
-        if not (after.met and before.gain_over(after) > LARGE_LOSS):
+        loss, cost = before.gain_over(after), before.update.values.cost
+        share = (after.update.values.cost - cost) / (abs(cost) + 1e-300)
+        if not (after.met and (loss > LARGE_LOSS or min(loss, share) > LARGE_SHARE)):
             return design
         first, last = (problem.figure(fit.update.values.cost) for fit in (before, after))
         warning = (

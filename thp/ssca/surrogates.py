@@ -96,9 +96,9 @@ def _box(
     size = n + K + 1 + len(beta)
     units, low, high, unit = np.empty(size), np.empty(size), np.empty(size), math.sqrt(extent / PHI)
     for j in range(n):
-        units[j], low[j], high[j] = unit, (bounds[0, 0] - phi[j]) / unit, (bounds[0, 1] - phi[j]) / unit
+        units[j], low[j], high[j] = unit, -math.inf, math.inf
     for k in range(K + 1):
-        unit, now, row = (math.sqrt(K / POWERS), p[k], 1) if k < K else (1 / math.sqrt(ALPHA), alpha, 2)
+        unit, now, row = (math.sqrt(K / POWERS), p[k], 0) if k < K else (1 / math.sqrt(ALPHA), alpha, 1)
         units[n + k], low[n + k] = unit, math.log(bounds[row, 0] / now) / unit
         high[n + k] = math.log(bounds[row, 1] / now) / unit
     for j in range(n + K + 1, size):
@@ -113,7 +113,7 @@ def assemble(
     """The fields of `dual.Surrogates`, and the units of its step.
 
     After h_0..h_m come the power limit and the structure's constraints `known`, which need no averaging.
-    `bounds` (3, 2) holds those of phi, p and alpha. The beta in x is the best for these rates.
+    `bounds` (2, 2) holds those of p and alpha. The beta in x is the best for these rates.
     """
     (phi, p, alpha, beta), h = x, terms[0]
     units, low, high = _box(phi, p, alpha, beta, bounds, extent)
@@ -125,7 +125,7 @@ def assemble(
         values[i], taus[i] = h[i] if i else 0.0, tau * size / divisor
         for j in range(len(units)):
             U[i, j] = u[i, j] * (units[j] / divisor)
-    values[len(h)] = math.log(spent / bounds[1, 1])
+    values[len(h)] = math.log(spent / bounds[0, 1])
     for k in range(len(p)):
         U[len(h), n + k] = p[k] / spent * units[n + k]
     for i in range(len(known[0])):

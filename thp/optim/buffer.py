@@ -1,4 +1,4 @@
-"""The samples that a solver works on."""
+"""The samples that a solver has stored."""
 
 from typing import Any
 
@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thp.core.arrays import Complex, Index
-from thp.kernels.factored import Basis, Factored, Samples
+from thp.kernels.factored import Basis, Factored
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation
 from thp.optim.scale import Scale
+from thp.samples import Samples
 
 ROOM = 200  # samples, at first: those of the usual training
 
@@ -41,35 +42,49 @@ class GrowingArray:
         self.samples = self._room[max(self._end - self._keep, 0) if self._keep else 0 : self._end]
 
 
-class SampleBuffer:
-    """Samples that arrive a frame at a time, as they are and as the relaxation prepares them."""
+class SampleStore:
+    """Samples that arrive in whole frames. With `keep`, only so many of the latest samples are kept."""
+
+    def __init__(self, keep: int | None = None) -> None:
+        self._true, self._known, self._subcarriers = GrowingArray(keep), GrowingArray(keep), 1
+
+    @property
+    def samples(self) -> Samples:
+        known = self._known.samples
+        return Samples(self._true.samples, known if len(known) else None, self._subcarriers)
+
+    def expect(self, samples: Samples) -> None:
+        """Just these samples will come, so nothing need be copied."""
+        self._true.expect(len(samples), samples.true)
+        self._known.expect(len(samples), samples.known)
+
+    def add(self, frame: Samples) -> None:
+        self._true.add(frame.true)
+        self._subcarriers = frame.subcarriers
+        if frame.known is not None:
+            self._known.add(frame.known)
+
+
+class SampleBuffer(SampleStore):
+    """A store that also holds all its samples as the relaxation prepares them."""
 
     def __init__(self, relaxation: Relaxation) -> None:
-        self._relaxation, self._raw, self._other = relaxation, GrowingArray(), GrowingArray()
+        super().__init__()
+        self._relaxation, self._other = relaxation, GrowingArray()
         self._undecided, self._transforms = relaxation.takes_factors, relaxation.in_beam_space
         self._basis: Basis | None = None
 
-    @property
-    def samples(self) -> Complex:
-        """(count, K, M)."""
-        return self._raw.samples
+    def expect(self, samples: Samples) -> None:
+        super().expect(samples)
+        self._other.expect(len(samples))
 
-    @property
-    def compact(self) -> Samples:
-        """The samples as factors, where those are at hand."""
-        return self.prepared() if self._basis else self.samples
-
-    def expect(self, H: Complex) -> None:
-        """Just these samples will come."""
-        self._raw.expect(len(H), H)
-        self._other.expect(len(H))
-
-    def add(self, H: Complex) -> None:
-        self._raw.add(H)
-        if self._undecided and len(self.samples) >= Basis.needs(H.shape[2]):
-            self._undecided, self._basis, H = False, Basis.of(self.samples), self.samples
+    def add(self, frame: Samples) -> None:
+        super().add(frame)
+        H, stored = frame.true, self._true.samples
+        if self._undecided and len(stored) >= Basis.needs(H.shape[2]):
+            self._undecided, self._basis, H = False, Basis.of(stored), stored
         if self._transforms:
-            self._other.add(self._relaxation.transformed(H))
+            self._other.add(self._relaxation.transformed(frame).true)
         elif self._basis and (weights := self._basis.weights(H)) is not None:
             self._other.add(weights)
         else:
@@ -77,12 +92,13 @@ class SampleBuffer:
 
     def prepared(self, chosen: Index | None = None) -> Samples:
         """All samples, or the chosen ones."""
-        basis = (
-            self._basis if self._basis and (chosen is None or len(chosen) > 2 * self._basis.rank) else None
-        )
-        store = self._other if basis or self._transforms else self._raw
-        X = store.samples if chosen is None else store.samples.take(chosen, axis=0)
-        return Factored(X, basis) if basis else X
+        samples, basis = self.samples, self._basis
+        basis = basis if basis and (chosen is None or len(chosen) > 2 * basis.rank) else None
+        if basis or self._transforms:
+            samples.true = self._other.samples
+        samples = samples if chosen is None else samples[chosen]
+        samples.true = Factored(samples.true, basis) if basis else samples.true
+        return samples
 
     def refitter(self, scale: Scale, part: slice = slice(None)) -> Refitter:
         """The refitter for all samples so far, or for a part of them."""

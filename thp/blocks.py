@@ -1,0 +1,64 @@
+"""A block of slow variables: a real vector that the solvers move, and the value that it stands for."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from thp.core.arrays import Real
+
+Values = dict[str, Any]  # by the name of the block: "F", "W", or a declared variable's
+
+
+class Block(ABC):
+    """All that a solver knows of some variables. `thp.Structure` describes each method for the block of F."""
+
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # of each entry of the vector
+
+    @abstractmethod
+    def locate(self, value: Any, /) -> Real:
+        """The vector whose value is most like this one."""
+
+    @abstractmethod
+    def relaxed(self, phi: Real) -> Any:
+        """The value, as a smooth function of the vector."""
+
+    @abstractmethod
+    def pull_back(self, phi: Real, value: Any, by_value: Any, /) -> Real:
+        """The gradient by the vector, from that by the value."""
+
+    @abstractmethod
+    def fault(self, value: Any, /) -> str | None:
+        """Why the value cannot be built, or None."""
+
+    @abstractmethod
+    def random(self, rng: np.random.Generator) -> Real:
+        """A vector that knows nothing of the channel."""
+
+    @abstractmethod
+    def build(self, phi: Real) -> Any:
+        """A value near `relaxed` that can be built."""
+
+    @abstractmethod
+    def discrete(self) -> bool:
+        """Whether `build` can differ from `relaxed`."""
+
+    def extent(self, phi: Real) -> float:
+        """The squared length of a step that changes the value completely."""
+        return len(phi)
+
+    def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
+        """The values and gradients of any functions of the vector that must be at most 0."""
+        return None
+
+
+class EntryBlock(Block):
+    """A block whose discrete entries can be changed one at a time."""
+
+    @abstractmethod
+    def neighbour(self, value: Any, by_value: Any) -> tuple[Any, Real]:
+        """The value with each entry moved to its most promising neighbour, and what each move promises.
+
+        The promises have the shape of the entries, which are the first axes of the value.
+        """
