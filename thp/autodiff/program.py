@@ -5,7 +5,6 @@ runs, and which arguments count. So a `Program` must not outlive the solve or th
 """
 
 import math
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -141,7 +140,7 @@ class Program:
         """How the values depend on the shared array of this name."""
         trace = self._trace(shared, samples)
         earlier = {key: value for key, value in shared.items() if key < name}  # JAX sorts a dict
-        return traces.use_of(trace.jaxpr, len(sys.modules["jax"].tree.leaves(earlier)))
+        return traces.use_of(trace.jaxpr, len(runtime.imported().tree.leaves(earlier)))
 
     def _trace(self, shared: Arguments, samples: Arguments) -> _Trace:
         key = _shapes(shared, 0), _shapes(samples, 1)
@@ -179,7 +178,7 @@ class Program:
         self, title: tuple, form: Callable[..., Any], shared: Arguments, samples: Arguments, *by: Any
     ) -> Any:
         """`form` gives a pair for one sample. The first is added up over the samples, and not the second."""
-        trace, jax = self._trace(shared, samples), sys.modules["jax"]
+        trace, jax = self._trace(shared, samples), runtime.imported()
         if title not in trace.forms:
             trace.forms[title] = self._compiled(trace, title, partial(form, trace.one), shared, samples, *by)
         (code, batch), count = trace.forms[title], len(next(iter(samples.values())))
@@ -197,7 +196,7 @@ class Program:
         """The machine code of one form for a batch, and the size of that batch."""
         entries = sum(math.prod(aval.shape) for aval in trace.jaxpr.in_avals)
         batch, summary = min(max(BATCH_ENTRIES // entries, 1), self._batch), trace.summary
-        jax, arguments = sys.modules["jax"], (shared, *_batch(samples, by, 0, batch))
+        jax, arguments = runtime.imported(), (shared, *_batch(samples, by, 0, batch))
 
         def over_batch(shared: Any, *each: Any) -> Any:
             sums, own = jax.vmap(partial(form, shared))(*each)

@@ -9,12 +9,12 @@ import hashlib
 import importlib.util
 import os
 import pickle
-import sys
 import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from sys import modules
 from typing import Any
 
 from llvmlite import binding
@@ -41,7 +41,7 @@ _forked = False
 
 def _note_fork() -> None:
     global _forked
-    started = getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None)
+    started = getattr(modules.get("jax._src.xla_bridge"), "_backends", None)
     _forked = bool(started or _device.cache_info().currsize)
 
 
@@ -72,12 +72,14 @@ def _device() -> Any:
         os.environ.pop("PJRT_NPROC") if earlier is None else os.environ.update(PJRT_NPROC=earlier)
 
 
+@functools.cache
 def imported() -> Any:
     """The module `jax`, or an error that says how to get it."""
     if not importlib.util.find_spec("jax"):
         raise ModuleNotFoundError(NO_JAX, name="jax")
     with compiling():
-        return importlib.import_module("jax")
+        import jax  # `import_module` would make every result depend on all of thp
+    return jax
 
 
 @contextmanager
