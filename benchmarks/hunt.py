@@ -11,7 +11,6 @@ its training frames. On the fresh frames, chance alone moves a least rate by a f
 
 import argparse
 import sys
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,12 +21,12 @@ from thp.channels import Geometric
 from thp.links import combiners
 from thp.links.estimates import Csi
 from thp.links.general import LINKS
-from thp.optim.refit import covariance_combiners
 from thp.problems import EnergyEfficiency, MaxMin, Pfs, PowerMin, SumRate
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
-from thp.simulation import Scenario, scorer
-from thp.simulation.scenario import SuperFrame, samples
+from thp.simulation import Scenario, Timing, scorer
+from thp.simulation.scenario import SuperFrame
 from thp.ssca import Ssca
+from thp.system import System
 
 BEHIND = 0.02  # of the figure of merit. Under power_min it counts as that share of the rates would.
 PROBLEMS = {"sum_rate": SumRate, "pfs": Pfs, "max_min": MaxMin, "energy_efficiency": EnergyEfficiency}
@@ -84,8 +83,9 @@ def scenario_of(setting: dict[str, Any]) -> Scenario:
         Geometric(paths=s["paths"], **budget),
         thp.Sizes(s["M"], s["K"], 11 * train, train, s["N"]),
     )
-    link = {"link": LINKS[s["link"]], "csi": Csi(s.get("pilot_db"), s.get("c")), "user_chains": s["R"]}
-    return Scenario(problem, rf, channel, channel.survey(sizes, True).sizes, s["S"], streams=s["d"], **link)
+    system = System(s["M"], s["S"], s["K"], s["N"], s["R"], s["d"], Csi(s.get("pilot_db"), s.get("c")))
+    scenario = Scenario(problem, rf, channel, system, Timing(sizes.frames, train), LINKS[s["link"]])
+    return scenario.resized(channel.survey(sizes, True).sizes)
 
 
 class Simple(thp.Method):
@@ -95,8 +95,11 @@ class Simple(thp.Method):
 
     def fit(self, H: np.ndarray, task: thp.Task) -> thp.Design:
         plain = thp.Task(task.problem, task.rf, task.users, task.seed)
-        W = covariance_combiners(H, replace(task, user_chains=1)) if task.user_antennas > 1 else None
-        strongest = H if W is None else combiners.combined(W, task.rows(H))
+        rows, block = (
+            task.samples(H).true,
+            combiners.Combiners((task.users, task.user_antennas, 1), task.bits),
+        )
+        strongest = combiners.combined(block.from_covariance(rows), rows) if task.user_antennas > 1 else H
         return thp.refit(H, Ssca().fit(strongest, plain).F, task)
 
 
@@ -111,20 +114,21 @@ def merit(problem: thp.Problem, rates: np.ndarray, p: np.ndarray) -> float:
 def examine(setting: dict[str, Any], methods: list[thp.Method]) -> tuple[list[str], np.ndarray]:
     """What is wrong, and the share by which each method trails the simple design in training and after."""
     frames, faults = SuperFrame(scenario_of(setting), setting["seed"]), []
-    task, merits, rows = frames.task, np.zeros((1 + len(methods), 2)), samples(frames.train)
-    (H, known), fresh = (
-        [X if X is None else task.shaped(samples(X)) for X in (true, frames.estimate(true, first))]
-        for true, first in ((frames.train, 0), (frames.score, len(frames.train)))
-    )
+    task, merits = frames.task, np.zeros((1 + len(methods), 2))
+    (H, known), fresh = task.shown(frames.train), task.shown(frames.score)
     for index, method in enumerate([Simple(), *methods]):
         design = method.fit(H, task.for_samples(H, known))
-        design = scorer.with_status(design, rows, known if known is None else task.rows(known), task)
+        design = scorer.with_status(design, frames.train, task)
         if design.status != "ok":
             continue
         trained, later = design.rates(H, known).mean(0), design.rates(*fresh).mean(0)
         merits[index] = [merit(task.problem, rates, design.p) for rates in (trained, later)]
         uneven = setting["problem"] in ("power_min", "max_min") and np.ptp(trained) > 0.05
-        found = scorer.violation(design, rows, task, "structure"), design.warning, uneven and "uneven rates"
+        found = (
+            scorer.violation(design, frames.train, task, "structure"),
+            design.warning,
+            uneven and "uneven rates",
+        )
         faults += [f"{type(method).__name__}: {fault}" for fault in found if fault and index]
     return faults, 1 - merits[1:] / np.where(merits[0] > 0, merits[0], np.nan)
 

@@ -7,11 +7,11 @@ from threadpoolctl import threadpool_limits
 
 import thp
 from experiments.statistics import interval
-from thp.api import STRUCTURES
 from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex, Real
 from thp.problems import MaxMin, Pfs, PowerMin, SumRate
+from thp.request import STRUCTURES
 
 
 def mean_rates(H: Complex, design: thp.Design) -> Real:

@@ -15,8 +15,10 @@ from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex
 from thp.core.streams import gaussian
-from thp.links.model import CompiledRzf
+from thp.links.general import LINKS, rate_model
 from thp.rf import FullDps
+from thp.samples import Samples
+from thp.stages import Gradient, Stages
 
 Call = Callable[[], object]
 
@@ -74,9 +76,13 @@ class SolverCosts:
 
     def gradient(self) -> tuple[float, float]:
         peer, weights = peers.jax_gradient(self.H, *self.point), np.ones(8)
-        by_F = CompiledRzf().gradient(self.H, *self.point, weights).by_F
-        np.testing.assert_allclose(by_F, np.conj(peer()[1][0]), atol=1e-9)
-        return side_by_side(peer, lambda: CompiledRzf().gradient(self.H, *self.point, weights))
+        (F, p, alpha), model = self.point, rate_model(LINKS["rzf"], 8)
+
+        def ours() -> Gradient:
+            return Stages(model, Samples(self.H), {"F": F}).gradient(p, alpha, weights)
+
+        np.testing.assert_allclose(ours().by["F"], np.conj(peer()[1][0]), atol=1e-9)
+        return side_by_side(peer, ours)
 
     def solve(self, problem: str = "sum_rate", **settings: Any) -> tuple[float, float]:
         return side_by_side(lambda: thp.solve(self.H, problem, **settings), self._unit, rounds=11)

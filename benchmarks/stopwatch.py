@@ -21,6 +21,16 @@ except ImportError:  # the releases that it is compared with
     from thp.superframe import Scenario, simulate
 
 
+def usual_scenario(sizes: Sizes) -> Scenario:
+    parts = SumRate(), FullDps(), Geometric()
+    if "system" not in Scenario.__dataclass_fields__:  # the releases
+        return Scenario(*parts, sizes, 16)
+    from thp.simulation import Timing
+    from thp.system import System
+
+    return Scenario(*parts, System(sizes.antennas, 16, sizes.users), Timing(sizes.frames, sizes.train))
+
+
 def measure(
     seed: int, antennas: int = 64, users: int = 8, whole: bool = False, memory: bool = False, **settings: Any
 ) -> tuple[float, float]:
@@ -34,7 +44,7 @@ def measure(
         tracemalloc.start()
     start = time.perf_counter()
     if frames is None:
-        (outcome,) = simulate(Scenario(SumRate(), FullDps(), Geometric(), sizes, 16), seed, [Ssca()])
+        (outcome,) = simulate(usual_scenario(sizes), seed, [Ssca()])
     else:
         design = thp.solve(H, **settings)
     cost = tracemalloc.get_traced_memory()[1] if memory else time.perf_counter() - start

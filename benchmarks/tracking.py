@@ -9,11 +9,11 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 import thp
-from thp.api import STRUCTURES
 from thp.channels import Geometric
 from thp.channels.base import Frames
 from thp.core.arrays import Complex
 from thp.problems import MaxMin, Pfs, PowerMin, SumRate
+from thp.request import STRUCTURES
 
 LAP = 1000  # frames, after which every user is replaced at a stroke
 

@@ -12,11 +12,12 @@ from scipy.optimize import minimize_scalar
 
 import thp
 from experiments import report
+from tests.scenarios import scenario_of
 from thp.baselines.saa import Saa
 from thp.channels import Geometric
 from thp.problems import SumRate
 from thp.rf import FullCodebook
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 ROOT = Path(__file__).parents[1]
 PLUGINS = ROOT / "examples" / "plugins"
@@ -47,7 +48,7 @@ def test_the_example_methods_keep_the_contracts(name, settings):
 
 
 def test_the_learned_example_learns():
-    scenario = Scenario(SumRate(), FullCodebook(), Geometric(), thp.Sizes(32, 3, 80, 40), 6)
+    scenario = scenario_of(SumRate(), FullCodebook(), Geometric(), thp.Sizes(32, 3, 80, 40), 6)
     methods = [example("learned_beams")(steps=0), example("learned_beams")(), Saa()]
     untrained, trained, best = (outcome.figures.sum_rate for outcome in simulate(scenario, 0, methods))
     assert untrained < 0.8 * best and trained > 0.95 * best

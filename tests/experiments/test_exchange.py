@@ -15,13 +15,14 @@ from scipy.io import savemat
 import experiments
 import thp
 from experiments.export import main
+from tests.scenarios import scenario_of
 from thp.baselines.imported import Imported, identity
 from thp.baselines.jsdm import JsdmPerGroup
 from thp.baselines.slnr_max import SlnrMax
 from thp.channels import File, Geometric
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, Timing, simulate
+from thp.simulation import simulate
 
 SCRIPT = """
 load designs.mat
@@ -122,7 +123,7 @@ def test_octave_reads_the_exports_and_its_designs_are_scored(home):
 
 
 def scored(method, seed=0, power_db=10, channel=None, **timing):
-    scenario = Scenario(SumRate(power_db), FullDps(), channel or Geometric(), SIZES, 3, Timing(**timing))
+    scenario = scenario_of(SumRate(power_db), FullDps(), channel or Geometric(), SIZES, 3, **timing)
     return simulate(scenario, seed, [method])[0]
 
 
@@ -171,7 +172,7 @@ def test_matlab_7_3_is_read_and_left_out_powers_are_fitted(tmp_path):
         ([DESIGN | {"F": np.array([None])}], "pickled"),
         ([DESIGN | {"p": [1.0]}], "p must have 2 entries"),
         ([DESIGN | {"p": [1j, 1]}], "p must be real"),
-        ([DESIGN | {"F": DESIGN["F"].T}], "F must have shape (8, 3)"),
+        ([DESIGN | {"F": DESIGN["F"].T}], "F must have shape (antennas, chains) = (8, 3)"),
     ],
 )
 def test_a_faulty_file_is_explained(tmp_path, designs, words):

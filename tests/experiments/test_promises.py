@@ -52,7 +52,7 @@ KEYS = {
 }
 COLUMNS = {
     "string": """method status reason hardware violation objective_label channel_note
-        key point setting version sweep warning stop_reason conditions power_unit""",
+        key point setting version sweep warning stop_reason conditions power_unit candidate""",
     "double": """sum_rate pfs_utility min_rate power_db shortfall objective seconds overall_sum_rate finished
         net_sum_rate pretrain_seconds""",
     "int64": "seed scored_frames iterations",

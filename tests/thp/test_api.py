@@ -41,7 +41,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.refit: "H F task estimate W",
         thp.check: "part antennas chains users",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
-        "fitted_frames W link user_antennas streams",
+        "fitted_frames W link user_antennas streams candidate",
         thp.Task: "problem rf users seed subcarriers learned link estimate user_antennas user_chains streams "
         "user_rows _samples _estimator",
         thp.Terms: "values by_rate by_power by_beta",

@@ -88,7 +88,7 @@ def test_the_built_in_parts_keep_their_contracts(part):
         (Unseeded(), "two runs"),
         (UnseededLearner(), "two runs of pretrain"),
         (LooseInEachFrame(), "in scoring frame 0, F must have modulus"),
-        (Unbuildable(), "with SumRate, FullDps, bits=None, user_antennas=1, .*modulus"),
+        (Unbuildable(), "with SumRate, FullDps, bits=None and .*user_antennas=1, .*modulus"),
         (Leaky(), "also scored"),
     ],
 )

@@ -9,15 +9,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import thp
-from thp.api import STRUCTURES
-from thp.links.model import CompiledRzf
+from thp.links.general import LINKS, rate_model
 from thp.optim.refit import Refitter
-from thp.optim.scale import Scale
 from thp.problems import PowerMin
+from thp.request import STRUCTURES
 from thp.rf import FullDps
+from thp.samples import Samples
 from thp.ssca import SscaPaper
+from thp.stages import Stages
 
-gains = CompiledRzf().gains_of
+
+def gains(H, F, alpha):
+    return Stages(rate_model(LINKS["rzf"], H.shape[1]), Samples(H), {"F": F}).gains(alpha)
 
 
 def assert_spends_well(plain, H, design, problem, target):
@@ -66,7 +69,7 @@ def test_a_fit_at_the_edge_of_feasibility_leaves_no_mark_on_the_next(plain):
     edge = plain.rates(H, F, ceiling.p, 1.0).mean(0).min()
     for target in edge * (1 + np.array([-1e-2, -1e-3, -1e-4, -1e-5, 1e-3])):
         task = thp.Task(PowerMin(target), rf, 4)
-        used, fresh = (Refitter(H, task, Scale.of(H, task.problem)) for _ in range(2))
+        used, fresh = (Refitter(Samples(H), task) for _ in range(2))
         hard = used.fit_powers(gains(H, F, 1.0), p, 1.0)
         assert hard.converged and (hard.met == (target < edge) or abs(target / edge - 1) < 2e-5)
         after, alone = (
@@ -84,7 +87,7 @@ class _Given(thp.Method):
         self.F = F
 
     def fit(self, H, task):
-        fit = Refitter(H, task, Scale.of(H, task.problem)).fit_powers(gains(H, self.F, 1.0), np.ones(4), 1.0)
+        fit = Refitter(Samples(H), task).fit_powers(gains(H, self.F, 1.0), np.ones(4), 1.0)
         return thp.Design(self.F, fit.p, 1.0)
 
 

@@ -48,7 +48,7 @@ def test_an_edit_changes_just_the_versions_and_conditions_that_can_reach_it(plan
         ("channels/cdl.py", EDIT, set(), []),
         ("baselines/jsdm.py", EDIT, {"jsdm"}, []),
         ("ssca/online.py", EDIT, {"ssca", "saa"}, []),  # it is one of saa's starts
-        ("optim/refit.py", EDIT, {"ssca", "saa", "jsdm", "mine"}, []),
+        ("optim/refit.py", EDIT, {"ssca", "saa", "mine"}, []),
         ("baselines/__init__.py", EDIT, {"saa", "jsdm"}, []),
         ("kernels/rzf.py", EDIT, EVERY, [0]),
         ("simulation/scorer.py", EDIT, EVERY, [0]),
@@ -115,7 +115,7 @@ def test_all_of_thp_that_a_simulation_runs_is_in_its_version(plan):
             simulation.run(job)
         finally:
             sys.setprofile(None)
-        targets = [recipe.target for recipe in (job.problem, job.rf, *job.methods)]
+        targets = [recipe.target for recipe in (job.parts["problem"], job.parts["rf"], *job.methods)]
         targets += ["thp.channels.Geometric", "thp.simulation.simulate"]
         covered = {name for target in targets for name in dependencies.code_of(target).modules}
         assert "thp.simulation.scorer" in ran and {name for name in ran if name.startswith("thp.")} <= covered

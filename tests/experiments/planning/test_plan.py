@@ -246,7 +246,7 @@ def test_a_codebook_travels_in_the_job_and_its_content_is_in_the_key(plan):
     line, beams = "rf=full_codebook rf.codebook=beams.npy", np.fft.fft(np.eye(64)) / 8
     np.save("beams.npy", beams)
     first = plan(line)
-    np.testing.assert_allclose(next(first.missing({}, True)).job().rf.arguments["codebook"], beams)
+    np.testing.assert_allclose(next(first.missing({}, True)).job().parts["rf"].arguments["codebook"], beams)
     np.save("beams.npy", beams[:, :32])
     assert not set(asked(plan(line))) & set(asked(first))
 
@@ -358,7 +358,7 @@ def test_keys_that_add_no_point_are_not_counted(plan, monkeypatch):
 def test_the_timing_reaches_the_job(plan):
     made = plan("-m superframe.refresh=null,5 superframe.window=20,30 superframe.slots=4")
     assert column(made, "superframe.window") == [None, 20, 30]
-    assert list(made.missing({}, possible=True))[-1].job().timing == Timing(refresh=5, window=30)
+    assert list(made.missing({}, possible=True))[-1].job().timing == Timing(1000, 200, refresh=5, window=30)
     assert made.warnings == ["superframe.slots has no effect without superframe.symbols, and is ignored."]
 
 

@@ -5,10 +5,12 @@ import pytest
 
 from experiments.job import Job, Recipe
 from thp.channels import Geometric
-from thp.channels.base import Sizes
+from thp.simulation import Timing
+from thp.system import System
 
 HERE = Path(__file__).parent
-SIZES = Sizes(antennas=8, users=2, frames=20, train=5)
+SYSTEM = System(antennas=8, chains=4, users=2)
+TIMING = Timing(frames=20, train=5)
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +27,11 @@ def jobs():
 
     def make(seeds, *methods, channel=None):
         recipes = tuple(Recipe(m, {}) if isinstance(m, str) else Recipe("unruly.Unruly", m) for m in methods)
-        problem, rf = Recipe("thp.problems.SumRate", {"power_db": 10.0}), Recipe("thp.rf.FullDps", {})
-        return [Job(problem, rf, channel or Geometric(), SIZES, 4, s, recipes, tag=s) for s in range(seeds)]
+        parts = {
+            "problem": Recipe("thp.problems.SumRate", {"power_db": 10.0}),
+            "rf": Recipe("thp.rf.FullDps", {}),
+        }
+        return [Job(parts, channel or Geometric(), SYSTEM, TIMING, s, recipes, tag=s) for s in range(seeds)]
 
     return make
 
@@ -36,6 +41,6 @@ def saved(plugin, tmp_path):
     """A channel that reads a file."""
     from unruly import Saved
 
-    parts = np.random.default_rng(0).normal(size=(2, SIZES.frames, SIZES.users, SIZES.antennas))
+    parts = np.random.default_rng(0).normal(size=(2, TIMING.frames, SYSTEM.users, SYSTEM.antennas))
     np.save(tmp_path / "H.npy", parts[0] + 1j * parts[1])
     return Saved(tmp_path / "H.npy", tmp_path / "reads")

@@ -22,7 +22,7 @@ from experiments.job import Recipe
 from experiments.pool import environment
 from experiments.pool.pool import Pool
 from experiments.store.attachments import pack_learned
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 
 def free_port():
@@ -96,7 +96,7 @@ def test_nodes_that_join_and_die_change_no_result(cluster, nodes, plugin, jobs, 
     assert len(copies) == 2 and not any(str(saved.path) in copy for copy in copies)
     assert all(report["node"] in report["file"] and set(report["threads"]) == {1} for report in reports)
     for job, outcomes in finished:
-        scenario = Scenario(job.problem.build(), job.rf.build(), saved, job.sizes, job.chains)
+        scenario = replace(job.scenario(), channel=saved)
         (clean,) = simulate(scenario, job.seed, [jobs(1, {})[0].methods[0].build()])
         assert outcomes[0].figures == clean.figures
 

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from experiments.pool.pool import Pool
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +48,7 @@ def test_actors_give_this_processs_numbers_on_one_thread_and_on_loopback(pool, j
     work = jobs(300, {}, "unruly.Informer")
     outcomes = run(pool, work)
     for job in work[::50]:
-        scenario = Scenario(job.problem.build(), job.rf.build(), job.channel, job.sizes, job.chains)
+        scenario = job.scenario()
         assert (
             outcomes[job.tag][0].figures == simulate(scenario, job.seed, [job.methods[0].build()])[0].figures
         )

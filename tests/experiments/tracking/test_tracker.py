@@ -68,7 +68,8 @@ def test_the_mirror_is_started_with_that_environment(folder, blank, monkeypatch)
     shutil.copy(blank, folder.path)  # with a database in place, MLflow is never imported
     monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY")
     with Tracker(folder.path):
-        (mirror,) = [p for p in psutil.Process().children() if "experiments.tracking.process" in p.cmdline()]
+        alive = [p for p in psutil.Process().children() if p.status() != psutil.STATUS_ZOMBIE]
+        (mirror,) = [p for p in alive if "experiments.tracking.process" in p.cmdline()]
         assert mirror.environ()["MLFLOW_DISABLE_TELEMETRY"] == "true"
 
 

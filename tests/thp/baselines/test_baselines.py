@@ -8,6 +8,7 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import brentq
 
 import thp
+from tests.scenarios import scenario_of
 from thp.baselines import ao_fhp, covariance, jsdm
 from thp.baselines.alkhateeb import Alkhateeb
 from thp.baselines.ao_fhp import AoFhp
@@ -29,7 +30,7 @@ from thp.channels.base import Channel, Frames, Sizes
 from thp.method import Task
 from thp.problems import PowerMin, SumRate
 from thp.rf import FullCodebook, FullDps, PartialDps
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 BUDGETED = [SlnrMax, SlnrMaxRaw, Jsdm, JsdmPerGroup, AoFhp, DigitalRzf, DigitalWmmse, PhasedZf, PeAltmin, Omp]
 BUDGETED += [DigitalZf, DigitalBd, MoAltmin, HybridBd, Alkhateeb]
@@ -50,7 +51,7 @@ def outcome(kind, H, power_db=10, bits=None, chains=S, problem=None, rf=None):
     problem = problem or (PowerMin(1) if kind is Cb else SumRate(power_db))
     rf = rf or (FullCodebook() if kind is Cb else FullDps(bits))
     sizes = Sizes(H.shape[-1], H.shape[-2], 2 * len(H), len(H))
-    return simulate(Scenario(problem, rf, Given(H), sizes, chains), 0, [kind()])[0]
+    return simulate(scenario_of(problem, rf, Given(H), sizes, chains), 0, [kind()])[0]
 
 
 def task(users, chains=S, bits=None, power_db=10):

@@ -13,12 +13,13 @@ import psutil
 import pytest
 
 import thp
+from tests.scenarios import scenario_of
 from thp.baselines.imported import Imported
 from thp.baselines.mfile import MFile, dependencies
 from thp.channels import Geometric
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
 EXAMPLE = Path(__file__).parents[3] / "examples" / "plugins" / "matlab" / "dominant_phases.m"
@@ -56,7 +57,7 @@ def folder(tmp_path_factory):
 
 def run(folder, *actions):
     methods = [MFile(folder / "mine.m", do=action) for action in actions]
-    return simulate(Scenario(SumRate(weights=[1, 4]), FullDps(), Geometric(), SIZES, 2), 0, methods)
+    return simulate(scenario_of(SumRate(weights=[1, 4]), FullDps(), Geometric(), SIZES, 2), 0, methods)
 
 
 @needs_octave
@@ -73,7 +74,7 @@ def test_one_process_serves_many_calls_that_share_nothing(folder, capsys):
 @needs_octave
 def test_an_exit_or_a_wrong_shape_fails_one_result_and_an_edit_is_seen(folder):
     misshapen, ended = run(folder, "transpose", "exit")
-    assert "F must have shape (4, 2)" in misshapen.reason and "status 3" in ended.reason
+    assert "F must have shape (antennas, chains) = (4, 2)" in misshapen.reason and "status 3" in ended.reason
     assert run(folder, "")[0].design.alpha == 0.5
     (folder / "helper.m").write_text(HELPER.format(3))
     assert run(folder, "")[0].design.alpha == 1.5
@@ -107,7 +108,7 @@ def test_matlab_is_started_by_batch_and_an_edit_is_seen_with_the_times_of_window
         return os.stat_result(tuple(status), {"st_ctime_ns": 0, "st_mtime_ns": status.st_mtime_ns})
 
     monkeypatch.setattr(Path, "stat", created_once)
-    scenario = Scenario(SumRate(), FullDps(), Geometric(), SIZES, 2)
+    scenario = scenario_of(SumRate(), FullDps(), Geometric(), SIZES, 2)
     (tmp_path / "mine.m").write_text(MINE, "utf-8")
     for value in 1, 3:
         (tmp_path / "helper.m").write_text(HELPER.format(value))

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from scipy.optimize import brentq, minimize
 
 import thp
+from tests.scenarios import scenario_of
 from thp.baselines import mo_altmin, per_frame
 from thp.baselines.alkhateeb import Alkhateeb
 from thp.baselines.ao_fhp import AoFhp
@@ -25,7 +26,7 @@ from thp.links import Wmmse
 from thp.method import Task
 from thp.problems import SumRate
 from thp.rf import FullCodebook, FullDps
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 DIGITAL, FITTED = [DigitalZf, DigitalBd, DigitalWmmse], [PeAltmin, MoAltmin, Omp]
 ALL = [*DIGITAL, *FITTED, HybridBd, Alkhateeb]
@@ -44,7 +45,7 @@ class Given(thp.Channel):
 def outcome(method, H, S=4, R=2, d=2, power_db=10, rf=None, **more):
     K, N, M = H.shape[-3:]
     sizes, problem = thp.Sizes(M, K, len(H) + 1, 1, N), SumRate(power_db)
-    scenario = Scenario(problem, rf or FullDps(), Given(H), sizes, S, user_chains=R, streams=d, **more)
+    scenario = scenario_of(problem, rf or FullDps(), Given(H), sizes, S, user_chains=R, streams=d, **more)
     return simulate(scenario, 0, [method])[0]
 
 

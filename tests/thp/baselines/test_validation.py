@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.io import loadmat
 
 import thp
+from tests.scenarios import scenario_of
 from thp.baselines.alkhateeb import Alkhateeb
 from thp.baselines.ao_fhp import AoFhp
 from thp.baselines.digital_bd import DigitalBd
@@ -24,7 +25,7 @@ from thp.links import Mrt
 from thp.links.estimates import Csi
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 ROOT = Path(__file__).parents[3]
 RAYTRACED = ROOT.parent / "shared" / "data" / "raytraced_3x16.mat"
@@ -63,7 +64,7 @@ class EqualPowers(thp.Method):
 def sum_rate(method, H, power_db, chains=None, bits=None, rows=(1, 1), **settings):
     T, (K, N, M) = len(H), (H.shape[-3:] if H.ndim > 3 else H[:, :, None].shape[1:])
     sizes = thp.Sizes(M, K, T + 1, 1, N)
-    scenario = Scenario(SumRate(power_db), FullDps(bits), Given(H, *rows), sizes, chains or K, **settings)
+    scenario = scenario_of(SumRate(power_db), FullDps(bits), Given(H, *rows), sizes, chains or K, **settings)
     (outcome,) = simulate(scenario, 0, [method])
     assert (outcome.status, outcome.violation, outcome.scored_frames) == ("ok", None, T), outcome.reason
     return outcome.figures.sum_rate

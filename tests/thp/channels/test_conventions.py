@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+from tests.scenarios import scenario_of
 from thp.channels import Geometric, Paths
 from thp.channels.base import Sizes
 from thp.problems import SumRate
 from thp.rf import FullCodebook, PartialCodebook
 from thp.rf.beams import Dft
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 from thp.ssca import Ssca
 
 
@@ -34,7 +35,7 @@ def test_a_sub_array_numbered_by_columns_is_whole_columns_or_part_of_one(chains,
 
 def test_the_numbering_changes_the_rows_of_a_design_but_not_its_rate():
     ours, theirs = (
-        simulate(Scenario(SumRate(), FullCodebook(), channel, Sizes(8, 2, 30, 20), 4), 0, [Ssca()])[0]
+        simulate(scenario_of(SumRate(), FullCodebook(), channel, Sizes(8, 2, 30, 20), 4), 0, [Ssca()])[0]
         for channel in (Geometric(rows=2), Geometric(rows=2, order="columns"))
     )
     assert theirs.figures.sum_rate == pytest.approx(ours.figures.sum_rate, rel=1e-9)

@@ -4,12 +4,16 @@ import pytest
 import thp
 from thp.kernels.reverse import jacobian
 from thp.links.gains import rates_of_beams
-from thp.links.model import CompiledRzf
-
-gradient = CompiledRzf().gradient
+from thp.links.general import LINKS, rate_model
+from thp.samples import Samples
+from thp.stages import Stages
 
 # Odd sizes, a partly filled last block, K = S, and enough rows for several slabs.
 SHAPES = [(1, 1, 4, 1), (13, 3, 7, 5), (8, 4, 16, 4), (70, 8, 64, 16)]
+
+
+def gradient(H, F, p, alpha, weights):
+    return Stages(rate_model(LINKS["rzf"], len(p)), Samples(H), {"F": F}).gradient(p, alpha, weights)
 
 
 def point(T, K, M, S, rows=0):
@@ -45,8 +49,8 @@ def test_gradients_match_finite_differences(plain, shape, rows):
         ends = [plain.rates(H, F + e * dF, p * np.exp(e * dp), alpha + e * da).mean(0) for e in (1e-6, -1e-6)]
         return (ends[0] - ends[1]) / 2e-6
 
-    np.testing.assert_allclose(seen.rates, plain.rates(H, F, p, alpha).mean(0), rtol=1e-10)
-    np.testing.assert_allclose(np.vdot(seen.by_F, dF).real, weights @ slope(dF=dF), rtol=1e-5, atol=1e-7)
+    np.testing.assert_allclose(seen.means, plain.rates(H, F, p, alpha).mean(0), rtol=1e-10)
+    np.testing.assert_allclose(np.vdot(seen.by["F"], dF).real, weights @ slope(dF=dF), rtol=1e-5, atol=1e-7)
     np.testing.assert_allclose(seen.slopes @ dp, slope(dp=dp), atol=1e-7)
     np.testing.assert_allclose(seen.by_alpha, weights @ slope(da=1), atol=1e-7)
 
@@ -59,7 +63,7 @@ def test_the_jacobian_is_the_gradient_of_each_row(shape):
     by_Fs, *others = jacobian(H, F, F.conj().T @ F, p, alpha, weights)
     for row, by_F, by_p, by_alpha in zip(weights, by_Fs.swapaxes(0, 1), *others, strict=True):
         seen = gradient(*arguments, row)
-        np.testing.assert_allclose(by_F, seen.by_F, atol=1e-12)
+        np.testing.assert_allclose(by_F, seen.by["F"], atol=1e-12)
         np.testing.assert_allclose([*by_p, by_alpha], [*(row @ seen.slopes), seen.by_alpha], atol=1e-12)
 
 

@@ -8,16 +8,18 @@ import pytest
 from thp.kernels.factored import Factored, condensed, dense
 from thp.kernels.products import effective, gram
 from thp.kernels.replacement import gains_of_replacing
-from thp.links.model import CompiledRzf
+from thp.links.general import LINKS, rate_model
 from thp.method import Task
 from thp.optim import dual
-from thp.optim.evaluation import Evaluation, fastest
+from thp.optim.buffer import SampleBuffer
+from thp.optim.evaluation import short_cut
 from thp.optim.neighbourhood import Neighbourhood, neighbourhood
-from thp.optim.relaxation import Relaxation
-from thp.optim.samples import SampleBuffer
+from thp.optim.relaxation import GeneralEvaluation, Relaxation
 from thp.problems import SumRate
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
+from thp.samples import Samples
 from thp.ssca.surrogates import in_span
+from thp.stages import Stages
 
 OWN = np.exp(2j * np.pi * np.random.default_rng(0).random((32, 9)))
 STRUCTURES = {
@@ -31,11 +33,11 @@ STRUCTURES = {
     "sub-arrays": PartialDps(2).sized(32, 4),
     "phases": FullDps(2).sized(32, 4),
 }
-P, ALPHA, RZF = np.array([0.5, 2, 1]), 0.7, CompiledRzf()
+P, ALPHA, RZF = np.array([0.5, 2, 1]), 0.7, rate_model(LINKS["rzf"], 3)
 
 
 def relaxed(rf):
-    return Relaxation(Task(SumRate(), rf, 3), sharpened=False)
+    return Relaxation(Task(SumRate(), rf, 3), Samples(np.ones((1, 3, 32), complex)), sharpened=False)
 
 
 @pytest.mark.parametrize("lossy", [False, True])
@@ -44,9 +46,10 @@ def test_a_relaxation_has_the_rates_of_its_matrix_and_their_gradients(plain, nam
     rf, rng = STRUCTURES[name].sharpened() if lossy else STRUCTURES[name], np.random.default_rng(1)
     H, phi = plain.draw(11, antennas=32), rng.uniform(0.05, 0.95, len(rf.random(rng)))
     weights, kind = rng.standard_normal((5, 3)), relaxed(rf)
-    link, general = kind.at(kind.prepared(H), phi), Evaluation(rf, RZF, H, phi)
+    link, general = kind.at(kind.prepared(Samples(H)), phi), GeneralEvaluation(kind, Samples(H), phi)
+    assert not isinstance(link, GeneralEvaluation)
     expected = plain.rates(H, rf.relaxed(phi), P, ALPHA).mean(0)
-    np.testing.assert_allclose(link.gains(ALPHA).mean_rates(P)[0], expected, rtol=1e-10)
+    np.testing.assert_allclose(link.gains(ALPHA).linearised(P)[0], expected, rtol=1e-10)
     ours = *link.gradient(P, ALPHA, weights[0]), *link.jacobian(2, P, ALPHA, weights)
     theirs = *general.gradient(P, ALPHA, weights[0]), *general.jacobian(2, P, ALPHA, weights)
     for a, b in zip(ours, theirs, strict=True):
@@ -57,7 +60,7 @@ def test_beams_that_are_not_selected_are_left_out_without_a_trace(plain):
     for rf in STRUCTURES["dft"].sharpened(), STRUCTURES["oversampled"].sharpened():
         H, kind, phi = plain.draw(5, antennas=32), relaxed(rf), np.zeros(rf.book.count)
         phi[[3, 4, 20, 30]] = 1
-        rates = kind.at(kind.prepared(H), phi).gains(ALPHA).mean_rates(P)[0]
+        rates = kind.at(kind.prepared(Samples(H)), phi).gains(ALPHA).linearised(P)[0]
         np.testing.assert_allclose(rates, plain.rates(H, rf.build(phi), P, ALPHA).mean(0), rtol=1e-6)
 
 
@@ -65,11 +68,11 @@ def test_factors_hold_the_samples_exactly_and_end_when_a_new_path_appears(plain)
     H, seen = plain.draw(30, antennas=32), SampleBuffer(relaxed(STRUCTURES["phases"]))
     H[25:, 1] += 1e-8 * plain.draw(5, antennas=32, drop=1)[:, 0]
     for count, frame in enumerate(H, 1):
-        seen.add(frame[None])
-        assert isinstance(seen.prepared(), Factored) == (9 <= count <= 25)
-        np.testing.assert_allclose(dense(seen.prepared()), H[:count], atol=1e-13)
-    assert isinstance(relaxed(STRUCTURES["phases"]).prepared(H[:25]), Factored)
-    assert relaxed(STRUCTURES["phases"]).prepared(H) is H
+        seen.add(Samples(frame[None]))
+        assert isinstance(seen.prepared().true, Factored) == (9 <= count <= 25)
+        np.testing.assert_allclose(dense(seen.prepared().true), H[:count], atol=1e-13)
+    assert isinstance(relaxed(STRUCTURES["phases"]).prepared(Samples(H[:25])).true, Factored)
+    assert relaxed(STRUCTURES["phases"]).prepared(Samples(H)).true is H
 
 
 def test_condensed_samples_keep_each_users_covariance(plain):
@@ -98,7 +101,7 @@ def test_free_variables_take_the_same_step_within_the_span_of_their_gradients():
 def test_joint_turns_end_where_no_single_turn_raises_their_model(plain, bits, chains):
     rf, H = FullDps(bits).sized(48, chains), plain.draw(20, antennas=48)
     F = rf.build(rf.random(np.random.default_rng(5)))
-    seen, E = RZF.gradient(H, F, P, ALPHA, np.ones(3)), H @ F
+    seen, E = Stages(RZF, Samples(H), {"F": F}).gradient(P, ALPHA, np.ones(3)), H @ F
     R, inverse = -seen.by_Q, np.linalg.pinv(F)
     N = np.eye(chains) - np.mean(E.conj().mT @ np.linalg.solve(E @ E.conj().mT + ALPHA * np.eye(3), E), 0)
 
@@ -106,7 +109,7 @@ def test_joint_turns_end_where_no_single_turn_raises_their_model(plain, bits, ch
         D = turned - F
         X = inverse @ D
         Y, outside = X + X.conj().T, D - F @ X
-        return (np.vdot(seen.by_F, D) - np.trace((gram(outside) + Y @ N @ Y) @ R) / 2).real
+        return (np.vdot(seen.by["F"], D) - np.trace((gram(outside) + Y @ N @ Y) @ R) / 2).real
 
     turned = neighbourhood(rf, H).joint(F, ALPHA, seen, 1.0)
     assert rf.fault(turned) is None and model(turned) > 0
@@ -121,7 +124,7 @@ def test_a_subclass_with_its_own_relaxation_takes_no_short_cut():
         def relaxed(self, phi):
             return super().relaxed(phi) * np.hanning(self.antennas)[:, None]
 
-    assert fastest(Tapered(), RZF) is Evaluation is not fastest(PartialDps(), RZF)
+    assert short_cut(Tapered()) is None and short_cut(PartialDps()) is not None
 
 
 @pytest.mark.parametrize("users", [3, 4])
@@ -143,7 +146,7 @@ def test_replacing_a_column_gains_what_plain_numpy_says(plain, name, users):
 
 
 def test_the_logarithm_is_exact_from_the_least_snr_to_the_greatest():
-    G = RZF.gains_of(np.ones((1, 1, 1), complex), np.ones((1, 1), complex), 1.0)
+    G = Stages(RZF, Samples(np.ones((1, 1, 1), complex)), {"F": np.ones((1, 1), complex)}).gains(1.0)
     snrs = np.concatenate([[0], np.logspace(-200, 200, 301), np.linspace(0.3, 1.1, 100)])
     rates = [G.rates(np.array([snr]))[0, 0] for snr in snrs]
     np.testing.assert_allclose(rates, np.log1p(snrs) / np.log(2), rtol=2e-15)

@@ -6,27 +6,27 @@ import numpy as np
 import pytest
 
 import thp
+from tests.scenarios import changed, scenario_of
 from thp.baselines.cb import Cb
 from thp.baselines.digital_rzf import DigitalRzf
 from thp.baselines.jsdm import Jsdm, JsdmPerGroup
 from thp.baselines.saa import Saa
 from thp.baselines.slnr_max import SlnrMax
 from thp.channels import Geometric
-from thp.links import Mrt, Wmmse, Zf, combiners
-from thp.links.estimates import Csi
-from thp.optim.fresh_errors import FreshErrors
+from thp.links import Mrt, Wmmse, Zf
+from thp.links.combiners import Combiners
+from thp.links.estimates import Csi, ErrorModel, FreshErrors
 from thp.optim.refit import Refitter
-from thp.optim.scale import Scale
-from thp.optim.search import first_unless_beaten
 from thp.problems import EnergyEfficiency, Pfs, PowerMin, SumRate
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
-from thp.simulation import Scenario, Timing, simulate
-from thp.simulation.scenario import SuperFrame, samples
+from thp.samples import Samples
+from thp.simulation import simulate
+from thp.simulation.scenario import SuperFrame
 from thp.ssca import Ssca, SscaPaper
 
 SOLVERS = ["ssca", "ssca_paper", "saa"]
-SMALL = Scenario(SumRate(), FullDps(), Geometric(), thp.Sizes(16, 2, 80, 40), 4)
-SEVERAL = replace(SMALL, sizes=replace(SMALL.sizes, user_antennas=4), user_chains=2, streams=2)
+SMALL = scenario_of(SumRate(), FullDps(), Geometric(), thp.Sizes(16, 2, 80, 40), 4)
+SEVERAL = changed(SMALL, user_antennas=4, user_chains=2, streams=2)
 
 
 class Matched(thp.Link):
@@ -72,11 +72,11 @@ def test_a_design_does_not_learn_to_cancel_its_training_errors(plain, written_ou
 
 
 def test_the_errors_model_is_recovered_unless_the_errors_follow_the_channel():
-    frames = SuperFrame(replace(SMALL, sizes=thp.Sizes(32, 2, 300, 256), csi=Csi(10, 0.8)), 0)
-    H, task = samples(frames.train), frames.task
-    fitted = FreshErrors.fitted(task.rows(H, samples(frames.estimate(frames.train, 0))), task)
-    np.testing.assert_allclose(fitted._weights, [[0.8, 0.6, 0.1**0.5]] * 2, atol=0.13)
-    assert FreshErrors.fitted(task.rows(H, H * np.exp(1j * np.arange(32) / 4)), task) is None
+    frames = SuperFrame(changed(SMALL, sizes=thp.Sizes(32, 2, 300, 256), csi=Csi(10, 0.8)), 0)
+    H, fitted = frames.train.true, ErrorModel.fitted(frames.train, 2)
+    assert fitted.trusted
+    np.testing.assert_allclose(fitted.weights, [[0.8, 0.6, 0.1**0.5]] * 2, atol=0.13)
+    assert FreshErrors.like(Samples(H, H * np.exp(1j * np.arange(32) / 4)), 2, 0) is None
 
 
 @pytest.mark.parametrize("rays", [True, False])
@@ -87,10 +87,10 @@ def test_the_estimate_has_its_stated_statistics(rays):
 
     channel = Geometric(paths=2) if rays else WithoutRays(paths=2)
     frames = SuperFrame(
-        replace(SMALL, channel=channel, sizes=thp.Sizes(16, 2, 4000, 2000), csi=Csi(20, 0.6)), 0
+        changed(SMALL, channel=channel, sizes=thp.Sizes(16, 2, 4000, 2000), csi=Csi(20, 0.6)), 0
     )
-    H = samples(frames.score)[:, 0]
-    errors = samples(frames.estimate(frames.score, 2000))[:, 0] - 0.6 * H
+    H = frames.score.true[:, 0]
+    errors = frames.score.known[:, 0] - 0.6 * H
     R = H.conj().T @ H / 2000
     np.testing.assert_allclose(
         errors.conj().T @ errors / 2000, 0.64 * R + 0.01 * np.eye(16), atol=0.1 * abs(R).max()
@@ -124,8 +124,13 @@ def test_refit_uses_the_tasks_estimate_only_for_the_very_samples_and_update_keep
         def begin(self, task):
             return Released(task)
 
-    scenario = replace(SMALL, problem=PowerMin(1.0), sizes=thp.Sizes(16, 2, 420, 400), csi=Csi(-3.0))
-    assert [outcome.status for outcome in simulate(scenario, 0, [Refits(), Wrapper()])] == ["ok", "ok"]
+    scenario = changed(SMALL, problem=PowerMin(1.0), sizes=thp.Sizes(16, 2, 420, 400), csi=Csi(-3.0))
+    refits, wrapped, informed = simulate(scenario, 0, [Refits(), Wrapper(), Ssca()])
+    unaware = simulate(changed(scenario, csi=Csi()), 0, [Ssca()])[0]
+    assert refits.status == informed.status == "ok"
+    # The wrapped solver draws errors of its own, so only by chance does it meet the target on these.
+    assert wrapped.design.p.sum() == pytest.approx(informed.design.p.sum(), rel=0.1)
+    assert wrapped.design.p.sum() > 1.3 * unaware.design.p.sum()
     own, given, drawn, exact = (design.p.sum() for design in found.values())
     assert own == given != drawn and drawn == pytest.approx(own, rel=0.25) and own > 1.3 * exact
 
@@ -170,7 +175,7 @@ def test_a_designed_combiner_turns_away_from_a_path_that_the_users_share(method)
         {"link": Wmmse(), "problem": EnergyEfficiency(), "user_chains": None},
         {
             "channel": Geometric(subcarriers=2),
-            "timing": Timing(refresh=20),
+            "refresh": 20,
             "csi": Csi(10),
             "user_chains": 1,
             "streams": 1,
@@ -189,23 +194,21 @@ def test_every_two_timescale_method_serves_users_with_several_antennas(changes):
         Cb(),
         DigitalRzf(),
     ]
-    scenario = replace(SEVERAL, **changes)
+    scenario = changed(SEVERAL, **changes)
     outcomes, frames = simulate(scenario, 0, methods), SuperFrame(scenario, 0)
     assert all(outcome.status == "ok" for outcome in outcomes[:4]), [outcome.reason for outcome in outcomes]
     for outcome in (outcome for outcome in outcomes if outcome.status != "skipped"):
         assert (outcome.status, outcome.violation) == ("ok", None), outcome.reason
         if outcome.design and not scenario.timing.refresh:
-            H, estimate = (
-                X if X is None else frames.task.shaped(samples(X))
-                for X in (frames.score, frames.estimate(frames.score, 40))
-            )
+            H, estimate = frames.task.shown(frames.score)
             np.testing.assert_allclose(outcome.design.rates(H, estimate).mean(0), outcome.user_rates)
 
 
 def test_coarse_combiners_keep_their_rank():
-    W = combiners.build(np.zeros((1, 3, 3)), 1)
-    assert combiners.fault(W, 1) is None and np.linalg.matrix_rank(W[0]) == 3
-    assert "grid" in combiners.fault(W * np.exp(0.3j), 1) and "modulus" in combiners.fault(2 * W, None)
+    coarse, continuous = Combiners((1, 3, 3), 1), Combiners((1, 3, 3))
+    W = coarse.build(np.zeros(9))
+    assert coarse.fault(W) is None and np.linalg.matrix_rank(W[0]) == 3
+    assert "grid" in coarse.fault(W * np.exp(0.3j)) and "modulus" in continuous.fault(2 * W)
 
 
 def test_what_does_not_apply_is_skipped_with_a_reason():
@@ -214,13 +217,13 @@ def test_what_does_not_apply_is_skipped_with_a_reason():
 
     (outcome,) = simulate(SEVERAL, 0, [Released()])
     assert outcome.status == "skipped" and "multi_antenna" in outcome.reason
-    solver, digital = simulate(replace(SMALL, problem=Pfs(), link=Wmmse()), 0, [Ssca(), DigitalRzf()])
+    solver, digital = simulate(changed(SMALL, problem=Pfs(), link=Wmmse()), 0, [Ssca(), DigitalRzf()])
     assert solver.status == "skipped" and "unweighted sum rate" in solver.reason
-    assert digital.figures == simulate(replace(SMALL, problem=Pfs()), 0, [DigitalRzf()])[0].figures
+    assert digital.figures == simulate(changed(SMALL, problem=Pfs()), 0, [DigitalRzf()])[0].figures
 
 
 def test_a_user_with_few_chains_pays_for_more_pilots():
-    scenario = replace(SEVERAL, user_chains=3, timing=Timing(symbols=100))
+    scenario = changed(SEVERAL, user_chains=3, symbols=100)
     (outcome,) = simulate(scenario, 0, [SlnrMax()])
     assert outcome.net_sum_rate == pytest.approx(outcome.figures.sum_rate * (1 - (4 + 16 * 2 * 0.5) / 100))
 
@@ -244,11 +247,11 @@ def test_bad_input_is_named(change, words):
 
 
 def test_refit_keeps_a_methods_own_combiners_and_fits_the_powers_for_them():
-    frames = SuperFrame(replace(SEVERAL, problem=thp.problems.MaxMin()), 0)
-    task, H = frames.task, frames.task.shaped(samples(frames.train))
+    frames = SuperFrame(changed(SEVERAL, problem=thp.problems.MaxMin()), 0)
+    task, H = frames.task, frames.task.shaped(frames.train.true)
     F, W = (
         task.rf.build(task.rf.random(task.rng())),
-        combiners.build(task.rng().uniform(0, 6, (2, 4, 2)), None),
+        task.combiners.build(task.rng().uniform(0, 6, 16)),
     )
     design = thp.refit(H, F, task, W=W)
     np.testing.assert_array_equal(design.W, W)
@@ -263,14 +266,14 @@ def test_only_a_lead_beyond_chance_replaces_the_first_design():
     first, second = (thp.Design(np.eye(2, dtype=complex)[:, [m]], np.ones(1), 1.0) for m in (0, 1))
     for rates, winner in ([2.1, 2.1, 2.1, 2.1], second), ([1.1, 3.1, 1.1, 3.1], first):
         H = np.sqrt(2 ** np.column_stack([np.full(4, 2), rates]) - 1 + 0j)[:, None]
-        chosen = first_unless_beaten(Refitter(H, task, Scale.of(H, task.problem)), [first, second])
+        chosen = Refitter(Samples(H), task).best([first, second], beyond_chance=True).design
         np.testing.assert_array_equal(chosen.F, winner.F)
 
 
 @pytest.mark.parametrize("link", ["zf", "mrt"])
 def test_the_closing_steps_gain_on_new_frames(monkeypatch, link):
-    frames = thp.draw(Geometric(paths=20), users=16, frames=1200)
-    closed = thp.solve(frames.train, link=link)
-    monkeypatch.setattr("thp.ssca.online.CLOSING_STEPS", 0)
-    without = thp.solve(frames.train, link=link)
-    assert sum_rate(closed, frames.score) > 1.01 * sum_rate(without, frames.score)
+    drops = [thp.draw(Geometric(paths=12), users=16, frames=600, seed=seed) for seed in range(3)]
+    closed = [sum_rate(thp.solve(drop.train, link=link), drop.score) for drop in drops]
+    monkeypatch.setattr("thp.ssca.closing.CLOSING_STEPS", 0)
+    without = [sum_rate(thp.solve(drop.train, link=link), drop.score) for drop in drops]
+    assert sum(closed) > 1.01 * sum(without)

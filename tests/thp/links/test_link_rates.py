@@ -9,10 +9,11 @@ import pytest
 
 import thp
 from thp.design import design_beams
-from thp.kernels.factored import dense, factored
+from thp.kernels.factored import factored
 from thp.links import Mrt, Rzf, Zf, combiners
 from thp.links.general import LINKS, GeneralModel, rate_model
-from thp.links.model import BehindCombiners
+from thp.samples import Samples
+from thp.stages import Stages
 
 K, M, S = 2, 8, 4
 P, ALPHA, WEIGHTS = np.array([0.7, 2.0]), 0.6, np.array([0.4, 1.3])
@@ -42,6 +43,10 @@ def point(written_out, N, R, estimated, T=5, users=K):
     return H, H + 0.3 * errors if estimated else None, written_out.gaussian(rng, M, S) / M**0.5, W
 
 
+def samples_of(H, estimate=None):
+    return Samples(*(X if X is None else X.reshape(len(X), -1, M) for X in (H, estimate)))
+
+
 def ours(link, H, estimate, F, W, d, p=P):
     N = H.shape[2]
     H, estimate = (X[:, :, 0] if N == 1 and X is not None else X for X in (H, estimate))
@@ -56,7 +61,7 @@ def test_rates_and_beams_follow_the_equations(written_out, link, N, R, d, estima
     expected = written_out.rates(link, H, estimate, F, W, P, ALPHA, d)
     np.testing.assert_allclose(ours(link, H, estimate, F, W, d), expected, atol=1e-8)
     design = thp.Design(F, P, ALPHA, W=W, link=link, user_antennas=N, streams=d)
-    beams = design_beams(design, *(X if X is None else X.reshape(5, -1, M) for X in (H, estimate)))
+    beams = design_beams(design, samples_of(H, estimate))
     np.testing.assert_allclose((abs(beams) ** 2).sum((1, 2)), P.sum())
     outputs = H if W is None else combiners.whitened(W) @ H
     np.testing.assert_allclose(thp.links.gains.rates_of_beams(outputs, beams), expected, atol=1e-8)
@@ -80,25 +85,24 @@ def test_wmmse_serves_more_users_than_chains(written_out):
 )
 def test_gradients_match_finite_differences(written_out, link, N, R, d, estimated):
     (H, estimate, F, W), rng = point(written_out, N, R, estimated, T=19), np.random.default_rng(1)
-    rows = (H if estimate is None else np.concatenate([H, estimate], 1)).reshape(len(H), -1, M)
-    inner = rate_model(LINKS.get(link, link), K, R or N, d, estimated)
+    model = rate_model(LINKS.get(link, link), K, R or N, d)
     dF, dW, dp = written_out.gaussian(rng, M, S), written_out.gaussian(rng, K, N, R or 1), rng.random(K)
 
-    def model(W):
-        return inner if R is None else BehindCombiners(inner, W)
+    def stages(F, W):
+        return Stages(model, samples_of(H, estimate), {"F": F, "W": W})
 
     def slope(dF=0, dW=0, dp=0, da=0):
         def at(e):
-            gains = model(R and W + e * dW).gains_of(rows, F + e * dF, ALPHA + e * da)
+            gains = stages(F + e * dF, R and W + e * dW).gains(ALPHA + e * da)
             return gains.rates(P * np.exp(e * dp)).mean(0)
 
         return (at(1e-6) - at(-1e-6)) / 2e-6
 
-    found = (used := model(W)).gradient(rows, F, P, ALPHA, WEIGHTS)
-    assert np.vdot(found.by_F, dF).real == pytest.approx(WEIGHTS @ slope(dF=dF), abs=1e-6)
+    found = stages(F, W).gradient(P, ALPHA, WEIGHTS)
+    assert np.vdot(found.by["F"], dF).real == pytest.approx(WEIGHTS @ slope(dF=dF), abs=1e-6)
     assert found.by_alpha == pytest.approx(WEIGHTS @ slope(da=1), abs=1e-6)
-    np.testing.assert_allclose(used.gains_of(rows, F, ALPHA).mean_rates(P)[1] @ dp, slope(dp=dp), atol=1e-5)
-    assert R is None or np.vdot(used.by_W, dW).real == pytest.approx(WEIGHTS @ slope(dW=dW), abs=1e-6)
+    np.testing.assert_allclose(stages(F, W).gains(ALPHA).linearised(P)[1] @ dp, slope(dp=dp), atol=1e-5)
+    assert R is None or np.vdot(found.by["W"], dW).real == pytest.approx(WEIGHTS @ slope(dW=dW), abs=1e-6)
 
 
 @pytest.mark.parametrize("estimated", [False, True])
@@ -106,11 +110,12 @@ def test_gradients_match_finite_differences(written_out, link, N, R, d, estimate
     ("general", "link"), [(Rzf(), Rzf()), (OwnRzf(), Rzf()), (Zf(), Zf()), (Mrt(), Mrt())]
 )
 def test_the_general_path_equals_the_compiled_one(plain, written_out, general, link, estimated):
-    X = factored(plain.draw(21, K * (1 + estimated), 32))
+    H, estimate = plain.draw(21, K, 32), plain.draw(21, K, 32, drop=1) if estimated else None
     F = written_out.gaussian(np.random.default_rng(0), 32, S)
-    expected = rate_model(link, K, estimated=estimated).gradient(dense(X), F, P, ALPHA, WEIGHTS)
-    for model in GeneralModel(general, K, 1, 1), rate_model(link, K, estimated=estimated):
-        for a, b in zip(model.gradient(X, F, P, ALPHA, WEIGHTS), expected, strict=True):
+    expected = Stages(rate_model(link, K), Samples(H, estimate), {"F": F}).gradient(P, ALPHA, WEIGHTS)
+    for model in GeneralModel(general, K, 1, 1), rate_model(link, K):
+        found = Stages(model, Samples(factored(H), estimate), {"F": F}).gradient(P, ALPHA, WEIGHTS)
+        for a, b in zip(*(each._replace(by=each.by["F"]) for each in (found, expected)), strict=True):
             np.testing.assert_allclose(a, b, atol=1e-9)
 
 
@@ -132,8 +137,8 @@ def test_singular_samples_give_finite_rates(written_out, link, N, d):
 def test_equal_eigenvalues_have_a_gradient(written_out):
     H, _, F, _ = point(written_out, 2, None, False)
     H[:, 0], H[0, 1, 1] = 0, H[0, 1, 0]
-    found = GeneralModel(LINKS["bd"], K, 2, 2).gradient(H.reshape(5, -1, M), F, P, ALPHA, WEIGHTS)
-    assert 0 < np.abs(found.by_F).max() < 100
+    found = Stages(GeneralModel(LINKS["bd"], K, 2, 2), samples_of(H), {"F": F}).gradient(P, ALPHA, WEIGHTS)
+    assert 0 < np.abs(found.by["F"]).max() < 100
 
 
 def test_a_design_rates_itself_with_its_baseband_and_mask(plain):

@@ -3,13 +3,14 @@ import pytest
 from scipy.special import lambertw
 
 import thp
+from tests.scenarios import scenario_of
 from thp.baselines.digital_rzf import DigitalRzf
 from thp.baselines.digital_wmmse import DigitalWmmse
 from thp.baselines.phased_zf import PhasedZf
 from thp.channels import Geometric
 from thp.problems import EnergyEfficiency
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 from thp.ssca import Ssca
 
 WATTS = {"unit_w": 1, "efficiency": 0.5, "fixed_w": 3, "antenna_w": 0.5, "chain_w": 2, "shifter_bit_w": 0.25}
@@ -41,7 +42,7 @@ def test_a_structure_states_its_parts(rf, shifters, bits):
     ],
 )
 def test_each_method_pays_for_its_own_hardware(method, rf, circuit):
-    scenario = Scenario(EnergyEfficiency(**WATTS), rf, Geometric(), thp.Sizes(16, 3, 30, 20), 4)
+    scenario = scenario_of(EnergyEfficiency(**WATTS), rf, Geometric(), thp.Sizes(16, 3, 30, 20), 4)
     figures = simulate(scenario, 0, [method])[0].figures
     assert figures.objective == pytest.approx(
         figures.sum_rate / (2 * 10 ** (figures.power_db / 10) + circuit)

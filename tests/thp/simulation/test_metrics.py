@@ -1,9 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import thp
+from tests.scenarios import changed, scenario_of
 from thp.baselines.digital_wmmse import DigitalWmmse
 from thp.baselines.pe_altmin import PeAltmin
 from thp.baselines.slnr_max import SlnrMax
@@ -13,13 +12,13 @@ from thp.metrics import Ber, EdgeRate, Jain, Outage, Throughput
 from thp.metrics.base import Served
 from thp.problems import EnergyEfficiency, SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, Timing, simulate
+from thp.simulation import simulate
 from thp.simulation.scenario import SuperFrame
 from thp.simulation.two_timescale import measure_design
 from thp.ssca import Ssca
 
-SMALL = Scenario(SumRate(), FullDps(), Geometric(), thp.Sizes(16, 2, 50, 20), 4)
-STREAMS = replace(SMALL, sizes=replace(SMALL.sizes, user_antennas=3), streams=2)
+SMALL = scenario_of(SumRate(), FullDps(), Geometric(), thp.Sizes(16, 2, 50, 20), 4)
+STREAMS = changed(SMALL, user_antennas=3, streams=2)
 
 
 class Measures(thp.Metric):
@@ -42,14 +41,14 @@ def served_by(method, scenario):
 @pytest.mark.parametrize(
     ("method", "scenario"),
     [
-        (Ssca(), replace(SMALL, channel=Geometric(subcarriers=2), timing=Timing(refresh=10), csi=Csi(5))),
-        (SlnrMax(), replace(STREAMS, timing=Timing(refresh=10))),
+        (Ssca(), changed(SMALL, channel=Geometric(subcarriers=2), refresh=10, csi=Csi(5))),
+        (SlnrMax(), changed(STREAMS, refresh=10)),
         (DigitalWmmse(), STREAMS),
-        (PeAltmin(frames=7), replace(SMALL, csi=Csi(correlation=0.9))),
+        (PeAltmin(frames=7), changed(SMALL, csi=Csi(correlation=0.9))),
     ],
 )
 def test_the_served_beams_give_the_stored_rates_and_the_mmse_sinrs(method, scenario):
-    (served, outcome), d = served_by(method, scenario), scenario.streams
+    (served, outcome), d = served_by(method, scenario), scenario.system.streams
     np.testing.assert_allclose(served.rates.mean(0), outcome.user_rates)
     Y = served.H.reshape(len(served.H), 2, -1, 16) @ served.beams[:, None]
     for t, k, stream in np.ndindex(served.sinr.shape):
@@ -82,7 +81,7 @@ def test_the_bit_error_rate_matches_symbols_sent_through_noise(bits):
 
 def test_the_bit_error_rate_of_a_link_matches_its_symbols():
     served, _ = served_by(
-        SlnrMax(), replace(SMALL, problem=SumRate(-3.0), sizes=thp.Sizes(16, 4, 120, 20), chains=8)
+        SlnrMax(), changed(SMALL, problem=SumRate(-3.0), sizes=thp.Sizes(16, 4, 120, 20), chains=8)
     )
     rng, Y = np.random.default_rng(0), served.H @ served.beams
     signs, noise = rng.choice([-1, 1], (100, 4, 500, 2)), rng.standard_normal((100, 4, 500, 2))
@@ -120,5 +119,5 @@ def test_a_faulty_metric_leaves_a_message_and_spoils_nothing():
 def test_under_a_link_budget_the_energy_model_counts_milliwatts():
     channel = Geometric(path_loss="umi", carrier_ghz=28, noise_figure_db=7)
     problem = EnergyEfficiency(30.0, efficiency=0.5, fixed_w=4, antenna_w=0, chain_w=0, shifter_bit_w=0)
-    figures = simulate(replace(SMALL, problem=problem, channel=channel), 0, [SlnrMax()])[0].figures
+    figures = simulate(changed(SMALL, problem=problem, channel=channel), 0, [SlnrMax()])[0].figures
     assert figures.objective == pytest.approx(figures.sum_rate / (1 / 0.5 + 4))

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import thp
+from tests.scenarios import scenario_of
 from thp.channels import Geometric
 from thp.problems import PowerMin, SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 
 SIZES = thp.Sizes(antennas=8, users=2, frames=30, train=10)
 
@@ -20,7 +21,7 @@ class Phases(thp.PerFrameMethod):
 
 
 def run(method, channel=None, problem=None, bits=None):
-    scenario = Scenario(problem or SumRate(), FullDps(bits), channel or Geometric(), SIZES, 2)
+    scenario = scenario_of(problem or SumRate(), FullDps(bits), channel or Geometric(), SIZES, 2)
     return simulate(scenario, 0, [method])[0]
 
 

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import thp
+from tests.scenarios import scenario_of
 from thp.channels import File, Geometric
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, pretrain, simulate
+from thp.simulation import pretrain, simulate
 
 SIZES = thp.Sizes(antennas=4, users=2, frames=10, train=5)
 
@@ -23,7 +24,7 @@ class Remembers(thp.Method):
 
 
 def scenario(channel):
-    return Scenario(SumRate(), FullDps(), channel, SIZES, 2)
+    return scenario_of(SumRate(), FullDps(), channel, SIZES, 2)
 
 
 def recorded(tmp_path, super_frames):

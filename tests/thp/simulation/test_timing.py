@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import thp
+from tests.scenarios import scenario_of
 from thp.baselines.digital_rzf import DigitalRzf
 from thp.baselines.digital_wmmse import DigitalWmmse
 from thp.baselines.slnr_max import SlnrMax
 from thp.channels import Geometric
 from thp.problems import SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, Timing, simulate
+from thp.simulation import Timing, simulate
 
 SIZES = thp.Sizes(antennas=16, users=3, frames=50, train=20)
 H = np.random.default_rng(0).standard_normal((50, 3, 16, 2)) @ [1, 1j]
@@ -25,7 +26,7 @@ class Block(thp.Channel):
 
 
 def run(method, channel=None, **timing):
-    scenario = Scenario(SumRate(), FullDps(), channel or Block(), SIZES, 4, Timing(**timing))
+    scenario = scenario_of(SumRate(), FullDps(), channel or Block(), SIZES, 4, **timing)
     (outcome,) = simulate(scenario, 0, [method])
     assert outcome.status == "ok", outcome.reason
     return outcome
@@ -126,4 +127,4 @@ def test_the_net_rate_pays_for_every_pilot_of_the_super_frame(method, refresh, p
 @pytest.mark.parametrize("key", ["refresh", "window", "symbols", "slots"])
 def test_a_bad_timing_is_named(key):
     with pytest.raises(ValueError, match=f"^{key} must be at least 1"):
-        Timing(**{key: 0})
+        Timing(50, 20, **{key: 0})

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import thp
+from tests.scenarios import scenario_of
 from thp.baselines.digital_wmmse import DigitalWmmse
 from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.kernels.factored import dense, factored
 from thp.problems import PowerMin, SumRate
 from thp.rf import FullDps
-from thp.simulation import Scenario, simulate
+from thp.simulation import simulate
 from thp.ssca import Ssca
 
 SIZES = Sizes(antennas=16, users=3, frames=100, train=40)
@@ -26,7 +27,7 @@ class Fixed(thp.Method):
 
 
 def run(*methods, problem=None, bits=None):
-    return simulate(Scenario(problem or SumRate(), FullDps(bits), Geometric(), SIZES, 4), 5, methods)
+    return simulate(scenario_of(problem or SumRate(), FullDps(bits), Geometric(), SIZES, 4), 5, methods)
 
 
 def test_methods_see_only_the_training_frames_and_are_scored_on_the_rest(plain):
@@ -86,7 +87,7 @@ class Wandering(thp.OnlineMethod, thp.Online):
 @pytest.mark.parametrize("channel", [Geometric(paths=3), Geometric(), Geometric(paths=2, subcarriers=16)])
 def test_the_timeline_and_checkpoints_are_those_of_the_designs_served(plain, channel):
     method, frames = Wandering(), channel.draw(SIZES, 5)
-    (outcome,) = simulate(Scenario(SumRate(), FullDps(), channel, SIZES, 4), 5, [method])
+    (outcome,) = simulate(scenario_of(SumRate(), FullDps(), channel, SIZES, 4), 5, [method])
     H = np.concatenate([frames.train, frames.score]).reshape(100, -1, 3, 16)
     served = [plain.rates(H[t], method.served[min(t, 40) - 1], np.ones(3), 0.5) for t in range(1, 100)]
     assert outcome.timeline[1:] == pytest.approx(np.sum(served, 2).mean(1), rel=1e-10)
@@ -136,7 +137,7 @@ def test_a_channels_warning_reaches_two_timescale_methods_only():
         def draw(self, sizes, seed):
             return replace(Geometric().draw(sizes, seed), warning="new users in every frame")
 
-    scenario = Scenario(SumRate(), FullDps(), Unsuited(), SIZES, 4)
+    scenario = scenario_of(SumRate(), FullDps(), Unsuited(), SIZES, 4)
     fixed, adaptive = simulate(scenario, 0, [Fixed(), DigitalWmmse()])
     assert "new users in every frame" in fixed.warning and adaptive.warning is None
 
@@ -149,6 +150,6 @@ def test_a_methods_floating_point_settings_end_with_it():
 
     before = np.geterr()
     (outcome,) = simulate(
-        Scenario(SumRate(), FullDps(), Geometric(), thp.Sizes(4, 2, 4, 2), 2), 0, [Strict()]
+        scenario_of(SumRate(), FullDps(), Geometric(), thp.Sizes(4, 2, 4, 2), 2), 0, [Strict()]
     )
     assert "it ran" in outcome.reason and np.geterr() == before

@@ -89,7 +89,8 @@ def test_tracking_follows_users_who_turn_and_one_who_is_replaced(plain, problem,
     assert (closed.status, closed.warning) == ("ok", None)
 
 
-def test_tracking_holds_no_more_after_many_frames(plain):
+def test_tracking_holds_no_more_after_many_frames(plain, monkeypatch):
+    monkeypatch.setattr("thp.ssca.tracking.TrackingRun.trace_memory", 500)  # so that it is full after a lap
     H, solver, held = plain.draw(800, 2, 8), thp.OnlineSolver(chains=2, track=True), []
     for lap in range(3):
         for frame in H:
@@ -99,7 +100,7 @@ def test_tracking_holds_no_more_after_many_frames(plain):
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[2] - held[1] < H.nbytes / 4 and len(solver.close().trace.objective) == 2000
+    assert held[2] - held[1] < H.nbytes / 4 and len(solver.close().trace.objective) == 500
 
 
 def test_tracking_takes_wideband_frames_and_refuses_what_cannot_track():
