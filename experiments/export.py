@@ -1,20 +1,17 @@
 """Export designs or channels from a results folder, as a MATLAB .mat or a NumPy .npz file."""
 
-import argparse
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 from experiments.errors import ExportError
 from experiments.exchange.designs import export
-from experiments.invocation import escape_unprintable, program
+from experiments.invocation import CommandParser, fail, user_path
 from experiments.store import StoreError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    escape_unprintable()
-    parser = argparse.ArgumentParser(prog=program("export"), description=__doc__)
-    parser.add_argument("folder", type=Path, help="the results folder, which a sweep had as `out`")
+    parser = CommandParser("export", __doc__)
+    parser.add_results_folder()
     parser.add_argument(
         "choices",
         nargs="*",
@@ -24,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument(
         "--to",
-        type=Path,
+        type=user_path,
         required=True,
         metavar="FILE",
         help="the file to write, whose name must end in .mat or .npz",
@@ -35,18 +32,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         help="write the channel's frames for each point and seed, and not the designs. "
         "Use this to prepare baseline=imported",
     )
-    parser.add_argument(
+    parser.add_folders(
         "-cd",
         "--config-dir",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FOLDER",
         help="the sweep's --config-dir. --channels needs it if the problem, structure or channel is your own",
     )
     given = parser.parse_intermixed_args(arguments)
     try:
-        request = given.folder.expanduser(), given.choices, given.to.expanduser()
+        request = given.folder, given.choices, given.to
         if given.channels:
             from experiments.exchange.channels import export_channels  # designs need no Hydra
 
@@ -54,8 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             print(export(*request))
     except (ExportError, StoreError) as error:
-        print(error, file=sys.stderr)
-        return 1
+        return fail(error)
     return 0
 
 

@@ -1,16 +1,45 @@
-"""What all commands share: their names in help and provenance, and their output streams."""
+"""What all commands share: their names, their common arguments, and their output streams."""
 
+import argparse
 import io
 import shutil
 import sys
 import sysconfig
 from pathlib import Path
+from typing import Any
 
 
-def program(command: str) -> str:
-    """A command as the user typed it: `thp sweep`, `thp-sweep`, or else `python -m experiments.sweep`."""
-    installed = {"thp": f"thp {command}", f"thp-{command}": f"thp-{command}"}
-    return installed.get(Path(sys.argv[0]).stem, f"python -m experiments.{command}")
+class CommandParser(argparse.ArgumentParser):
+    """Its `prog` is the command as typed: `thp sweep`, `thp-sweep`, or else `python -m experiments.sweep`."""
+
+    def __init__(self, command: str, description: str | None, **options: Any) -> None:
+        escape_unprintable()
+        installed = {"thp": f"thp {command}", f"thp-{command}": f"thp-{command}"}
+        program = installed.get(Path(sys.argv[0]).stem, f"python -m experiments.{command}")
+        super().__init__(program, description=description, **options)
+
+    def add_results_folder(self, optional: bool = False) -> None:
+        about = "the results folder, which a sweep had as `out`" + " (default: %(default)s)" * optional
+        options: dict[str, Any] = {"nargs": "?", "default": "runs/default"} if optional else {}
+        self.add_argument("folder", type=user_path, help=about, **options)
+
+    def add_folders(self, *flags: str, help: str) -> None:
+        """Add a flag that may be repeated, each time with one folder."""
+        self.add_argument(*flags, action="append", default=[], type=Path, metavar="FOLDER", help=help)
+
+
+def user_path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def fail(message: object, status: int = 1) -> int:
+    """Print why a command ends, and return its exit status."""
+    print(message, file=sys.stderr)
+    return status
 
 
 def thp_program() -> list[str]:

@@ -1,19 +1,16 @@
 """Make one results folder from several, which are left untouched."""
 
-import argparse
 import sys
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
-from experiments.invocation import escape_unprintable, program
+from experiments.invocation import CommandParser, fail, user_path, warn
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    escape_unprintable()
     words = list(sys.argv[1:] if arguments is None else arguments)
-    parser = argparse.ArgumentParser(prog=program("merge"), description=__doc__)
-    add = partial(parser.add_argument, type=Path, metavar="FOLDER")
+    parser = CommandParser("merge", __doc__)
+    add = partial(parser.add_argument, type=user_path, metavar="FOLDER")
     add("folders", nargs="+", help="the results folders to merge, which the sweeps had as `out`")
     add("--to", required=True, help="a new folder, or a results folder to add to")
     given = parser.parse_intermixed_args(words)
@@ -24,22 +21,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from experiments.store.layout import Layout
     from experiments.store.merging import merge
 
-    folders, target = [folder.expanduser() for folder in given.folders], given.to.expanduser()
     try:
-        added = merge(folders, target, provenance([parser.prog, *words], {}), _warn)
+        added = merge(given.folders, given.to, provenance([parser.prog, *words], {}), warn)
     except StoreError as error:
-        print(error, file=sys.stderr)
-        return 1
+        return fail(error)
     except KeyboardInterrupt:
-        print("Stopped. Run the same command to go on.", file=sys.stderr)
-        return 130
-    mark_if_outdated(target)
-    print(f"Added {added:,} result(s) from {len(folders):,} folder(s).\nResults: {Layout(target).table}")
+        return fail("Stopped. Run the same command to go on.", 130)
+    mark_if_outdated(given.to)
+    print(
+        f"Added {added:,} result(s) from {len(given.folders):,} folder(s).\nResults: {Layout(given.to).table}"
+    )
     return 0
-
-
-def _warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
 
 
 if __name__ == "__main__":

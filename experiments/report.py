@@ -1,40 +1,23 @@
 """Write the figures, tables and HTML page of a results folder: all that it holds, or what a spec asks for."""
 
-import argparse
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from experiments.invocation import escape_unprintable, program
+from experiments.invocation import CommandParser, fail, user_path, warn
 
-FAILURE, MISTAKE = 1, 2  # exit statuses
+MISTAKE = 2  # the exit status for a faulty spec
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    escape_unprintable()
-    parser = argparse.ArgumentParser(prog=program("report"), description=__doc__)
+    parser = CommandParser("report", __doc__)
+    parser.add_results_folder(optional=True)
+    add_spec = partial(parser.add_mutually_exclusive_group().add_argument, type=user_path, metavar="FILE")
+    add_spec("--spec", help="draw only the figures and tables that this YAML file asks for")
+    add_spec("--write-spec", help="write the automatic report's spec to a new file, and draw nothing")
     parser.add_argument(
-        "folder",
-        nargs="?",
-        type=_path,
-        default="runs/default",
-        help="the results folder, which a sweep had as `out` (default: %(default)s)",
-    )
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument(
-        "--spec",
-        type=_path,
-        metavar="FILE",
-        help="draw only the figures and tables that this YAML file asks for",
-    )
-    choice.add_argument(
-        "--write-spec",
-        type=_path,
-        metavar="FILE",
-        help="write the automatic report's spec to a new file, and draw nothing",
-    )
-    parser.add_argument(
-        "--to", type=_path, metavar="DIR", help="where the report goes (default: report/ in the folder)"
+        "--to", type=user_path, metavar="DIR", help="where the report goes (default: report/ in the folder)"
     )
     words = list(sys.argv[1:] if arguments is None else arguments)
     given = parser.parse_args(words)
@@ -56,26 +39,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"Error: {given.spec or target}: {line}", file=sys.stderr)
         return MISTAKE
     except StoreError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return FAILURE
+        return fail(f"Error: {error}")
     except OSError as error:
-        print(f"Error: Cannot write {target}: {error}", file=sys.stderr)
-        return FAILURE
+        return fail(f"Error: Cannot write {target}: {error}")
     return 0
-
-
-def _path(text: str) -> Path:
-    return Path(text).expanduser()
-
-
-def _warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
 
 
 def _write_spec(folder: Path, target: Path) -> None:
     from experiments.reporting import automatic, data, spec
 
-    text = spec.spec_text(automatic.automatic_spec(data.ReportData(folder), _warn))
+    text = spec.spec_text(automatic.automatic_spec(data.ReportData(folder), warn))
     if target.exists() and target.read_bytes() != text.encode():
         raise spec.SpecError("the file exists, and may hold your edits. Delete it, or name another file.")
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -91,13 +64,13 @@ def _write_report(folder: Path, spec_file: Path | None, target: Path, command: s
 
     own = spec.read_spec(spec_file) if spec_file else None
     source = data.ReportData(folder)
-    report = build.Report(source, _warn)
+    report = build.Report(source, warn)
     if not own and (claims := claims_table("claims", up_to_date(source.rows), folder)):
         report.add_table("The paper's claims", claims)
     report.add(own or spec.Spec.model_validate(automatic.automatic_spec(source, report.warn)), own=bool(own))
     build.replace_report(target, report.files(command))
     if target == folder / "report" and (cause := attach_report(folder)):
-        _warn(f"MLflow did not get the report: {cause}")
+        warn(f"MLflow did not get the report: {cause}")
     print(f"Report: {target / 'index.html'}\nIts folder also has the figures and the tables.")
 
 

@@ -3,9 +3,8 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
-from experiments.invocation import program
+from experiments.invocation import CommandParser
 from experiments.running.signals import Signals
 
 EXAMPLES = """\
@@ -38,10 +37,10 @@ def _unquoted(word: str) -> str:
     return word[1:-1] if "=" in word and word[0] == word[-1] == "'" else word
 
 
-def argument_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog=program("sweep"),
-        description="Simulate every method at every point of a grid, and store the results.",
+def argument_parser() -> CommandParser:
+    parser = CommandParser(
+        "sweep",
+        "Simulate every method at every point of a grid, and store the results.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         add_help=False,
@@ -57,14 +56,8 @@ def argument_parser() -> argparse.ArgumentParser:
     add("-c", "--cfg", choices=["job"], help="show the config and run nothing")
     add("--resolve", action="store_true", help="with --cfg, replace each ${...} by its value")
     add("-p", "--package", metavar="KEY", help="with --cfg, show only this section")
-    add(
-        "-cd",
-        "--config-dir",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FOLDER",
-        help="a folder of your own options and experiments; may be repeated",
+    parser.add_folders(
+        "-cd", "--config-dir", help="a folder of your own options and experiments; may be repeated"
     )
     return parser
 

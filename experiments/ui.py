@@ -1,15 +1,13 @@
 """Bring a results folder's MLflow up to date, and serve it on 127.0.0.1 until Ctrl-C."""
 
-import argparse
 import os
 import socket
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from importlib.metadata import entry_points
-from pathlib import Path
 
-from experiments.invocation import escape_unprintable, program
+from experiments.invocation import CommandParser, fail
 from experiments.store.layout import Layout, StoreError
 from experiments.tracking.destination import LIGHT_SERVER, NO_CATALOGUE, PORT, Destination
 from thp.core.system import hand_over_to
@@ -19,29 +17,20 @@ PORTS = range(PORT, PORT + 50)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    escape_unprintable()
-    parser = argparse.ArgumentParser(prog=program("ui"), description=__doc__)
+    parser = CommandParser("ui", __doc__)
+    parser.add_results_folder(optional=True)
     add = parser.add_argument
-    add(
-        "folder",
-        nargs="?",
-        type=Path,
-        default="runs/default",
-        help="the results folder, which a sweep had as `out` (default: %(default)s)",
-    )
     add("--port", type=int, help=f"the port of the web page (default: the first free one from {PORT})")
     add("--uri", help="the sweep's tracking.uri, if it had one (default: the folder's own mlflow.db)")
     given = parser.parse_args(arguments)
-    folder = given.folder.expanduser()
-    destination = Destination.choose(folder, given.uri) if given.uri else Destination.own(folder)
+    destination = Destination.choose(given.folder, given.uri) if given.uri else Destination.own(given.folder)
     os.environ.update(destination.variables | NO_CATALOGUE | LIGHT_SERVER)
     try:
-        Layout(folder).check_format()
+        Layout(given.folder).check_format()
         port = PORT if destination.served else _free_port(PORTS if given.port is None else [given.port])
         print(f"Open {destination.link(*_catch_up(destination), port)}", flush=True)
     except StoreError as error:
-        print(error, file=sys.stderr)
-        return 1
+        return fail(error)
     except KeyboardInterrupt:
         return 130
     if destination.served:

@@ -1,13 +1,10 @@
 """Compute a sample of a results folder's rows again from its own record, and compare. Nothing is written."""
 
-import argparse
 import math
 import sys
 from collections.abc import Sequence
-from functools import partial
-from pathlib import Path
 
-from experiments.invocation import escape_unprintable, program
+from experiments.invocation import CommandParser, fail
 from experiments.verifying import AGREE, DIFFER, INCOMPLETE
 
 EPILOG = f"""The exit status is {AGREE} if every row of the sample agrees, {DIFFER} if any differs, and
@@ -15,12 +12,9 @@ EPILOG = f"""The exit status is {AGREE} if every row of the sample agrees, {DIFF
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    escape_unprintable()
-    parser = argparse.ArgumentParser(
-        prog=program("verify"), description=__doc__, epilog=EPILOG, allow_abbrev=False
-    )
+    parser = CommandParser("verify", __doc__, epilog=EPILOG, allow_abbrev=False)
+    parser.add_results_folder()
     add = parser.add_argument
-    add("folder", type=Path, help="the results folder, which a sweep had as `out`")
     add(
         "--rows",
         type=int,
@@ -49,11 +43,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "so read them first",
     )
     add("--retrain", action="store_true", help="run `pretrain` again, in place of using what it learned")
-    add_folders = partial(add, action="append", default=[], type=Path, metavar="FOLDER")
-    add_folders(
+    parser.add_folders(
         "--data", help="a folder that now holds the input files. You may give this flag several times"
     )
-    add_folders(
+    parser.add_folders(
         "-cd", "--config-dir", help="a folder of your own plug-ins, to use in place of the stored ones"
     )
     given = parser.parse_args(arguments)
@@ -66,10 +59,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     search_path = list(sys.path)
     try:
-        return verify(given.folder.expanduser(), given)
+        return verify(given.folder, given)
     except (ConfigError, StoreError) as error:
-        print(error, file=sys.stderr)
-        return INCOMPLETE
+        return fail(error, INCOMPLETE)
     except KeyboardInterrupt:
         return 130
     finally:
