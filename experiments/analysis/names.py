@@ -1,4 +1,4 @@
-"""What methods, config keys and measures are called, and their order."""
+"""How methods, config keys and measures are presented: their names and their order."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,26 +7,45 @@ from experiments.analysis.rows import Row, Settings, group_of
 from experiments.record import Record
 from thp.problems.base import WEIGHTED_LABELS
 
+
+class MethodLook(NamedTuple):
+    """How a reader knows a built-in method: by its name, and in a figure by its curve."""
+
+    label: str
+    colour: str
+    marker: str
+    line: str
+
+
+class KeyName(NamedTuple):
+    """What a config key and its null are called."""
+
+    label: str  # of an axis, with its unit
+    symbol: str | None = None  # in the name of a run. None stands for the key's last word.
+    null: str = "null"
+    null_side: str = "left"  # the side of the numbers on which its null stands
+
+
 METHODS = {
-    "ssca": "SSCA",
-    "ssca_paper": "SSCA (paper)",
-    "saa": "SAA",
-    "slnr_max": "SLNR-max",
-    "slnr_max_raw": "SLNR-max (raw)",
-    "jsdm": "JSDM",
-    "jsdm_per_group": "JSDM (per group)",
-    "cb": "CB-like",
-    "ao_fhp": "AO-FHP",
-    "phased_zf": "Phased ZF",
-    "pe_altmin": "PE-AltMin",
-    "mo_altmin": "MO-AltMin",
-    "omp": "OMP",
-    "alkhateeb": "Alkhateeb",
-    "hybrid_bd": "Hybrid BD",
-    "digital_zf": "Digital ZF",
-    "digital_bd": "Digital BD",
-    "digital_rzf": "Digital RZF",
-    "digital_wmmse": "Digital WMMSE",
+    "ssca": MethodLook("SSCA", "#0072b2", "o", "solid"),
+    "ssca_paper": MethodLook("SSCA (paper)", "#d55e00", "s", "solid"),
+    "saa": MethodLook("SAA", "#009e73", "+", "dashed"),
+    "slnr_max": MethodLook("SLNR-max", "#cc79a7", "^", "dash_dot"),
+    "slnr_max_raw": MethodLook("SLNR-max (raw)", "#882255", "v", "dash_dot"),
+    "jsdm": MethodLook("JSDM", "#b8860b", "D", "long"),
+    "jsdm_per_group": MethodLook("JSDM (per group)", "#8a6508", "d", "dashed"),
+    "cb": MethodLook("CB-like", "#7b3fa0", "X", "long"),
+    "ao_fhp": MethodLook("AO-FHP", "#555555", "x", "dotted"),
+    "phased_zf": MethodLook("Phased ZF", "#336677", "2", "dotted"),
+    "pe_altmin": MethodLook("PE-AltMin", "#774433", "3", "dotted"),
+    "mo_altmin": MethodLook("MO-AltMin", "#aa4499", "p", "dotted"),
+    "omp": MethodLook("OMP", "#667733", "4", "dotted"),
+    "alkhateeb": MethodLook("Alkhateeb", "#e07b00", "<", "dotted"),
+    "hybrid_bd": MethodLook("Hybrid BD", "#b22222", ">", "dotted"),
+    "digital_zf": MethodLook("Digital ZF", "#332288", "P", "long"),
+    "digital_bd": MethodLook("Digital BD", "#222222", "h", "dash_dot"),
+    "digital_rzf": MethodLook("Digital RZF", "#000000", "*", "dotted"),
+    "digital_wmmse": MethodLook("Digital WMMSE", "#777777", "1", "dotted"),
 }
 RECONSTRUCTED = ("slnr_max", "slnr_max_raw", "jsdm", "jsdm_per_group", "cb")
 STRUCTURES = {
@@ -36,52 +55,43 @@ STRUCTURES = {
     "partial_codebook": "partial codebook",
 }
 LINKS = {"rzf": "RZF", "zf": "ZF", "mrt": "MRT", "bd": "BD", "wmmse": "WMMSE"}
-AXES = {
-    "system.users": "Users K",
-    "system.antennas": "Antennas M",
-    "system.chains": "RF chains S",
-    "superframe.frames": "Frames",
-    "superframe.train": "Training frames",
-    "superframe.refresh": "Frames between fits",
-    "superframe.symbols": "Symbols a slot",
-    "problem.power_db": "Power budget (dB)",
-    "problem.max_power_db": "Power limit (dB)",
-    "problem.target_rate": "Target rate (bit/s/Hz)",
-    "rf.name": "RF structure",
-    "rf.bits": "Phase bits",
-    "channel.name": "Channel",
-    "channel.paths": "Paths",
-    "channel.subcarriers": "Subcarriers",
-    "channel.bandwidth_mhz": "Bandwidth (MHz)",
-    "channel.delay_spread_ns": "Delay spread (ns)",
-    "channel.drift_deg": "Drift (degrees)",
-    "channel.carrier_ghz": "Carrier (GHz)",
-    "channel.delay_frames": "Age of the samples (frames)",
-    "channel.estimation_error_db": "Estimation error (dB)",
-    "channel.arrival_spread_deg": "Arrival spread (degrees)",
-    "channel.path_loss": "Path loss model",
-    "channel.radius_m": "Cell radius (m)",
-    "channel.min_distance_m": "Least distance (m)",
-    "channel.station_distance_m": "Distance between stations (m)",
-    "channel.noise_figure_db": "Noise figure (dB)",
-    "link.name": "Link",
-    "csi.pilot_db": "Pilot SNR (dB)",
-    "csi.correlation": "Correlation of the estimate",
-    "system.user_antennas": "Antennas of a user",
-    "system.user_chains": "RF chains of a user",
-    "system.streams": "Streams of a user",
+KEYS = {
+    "system.users": KeyName("Users K", "K"),
+    "system.antennas": KeyName("Antennas M", "M"),
+    "system.chains": KeyName("RF chains S", "S"),
+    "superframe.frames": KeyName("Frames"),
+    "superframe.train": KeyName("Training frames"),
+    "superframe.refresh": KeyName("Frames between fits", null="never", null_side="right"),
+    "superframe.symbols": KeyName("Symbols a slot"),
+    "problem.power_db": KeyName("Power budget (dB)"),
+    "problem.max_power_db": KeyName("Power limit (dB)"),
+    "problem.target_rate": KeyName("Target rate (bit/s/Hz)"),
+    "rf.name": KeyName("RF structure"),
+    "rf.bits": KeyName("Phase bits", null="continuous", null_side="right"),
+    "channel.name": KeyName("Channel", "channel"),
+    "channel.paths": KeyName("Paths"),
+    "channel.subcarriers": KeyName("Subcarriers"),
+    "channel.bandwidth_mhz": KeyName("Bandwidth (MHz)"),
+    "channel.delay_spread_ns": KeyName("Delay spread (ns)"),
+    "channel.drift_deg": KeyName("Drift (degrees)"),
+    "channel.carrier_ghz": KeyName("Carrier (GHz)"),
+    "channel.delay_frames": KeyName("Age of the samples (frames)"),
+    "channel.estimation_error_db": KeyName("Estimation error (dB)", null="perfect"),
+    "channel.arrival_spread_deg": KeyName("Arrival spread (degrees)"),
+    "channel.path_loss": KeyName("Path loss model"),
+    "channel.radius_m": KeyName("Cell radius (m)"),
+    "channel.min_distance_m": KeyName("Least distance (m)"),
+    "channel.station_distance_m": KeyName("Distance between stations (m)"),
+    "channel.noise_figure_db": KeyName("Noise figure (dB)"),
+    "link.name": KeyName("Link", "link"),
+    "csi.pilot_db": KeyName("Pilot SNR (dB)", null="perfect", null_side="right"),
+    # Its symbol is the whole key, since the channel has a correlation too.
+    "csi.correlation": KeyName("Correlation of the estimate", "csi.correlation", "fresh", "right"),
+    "system.user_antennas": KeyName("Antennas of a user", "N"),
+    "system.user_chains": KeyName("RF chains of a user", "R", null="digital", null_side="right"),
+    "system.streams": KeyName("Streams of a user", "d"),
 }
 POWER_KEYS = ("problem.power_db", "problem.max_power_db")  # in dBm under a link budget
-
-# What null means for a key, and on which side of the numbers that puts it. Any other null is on the left.
-NULLS = {
-    "rf.bits": ("continuous", "right"),
-    "superframe.refresh": ("never", "right"),
-    "system.user_chains": ("digital", "right"),
-    "channel.estimation_error_db": ("perfect", "left"),
-    "csi.pilot_db": ("perfect", "right"),
-    "csi.correlation": ("fresh", "right"),
-}
 
 
 class Measure(NamedTuple):
@@ -131,7 +141,13 @@ def objective_kind(row: Row) -> tuple[str, bool]:
 
 
 def method_name(method: str) -> str:
-    return f"{method} (plug-in)" if method in METHODS.values() else METHODS.get(method, method)
+    if method in METHODS:
+        return METHODS[method].label
+    return f"{method} (plug-in)" if any(method == look.label for look in METHODS.values()) else method
+
+
+def key_name(key: str) -> KeyName:
+    return KEYS.get(key) or KeyName(key)
 
 
 def key_heading(key: str, power_unit: str) -> str:
@@ -141,10 +157,10 @@ def key_heading(key: str, power_unit: str) -> str:
 
 def axis_name(keys: tuple[str, ...], power_unit: str = "dB") -> str:
     if len(keys) == 1:
-        name = AXES.get(keys[0], keys[0])
+        name = key_name(keys[0]).label
         return name.replace("dB", power_unit) if keys[0] in POWER_KEYS else name
-    groups = {group_of(key) for key in keys}
-    return AXES.get(f"{groups.pop()}.name", "Point") if len(groups) == 1 else "Point"
+    options = [f"{group}.name" for group in set(map(group_of, keys))]
+    return KEYS[options[0]].label if len(options) == 1 and options[0] in KEYS else "Point"
 
 
 def is_number(value: Any) -> bool:
@@ -184,11 +200,6 @@ def phrase(settings: Settings) -> str:
     return ", ".join(words)
 
 
-def null_of(key: str) -> tuple[str, str]:
-    """The name and the side of a key's null."""
-    return NULLS.get(key, ("null", "left"))
-
-
 def is_null(place: Settings) -> bool:
     return len(place) == 1 and place[0][1] is None
 
@@ -198,7 +209,7 @@ def place_text(settings: Settings) -> str:
     if len(settings) != 1:
         return phrase(settings) or "default"
     key, value = settings[0]
-    return null_of(key)[0] if value is None else _option_text(key, value)
+    return key_name(key).null if value is None else _option_text(key, value)
 
 
 def rank(value: Any) -> tuple[int, float, str]:
@@ -213,7 +224,7 @@ def rank(value: Any) -> tuple[int, float, str]:
 
 def place_order(place: Settings) -> list[tuple[int, float, str]]:
     """A null that stands for the limit of large values, such as continuous phases, comes last."""
-    return [rank(math.inf if value is None and null_of(key)[1] == "right" else value) for key, value in place]
+    return [rank(math.inf if v is None and key_name(key).null_side == "right" else v) for key, v in place]
 
 
 def order(settings: Settings) -> list[tuple[int, float, str]]:

@@ -109,7 +109,7 @@ class Canvas:
                 ticks[value], last = Formatter.fix_minus(names.value_text(value)), position
         for place in set(places).difference(x):
             step = np.ptp(spread) / min(len(values) - 1, 5) if len(values) > 1 else 1.0
-            right = (self.panel.null_side or names.null_of(place[0][0])[1]) == "right"
+            right = (self.panel.null_side or names.key_name(place[0][0]).null_side) == "right"
             edge, step = (spread[-1], step) if right else (spread[0], -step)
             gap, x[place] = scale.inverted().transform(np.array([edge + step / 2, edge + step]))
             ticks[x[place]] = self.tick(place[:1])

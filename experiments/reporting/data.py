@@ -86,10 +86,8 @@ class SelectedResults:
         """The name of the x axis, with a symbol such as K in italics. A numeric one names all its keys."""
         axis, unit = self.view.axis, self.view.rows[0].power_unit
         parts = [names.axis_name(keys, unit) for keys in (zip(axis) if self.view.numeric else [axis])]
-        own = (
-            re.sub(r" ([KMS])$", r" $\1$", name) if name in names.AXES.values() else join_text(name)
-            for name in parts
-        )
+        known = {key.label for key in names.KEYS.values()}
+        own = (re.sub(r" ([KMS])$", r" $\1$", name) if name in known else join_text(name) for name in parts)
         return MathText(", with ".join(own))
 
     def entries(self, measure: str) -> list[TableEntry]:

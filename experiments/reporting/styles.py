@@ -15,6 +15,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
+from experiments.analysis.names import METHODS
 from experiments.reporting.spec import MethodSpec, SpecError, StyleSpec
 from experiments.reporting.text import split_math
 
@@ -45,29 +46,15 @@ PARAMETERS: dict[Any, Any] = {
     "legend.labelspacing": 0.25,
     "legend.columnspacing": 1.2,
 }
-DASHED, DOTTED, DASH_DOT, LONG = (0, (4, 1.5)), (0, (1, 1.2)), (0, (4, 1.2, 1, 1.2)), (0, (8, 2))
-DASHES = (DASHED, DASH_DOT, DOTTED, LONG, (0, (4, 1, 1, 1, 1, 1)), (0, (2, 2.5)))
-BUILT_IN = {
-    "ssca": ("#0072b2", "o", "-"),
-    "ssca_paper": ("#d55e00", "s", "-"),
-    "saa": ("#009e73", "+", DASHED),
-    "slnr_max": ("#cc79a7", "^", DASH_DOT),
-    "slnr_max_raw": ("#882255", "v", DASH_DOT),
-    "jsdm": ("#b8860b", "D", LONG),
-    "jsdm_per_group": ("#8a6508", "d", DASHED),
-    "cb": ("#7b3fa0", "X", LONG),
-    "ao_fhp": ("#555555", "x", DOTTED),
-    "phased_zf": ("#336677", "2", DOTTED),
-    "pe_altmin": ("#774433", "3", DOTTED),
-    "omp": ("#667733", "4", DOTTED),
-    "mo_altmin": ("#aa4499", "p", DOTTED),
-    "alkhateeb": ("#e07b00", "<", DOTTED),
-    "hybrid_bd": ("#b22222", ">", DOTTED),
-    "digital_zf": ("#332288", "P", LONG),
-    "digital_bd": ("#222222", "h", DASH_DOT),
-    "digital_rzf": ("#000000", "*", DOTTED),
-    "digital_wmmse": ("#777777", "1", DOTTED),
+LINES = {
+    "solid": "-",
+    "dashed": (0, (4, 1.5)),
+    "dash_dot": (0, (4, 1.2, 1, 1.2)),
+    "dotted": (0, (1, 1.2)),
+    "long": (0, (8, 2)),
 }
+SPARE_LINES = (*LINES.values(), (0, (4, 1, 1, 1, 1, 1)), (0, (2, 2.5)))
+BUILT_IN = {name: (look.colour, look.marker, LINES[look.line]) for name, look in METHODS.items()}
 # Sizes differ so that markers that coincide all show.
 SIZES = {"o": 5.2, "+": 6, "*": 5, "x": 4.4, "D": 3.4, "s": 3.6} | dict.fromkeys("1234", 6)
 SPARE_COLOURS = ("#b22222", "#332288", "#117733", "#aa4499", "#2a8c7e", "#8c564b", "#e07b00")
@@ -84,7 +71,7 @@ USUAL: list[str] = PARAMETERS["font.family"]
 def default_style(name: str) -> dict[str, Any]:
     """Matplotlib's line properties for a method. Those of a plug-in come from a hash of its name."""
     number = zlib.crc32(name.encode())
-    spare = SPARE_COLOURS[number % 7], SPARE_MARKERS[number // 7 % 8], ("-", *DASHES[:4])[number // 56 % 5]
+    spare = SPARE_COLOURS[number % 7], SPARE_MARKERS[number // 7 % 8], SPARE_LINES[number // 56 % 5]
     colour, marker, dashes = BUILT_IN.get(name, spare)
     fill = "none" if name in BUILT_IN and marker in SPARE_MARKERS else "full"  # so no plug-in looks the same
     return {"color": colour, "marker": marker, "linestyle": dashes, "fillstyle": fill}
@@ -122,7 +109,7 @@ def assign_styles(methods: Mapping[str, tuple[str, MethodSpec]], given: Given) -
     for label in [label for label in methods if label not in styles]:
         taken = [*styles.values(), *chosen.values()]
         family = [style for other, style in styles.items() if methods[other][0] == methods[label][0]]
-        dashes = _least_used("linestyle", ("-", *DASHES), family or taken)
+        dashes = _least_used("linestyle", SPARE_LINES, family or taken)
         fill = "none" if len(family) % 2 else "full"
         styles[label] = unclaimed(label, {"linestyle": dashes, "fillstyle": fill}, taken)
     return {

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from experiments.analysis.labels import MethodSeries
-from experiments.analysis.names import NULLS, POWER_KEYS, null_of
+from experiments.analysis.names import POWER_KEYS, key_name
 from experiments.analysis.rows import Config, Settings, pick
 from experiments.record import Record
 
@@ -16,17 +16,6 @@ LONGEST_VALUE = 5000  # and 6,000
 LONGEST_PART = 80  # of the three in a run's name, which takes 250
 ALWAYS_NAMED = ("problem.name", "rf.name", "system.users")
 TAGGED = ("problem", "rf", "channel")  # not "link", since users may have a tag of that name already
-SYMBOLS = {
-    "link.name": "link",
-    "csi.correlation": "csi.correlation",  # the channel has a correlation too
-    "system.user_antennas": "N",
-    "system.user_chains": "R",
-    "system.streams": "d",
-    "system.users": "K",
-    "system.antennas": "M",
-    "system.chains": "S",
-    "channel.name": "channel",
-}
 
 
 @lru_cache(maxsize=4096)
@@ -107,10 +96,10 @@ def category(name: str, value: Any) -> str:
 
 
 def _shown(name: str, value: Any) -> str:
-    return null_of(name)[0] if value is None else text(value).rpartition("/")[2]
+    return key_name(name).null if value is None else text(value).rpartition("/")[2]
 
 
 def _words(settings: Settings, *start: str) -> str:
-    named = (item for item in settings if item[1] is not None or item[0] in NULLS)
-    words = (f"{SYMBOLS.get(name, name.rpartition('.')[2])}={_shown(name, value)}" for name, value in named)
+    named = ((name, value) for name, value in settings if value is not None or key_name(name).null != "null")
+    words = (f"{key_name(name).symbol or name.rpartition('.')[2]}={_shown(name, v)}" for name, v in named)
     return " ".join([*start, *words])[:LONGEST_PART]
