@@ -209,16 +209,12 @@ def summaries(rows: Sequence[Row], labels: Labels, measures: Iterable[str]) -> l
     experiments = sorted({name for row in rows for name in row.experiments})
     tables = [[row for row in rows if name in row.experiments] for name in experiments]
     tables += [] if all(row.experiments for row in rows) else [list(rows)]
-    best: dict[str, Summary] = {}
+    found: list[Summary] = []
     for table in tables:
         cell = by_series(table, labels)
         columns = {measure: compare_at((), cell, measure) for measure in ("objective", *measures)}
-        for entries in zip(*columns.values(), strict=True):
-            old = best.get(setting := entries[0].rows[0].setting)
-            if not old or _size(entries[0]) > _size(old["objective"]):
-                best[setting] = dict(zip(columns, entries, strict=True))
-    return list(best.values())
-
-
-def _size(entry: TableEntry) -> tuple[int, int]:
-    return len(entry.used), len(entry.rows)
+        found += [dict(zip(columns, entries, strict=True)) for entries in zip(*columns.values(), strict=True)]
+    alike = grouped(found, lambda summary: summary["objective"].rows[0].setting).values()
+    return [
+        max(own, key=lambda one: (len(one["objective"].used), len(one["objective"].rows))) for own in alike
+    ]

@@ -1,6 +1,8 @@
 """How methods, config keys and measures are presented: their names and their order."""
 
 import math
+from collections.abc import Callable
+from itertools import chain, count, filterfalse
 from typing import Any, NamedTuple
 
 from experiments.analysis.rows import Row, Settings, group_of
@@ -161,6 +163,11 @@ def axis_name(keys: tuple[str, ...], power_unit: str = "dB") -> str:
         return name.replace("dB", power_unit) if keys[0] in POWER_KEYS else name
     options = [f"{group}.name" for group in set(map(group_of, keys))]
     return KEYS[options[0]].label if len(options) == 1 and options[0] in KEYS else "Point"
+
+
+def numbered(name: str, separator: str, is_taken: Callable[[str], Any]) -> str:
+    """The name itself if it is free, or else the name with the first free number from 2."""
+    return next(filterfalse(is_taken, chain([name], (f"{name}{separator}{n}" for n in count(2)))))
 
 
 def is_number(value: Any) -> bool:

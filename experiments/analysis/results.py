@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import pyarrow.parquet as pq
 from experiments import formats
 from experiments.analysis import conditions, names
 from experiments.analysis.labels import Labels
-from experiments.analysis.rows import Conditions, Row, group_of, grouped
+from experiments.analysis.rows import Conditions, Row, complete_groups, group_of, grouped
 from experiments.groups import POINT_SECTIONS
 from experiments.store import read_sweeps, read_table
 from experiments.store.catalogue import Catalogue
@@ -58,27 +59,23 @@ class Results:
 
     def points(self) -> Iterator[list[Row]]:
         """The rows of each point, as soon as all of them have been read."""
-        gathered: dict[str, list[Row]] = defaultdict(list)
-        configs: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
-        for batch in self._batches():
-            for stored in batch.select([name for name in batch.column_names if "." not in name]).to_pylist():
-                point, setting = stored["point"], stored["setting"]
-                if setting not in configs[point]:
-                    configs[point][setting] = self.point_configs[point] | self._method_configs[setting]
-                gathered[point].append(self._row(stored, configs[point][setting]))
-                if len(gathered[point]) == self._sizes[point]:
-                    del configs[point]
-                    yield gathered.pop(point)
+        return complete_groups(self._each_row(), lambda row: row.point, self._sizes)
 
     def rows(self) -> list[Row]:
         """Every row, in an order that does not depend on the order of work."""
-        rows = (row for point in self.points() for row in point)
-        return sorted(rows, key=lambda row: (row.point, row.method, row.setting, row.seed))
+        return sorted(self._each_row(), key=lambda row: (row.point, row.method, row.setting, row.seed))
 
     def outdated(self) -> set[str]:
         """The keys of the rows that may not be paired with their point's newest result."""
         points = self.points() if len(self.sweeps) != 1 else ()
         return {row.key for rows in points for row in set(rows) - set(conditions.newest_comparable(rows))}
+
+    def _each_row(self) -> Iterator[Row]:
+        plain = (batch.drop_columns(self.config_keys) for batch in self._batches())
+        stored = (row for batch in plain for row in batch.to_pylist())
+        for (point, setting), series in groupby(stored, lambda row: (row["point"], row["setting"])):
+            config = self.point_configs[point] | self._method_configs[setting]
+            yield from (self._row(row, config) for row in series)
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         if self._table is not None:

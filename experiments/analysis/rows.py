@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -79,6 +79,17 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
+
+
+def complete_groups(
+    items: Iterable[Item], key: Callable[[Item], Key], sizes: Mapping[Key, int]
+) -> Iterator[list[Item]]:
+    """As `grouped`, but each group is given, and then forgotten, as soon as it has reached its size."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[own := key(item)].append(item)
+        if len(groups[own]) == sizes[own]:
+            yield groups.pop(own)
 
 
 def bandwidth_mhz(config: Config) -> float | None:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from experiments.analysis import names
@@ -43,7 +44,7 @@ class Selector:
         self._labels = results.labels
         self._columns = [*OF_SERIES, *OF_ROW, *results.config_keys]
         self._series = list(grouped(rows, lambda row: (row.point, row.setting)).values())
-        self._indices: dict[str, dict[Any, set[int]]] = {}
+        self._index = cache(self._make_index)
 
     def column(self, name: str) -> str:
         """The column that a name stands for: `rf` is `rf.name`."""
@@ -108,15 +109,14 @@ class Selector:
         chosen = next((series for series in found if series.label == reference), next(iter(found)))
         return View(axis, facet, cells, list(found), chosen)
 
-    def _index(self, column: str) -> dict[Any, set[int]]:
-        if column not in self._indices:
-            index = defaultdict(set)
-            for number, drops in enumerate(self._series):
-                for row in drops if column in OF_ROW else drops[:1]:
-                    for value in _values(row, column):
-                        index[value].add(number)
-            self._indices[column] = dict(index)
-        return self._indices[column]
+    def _make_index(self, column: str) -> dict[Any, set[int]]:
+        """For each value of a column, the numbers of the series that hold it."""
+        index = defaultdict(set)
+        for number, drops in enumerate(self._series):
+            for row in drops if column in OF_ROW else drops[:1]:
+                for value in _values(row, column):
+                    index[value].add(number)
+        return dict(index)
 
     def _holding(self, column: str, values: set[Any]) -> set[int]:
         first, *others = (self._index(column)[value] for value in values)

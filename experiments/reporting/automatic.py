@@ -8,11 +8,12 @@ from typing import Any
 from experiments.analysis import names
 from experiments.analysis.comparison import TableEntry, compare
 from experiments.analysis.labels import MethodSeries, most_typical
-from experiments.analysis.layout import Chapter, View
+from experiments.analysis.layout import Chapter, View, chapters
 from experiments.analysis.rows import bandwidth_mhz, grouped
 from experiments.analysis.selection import exact_filter, filter_of
 from experiments.reporting.data import ReportData
 from experiments.reporting.text import join_text
+from experiments.store import read_experiments
 from thp.core.system import DEVICE_NAMES
 
 MOST_FIGURES = 200  # of one chapter; its tables have no limit
@@ -38,11 +39,8 @@ class FileNames:
         kept = "".join(
             char if char == "_" or unicodedata.category(char)[0] in "LMN" else " " for char in text
         )
-        base = name = "-".join(kept.split()).encode()[:LONGEST_NAME].decode(errors="ignore") or "results"
-        number = 1
-        while name.casefold() in self._taken:
-            number += 1
-            name = f"{base}-{number}"
+        base = "-".join(kept.split()).encode()[:LONGEST_NAME].decode(errors="ignore") or "results"
+        name = names.numbered(base, "-", lambda name: name.casefold() in self._taken)
         self._taken.add(name.casefold())
         return name
 
@@ -52,7 +50,7 @@ def automatic_spec(source: ReportData, warn: Callable[[str], None]) -> dict[str,
     tables: dict[str, Item] = {}
     taken = FileNames()
     taken.new("claims")
-    for chapter in source.chapters(warn):
+    for chapter in chapters(source.rows, source.results.labels, read_experiments(source.folder), warn):
         room = len(figures) + MOST_FIGURES
         for view in chapter.views:
             choice = {"section": chapter.title, **_choice(source, chapter, view)}
@@ -121,12 +119,8 @@ def _move_shared_to_top(items: list[Item]) -> Item:
 def _tables(source: ReportData, view: View, measure: str, entries: list[TableEntry]) -> Items:
     table = {"columns": _keys(view), "value": measure}
     yield "", table
-    if (
-        measure == "seconds"
-        and view.numeric
-        and not view.axis[1:]
-        and all(place[0][1] for place in view.cells)
-    ):
+    along_a_size = view.numeric and len(view.axis) == 1 and all(place[0][1] for place in view.cells)
+    if measure == "seconds" and along_a_size:
         yield "exponents", {"kind": "exponents", **table}
     used = (row for entry in entries for row in entry.used)
     if measure == "objective" and any(row.key in source.before_closing for row in used):

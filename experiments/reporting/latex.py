@@ -10,6 +10,7 @@ from itertools import accumulate
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from experiments.analysis.names import numbered
 from experiments.reporting.styles import POINTS
 from experiments.reporting.table import Line, ReportTable, TableCell
 from experiments.reporting.text import MathText, has_latex, plain_text, split_math
@@ -113,9 +114,8 @@ def _heading(text: str, align: str) -> str:
 def _tabular(table: ReportTable) -> list[str]:
     share = 0.94 / max(table.align.count("p"), 1)
     align = "p" + table.align[1:] if table.wrapped else table.align
-    columns = align.replace(
-        "p", f"p{{{table.wrapped}pt}}" if table.wrapped else f"p{{{share:.2f}\\linewidth}}"
-    )
+    width = f"{table.wrapped}pt" if table.wrapped else f"{share:.2f}\\linewidth"
+    columns = align.replace("p", f"p{{{width}}}")
     end = r" \tabularnewline" if "p" in align else r" \\"  # \raggedright takes over \\
     text = [f"\\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\toprule"]
     if table.spanner:
@@ -163,12 +163,8 @@ def _macro_keys(labels: Iterable[str]) -> dict[str, str]:
     """Each label without the signs that TeX acts on, and numbered if that makes it like another."""
     keys: dict[str, str] = {}
     for label in dict.fromkeys(labels):
-        base = key = " ".join(re.sub(r"[\\$%#{}^~&\x00-\x1f\x7f]", "", plain_text(label)).split())
-        number = 1
-        while key in keys.values():
-            number += 1
-            key = f"{base} {number}"
-        keys[label] = key
+        base = " ".join(re.sub(r"[\\$%#{}^~&\x00-\x1f\x7f]", "", plain_text(label)).split())
+        keys[label] = numbered(base, " ", lambda key: key in keys.values())
     return keys
 
 
@@ -255,14 +251,10 @@ def _parts(lines: list[Line], most: int) -> Iterator[list[Line]]:
 
 def _widths(table: ReportTable) -> list[float]:
     """The width of each column with its padding, in points."""
-    widths = [
-        PADDING
-        + MARGIN
-        * max(
-            map(_width, [*map(TableCell, split_unit(heading)), *(line.cells[index] for line in table.lines)])
-        )
-        for index, heading in enumerate(table.header)
-    ]
+    widths = []
+    for index, heading in enumerate(table.header):
+        cells = [*map(TableCell, split_unit(heading)), *(line.cells[index] for line in table.lines)]
+        widths.append(PADDING + MARGIN * max(map(_width, cells)))
     widths[-1] += max(0, PADDING + MARGIN * _width(TableCell(table.spanner)) - sum(widths[1:]))
     return widths
 

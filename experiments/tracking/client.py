@@ -11,6 +11,7 @@ from mlflow import MlflowClient, entities
 from mlflow.entities import LifecycleStage, Metric, Param, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
+from experiments.analysis.names import numbered
 from experiments.analysis.report_folder import own_files
 from experiments.tracking.backend import CONTENT, FOLDER, IDENTITY, MlflowExperiment, Run, StoredRun
 from experiments.tracking.database import artifacts_beside
@@ -57,7 +58,7 @@ class ClientBackend:
         return _in_threads(self._write, runs)
 
     def rename(self, new_names: Sequence[tuple[str, dict[str, str]]]) -> None:
-        _in_threads(lambda run_id, tags: self._call("log_batch", run_id, tags=_run_tags(tags)), new_names)
+        _in_threads(lambda run_id, tags: self._log(run_id, [], {}, tags), new_names)
 
     def experiment_tags(self) -> dict[str, str]:
         return dict(self._call("get_experiment", self.experiment).tags)
@@ -68,9 +69,12 @@ class ClientBackend:
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
         """Call a method of the client that does no harm if it goes through twice."""
-        if method == "log_batch":
-            options["synchronous"] = True
         return call_with_retries(partial(getattr(self._client, method), *arguments, **options), self._timer)
+
+    def _log(self, run_id: str, metrics: list[Metric], params: dict[str, str], tags: dict[str, str]) -> None:
+        """Logging the same entry again changes nothing."""
+        entries = [Param(*param) for param in params.items()], [RunTag(*tag) for tag in tags.items()]
+        self._call("log_batch", run_id, metrics, *entries, synchronous=True)
 
     def _enter_workspace(self, destination: Destination) -> None:
         """A server checks that the workspace exists, but a database would take any name."""
@@ -94,10 +98,7 @@ class ClientBackend:
         return None
 
     def _create(self, experiment: MlflowExperiment, destination: Destination) -> str:
-        name, copies = experiment.name, 1
-        while self._call("get_experiment_by_name", name):
-            copies += 1
-            name = f"{experiment.name}-{copies}"
+        name = numbered(experiment.name, "-", partial(self._call, "get_experiment_by_name"))
         artifacts = None if destination.workspace else _artifacts(destination)  # a workspace has its own
         tags = {FOLDER: experiment.tag} | experiment.location
         return self._call("create_experiment", name, artifacts, tags)
@@ -114,10 +115,8 @@ class ClientBackend:
             run_id, tags = self._start(run, old), {}
             if old:
                 self._hand_over_and_delete(old, run_id, run)
-        # Logging the same entry again changes nothing.
         metrics = [Metric(point.key, point.value, point.timestamp, point.step) for point in run.points]
-        params = [Param(*param) for param in run.params.items()]
-        self._call("log_batch", run_id, metrics, params, _run_tags(tags))
+        self._log(run_id, metrics, run.params, tags)
         if run.upload:
             self._upload(run_id, run.upload)
         self._call("set_terminated", run_id, run.status, run.ended)
@@ -143,10 +142,10 @@ class ClientBackend:
         tags = {key: value for key, value in data.tags.items() if not own.tag(key)}
         if parse_stored_run(run_id, data.tags.get(CONTENT), old.info.run_name, True).name:
             tags.pop(NAME, None)
-        params = [Param(key, value) for key, value in data.params.items() if not own.param(key)]
+        params = {key: value for key, value in data.params.items() if not own.param(key)}
         added = [key for key in data.metrics if not own.metric(key)]
         metrics = [point for key in added for point in self._call("get_metric_history", run_id, key)]
-        self._call("log_batch", successor, metrics, params, _run_tags(tags))
+        self._log(successor, metrics, params, tags)
         with tempfile.TemporaryDirectory(prefix="thp-artifacts-") as folder:
             for artifact in self._call("list_artifacts", run_id):
                 self._call("download_artifacts", run_id, artifact.path, folder)
@@ -179,10 +178,6 @@ def _extends(run: Run, old: entities.Run) -> bool:
 def _artifacts(destination: Destination) -> str | None:
     """The folder for artifacts, beside an SQLite file. MLflow would use the working folder."""
     return artifacts_beside(path).as_uri() if (path := destination.database) else None
-
-
-def _run_tags(tags: Mapping[str, str]) -> list[RunTag]:
-    return [RunTag(*tag) for tag in tags.items()]
 
 
 def _in_threads(function: Callable[..., Any], items: Sequence[tuple]) -> list[Any]:

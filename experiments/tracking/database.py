@@ -39,7 +39,8 @@ class SqliteBackend:
             self._user = getpass.getuser()
         with transaction(path) as database:
             self.experiment = str(self._find(database, experiment) or self._create(database, experiment))
-            self._restore(database)
+            restore = "UPDATE experiments SET lifecycle_stage = 'active' WHERE experiment_id = ?"
+            database.execute(f"{restore} AND lifecycle_stage <> 'active'", (self.experiment,))
             self._relocate(database)
 
     def stored(self) -> Iterator[tuple[str, StoredRun]]:
@@ -70,7 +71,7 @@ class SqliteBackend:
 
     def tag_experiment(self, tags: Mapping[str, str]) -> None:
         with transaction(self._path) as database:
-            _tag_experiment(database, self.experiment, tags)
+            _set(database, "experiment_tags", self.experiment, tags)
 
     def _write(self, database: sqlite3.Connection, run: Run, stored: StoredRun | None) -> str:
         """A run keeps its id, and all that a user gave it."""
@@ -88,10 +89,7 @@ class SqliteBackend:
         )
         own = _clear(database, run_id, run) if stored else None
         _set_tags(database, run_id, tags_for(run, stored, own))
-        database.executemany(
-            "INSERT OR REPLACE INTO params (key, value, run_uuid) VALUES (?, ?, ?)",
-            [(*param, run_id) for param in run.params.items()],
-        )
+        _set(database, "params", run_id, run.params)
         for table, points in (("metrics", run.points), ("latest_metrics", run.latest.values())):
             database.executemany(
                 f"INSERT OR REPLACE INTO {table} (key, value, step, timestamp, run_uuid, is_nan) "
@@ -130,15 +128,8 @@ class SqliteBackend:
             (name, self._root, now, now),
         ).lastrowid
         assert created is not None
-        _tag_experiment(database, str(created), {FOLDER: experiment.tag})
+        _set(database, "experiment_tags", str(created), {FOLDER: experiment.tag})
         return created
-
-    def _restore(self, database: sqlite3.Connection) -> None:
-        database.execute(
-            "UPDATE experiments SET lifecycle_stage = 'active' "
-            "WHERE experiment_id = ? AND lifecycle_stage <> 'active'",
-            (self.experiment,),
-        )
 
     def _relocate(self, database: sqlite3.Connection) -> None:
         """Point the artifacts, which are the only paths in the database, at where the folder is now."""
@@ -168,15 +159,16 @@ def _clear(database: sqlite3.Connection, run_id: str, new: Run) -> OwnedKeys:
 
 
 def _set_tags(database: sqlite3.Connection, run_id: str, tags: dict[str, str]) -> None:
-    query = "INSERT OR REPLACE INTO tags (key, value, run_uuid) VALUES (?, ?, ?)"
-    database.executemany(query, [(*tag, run_id) for tag in tags.items()])
+    _set(database, "tags", run_id, tags)
     if NAME in tags:
         database.execute("UPDATE runs SET name = ? WHERE run_uuid = ?", (tags[NAME], run_id))
 
 
-def _tag_experiment(database: sqlite3.Connection, experiment: str, tags: Mapping[str, str]) -> None:
-    query = "INSERT OR REPLACE INTO experiment_tags (key, value, experiment_id) VALUES (?, ?, ?)"
-    database.executemany(query, [(*tag, experiment) for tag in tags.items()])
+def _set(database: sqlite3.Connection, table: str, owner: str, entries: Mapping[str, str]) -> None:
+    """Write the tags or parameters of a run, or the tags of an experiment."""
+    column = "experiment_id" if table == "experiment_tags" else "run_uuid"
+    query = f"INSERT OR REPLACE INTO {table} (key, value, {column}) VALUES (?, ?, ?)"
+    database.executemany(query, [(*entry, owner) for entry in entries.items()])
 
 
 def _copy(report: Path, artifacts: Path) -> None:
@@ -206,7 +198,7 @@ def artifacts_beside(path: Path) -> Path:
 def is_tested(path: Path) -> bool:
     """Whether the file has a revision of the schema that this package may write SQL to."""
     with connect(path) as database:
-        if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'").fetchone():
+        if not _has_table(database, "alembic_version"):
             return False
         revisions = [found for (found,) in database.execute("SELECT version_num FROM alembic_version")]
     return len(revisions) == 1 and revisions[0] in TESTED_REVISIONS
@@ -217,7 +209,7 @@ def prepare(path: Path, replace_damaged: bool) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with connect(path) as database:
-            if _has_tables(database):
+            if _has_table(database, "runs"):
                 return
     except sqlite3.DatabaseError as error:
         if not replace_damaged or error.sqlite_errorname not in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
@@ -225,13 +217,13 @@ def prepare(path: Path, replace_damaged: bool) -> None:
         path.replace(path.with_name(f"{path.name}.damaged"))
     statements = _new_database(artifacts_beside(path))
     with transaction(path) as database:
-        if not _has_tables(database):
+        if not _has_table(database, "runs"):
             for statement in statements:
                 database.execute(statement)
 
 
-def _has_tables(database: sqlite3.Connection) -> bool:
-    return database.execute("SELECT 1 FROM sqlite_master WHERE name = 'runs'").fetchone() is not None
+def _has_table(database: sqlite3.Connection, name: str) -> bool:
+    return database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (name,)).fetchone() is not None
 
 
 def _new_database(artifacts: Path) -> list[str]:

@@ -2,22 +2,21 @@
 
 import socket
 import sqlite3
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import pyarrow.parquet as pq
 
 from experiments.analysis.report_folder import OUT_OF_DATE, REPORT, mark_if_outdated
 from experiments.analysis.results import Results
+from experiments.analysis.rows import complete_groups, grouped
 from experiments.fingerprint import digest, file_hash
 from experiments.formats import detach_reports
-from experiments.record import Record
 from experiments.store import read_part, read_records, read_sweeps
 from experiments.store.layout import Layout
 from experiments.store.locking import Lock
@@ -25,7 +24,8 @@ from experiments.store.metrics import MESSAGES
 from experiments.tracking import database, names, runs, views
 from experiments.tracking.backend import INODE, PATH, Backend, MlflowExperiment, Run, StoredRun
 from experiments.tracking.destination import DATABASE, Destination, redact_error
-from experiments.tracking.timeouts import MirrorStopped, ProgressTimer
+from experiments.tracking.runs import SimulationIndex
+from experiments.tracking.timeouts import MirrorStopped, ProgressTimer, causes
 
 T = TypeVar("T")
 
@@ -34,13 +34,6 @@ LONGEST_CAUSE = 2000
 INDEX = ("point", "seed", "key", "finished", "setting", "status")  # the columns that tell which runs are due
 UP_TO_DATE = "Up to date. Open this run, then its Artifacts tab, for index.html, the figures and the tables."
 ABOUT_THE_REPORT = "Figures and tables: [the report]({}), once `thp report` has made it."
-
-
-class SimulationIndex(NamedTuple):
-    point: str
-    seed: int
-    results: list[runs.Result]
-    methods: frozenset[tuple[str, str]]  # the setting and status of each
 
 
 class Mirror:
@@ -58,19 +51,14 @@ class Mirror:
 
     def add_part(self, part: str, planned: int, interrupted: Callable[[], bool]) -> None:
         """Add the new simulations in one part of the store. `planned` is how many the sweep has in all."""
-        groups: dict[str, list[Record]] = defaultdict(list)
-        for record in read_part(self._folder, part):
-            groups[runs.identity(record.point, record.seed)].append(record)
         points = runs.trace_points(max(planned, len(self._stored)))
-        new_runs = [
-            runs.simulation_run(
-                records, names.title(records[0].config, (), records[0].power_unit), self._sweeps, points
-            )
-            for identity, records in groups.items()
-            if identity not in self._stored
-        ]
+        new_runs = []
+        for identity, records in grouped(read_part(self._folder, part), runs.identity).items():
+            if identity not in self._stored:
+                title = names.title(records[0].config, (), records[0].power_unit)
+                new_runs.append(runs.simulation_run(records, title, self._sweeps, points))
         self._write(run for run in new_runs if not interrupted())
-        if new := {trace for run in new_runs for trace in runs.traces_of(run)} - self._traces:
+        if new := runs.traces_of(new_runs) - self._traces:
             self._traces |= new
             self._tag(views.convergence(self._traces))
 
@@ -86,8 +74,7 @@ class Mirror:
         for simulation in _simulations(table, outdated, list(results.metrics)):
             samples.setdefault(simulation.methods, simulation)
             count += 1
-        new_runs = self._runs(list(samples.values()), titles, runs.MOST_POINTS)
-        traces = {trace for run in new_runs for trace in runs.traces_of(run)}
+        traces = runs.traces_of(self._runs(list(samples.values()), titles, runs.MOST_POINTS))
         self._tag(views.summaries(summaries.axes, list(results.metrics)) | views.convergence(traces))
         for group in _batched(_simulations(table, outdated, list(results.metrics)), SIMULATIONS_AT_ONCE):
             self._update(group, titles, runs.trace_points(count))
@@ -104,10 +91,10 @@ class Mirror:
             [Run(REPORT, digest(not outdated, hashes), REPORT, written, written, tags=tags, upload=report)]
         )
 
-    def _update(self, group: list[SimulationIndex], titles: dict[str, names.RunTitle], points: int) -> None:
+    def _update(self, group: list[SimulationIndex], titles: names.Titles, points: int) -> None:
         stale, renamed = [], []
         for simulation in group:
-            stored = self._stored.get(runs.identity(simulation.point, simulation.seed))
+            stored = self._stored.get(runs.identity(simulation))
             content = runs.content(simulation.results)
             if stored is None or stored.content != content:
                 stale.append(simulation)
@@ -118,12 +105,10 @@ class Mirror:
             with self._timer.call():
                 self._backend.rename(batch)
 
-    def _runs(
-        self, group: list[SimulationIndex], titles: dict[str, names.RunTitle], points: int
-    ) -> Iterator[Run]:
-        sizes = {runs.identity(one.point, one.seed): len(one.results) for one in group}
+    def _runs(self, group: list[SimulationIndex], titles: names.Titles, points: int) -> Iterator[Run]:
+        sizes = {runs.identity(one): len(one.results) for one in group}
         stored = read_records(self._folder, (key for one in group for key, *_ in one.results))
-        for records in _group_by_simulation(stored, sizes):
+        for records in complete_groups(stored, runs.identity, sizes):
             yield runs.simulation_run(records, titles[records[0].point], self._sweeps, points)
 
     def _write(self, new_runs: Iterable[Run]) -> None:
@@ -164,16 +149,6 @@ def _simulations(table: Path, outdated: set[str], metrics: list[str]) -> Iterato
         yield SimulationIndex(point, seed, results, frozenset(map(itemgetter("setting", "status"), own)))
 
 
-def _group_by_simulation(records: Iterable[Record], sizes: dict[str, int]) -> Iterator[list[Record]]:
-    """The records of each simulation, as soon as all of them have come."""
-    gathered: dict[str, list[Record]] = defaultdict(list)
-    for record in records:
-        identity = runs.identity(record.point, record.seed)
-        gathered[identity].append(record)
-        if len(gathered[identity]) == sizes[identity]:
-            yield gathered.pop(identity)
-
-
 def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
     iterator = iter(items)
     while batch := list(islice(iterator, size)):
@@ -197,10 +172,8 @@ def mirror_lock(destination: Destination, seconds: float) -> Iterator[None]:
 
 def describe_error(error: BaseException, destination: Destination) -> str:
     """The error's message, or the shorter one of the system error behind it, such as "Connection refused"."""
-    inner = None if isinstance(error, MirrorStopped) else error
-    while inner := inner and (inner.__cause__ or inner.__context__):
-        if isinstance(inner, OSError):
-            error = inner
+    if not isinstance(error, MirrorStopped):
+        error = [error, *(cause for cause in causes(error) if isinstance(cause, OSError))][-1]
     message = " ".join(str(error).split()) or type(error).__name__
     return redact_error(message, destination.uri)[:LONGEST_CAUSE]
 

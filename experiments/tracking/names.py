@@ -77,6 +77,9 @@ class RunTitle(NamedTuple):
         return f"{_words(series.settings, series.method)} {self.axes} ({self.subject})"
 
 
+Titles = dict[str, RunTitle]  # by point
+
+
 def title(config: Config, swept: Sequence[str] = (), power_unit: str = "dB") -> RunTitle:
     """A point by its problem, structure and users, and by any other key that the folder varies."""
     keys = ["system.users", *(name for name in swept if name not in ALWAYS_NAMED)]

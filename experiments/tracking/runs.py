@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,17 @@ RUN_FORMAT = 3  # raise it when the runs of simulations gain a key, so that old 
 Result = tuple[str, float, dict[str, Any]]  # its key, when it finished, and its metrics' cells in the table
 
 
-def identity(point: str, seed: int) -> str:
-    return f"{point}/{seed}"
+class SimulationIndex(NamedTuple):
+    """What results.parquet says of a simulation. That tells whether its run is up to date."""
+
+    point: str
+    seed: int
+    results: list[Result]
+    methods: frozenset[tuple[str, str]]  # the setting and status of each
+
+
+def identity(simulation: Record | SimulationIndex) -> str:
+    return f"{simulation.point}/{simulation.seed}"
 
 
 def content(results: Iterable[Result]) -> str:
@@ -46,9 +55,11 @@ def trace_points(simulations: int) -> int:
     return max(FEWEST_POINTS, min(MOST_POINTS, POINTS_IN_ALL // max(simulations, 1)))
 
 
-def traces_of(run: Run) -> set[str]:
-    """The metrics of a run that are worth a chart: its traces, but not those that stay at 0."""
-    return {point.key for point in run.points if point.value and point.key.rpartition("/")[2] in TRACES}
+def traces_of(runs: Iterable[Run]) -> set[str]:
+    """The metrics of these runs that are worth a chart: their traces, but not those that stay at 0."""
+    return {
+        key for run in runs for key, value, *_ in run.points if value and key.rpartition("/")[2] in TRACES
+    }
 
 
 def simulation_run(
@@ -60,7 +71,7 @@ def simulation_run(
     last = max(records, key=lambda record: record.finished)
     seconds = sum(record.outcome.seconds or 0 for record in records)
     return Run(
-        identity=identity(last.point, last.seed),
+        identity=identity(last),
         content=content((record.key, record.finished, cells(record.outcome.metrics)) for record in records),
         name=title.simulation(last.seed),
         started=int(1000 * (last.finished - seconds)),
@@ -157,10 +168,9 @@ class SummaryRuns:
 
     def __init__(self, results: Results) -> None:
         self._results = results
-        self.titles: dict[str, names.RunTitle] = {}  # by point
-        self.axes: dict[tuple[str, str], views.Axes] = defaultdict(
-            lambda: defaultdict(set)
-        )  # by problem and unit
+        self.titles: names.Titles = {}
+        # By problem and unit of power.
+        self.axes: dict[tuple[str, str], views.Axes] = defaultdict(lambda: defaultdict(set))
 
     def runs(self) -> Iterator[Run]:
         results, swept = self._results, self._results.labels.swept

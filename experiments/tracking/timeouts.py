@@ -100,7 +100,10 @@ def _is_temporary(state: RetryCallState) -> bool:
 
 def _errors(state: RetryCallState) -> Iterator[BaseException]:
     """The error of the last attempt, if it failed, and the errors that caused it."""
-    error = state.outcome.exception() if state.outcome else None
+    return causes(state.outcome.exception() if state.outcome else None)
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
     while error:
         yield error
         error = error.__cause__ or error.__context__
