@@ -69,7 +69,7 @@ class _ImportSearch:
         module, _, name = target.rpartition(".")
         self._own_top = _top(module)  # followed even if it is installed
         self._waiting = [(ImportedName(module, (name,)), True)]  # False if a name is imported but not used
-        self._found: dict[str, Module | None] = {}
+        self._find = cache(self._locate)
         self._read: dict[str, ParsedSource] = {}
         self._hashes: dict[str, object] = {}
 
@@ -136,13 +136,8 @@ class _ImportSearch:
             yield from (file.stem for file in place.parent.glob("*.py"))
             yield from (file.parent.name for file in place.parent.glob("*/__init__.py"))
 
-    def _find(self, name: str) -> Module | None:
-        """Find a module of ours or of the user's. For any other, such as a library, it returns None."""
-        if name not in self._found:
-            self._found[name] = self._locate(name)
-        return self._found[name]
-
     def _locate(self, name: str) -> Module | None:
+        """Find a module of ours or of the user's. For any other, such as a library, it returns None."""
         parent, _, last = name.rpartition(".")
         if name in OWN_PACKAGES:
             return Module(OWN_PACKAGES[name] / "__init__.py", (OWN_PACKAGES[name],))

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -28,13 +27,8 @@ class Grid:
     def size(self) -> int:
         return math.prod(len(override.values) for override in self.overrides)
 
-    def combinations(self) -> Iterator[Combination]:
-        """Each choice of one value for every override."""
-        for values in product(*(override.values for override in self.overrides)):
-            yield list(zip(self.overrides, values, strict=True))
-
     def combination(self, index: int) -> Combination:
-        """The combination at this index of `combinations`."""
+        """One value for every override. As the index counts up to `size`, the last one changes fastest."""
         chosen = []
         for override in reversed(self.overrides):
             index, place = divmod(index, len(override.values))

@@ -44,8 +44,8 @@ def make_plan(request: SweepRequest, library: Library, tell: Callable[[str], Non
     if tell and request.size > LARGE:
         tell(f"Checking {request.size:,} combinations.")
     for grid in request.grids:
-        for index, combination in enumerate(grid.combinations()):
-            planner.add(grid, index, combination)
+        for index in range(grid.size):
+            planner.add(grid, index)
     return planner.plan()
 
 
@@ -65,8 +65,8 @@ class _Planner:
         point = self._points.get(config := self._points.resolve_config(combination))
         return point.identity, len(self._seeds(config, point))
 
-    def add(self, grid: Grid, index: int, combination: Combination) -> None:
-        point = self._points.get(config := self._points.resolve_config(combination))
+    def add(self, grid: Grid, index: int) -> None:
+        point = self._points.get(config := self._points.resolve_config(grid.combination(index)))
         solver = [(None, config.tree["solver"])] if "_target_" in config.tree["solver"] else []
         if not (methods := [*solver, *config.tree["baseline"].items()]):
             return

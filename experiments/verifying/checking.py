@@ -29,7 +29,7 @@ class Difference(NamedTuple):
 def check(record: Record, facts: Provenance, rebuilder: JobRebuilder, tolerance: float) -> Difference | None:
     """None if the row agrees. Raises CannotCheck if it cannot be computed here."""
     try:
-        with rebuilder.rebuilt(record, facts) as rebuilt:
+        with rebuilder.rebuilt(record) as rebuilt:
             outcome = _compute(rebuilt)
             # Another release words its messages otherwise, and has fields that the row may lack.
             exact = rebuilt.version == record.version

@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -73,31 +73,27 @@ class JobRebuilder:
         self.withheld: set[str] = set()  # the code that was not run for want of FLAG
 
     @contextmanager
-    def rebuilt(self, record: Record, facts: Provenance) -> Iterator[RebuiltJob]:
+    def rebuilt(self, record: Record) -> Iterator[RebuiltJob]:
         """The job, which can be run within the block."""
-        sections = _sections(record)
-        origins = {group: self._origin(group, section, facts) for group, section in sections.items()}
-        asked_by, metrics, unchecked = dict.fromkeys(sections, facts), {}, []
-        for name in record.outcome.metrics:
-            column, group = self._metrics[name], f"metric.{name}"
-            section = section_of(column.config, group) | {"name": name}
-            asked_by[group] = self._sweeps.get(column.sweep, {})
+        asked, origins, unchecked = self._asked(record, record.outcome.metrics), {}, []
+        for group, (section, facts) in asked.items():
             try:
-                origins[group], sections[group] = self._origin("metric", section, asked_by[group]), section
+                origins[group] = self._origin(group.partition(".")[0], section, facts)
             except CannotCheck as obstacle:
+                if not group.startswith("metric."):
+                    raise
                 unchecked.append(str(obstacle))
         stored = {origin.source for origin in origins.values() if origin.source}
         files = {name: read_source(self._folder, name) for name in stored}
         altered = [name for name, own in files.items() if source_name(own) != name]
         changes = [f"the stored source {Layout(self._folder).sources / name} was edited" for name in altered]
         with _importable({path: text for own in files.values() for path, text in own.items()}) as copy:
+            sections, metrics = {}, {}
             for group, origin in origins.items():
                 self._copy_opened(origin, files.get(origin.source or "", {}), copy)
-                located = {
-                    key: self._locate(key, v, origin, asked_by[group], copy)
-                    for key, v in sections[group].items()
-                }
-                sections[group] = located | {"name": sections[group]["name"], "_target_": origin.target}
+                section, facts = asked[group]
+                located = {key: self._locate(key, v, origin, facts, copy) for key, v in section.items()}
+                sections[group] = located | {"name": section["name"], "_target_": origin.target}
             points = PointBuilder(self._library) if stored else self._shared
             config = {f"{group}.{key}": v for group, keys in sections.items() for key, v in keys.items()}
             point = points.from_row(record.config | config)
@@ -110,11 +106,10 @@ class JobRebuilder:
                     metrics[name] = parts[group].recipe
             for group, component in parts.items():
                 origin = origins.get(group, StoredClass(""))
-                if component.group == "metric" and origin.version != component.version:
+                unchanged = origin.version == component.version
+                if component.group == "metric" and not unchanged:
                     changes.append(f"the code of the metric {component.name} is not what the sweep had")
-                component.revision = (
-                    origin.revision if origin.version == component.version else component.version
-                )
+                component.revision = origin.revision if unchanged else component.version
                 changes += () if altered else self._changed_inputs(component, origin, points)
             changes = [change.replace(f"{copy}{os.sep}", "") for change in changes]  # a temporary folder
             path = learned_path(self._folder, Series(record.point, record.setting), record.version)
@@ -132,14 +127,17 @@ class JobRebuilder:
 
     def note_withheld(self, record: Record) -> None:
         """Add to `withheld` all the code that a row and the folder's metrics need."""
-        parts = [(group, section, record.sweep) for group, section in _sections(record).items()]
-        for name, column in self._metrics.items():
-            parts.append(
-                ("metric", section_of(column.config, f"metric.{name}") | {"name": name}, column.sweep)
-            )
-        for group, section, sweep in parts:
+        for group, (section, facts) in self._asked(record, self._metrics).items():
             with suppress(CannotCheck):
-                self._origin(group, section, self._sweeps.get(sweep, {}))
+                self._origin(group.partition(".")[0], section, facts)
+
+    def _asked(self, record: Record, metrics: Iterable[str]) -> dict[str, tuple[Tree, Provenance]]:
+        """The keys of each class behind a row and these metrics, with the sweep that asked for it."""
+        found = {group: (keys, record.sweep) for group, keys in _sections(record).items()}
+        for name in metrics:
+            column, group = self._metrics[name], f"metric.{name}"
+            found[group] = section_of(column.config, group) | {"name": name}, column.sweep
+        return {group: (keys, self._sweeps.get(sweep, {})) for group, (keys, sweep) in found.items()}
 
     def _changed_inputs(self, component: Component, origin: StoredClass, points: PointBuilder) -> list[str]:
         hashes = points.components.inputs
@@ -206,7 +204,8 @@ class JobRebuilder:
         places += [self._folder / facts.get("directory", ".") / path, path, self._folder / path.name]
         for place in places:
             if place.exists():
-                return str(_absolute(place))
+                # Without `..`, which the planner would shorten wrongly after a symbolic link.
+                return str(place.parent.resolve() / place.name)
         raise CannotCheck(f"the input {value} is not here. Name the folder that holds it with --data")
 
 
@@ -227,11 +226,6 @@ def _noted_class(entry: Mapping[str, Any]) -> StoredClass:
     return StoredClass(
         target, entry["source"], dict(entry["paths"]), list(entry["inputs"]), version, revision
     )
-
-
-def _absolute(path: Path) -> Path:
-    """The absolute path without `..`, which the planner would shorten wrongly after a symbolic link."""
-    return path.parent.resolve() / path.name
 
 
 def _sections(record: Record) -> dict[str, Tree]:
