@@ -17,6 +17,7 @@ from experiments.analysis.names import method_name
 from experiments.analysis.rounding import plus_minus
 from experiments.analysis.rows import Row, grouped
 from experiments.analysis.selection import SelectionError
+from experiments.invocation import fail
 from experiments.paper.claims import CLAIMS, FINDINGS
 from experiments.paper.measures import DRIFT, USERS, ExperimentRows, MissingResults, lead
 from experiments.paper.rules import VERDICTS
@@ -129,11 +130,8 @@ def _origin(source: ReportData, belongs: Callable[[str], bool]) -> str:
 
 def _tables(source: ReportData, spec: Spec) -> dict[str, str]:
     resolver = SpecResolver(source, spec)
-    blocks = {}
-    for name, asked in spec.tables.items():
-        selected = resolver.select(asked, asked.columns, asked.kind == "difference", _ignore)
-        blocks[name] = report_markdown(tables.build(name, asked, selected))
-    return blocks
+    made = (tables.build(name, asked, resolver.select(asked, _ignore)) for name, asked in spec.tables.items())
+    return {table.name: report_markdown(table) for table in made}
 
 
 def _figures(source: ReportData, spec: Spec) -> dict[str, bytes]:
@@ -248,15 +246,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         source = ReportData(given.folder)
     except StoreError as error:
-        print(error, file=sys.stderr)
-        return 1
+        return fail(error)
     names = [given.only] if given.only else ["paper", "mobility"]
-    updated = [_update(name, source, given.docs) for name in names]
-    return 0 if all(updated) else 1
+    return max(_update(name, source, given.docs) for name in names)
 
 
-def _update(name: str, source: ReportData, docs: Path) -> bool:
-    """Nothing of a page is written until all of it is ready."""
+def _update(name: str, source: ReportData, docs: Path) -> int:
+    """Returns the exit status. Nothing of a page is written until all of it is ready."""
     page, figures = docs / f"{name}.md", docs / "figures" / name
     try:
         old = page.read_text("utf-8")
@@ -264,17 +260,15 @@ def _update(name: str, source: ReportData, docs: Path) -> bool:
         new = fill_blocks(old, content.blocks)
     except (MissingResults, SelectionError, SpecError) as lack:
         need = f"It needs a finished experiment={name}, at one setting"
-        print(f"{page} is unchanged. {need}: {str(lack).rstrip('.')}.", file=sys.stderr)
-        return False
+        return fail(f"{page} is unchanged. {need}: {str(lack).rstrip('.')}.")
     except (OSError, ValueError) as error:
-        print(f"{page} is unchanged: {error}.", file=sys.stderr)
-        return False
+        return fail(f"{page} is unchanged: {error}.")
     figures.mkdir(parents=True, exist_ok=True)
     for file, png in content.figures.items():
         (figures / file).write_bytes(png)
     page.write_text(new, "utf-8")
     print(f"Updated {page} and {figures}.")
-    return True
+    return 0
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def difference(canvas: Canvas) -> PanelText:
     canvas.require(entries, list(found), f"a difference paired with {reference.label}")
     label = selected.measure_label(measure)
     zero = canvas.axes.axhline if selected.view.numeric else canvas.axes.axvline
-    zero(0, color=selected.styles[reference]["color"], linewidth=0.6, zorder=1)
+    zero(0, color=selected.styles[reference.label]["color"], linewidth=0.6, zorder=1)
     x_label, y_label = _curves_or_dots(canvas, found, join_text(label, "\nminus that of ", reference.label))
     subject = join_text(label, " minus that of ", reference.label)
     return PanelText(x_label, y_label, canvas.caption(subject, paired=True))
@@ -50,10 +50,10 @@ def bars(canvas: Canvas) -> PanelText:
     places = {place: number for number, place in enumerate(view.cells)}
     width = 0.8 / len(series)
     for entry, (mean, low, high, _) in found.items():
-        slot, colour = series.index(entry.series), canvas.selected.styles[entry.series]["color"]
+        slot, colour = series.index(entry.series), canvas.selected.styles[entry.series.label]["color"]
         x = places[entry.place] + (slot + 0.5) * width - 0.4
         tint = 0.55 + 0.45 * np.array(to_rgb(colour))
-        hatch = HATCHES[canvas.selected.numbers[entry.series.label] % len(HATCHES)]
+        hatch = HATCHES[list(canvas.selected.styles).index(entry.series.label) % len(HATCHES)]
         (bar,) = axes.bar(x, mean, 0.9 * width, facecolor=tint, edgecolor=colour, linewidth=0.6, hatch=hatch)
         canvas.legend.setdefault(entry.series.label, bar)
         canvas.record(x, mean)
@@ -98,7 +98,7 @@ def _curves(canvas: Canvas, found: Found) -> None:
     x = canvas.number_axis(list(view.cells))
     by_series = grouped(found, lambda entry: entry.series)
     for series in filter(by_series.__contains__, view.series):
-        style = canvas.selected.styles[series]
+        style = canvas.selected.styles[series.label]
         ranked = {entry.place: found[entry] for entry in by_series[series] if entry.ranked}
         # A place that the method did not run at is bridged. One without a usable mean leaves a gap.
         ran = [place for place, cell in view.cells.items() if series in cell]
@@ -106,7 +106,7 @@ def _curves(canvas: Canvas, found: Found) -> None:
         canvas.curve([x[place] for place in ran], means, series.label, **style)
     for entry in found:
         if not entry.ranked:
-            canvas.curve([x[entry.place]], [found[entry]], **canvas.selected.styles[entry.series])
+            canvas.curve([x[entry.place]], [found[entry]], **canvas.selected.styles[entry.series.label])
             _ring(canvas, entry, x[entry.place], found[entry].mean)
     _count_drops(canvas, found, x)
 
@@ -154,7 +154,7 @@ def _dots(canvas: Canvas, found: Found) -> None:
             ticks.append((join_text(_shortened(one.series.label), drops), one))
     for y, (_, entry) in enumerate(ticks):
         if entry in found:
-            style, (mean, low, high, _count) = canvas.selected.styles[entry.series], found[entry]
+            style, (mean, low, high, _count) = canvas.selected.styles[entry.series.label], found[entry]
             if canvas.intervals != "none":
                 axes.hlines(y, low, high, color=style["color"], linewidth=0.9)
             axes.plot(mean, y, **style)

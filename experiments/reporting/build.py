@@ -43,31 +43,25 @@ class Report:
         """Make the spec's tables and figures. A user's `own` spec gets warnings about what is missing."""
         resolver = SpecResolver(self._source, asked)
 
-        def select(
-            key: str, choice: spec.PanelSpec | spec.TableSpec, axis: list[str], section: str
-        ) -> SelectedResults:
-            def warn(text: str) -> None:
-                if own:
-                    self.warn(f"{key}: {text}")
-
-            found = resolver.select(choice, axis, choice.kind == "difference", warn)
-            self._sections[section].rows.update(dict.fromkeys(found.view.rows))
+        def select(choice: spec.PanelSpec | spec.TableSpec, key: str, shown: PageSection) -> SelectedResults:
+            found = resolver.select(choice, lambda text: self.warn(f"{key}: {text}") if own else None)
+            shown.rows.update(dict.fromkeys(found.view.rows))
             return found
 
         for name, table in asked.tables.items():
             with errors_named(key := f"tables.{name}"):
-                section = table.section or "Results"
-                made = tables.build(name, table, found := select(key, table, table.columns, section))
-            self.add_table(section, made)
+                section = self._sections[table.section or "Results"]
+                made = tables.build(name, table, found := select(table, key, section))
+            section.tables.append(made)
             if not table.width and latex.width_of(made) == "page":
                 found.warn("it needs two IEEE columns, so it is a table*. To split it, set `width: column`.")
         with matplotlib.style.context(["default", PARAMETERS]):  # whatever the user's matplotlibrc says
             for name, figure in asked.figures.items():
                 with errors_named(key := f"figures.{name}"):
-                    section = figure.section or "Results"
-                    selections = [select(key, panel, panel.x, section) for panel in figure.each_panel()]
+                    section = self._sections[figure.section or "Results"]
+                    selections = [select(panel, key, section) for panel in figure.each_panel()]
                     drawing, caption = figures.draw(figure, selections, self.warn)
-                self._sections[section].figures.append(figures.render(name, drawing, caption, figure.width))
+                section.figures.append(figures.render(name, drawing, caption, figure.width))
         for caution in caveats.report_warnings(self._rows(), resolver.compared, self._source.sweeps):
             self.warn(caution)
 

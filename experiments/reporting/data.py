@@ -1,6 +1,5 @@
 """The data of a report: a results folder, and the part of it that a spec selects for one panel or table."""
 
-import difflib
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -14,15 +13,15 @@ import numpy as np
 from experiments.analysis import names
 from experiments.analysis.comparison import TableEntry, compare
 from experiments.analysis.curves import read_before_closing
-from experiments.analysis.labels import MethodSeries
-from experiments.analysis.layout import Chapter, View, chapters
+from experiments.analysis.layout import View
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Row
 from experiments.analysis.selection import SelectionError, Selector, confounded_keys
-from experiments.reporting.spec import MethodSpec, SelectionSpec, Spec, SpecError
+from experiments.errors import suggestion
+from experiments.reporting.spec import MethodSpec, PanelSpec, SelectionSpec, Spec, SpecError, TableSpec
 from experiments.reporting.styles import assign_styles
 from experiments.reporting.text import MathText, join_text, plain_text, with_latex
-from experiments.store import StoreError, read_experiments
+from experiments.store import StoreError
 from experiments.store.parts import QUANTILES
 from experiments.store.reader import read_arrays
 from thp.problems.base import WEIGHTED_LABELS
@@ -41,9 +40,6 @@ class ReportData:
         self.selector = Selector(self.results, self.rows)
         self._arrays: dict[str, dict[str, Any]] = {}
 
-    def chapters(self, warn: Callable[[str], None]) -> list[Chapter]:
-        return chapters(self.rows, self.results.labels, read_experiments(self.folder), warn)
-
     @cached_property
     def before_closing(self) -> dict[str, np.void]:
         return read_before_closing(self.folder, self.rows)
@@ -60,8 +56,7 @@ class ReportData:
 class SelectedResults:
     source: ReportData
     view: View
-    styles: dict[MethodSeries, dict[str, Any]]
-    numbers: dict[str, int]  # each label's place among the spec's methods
+    styles: dict[str, dict[str, Any]]  # by label, for all of the spec's methods
     warn: Callable[[str], None]  # of something that the spec asks for and does not get
     compared: list[TableEntry]  # grows with each comparison, for the report's warnings
 
@@ -132,12 +127,10 @@ class SpecResolver:
         if spec.reference and spec.methods:
             check_choice(spec.reference, spec.methods, AS_REFERENCE)
 
-    def select(
-        self, choice: SelectionSpec, keys: list[str], paired: bool, warn: Callable[[str], None]
-    ) -> SelectedResults:
-        """`paired` is for a figure or table of differences, which needs its reference."""
+    def select(self, choice: PanelSpec | TableSpec, warn: Callable[[str], None]) -> SelectedResults:
         selector, where = self._source.selector, self._spec.where | choice.where
-        axis = selector.axis(keys)
+        axis = selector.axis(choice.columns if isinstance(choice, TableSpec) else choice.x)
+        paired = choice.kind == "difference"  # then it needs its reference
         methods = self._defined(choice, self._methods) or self._methods
         if not methods:
             filters = selector.methods(where, axis)
@@ -156,9 +149,7 @@ class SpecResolver:
             warn(f"{', '.join(others)} also changes along {axis[0]}, and may cause what you see.")
         shared = all(self._methods.get(label) is one for label, one in methods.items())
         styles = self._styles if shared else self._styled(methods)
-        numbers = {label: number for number, label in enumerate(styles)}
-        own = {series: styles[series.label] for series in view.series}
-        return SelectedResults(self._source, view, own, numbers, warn, self.compared)
+        return SelectedResults(self._source, view, styles, warn, self.compared)
 
     def _defined(self, choice: SelectionSpec, known: dict[str, MethodSpec]) -> dict[str, MethodSpec]:
         """A label without a filter is one of the spec's methods, or else the name of a method."""
@@ -191,7 +182,6 @@ def errors_named(key: str) -> Iterator[None]:
 def check_choice(name: str, known: Iterable[str], what: str) -> str:
     choices = list(known)
     if name not in choices:
-        close = difflib.get_close_matches(name, choices, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"Use one of these: {'; '.join(choices)}."
-        raise SpecError(f"{name} is not {what}. {hint}")
+        hint = suggestion(name, choices) or f" Use one of these: {'; '.join(choices)}."
+        raise SpecError(f"{name} is not {what}.{hint}")
     return name

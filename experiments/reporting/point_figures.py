@@ -54,7 +54,7 @@ def checkpoints(canvas: Canvas) -> PanelText:
     for entry, drops in found.items():
         during, closed = curves.checkpoints(drops, figure)
         _draw(canvas, entry, during)
-        canvas.curve([closing], [closed], **canvas.selected.styles[entry.series])
+        canvas.curve([closing], [closed], **canvas.selected.styles[entry.series.label])
     canvas.axes.axvline(rule, **RULE)
     canvas.axes.set_xticks([], minor=True)
     canvas.axes.set_xticks([*ticks, closing], [*map(str, ticks), "closed"])
@@ -125,11 +125,8 @@ def beams(canvas: Canvas) -> PanelText:
     seeds = [record.seed for _, record in designs]
     seed = max(sorted(set(seeds)), key=seeds.count, default=None)
     shown = {entry: record for entry, record in designs if record.seed == seed}
-    canvas.require(
-        entries,
-        list(shown),
-        "an RF precoder for this channel" if user is None else f"an analog combiner for user {user}",
-    )
+    needed = "an RF precoder for this channel" if user is None else f"an analog combiner for user {user}"
+    canvas.require(entries, list(shown), needed)
     first = next(iter(shown.values()))
     if any(_channel_settings(record) != _channel_settings(first) for record in shown.values()):
         raise SpecError("its methods ran on different channels or sizes. Choose one point in `where`.")
@@ -185,4 +182,4 @@ def _read_drops(
 
 def _draw(canvas: Canvas, entry: TableEntry, curve: curves.Curve, **style: Any) -> None:
     label = join_text(entry.series.label, "" if entry.ranked else " (not ranked)")
-    canvas.curve(*curve, label, **canvas.selected.styles[entry.series] | style)
+    canvas.curve(*curve, label, **canvas.selected.styles[entry.series.label] | style)
