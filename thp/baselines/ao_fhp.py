@@ -46,11 +46,8 @@ class AoFhp(Sampled):
             baseband, snr = _zero_force(H, F, power)
             rate = rates_of_beams(H, F @ baseband).sum(axis=1)
             better = rate > best_rate
-            best_F[better], best_baseband[better], best_rate[better] = (
-                F[better],
-                baseband[better],
-                rate[better],
-            )
+            for best, new in (best_F, F), (best_baseband, baseband), (best_rate, rate):
+                best[better] = new[better]
         return best_F, best_baseband
 
 

@@ -29,22 +29,18 @@ def lacks_one_band(task: Task) -> str | None:
 
 def lacks_chains(task: Task) -> str | None:
     """A reason to skip, if there are more streams than RF chains."""
-    streams, S = task.users * task.streams, task.rf.chains
-    return (
-        f"needs an RF chain for each of the {streams} streams, but system.chains is {S}"
-        if streams > S
-        else None
-    )
+    return _fewer_than_streams(task, "an RF chain", "chains", task.rf.chains)
 
 
 def lacks_antennas(task: Task) -> str | None:
     """A reason to skip, if there are more streams than antennas."""
-    streams, M = task.users * task.streams, task.rf.antennas
-    return (
-        f"needs an antenna for each of the {streams} streams, but system.antennas is {M}"
-        if streams > M
-        else None
-    )
+    return _fewer_than_streams(task, "an antenna", "antennas", task.rf.antennas)
+
+
+def _fewer_than_streams(task: Task, one: str, key: str, count: int) -> str | None:
+    if count < (streams := task.users * task.streams):
+        return f"needs {one} for each of the {streams} streams, but system.{key} is {count}"
+    return None
 
 
 def budget(task: Task) -> float:

@@ -1,8 +1,8 @@
 """Finding input files, noticing that one has changed, and saying why one cannot be read."""
 
-import codecs
 import errno
 import glob
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -15,12 +15,6 @@ from thp.io.tree import UnsupportedContent
 
 BAD_OFFSET_ERRORS = (errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)  # what a damaged offset makes the system say
 MAX_BYTES = 2**30
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins it
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class FileVersion(NamedTuple):
@@ -99,10 +93,11 @@ def _system_error(error: BaseException | None) -> int | None:
 
 def encoding(data: bytes) -> str:
     """The encoding of a text, from its byte-order mark or else from where its zero bytes are."""
-    name = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if name == "utf-8" and 0 in data[:200]:
+    if (marked := json.detect_encoding(data)) in ("utf-16", "utf-32"):  # its names for a text with a mark
+        return marked
+    if 0 in data[:200]:
         return "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
-    return name
+    return "utf-8"
 
 
 def read_text(path: Path) -> str:

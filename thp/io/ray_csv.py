@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -65,7 +64,7 @@ def read_csv(path: Path, station: int | None, elevations: bool | None) -> RayTab
 
     The users come in the order of their labels, whatever the order of the rows.
     """
-    sheet = read_sheet(path, REQUIRED)
+    sheet = _read_sheet(path)
     if elevations:
         sheet = replace(sheet, header=[ELEVATION_NAMES.get(name, name) for name in sheet.header])
     absent = [name for name in DEFAULTS if name not in sheet.header or not any(sheet.column(name))]
@@ -80,7 +79,7 @@ def read_csv(path: Path, station: int | None, elevations: bool | None) -> RayTab
         notes.append(note)
     if unused := [name for name in ignored if name not in stations]:
         notes.append(f"Columns not used: {', '.join(unused)}")
-    columns = {name: np.array(_values(path, sheet, name, mark)) for name in COLUMNS if name not in absent}
+    columns = {name: _values(path, sheet, name, mark) for name in COLUMNS if name not in absent}
     no_arrivals = None
     try:
         columns |= _arrivals(path, sheet, mark)
@@ -110,7 +109,7 @@ def _arrivals(path: Path, sheet: Sheet, mark: str) -> dict[str, Real]:
         if len(names) == 1 and other not in ARRIVALS and ARRIVAL_ZENITH.search(other):
             raise ValueError(f"has a column {other} but no arrival_zenith_deg (degrees from straight up)")
     try:
-        return {name: np.array(_values(path, sheet, name, mark)) for name in names}
+        return {name: _values(path, sheet, name, mark) for name in names}
     except ValueError as error:
         raise ValueError(f"has faulty arrival angles ({str(error).removeprefix(f'{path}, ')})") from None
 
@@ -155,7 +154,7 @@ def _labels(path: Path, sheet: Sheet, name: str, mark: str) -> list[str]:
     return labels
 
 
-def _values(path: Path, sheet: Sheet, name: str, mark: str) -> list[float]:
+def _values(path: Path, sheet: Sheet, name: str, mark: str) -> Real:
     values = []
     for line, cell in zip(sheet.lines, sheet.column(name), strict=True):
         value = number(cell, mark)
@@ -169,16 +168,16 @@ def _values(path: Path, sheet: Sheet, name: str, mark: str) -> list[float]:
         elif (value := BOOLEANS.get(cell.casefold(), value)) is None or value not in (0, 1):
             raise ValueError(f"{path}, line {line}: {name} is {cell!r}, but must be 0 or 1")
         values.append(value)
-    return values
+    return np.array(values)
 
 
-def read_sheet(path: Path, required: Iterable[str]) -> Sheet:
+def _read_sheet(path: Path) -> Sheet:
     """The table under the first line that names all the required columns."""
     with reading(path):
         text = unicodedata.normalize("NFKC", read_text(path))
     text = re.sub("[\u200b\x1a]", "", text).replace("\u2212", "-")
     try:
-        delimiter, start = _find_header(path, text, list(required))
+        delimiter, start = _find_header(path, text)
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         records = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
@@ -221,15 +220,15 @@ def _name(title: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", title.casefold().replace("°", " deg")))
 
 
-def _find_header(path: Path, text: str, required: list[str]) -> tuple[str, int]:
-    missing = required
+def _find_header(path: Path, text: str) -> tuple[str, int]:
+    missing = list(REQUIRED)
     for delimiter in DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for index, row in zip(range(HEADER_WITHIN), reader, strict=False):
             names = set(map(_name, row))
-            missing = min(missing, [name for name in required if name not in names], key=len)
+            missing = min(missing, [name for name in REQUIRED if name not in names], key=len)
             if not missing:
                 return delimiter, index
     raise ValueError(
-        f"{path} has no column {', '.join(missing)}: it needs a header line that names {', '.join(required)}"
+        f"{path} has no column {', '.join(missing)}: it needs a header line that names {', '.join(REQUIRED)}"
     )
