@@ -15,7 +15,8 @@ from thp.channels import Geometric
 from thp.channels.base import Sizes
 from thp.core.arrays import Complex
 from thp.core.streams import gaussian
-from thp.links.general import LINKS, rate_model
+from thp.links.general import LINKS
+from thp.links.traced import rate_model
 from thp.rf import FullDps
 from thp.samples import Samples
 from thp.stages import Gradient, Stages

@@ -1,19 +1,24 @@
 """`thp.solve`: one design from an array of samples."""
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 
+from thp.constraints.base import Constraint
 from thp.core import doubts
 from thp.design import Design
+from thp.kernels.compile import Stopwatch
 from thp.links.base import Link
 from thp.method import Method
 from thp.problems.base import Problem
 from thp.request import PerUser, Request
 from thp.rf.base import Structure
-from thp.samples import Samples
+from thp.samples import ChannelSamples, Samples
+from thp.simulation.fitting import fitted
 
 
 def solve(
-    H: ArrayLike,
+    H: ChannelSamples,
     problem: str | Problem = "sum_rate",
     rf: str | Structure = "full_dps",
     method: str | Method = "ssca",
@@ -28,10 +33,14 @@ def solve(
     rows: int = 1,
     seed: int = 0,
     link: str | Link = "rzf",
-    estimate: ArrayLike | None = None,
+    estimate: ChannelSamples | None = None,
     user_antennas: int = 1,
     user_chains: int | None = None,
     streams: int = 1,
+    offsets: ArrayLike | None = None,
+    constraints: Sequence[Constraint] = (),
+    stations: int = 1,
+    serving: ArrayLike | None = None,
 ) -> Design:
     """Design a two-timescale hybrid precoder from samples of the channel.
 
@@ -43,13 +52,15 @@ def solve(
     H : complex array (T, K, M)
         The channel of K users and M antennas in T frames. If `user_antennas` is N > 1, it is (T, K, N, M).
         An axis of subcarriers may follow T. Power and noise are then those of one subcarrier.
+        H may also be `TunableSamples`, whose variables are then designed too.
     problem : str or Problem
         "sum_rate", "pfs", "max_min", "power_min" or "energy_efficiency", or an object.
     rf : str or Structure
-        "full_dps", "partial_dps", "full_codebook" or "partial_codebook", or an object.
+        "full_dps", "partial_dps", "full_codebook", "partial_codebook", "digital", "delay_lines" or
+        "dynamic_subarrays", or an object.
     method : str or Method
-        "ssca", "ssca_paper", "saa", "slnr_max", "slnr_max_raw", "jsdm", "jsdm_per_group" or "cb", or an
-        object.
+        "ssca", "ssca_paper", "saa", "slnr_max", "slnr_max_raw", "jsdm", "jsdm_per_group", "cb",
+        "random_tuning" or "max_gain", or an object.
     chains : int
         S, the number of RF chains.
     bits : int, optional
@@ -69,7 +80,7 @@ def solve(
     seed : int
         The seed of the method's own random numbers.
     link : str or Link
-        The baseband: "rzf", "zf", "mrt", "bd" or "wmmse", or an object.
+        The baseband: "rzf", "zf", "mrt", "bd", "wmmse", "greedy_zf" or "rate_splitting", or an object.
     estimate : complex array shaped like H, optional
         What the baseband knows of each sample. By default it knows H exactly.
     user_antennas : int
@@ -78,12 +89,23 @@ def solve(
         R, the RF chains behind each user's analog combiner. By default the receivers are digital.
     streams : int
         d, the data streams of each user.
+    offsets : floats, optional
+        (f - fc) / fc for each subcarrier, where f is its frequency and fc is the carrier's. A structure with
+        delays needs them.
+    constraints : list of Constraint
+        Limits on means, which hold beside the problem.
+    stations : int
+        B, the number of base stations. H then has B M columns, station by station. `chains` and `power_db`
+        are those of each station.
+    serving : K integers, optional
+        Each user's station, counted from 0, if the stations do not cooperate. By default, one baseband drives
+        them all.
 
     Returns
     -------
     Design
-        Its `status` is "infeasible" if a rate target cannot be met. Its `warning` says if it wastes power,
-        or breaks a limit of the power or the hardware.
+        Its `status` is "infeasible" if a rate target or a limit cannot be met. Its `warning` says if it
+        wastes power, or breaks a limit of the power or the hardware.
 
     Raises
     ------
@@ -102,7 +124,6 @@ def solve(
     """
     request, samples = Request(locals()), Samples.checked(H, estimate, user_antennas)
     task = request.task(samples)
-    shown, known = task.shown(samples, copy=False)
     with doubts.collecting(request.doubts):
-        design = request.method.fit(shown, task.copied().for_samples(shown, known))
+        design = fitted(request.method, samples, task, Stopwatch(), copy=False)
     return request.judged(design, samples, task)

@@ -18,9 +18,10 @@ from thp.channels.base import Channel, Sizes
 from thp.core.arrays import Complex, Real
 from thp.links.base import Link
 from thp.links.estimates import Csi
-from thp.links.general import LINKS, GeneralModel, rate_model
+from thp.links.general import LINKS, GeneralModel
 from thp.links.model import RateModel
-from thp.method import Method, PerFrameMethod, posed, reason_to_skip
+from thp.links.traced import rate_model
+from thp.method import Method, PerFrameMethod, posed
 from thp.metrics.base import Metric
 from thp.optim.powers import derivatives
 from thp.problems import PowerMin, SumRate
@@ -28,6 +29,7 @@ from thp.problems.base import Problem
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
 from thp.rf.base import Structure
 from thp.samples import Samples
+from thp.scope import reason_to_skip
 from thp.simulation import Scenario, Timing, pretrain, pretrains, simulate
 from thp.simulation.outcome import Outcome
 from thp.simulation.scenario import SuperFrame

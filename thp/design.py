@@ -1,21 +1,22 @@
 """What a method returns, and the rates that it gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thp.blocks import Values
+from thp.blocks import Priorities, Values
 from thp.core import validation
 from thp.core.arrays import Complex, Real
-from thp.links.base import Link
-from thp.links.general import GeneralModel, rate_model, resolve
+from thp.links.base import Link, link_variables
+from thp.links.general import GeneralModel, resolve
 from thp.links.linear import Rzf
-from thp.links.model import RateModel
+from thp.links.traced import rate_model
 from thp.problems.base import Problem
-from thp.samples import Samples
-from thp.stages import Stages
+from thp.rf.tunable import Matrices, TunableStructure
+from thp.samples import ChannelSamples, Samples
+from thp.stages import Layout, Stages
 
 Status = Literal["ok", "infeasible", "skipped", "failed"]
 
@@ -93,6 +94,13 @@ class Design:
         Where a solver kept another design than that of its own steps: "rzf" for the design for exact RZF,
         "less power" for that for a tenth of the budget, or "ssca" for that of `ssca`. The trace is always
         that of the solver's own steps.
+    variables : dict of arrays
+        The values of any declared variables, under names such as "channel.phases", "rf.delays" and
+        "link.share".
+    offsets : real array (subcarriers,) or None
+        (f - fc) / fc for each subcarrier, if the structure is a `TunableStructure`.
+    rf : TunableStructure, str or None
+        That structure, if its matrix follows the offsets. `F` is then the matrix at the offset 0.
 
     Examples
     --------
@@ -119,20 +127,23 @@ class Design:
     user_antennas: int = 1
     streams: int = 1
     candidate: str | None = None
+    variables: dict[str, Real] = field(default_factory=dict)
+    offsets: Real | None = None
+    rf: TunableStructure | str | None = None
 
     @property
     def precoder(self) -> Complex:
         """The (M, S) matrix that the link works behind."""
         return self.F if self.baseband is None else self.F @ self.baseband
 
-    def rates(self, H: ArrayLike, estimate: ArrayLike | None = None) -> Real:
+    def rates(self, H: ChannelSamples, estimate: ChannelSamples | None = None) -> Real:
         """The rates that this design gives, with its own link, combiners, fixed baseband and mask.
 
         Parameters
         ----------
         H : complex array (T, K, M)
             The true channel in T frames. If users have N > 1 antennas, it is (T, K, N, M). An axis of
-            subcarriers may follow T.
+            subcarriers may follow T. It may also be `TunableSamples`.
         estimate : complex array of the same shape, optional
             What the baseband knows of H. By default it knows H exactly.
 
@@ -155,7 +166,7 @@ class Design:
         # Under RZF a bad entry shows in the rates, which spares a pass over H.
         N = self.user_antennas
         samples = Samples.checked(H, estimate, N, finite=N > 1 or self.link != "rzf")
-        design, link = checked(self, samples.true.shape[1] // N, samples.true.shape[2]), resolve(self.link)
+        design, link = checked(self, samples.true.shape[1] // N, samples.antennas), resolve(self.link)
         if not (isinstance(link, Rzf) and self.streams == 1):  # RZF can rate any number of users
             link.check(len(design.p), design.streams, design.F.shape[1])
         with np.errstate(invalid="ignore", over="ignore"):
@@ -198,36 +209,67 @@ def checked(design: Design, K: int, M: int, S: int | None = None, R: int | None 
     arrays: dict[str, Any] = {name: checked_array(name, given[name], *optional[name]) for name in given}
     if "mask" in arrays:
         arrays["mask"] = arrays["mask"].real
+    arrays["variables"] = {
+        str(name): checked_array(name, value, "", np.shape(value)).real.copy()
+        for name, value in design.variables.items()
+    }
     validation.receiver(N, arrays["W"].shape[2] if "W" in arrays else None, design.streams)
     return replace(
         design, F=F, p=p.real.copy(), alpha=validation.number("alpha", float(design.alpha), 0), **arrays
     )
 
 
+def checked_offsets(offsets: ArrayLike | None, subcarriers: int) -> Real | None:
+    """One offset for each subcarrier, as a vector, or None."""
+    if offsets is None:
+        return None
+    checked = checked_array("offsets", np.atleast_1d(offsets), "(subcarriers,)", (subcarriers,))
+    if checked.imag.any() or np.abs(checked).max() >= 1:
+        raise ValueError("offsets must lie between -1 and 1. Each is (f - fc) / fc, and not a frequency")
+    return checked.real.copy()
+
+
 def values_of(design: Design) -> Values:
-    """The value of each block in a design."""
-    return {"F": design.precoder} | ({} if design.W is None else {"W": design.W})
+    """The value of each block in a design. Behind a fixed baseband, F is no longer that of any variables."""
+    kept = {
+        name: x
+        for name, x in design.variables.items()
+        if design.baseband is None or not name.startswith("rf.")
+    }
+    return {"F": design.precoder} | ({} if design.W is None else {"W": design.W}) | kept
 
 
-def design_of(values: Values, p: Real, alpha: float) -> Design:
-    """The reverse of `values_of`."""
-    return Design(values["F"], p, alpha, W=values.get("W"))
-
-
-def _link_sizes(design: Design) -> tuple[Link, int, int, int]:
-    outputs = design.user_antennas if design.W is None else design.W.shape[2]
-    return resolve(design.link), len(design.p), outputs, design.streams
-
-
-def stages_of(design: Design, samples: Samples, model: RateModel | None = None) -> Stages:
-    """A sound design on these samples. Every design is scored through this. `model` is that of its link."""
-    return Stages(model or rate_model(*_link_sizes(design)), samples, values_of(design), design.mask)
+def stages_of(design: Design, samples: Samples, general: bool = False) -> Stages:
+    """A sound design on these samples, with no task at hand. With `general`, the model can give basebands."""
+    link, K, values, matrices = resolve(design.link), len(design.p), values_of(design), None
+    for name, kind in link_variables(link, K).items():
+        if name not in values and not isinstance(kind, Priorities):
+            raise ValueError(f"the link needs a value for {name}. Give it in thp.Design(..., variables=...)")
+        values.setdefault(name, kind.usual())
+    if isinstance(design.rf, str):
+        raise ValueError(
+            f"the design needs its structure {design.rf}, which is code and is not stored. "
+            "Set design.rf to an object of it"
+        )
+    if design.rf is not None:
+        matrices = Matrices(
+            design.rf.sized(*design.F.shape) if not hasattr(design.rf, "antennas") else design.rf,
+            checked_offsets(design.offsets, samples.subcarriers),
+        )
+    sizes = link, K, design.user_antennas if design.W is None else design.W.shape[2], design.streams
+    return Stages(
+        GeneralModel(*sizes) if general else rate_model(*sizes),
+        samples,
+        values,
+        Layout(design.mask, matrices),
+    )
 
 
 def design_beams(design: Design, samples: Samples) -> Complex:
-    """The beams (T, M, K d) that a sound design sends, at their powers."""
-    model = GeneralModel(*_link_sizes(design))
-    E = stages_of(design, samples, model).effective()
+    """The beams (T, M, columns) that a sound design sends, at their powers."""
+    stages = stages_of(design, samples, general=True)
+    E, model = stages.effective(), stages.model
+    assert isinstance(model, GeneralModel)
     powers = design.p.sum() if resolve(design.link).allocates else design.p.repeat(design.streams)
     return E.F @ model.basebands(E, design.p, design.alpha) * np.sqrt(powers)
 

@@ -13,9 +13,11 @@ from thp.channels.base import Frames
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.task import Task
+from thp.tunable import TunableSamples
 
 Hardware = Literal["structure", "unconstrained", "digital", "per_frame"]
-Transmission = Complex | tuple[Complex, ...]  # beams; or the RF precoders, the basebands and any combiners
+# The beams. Or the RF precoders, the basebands and any combiners. Or a design for each frame.
+Transmission = Complex | tuple[Complex, ...] | list[Design]
 
 
 class BaseMethod:
@@ -24,15 +26,17 @@ class BaseMethod:
     # The limits that F keeps: the RF structure's, only its shape (M, S), or none ("digital").
     hardware: ClassVar[Hardware] = "structure"
     multi_antenna: ClassVar[bool] = (
-        False  # whether it takes samples (T, K, N, M); if not, it is skipped there
+        False  # whether it takes samples (T, K, N, M). If not, it is skipped there.
     )
+    tunes: ClassVar[bool] = False  # whether it takes `TunableSamples`, and sets `Design.variables`
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """A user's class does not inherit `multi_antenna` from a built-in method, but must set it itself."""
+        """A user's class does not inherit these switches from a built-in method, but must set them itself."""
         super().__init_subclass__(**options)
-        owner = next(each for each in cls.__mro__ if "multi_antenna" in vars(each))
-        if owner.__module__.startswith("thp.") and not cls.__module__.startswith("thp."):
-            cls.multi_antenna = False
+        for switch in "multi_antenna", "tunes":
+            owner = next(each for each in cls.__mro__ if switch in vars(each))
+            if owner.__module__.startswith("thp.") and not cls.__module__.startswith("thp."):
+                setattr(cls, switch, False)
 
     def skip(self, task: Task) -> str | None:
         """Why this method does not apply, or None."""
@@ -61,6 +65,9 @@ class Method(BaseMethod, ABC):
         matrix, or "digital" for an (M, M) matrix.
     multi_antenna : bool
         Set it to True if `fit` takes samples (T, K, N, M). Otherwise the method is skipped where N > 1.
+    tunes : bool
+        Set it to True if `fit` takes `TunableSamples`, and returns their values in `Design.variables`.
+        Otherwise it gets the plain array at the values of the baseline `max_gain`.
     refits : bool
         Set it to False if the method cannot be fitted again under `superframe.refresh`.
 
@@ -196,8 +203,9 @@ class OnlineMethod(Method):
     def fit(self, H: Complex, task: Task) -> Design:
         online = self.begin(task)
         estimate, update = task.estimate_of(H), updater(online)
-        for start in range(0, len(H), task.subcarriers):
-            frame = slice(start, start + task.subcarriers)
+        count = 1 if isinstance(H, TunableSamples) else task.subcarriers
+        for start in range(0, len(H), count):
+            frame = slice(start, start + count)
             update(H[frame], None if estimate is None else estimate[frame])
         return online.close()
 
@@ -247,7 +255,8 @@ class PerFrameMethod(BaseMethod, ABC):
             Either fully digital beams (T, M, K), or F (T, M, S) and the baseband precoder (T, S, K). The
             squared norm of a beam is its power. The subcarriers of a frame must share their F. With d
             streams a user, there are K d beams in place of K. If the users have analog combiners with R
-            chains, return those as a third array, (T, K, N, R).
+            chains, return those as a third array, (T, K, N, R). A method that sets `tunes` returns a list
+            with a `Design` for each frame instead, and the task's link makes the baseband.
         """
 
 
@@ -263,13 +272,9 @@ def posed(method: BaseMethod, task: Task) -> Task:
     return task.digital() if method.hardware == "digital" else task
 
 
-def reason_to_skip(method: BaseMethod, task: Task) -> str | None:
-    """Why the method cannot run on this task, or None."""
-    if task.user_antennas > 1 and not method.multi_antenna:
-        return "takes only users with one antenna: its class does not set multi_antenna = True"
-    own = posed(method, task)
-    unsuited = None if isinstance(method, PerFrameMethod) else own.link.skip(own.problem)
-    return unsuited or method.skip(task)
+def tunes(method: BaseMethod) -> bool:
+    """Whether it designs declared variables. An older class may have another attribute of that name."""
+    return method.tunes is True
 
 
 Reference = PerFrameMethod  # its other name

@@ -19,14 +19,24 @@ class System:
     user_chains: int | None = None
     streams: int = 1
     csi: Csi = field(default_factory=Csi)
+    stations: int = 1  # the antennas and chains are those of each
+    cooperation: str = "joint"  # or "none"
 
     def resized(self, sizes: Sizes) -> "System":
         """This system at the sizes that a channel really delivers."""
-        return replace(self, antennas=sizes.antennas, users=sizes.users, user_antennas=sizes.user_antennas)
+        return replace(
+            self,
+            antennas=sizes.antennas,
+            users=sizes.users,
+            user_antennas=sizes.user_antennas,
+            stations=sizes.stations,
+        )
 
     def check(self) -> None:
         """Raise a ValueError if the users cannot be built."""
         validation.receiver(self.user_antennas, self.user_chains, self.streams)
+        validation.whole("stations", self.stations, most=validation.MAX_USERS)
+        validation.one_of("cooperation", self.cooperation, ("joint", "none"))
 
     def config(self) -> dict[str, Any]:
         """The values, under their dotted keys."""

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import thp
-from thp.links.general import LINKS, rate_model
+from thp.links.general import LINKS
+from thp.links.traced import rate_model
 from thp.optim.refit import Refitter
 from thp.problems import PowerMin
 from thp.request import STRUCTURES

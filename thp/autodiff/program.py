@@ -91,6 +91,7 @@ class _Trace:
         self.summary, run = traces.summarise(self.jaxpr), jaxpr_as_fun(self.jaxpr)
         self.one = lambda *arguments: run(*jax.tree.leaves(arguments))[0]
         self.forms: dict[tuple, Any] = {}
+        self.uses: dict[str, traces.Use] = {}
 
 
 class Program:
@@ -137,10 +138,12 @@ class Program:
         return by_shared | by_samples
 
     def use_of(self, name: str, shared: Arguments, samples: Arguments) -> traces.Use:
-        """How the values depend on the shared array of this name."""
-        trace = self._trace(shared, samples)
-        earlier = {key: value for key, value in shared.items() if key < name}  # JAX sorts a dict
-        return traces.use_of(trace.jaxpr, len(runtime.imported().tree.leaves(earlier)))
+        """How the values depend on the array of this name."""
+        if name not in (trace := self._trace(shared, samples)).uses:
+            before, own = ({}, shared) if name in shared else (shared, samples)
+            earlier = before, {key: value for key, value in own.items() if key < name}  # JAX sorts a dict
+            trace.uses[name] = traces.use_of(trace.jaxpr, len(runtime.imported().tree.leaves(earlier)))
+        return trace.uses[name]
 
     def _trace(self, shared: Arguments, samples: Arguments) -> _Trace:
         key = _shapes(shared, 0), _shapes(samples, 1)

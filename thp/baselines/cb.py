@@ -30,7 +30,7 @@ class Cb(Method):
         )
         refitter = Refitter(task.samples(H), task)
         start = Design(F, refitter.scale.first(task.users)[0], refitter.scale.bounded(0.0), W=W)
-        return task.completed(refitter.with_powers(start).design)
+        return task.finished(refitter.with_powers(start).design)
 
 
 def pick_beams(u: Real, count: int) -> Index:

@@ -8,7 +8,7 @@ from thp.core.arrays import Complex
 from thp.design import Design
 from thp.links.linear import Rzf
 from thp.method import Method, posed
-from thp.optim.refit import refit
+from thp.optim.baseband import refit
 from thp.task import Task
 
 

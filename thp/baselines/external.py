@@ -12,7 +12,7 @@ from thp.core.arrays import Complex, Real
 from thp.design import Design, checked_array
 from thp.links.general import ignores_alpha
 from thp.method import Method
-from thp.optim.refit import checked_combiners, refit
+from thp.optim.baseband import checked_combiners, refit
 from thp.task import Task
 
 

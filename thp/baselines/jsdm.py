@@ -15,7 +15,7 @@ from thp.baselines.covariance import (
     in_span,
 )
 from thp.core.arrays import Complex, Index, Real
-from thp.design import Design, stages_of
+from thp.design import Design
 from thp.kernels.factored import factored
 from thp.links.combiners import inverse_root
 from thp.task import Task
@@ -46,7 +46,7 @@ class Jsdm(CovarianceMethod):
         samples.true = factored(samples.true)
         return max(
             designs,
-            key=lambda each: stages_of(each, samples, task.model).gains(each.alpha).rates(each.p).sum(),
+            key=lambda each: task.stages(each, samples).gains(each.alpha).rates(each.p).sum(),
         )
 
     def _groupings(self, H: Complex, task: Task) -> Iterator[Design]:

@@ -9,14 +9,14 @@ import numpy as np
 from thp.core.arrays import Complex, Real
 from thp.design import Design, Trace, values_of
 from thp.method import Method
-from thp.optim.descent import Descent
+from thp.optim.descent import Descent, converged, within_limits
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.search import FEW_CHAINS, close
-from thp.optim.start import covariance_start
+from thp.optim.tuning import starting_point
 from thp.samples import Samples
-from thp.ssca.closing import best_on_new_frames, with_fresh_errors
+from thp.ssca.closing import best_on_new_frames, for_simpler_structure, with_fresh_errors
 from thp.ssca.iterate import Iterate
 from thp.ssca.online import Ssca
 from thp.task import Task
@@ -30,8 +30,10 @@ RESTARTS = 2
 def _start(refitter: Refitter, relaxation: Relaxation, X: Samples, rng: np.random.Generator) -> Variables:
     """A start from the users' covariances, each weighted by how much the objective needs that user."""
     H, (p, alpha) = refitter.compact, refitter.scale.first(refitter.task.users)
-    fit = refitter.fit_powers(relaxation.at(X, covariance_start(H, relaxation, rng)).gains(alpha), p, alpha)
-    return Variables(covariance_start(H, relaxation, rng, fit.update.lagrangian.sensitivities), p, alpha)
+    fit = refitter.fit_powers(
+        relaxation.at(X, phi := starting_point(H, relaxation, rng)).gains(alpha), p, alpha
+    )
+    return Variables(starting_point(H, relaxation, rng, fit.update.lagrangian.sensitivities, phi), p, alpha)
 
 
 def _best_descent(
@@ -66,19 +68,25 @@ class Saa(Method):
     `ssca` is a second start.
     """
 
-    multi_antenna = True
+    multi_antenna = tunes = True
 
     def fit(self, H: Complex, task: Task) -> Design:
-        rng, samples = task.rng(), task.samples(H)
+        return task.finished(self.fit_samples(task.samples(H), task))
+
+    def fit_samples(self, samples: Samples, task: Task) -> Design:
+        """The design before it is `finished`."""
+        rng = task.rng()
         relaxation, given = Relaxation(task, samples), Refitter(samples, task)
         scale, training = given.scale, with_fresh_errors(samples, task)
         X = relaxation.prepared(training)
         refitter = Refitter(training, task, scale, X, relaxation.in_beam_space)
         start = _start(refitter, relaxation, X, rng)
-        free = relaxation.constraints(start.phi, 0.0, EPSILON) is None
+        free = relaxation.constraints(start.phi, 0.0, EPSILON) is None and not (
+            task.limits or task.priorities
+        )
         few_chains = task.rf.chains <= max(FEW_CHAINS, 2 * task.users * task.streams - 1)
         many_optima = few_chains or (free and relaxation.discrete) or not relaxation.plain
-        rivals = [replace(Ssca().fit(H, task), candidate="ssca")] if many_optima else []
+        rivals = [replace(Ssca().fit_samples(samples, task), candidate="ssca")] if many_optima else []
         history: list[Values]
         if free:
             starts = [
@@ -95,12 +103,16 @@ class Saa(Method):
             tightnesses = np.minimum(np.arange(STEPS) / (0.8 * STEPS), 1.0)
             history = [iterate.step(X, scale, 0.5, 0.7, tightness).values for tightness in tightnesses]
             end, steps, stop_reason = Variables(iterate.average, iterate.p, iterate.alpha), STEPS, "schedule"
-        design = close(refitter, [relaxation.design(*end)], plain=relaxation.plain)
+        design = within_limits(refitter, relaxation.design(*end))
+        design = converged(refitter, design) if task.limits and not task.priorities else design
+        design = within_limits(refitter, close(refitter, [design], plain=relaxation.plain))
         if rivals and relaxation.plain:
             design = refitter.best([design, *rivals]).design
         elif rivals:
             design = best_on_new_frames(given, [*rivals, design])
+        if simpler := for_simpler_structure(given, self.fit_samples):
+            design = given.best([design, *simpler]).design
         costs, worst, _ = np.array(history).T
-        return task.completed(
+        return replace(
             design, trace=Trace.of(task.problem, costs, worst), iterations=steps, stop_reason=stop_reason
         )

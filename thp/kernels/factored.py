@@ -106,7 +106,7 @@ Product = tuple[Complex, Complex]  # H F (T, K, S) and an empty array, or its tw
 
 def factored(H: Complex) -> Rows:
     """The samples (T, K, M) as factors if that pays, and else as they are."""
-    basis = Basis.of(H)
+    basis = Basis.of(H) if isinstance(H, np.ndarray) else None
     weights = basis.weights(H) if basis else None
     return H if basis is None or weights is None else Factored(weights, basis)
 

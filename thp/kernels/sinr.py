@@ -104,13 +104,14 @@ def _log_det(Y: Complex, powers: Real, L: Complex, X: Complex) -> float:
 
 
 @kernel
-def stream_rates(Y: Complex, p: Real) -> tuple[Real, Real, Complex]:
+def stream_rates(Y: Complex, p: Real, d: int) -> tuple[Real, Real, Complex]:
     """For Y (T, K, R, K d), what each user's R chains receive of each stream at unit power of its user.
 
+    Any further columns are noise to all users, and p must then be the same for all.
     Returns the rates (T, K), their mean slopes (K, K) by ln p, and the gradient of each rate by its own Y.
     """
     T, K, R, streams = Y.shape
-    rates, slopes, by_Y, d = np.empty((T, K)), np.zeros((K, K)), np.empty_like(Y), streams // K
+    rates, slopes, by_Y = np.empty((T, K)), np.zeros((K, K)), np.empty_like(Y)
     L, X, powers = (
         np.empty((R, R), np.complex128),
         np.empty((R, streams), np.complex128),
@@ -118,12 +119,12 @@ def stream_rates(Y: Complex, p: Real) -> tuple[Real, Real, Complex]:
     )
     for k in range(K):
         for j in range(streams):
-            powers[0, j], powers[1, j] = p[j // d], 0.0 if j // d == k else p[j // d]
+            powers[0, j], powers[1, j] = p[j // d % K], 0.0 if j // d == k else p[j // d % K]
         for t in range(T):
             difference = _log_det(Y[t, k], powers[0], L, by_Y[t, k]) - _log_det(Y[t, k], powers[1], L, X)
             rates[t, k] = 0.0 if difference < 0 else difference / LN2
             for i in range(R):
                 for j in range(streams):
                     by_Y[t, k, i, j] = entry = (by_Y[t, k, i, j] - X[i, j]) * (2 / LN2)
-                    slopes[k, j // d] += (entry * Y[t, k, i, j].conjugate()).real / (2 * T)
+                    slopes[k, j // d % K] += (entry * Y[t, k, i, j].conjugate()).real / (2 * T)
     return rates, slopes, by_Y

@@ -2,16 +2,19 @@
 
 import math
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from thp.blocks import Values
 from thp.core import validation
-from thp.core.arrays import Complex, Index, adjoint
+from thp.core.arrays import Complex, Index, Real, adjoint
 from thp.core.streams import gaussian, stream
 from thp.kernels.compile import kernel
 from thp.samples import Samples
+from thp.tunable import TunableRows, TunableSamples
 
 SLAB = 2**20  # entries of noise that are drawn at a time, to bound the memory
 FITTED = 64  # the samples from which the errors are fitted, at most
@@ -52,6 +55,36 @@ class Csi:
                 part += gaussian(rng, part.shape) * 10 ** (-self.pilot_db / 20)
             part += self.c * H.ravel()[start : start + SLAB]
         return estimate.reshape(H.shape)
+
+
+@dataclass(frozen=True)
+class _EstimatedResponse:
+    """c times a response, plus errors that are arrays of the frame too."""
+
+    response: Callable[..., Any]
+    c: float
+
+    def __call__(self, x: Values, **frame: Any) -> Any:
+        own = {name: array for name, array in frame.items() if " " not in name}
+        other = {
+            name.removeprefix("other "): array for name, array in frame.items() if name.startswith("other ")
+        }
+        estimate = self.c * self.response(x, **own) + frame["white noise"]
+        return estimate + frame["old weight"] * self.response(x, **own | other) if other else estimate
+
+
+def tunable_estimate(
+    csi: Csi, true: TunableRows, other: TunableSamples | None, old_phases: Real, rng: np.random.Generator
+) -> TunableSamples:
+    """`Csi.estimate` at any values of the variables. H' is `other`, turned by an angle in each frame."""
+    frames, shape = true.frames, (len(true.frames), *true.response.shape)
+    errors = {"white noise": csi.estimate(np.zeros(shape, complex), None, rng)}
+    if other is not None:
+        errors |= {f"other {name}": array for name, array in other.of_each_frame().items()}
+        errors["old weight"] = math.sqrt(1 - csi.c**2) * np.exp(1j * old_phases)
+    return TunableSamples(
+        _EstimatedResponse(frames.response, csi.c), frames.variables, **frames.arrays, **errors
+    )
 
 
 def gaussian_like(H: Complex, count: int, rng: np.random.Generator) -> Complex:
@@ -126,7 +159,7 @@ class FreshErrors:
     @classmethod
     def like(cls, samples: Samples, users: int, seed: int) -> Self | None:
         """For errors like those of these samples. None if they have none, or none that the model fits."""
-        model = None if samples.known is None else ErrorModel.fitted(samples, users)
+        model = None if samples.known is None or samples.tunable else ErrorModel.fitted(samples, users)
         return cls(model, stream(seed, "fresh errors")) if model and model.trusted else None
 
     def added_to(self, samples: Samples, pool: Complex) -> Samples:

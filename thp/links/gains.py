@@ -1,5 +1,6 @@
 """How the users' rates depend on the powers, once F, the combiners and alpha are fixed."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,14 +21,14 @@ class Gains(ABC):
 
     @abstractmethod
     def linearised(self, p: Real) -> tuple[Real, Real]:
-        """The mean rates (K,), and their slopes (K, K): row k is the derivative of r_k by each ln p_j."""
+        """The `means` (n,), and their slopes (n, K): row k is the derivative of mean k by each ln p_j."""
 
     def means(self, p: Real) -> Real:
-        """The mean rates alone."""
+        """The K mean rates, and then the mean excess over each limit."""
         return self.rates(p).mean(0)
 
-    def sinr(self, p: Real) -> Real:
-        """Each stream's SINR (T, K, d) behind a linear MMSE receiver."""
+    def sinr(self, p: Real) -> Real | None:
+        """Each stream's SINR (T, K, d) behind a linear MMSE receiver, or None if the link defines none."""
         return self.frozen(p).sinr(p)
 
     @abstractmethod
@@ -41,7 +42,7 @@ class FixedGains(Gains):
     def frozen(self, p: Real) -> "FixedGains":
         return self
 
-    def sinr(self, p: Real) -> Real:
+    def sinr(self, p: Real) -> Real | None:
         return np.expm1(self.rates(p) * LN2)[:, :, None]
 
     @abstractmethod
@@ -83,13 +84,16 @@ class StreamGains(FixedGains):
     """Y (T, K, R, K d): what each user's R chains receive of each stream, for unit power of its user."""
 
     Y: Complex
+    streams: int  # d
     allocated: bool = False  # if True, Y is for unit total power, and only the sum of p counts
     _last: tuple[bytes, tuple[Real, Real, Complex]] | None = None
 
     def evaluate(self, p: Real) -> tuple[Real, Real, Complex]:
         """The rates (T, K), their mean slopes (K, K), and the gradient of each rate by its own part of Y."""
         if self._last is None or self._last[0] != p.tobytes():
-            rates, slopes, by_Y = sinr.stream_rates(self.Y, np.full(len(p), p.sum()) if self.allocated else p)
+            rates, slopes, by_Y = sinr.stream_rates(
+                self.Y, np.full(len(p), p.sum()) if self.allocated else p, self.streams
+            )
             if self.allocated:
                 slopes = np.outer(slopes.sum(1), p / (p.sum() or 1.0))
             self._last = p.tobytes(), (rates, slopes, by_Y)
@@ -102,13 +106,17 @@ class StreamGains(FixedGains):
         rates, slopes, _ = self.evaluate(p)
         return rates.mean(0), slopes
 
-    def sinr(self, p: Real) -> Real:
-        (T, K, _, streams), users = self.Y.shape, np.arange(len(p))
-        if streams == K:
+    def sinr(self, p: Real) -> Real | None:
+        (T, K, _, _), users = self.Y.shape, np.arange(len(p))
+        if self.streams == 1:
             return FixedGains.sinr(self, p)
         # For a user's own stream y, that gradient holds p y^H C^-1 y, which is 1 minus the mean square error.
         shares = (
-            (self.Y.conj() * self.evaluate(p)[2]).real.sum(2).reshape(T, K, K, -1)[:, users, users] * LN2 / 2
+            (self.Y.conj() * self.evaluate(p)[2])
+            .real.sum(2)[..., : K * self.streams]
+            .reshape(T, K, K, -1)[:, users, users]
+            * LN2
+            / 2
         )
         return np.maximum(shares, 0) / np.maximum(1 - shares, 1e-16)
 
@@ -116,27 +124,24 @@ class StreamGains(FixedGains):
         return self.Y
 
     def with_samples(self, array: Complex) -> "StreamGains":
-        return StreamGains(array, self.allocated)
+        return StreamGains(array, self.streams, self.allocated)
 
 
 class PowerDependentGains(Gains):
-    """The gains of a link whose beams follow the powers, or only their sum. `at` gives them for any p.
+    """The gains of a link whose beams follow the sum of the powers. `at` gives them for any p.
 
-    With `optimal`, the beams maximise the sum rate, so that their own change adds nothing to its slopes.
+    With `optimal`, the beams maximise the weighted rates, so their own change adds nothing to the slopes.
     """
 
-    STEP = 1e-6  # of ln p, for the slopes by finite differences
+    STEP = 1e-6  # of the logarithm of the sum, for the slopes by finite differences
 
-    def __init__(
-        self, at: Callable[[Real], FixedGains], sum_only: bool = False, optimal: bool = False
-    ) -> None:
-        self._at, self._sum_only, self._optimal = at, sum_only, optimal
-        self._last: tuple[Real, FixedGains] | None = None
+    def __init__(self, at: Callable[[Real], FixedGains], optimal: bool) -> None:
+        self._at, self._optimal = at, optimal
+        self._last: tuple[float, FixedGains] | None = None
 
     def frozen(self, p: Real) -> FixedGains:
-        key = p.sum(keepdims=True) if self._sum_only else p.copy()
-        if self._last is None or (np.abs(key - self._last[0]) > 1e-13 * key).any():
-            self._last = key, self._at(p)
+        if self._last is None or not math.isclose(p.sum(), self._last[0], rel_tol=1e-13):
+            self._last = p.sum(), self._at(p)
         return self._last[1]
 
     def rates(self, p: Real) -> Real:
@@ -146,9 +151,8 @@ class PowerDependentGains(Gains):
         rates, slopes = self.frozen(p).linearised(p)
         if self._optimal:
             return rates, slopes
-        directions = np.ones((1, len(p))) if self._sum_only else np.eye(len(p))
-        changes = [self._at(q).rates(q).mean(0) - rates for q in p * np.exp(self.STEP * directions)]
-        return rates, np.column_stack(changes) / self.STEP * (p / p.sum() if self._sum_only else 1)
+        change = self._at(p * math.exp(self.STEP)).means(p) - rates
+        return rates, slopes + np.outer(change / self.STEP, p / p.sum())
 
 
 def gains_of_beams(H: Complex, beams: Complex) -> FixedGains:
@@ -156,7 +160,11 @@ def gains_of_beams(H: Complex, beams: Complex) -> FixedGains:
 
     H is (T, K, M), or (T, K, R, M) for users with R outputs whose noise is white.
     """
-    return PowerGains.of(np.abs(H @ beams) ** 2) if H.ndim == 3 else StreamGains(H @ beams[:, None])
+    return (
+        PowerGains.of(np.abs(H @ beams) ** 2)
+        if H.ndim == 3
+        else StreamGains(H @ beams[:, None], beams.shape[2] // H.shape[1])
+    )
 
 
 def rates_of_beams(H: Complex, beams: Complex) -> Real:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from thp.blocks import Values
 from thp.core.arrays import adjoint
 from thp.kernels.linear import MRT, RIDGE, RZF, ZF
 from thp.links.base import Array, Link
@@ -89,10 +90,10 @@ class Bd(Zf):
     'bd'
     """
 
-    def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, streams: int) -> Array:
-        G, xp = super()._precoders(E, gram, p, alpha, streams), E.__array_namespace__()
+    def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, x: Values, streams: int) -> Array:
+        G, xp = super()._precoders(E, gram, p, alpha, x, streams), E.__array_namespace__()
         if streams == 1:
             return G
-        rows = adjoint(G).reshape(len(G), -1, streams, len(gram))
-        root = xp.linalg.cholesky(_invertible(rows @ gram @ adjoint(rows), 1e-11))
-        return adjoint(xp.linalg.solve(root, rows).reshape(len(G), -1, len(gram)))
+        rows = adjoint(G).reshape(len(G), -1, streams, G.shape[1])
+        root = xp.linalg.cholesky(_invertible(rows @ gram[..., None, :, :] @ adjoint(rows), 1e-11))
+        return adjoint(xp.linalg.solve(root, rows).reshape(len(G), -1, G.shape[1]))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thp.blocks import Values
 from thp.core.arrays import Complex, Index, Real
 from thp.kernels import linear, replacement, reverse, rzf
 from thp.kernels.factored import Product, expanded
@@ -26,8 +27,11 @@ class Effective:
     true: Product  # (T, K R, S)
     known: Complex | None  # the estimate that the baseband works from, or None if it knows E
     Q: Complex  # F^H F
-    F: Complex
+    F: Complex  # (M, S). Where it follows the subcarrier, F and Q have a first axis for the samples.
     samples: Samples  # those in front of F
+    x: Values  # the link's variables
+    stations: int = 1  # F has so many blocks on its diagonal, and zeros elsewhere
+    tuned: bool = False  # whether the gradient by the samples is needed
 
     def copy(self, chosen: slice = slice(None)) -> "Effective":
         """Some of the samples, in arrays of their own."""
@@ -62,6 +66,9 @@ class LinkGradient(NamedTuple):
     by_known: Complex | None
     by_Q: Complex  # twice the gradient by Q, which sets the norms of the beams
     by_alpha: float
+    by_x: Values = {}  # noqa: RUF012
+    by_F: Complex | None = None  # what a limit adds, which does not pass through E and Q
+    by_H: Complex | None = None
 
 
 class Candidates(NamedTuple):
@@ -120,18 +127,23 @@ class RateModel(ABC):
 class CompiledLinear(RateModel):
     """RZF, ZF or MRT for users with one RF chain each. RZF on the exact channel has kernels of its own."""
 
-    def __init__(self, kind: int) -> None:
-        self.kind = kind
+    def __init__(self, kind: int, general: RateModel) -> None:
+        """The kernels take one Q for all samples. `general` serves where F follows the subcarrier."""
+        self.kind, self._general = kind, general
 
     def _is_exact_rzf(self, E: Effective) -> bool:
         return self.kind == linear.RZF and E.known is None and not self.normalised
 
     def gains(self, E: Effective, alpha: float) -> Gains:
+        if E.Q.ndim == 3:
+            return self._general.gains(E, alpha)
         if self._is_exact_rzf(E):
             return PowerGains(rzf.gains(*E.true, E.Q, alpha), len(E.true[0]))
         return self.differentiate(E, NO_WEIGHTS, alpha, NO_WEIGHTS).gains
 
     def differentiate(self, E: Effective, p: Real, alpha: float, weights: Real) -> LinkGradient:
+        if E.Q.ndim == 3:
+            return self._general.differentiate(E, p, alpha, weights)
         if self._is_exact_rzf(E):
             G, by_Q, by_alpha = reverse.over_samples(*E.true, E.Q, alpha, p, weights, False)
         else:

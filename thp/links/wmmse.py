@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from thp.blocks import Priorities, Values
 from thp.core.arrays import adjoint
 from thp.kernels.wmmse import FLOOR, iterate
 from thp.links.base import Array, Link, normalised, unit_basebands
@@ -28,10 +29,10 @@ def _repeat(step: Callable[[Array], Array], G: Array, count: int) -> Array:
 
 
 class Wmmse(Link):
-    """Twenty WMMSE steps on each sample's sum rate, starting from RZF with equal powers.
+    """Twenty WMMSE steps on each sample's weighted sum rate, starting from RZF with equal powers.
 
-    It shares out the total power anew in each sample, so there may be more streams than RF chains. It does
-    not use alpha.
+    The weights are the design's `link.priorities`, which the solver sets to suit the problem. It shares out
+    the total power anew in each sample, so there may be more streams than RF chains. It does not use alpha.
 
     Examples
     --------
@@ -46,38 +47,39 @@ class Wmmse(Link):
     _steps = 20
 
     def skip(self, problem: Problem) -> str | None:
-        if type(problem).terms in (SumRate.terms, EnergyEfficiency.terms) and not np.ptp(problem.weights):  # type: ignore[attr-defined]
+        """A subclass with a baseband of its own gets no priorities."""
+        sums_rates = type(problem).terms in (SumRate.terms, EnergyEfficiency.terms)
+        if self._built_in or (sums_rates and not np.ptp(vars(problem)["weights"])):
             return None
-        return (
-            "link=wmmse maximises the unweighted sum rate of each sample, so it serves only sum_rate and "
-            "energy_efficiency, with equal weights"
-        )
+        return "Wmmse.baseband serves only sum_rate and energy_efficiency, with equal weights"
+
+    def _variables(self, users: int) -> Values:
+        return {"priorities": Priorities(users)} if self._built_in else {}
 
     def baseband(self, E: Array, gram: Array, p: Array, alpha: Array) -> Array:
-        return self._iterated(E[None, :, None], gram, p, 1)[0]
+        return self._iterated(E[None, :, None], gram, p, np.ones(len(E)), 1)[0]
 
-    def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, streams: int) -> Array:
-        return (
-            self._iterated(E, gram, p, streams)
-            if self._built_in
-            else super()._precoders(E, gram, p, alpha, streams)
-        )
+    def _precoders(self, E: Array, gram: Array, p: Array, alpha: Array, x: Values, streams: int) -> Array:
+        if not self._built_in:
+            return super()._precoders(E, gram, p, alpha, x, streams)
+        return self._iterated(E, gram, p, len(p) * x["priorities"] + FLOOR**0.25, streams)
 
-    def _iterated(self, E: Array, gram: Array, p: Array, streams: int) -> Array:
+    def _iterated(self, E: Array, gram: Array, p: Array, weights: Array, streams: int) -> Array:
         (T, K, R, S), xp, power, d = E.shape, E.__array_namespace__(), p.sum(), streams
         rows, users = E.reshape(T, K * R, S), np.eye(K)[:, None, :, None]
         # The small ridge serves an F with equal columns.
-        whitened = E @ xp.linalg.inv(gram + (1e-12 * xp.trace(gram).real / S + FLOOR) * np.eye(S))
-        start = unit_basebands(Rzf(), d, E, gram, p, K * d / power) * xp.sqrt(power / K)
+        ridge = 1e-12 * xp.linalg.trace(gram).real[..., None, None] / S + FLOOR
+        whitened = E @ xp.linalg.inv(gram + ridge * np.eye(S))[..., None, :, :]
+        start = unit_basebands(Rzf(), d, E, gram, p, K * d / power, {}) * xp.sqrt(power / K)
         if xp is np and R == 1:
             directions = adjoint(whitened[:, :, 0])
-            return directions @ iterate(rows @ directions, rows @ start, float(power), self._steps)
+            return directions @ iterate(rows @ directions, rows @ start, weights, float(power), self._steps)
 
         def step(G: Array) -> Array:
             Y = (rows @ G).reshape(T, K, R, K * d)
             own = (Y.reshape(T, K, R, K, d) * users).sum(3)
             receivers = adjoint(_solve(np.eye(R) + Y @ adjoint(Y), own))
-            errors = (1 + 1e-15) * np.eye(d) - receivers @ own
+            errors = ((1 + 1e-15) * np.eye(d) - receivers @ own) / weights[:, None, None]
             price = (receivers.conj() * _solve(errors, receivers)).real.sum((1, 2, 3)) / power
             ridge = (errors[:, :, :, None] * users).reshape(T, K * d, K * d) * price[:, None, None]
             B, directions = ((receivers @ A).reshape(T, K * d, S) for A in (E, whitened))

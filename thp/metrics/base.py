@@ -17,9 +17,9 @@ from thp.task import Task
 class Served:
     """The T scoring samples, and what the K users got in them. Each subcarrier of a frame is a sample."""
 
-    _H: Complex = field(repr=False)
+    _H: Callable[[], Complex] = field(repr=False)
     rates: Real  # (T, K) in bit/s/Hz
-    sinr: Real  # (T, K, d), not in dB: each stream's SINR behind a linear MMSE receiver
+    defined_sinr: Real | None  # None where the link has its own formula for the rates
     bandwidth_mhz: float | None  # None if the channel does not state one
     task: Task
     _beams: Callable[[], Complex] = field(repr=False)
@@ -27,7 +27,14 @@ class Served:
     @cached_property
     def H(self) -> Complex:
         """(T, K, M) or (T, K, N, M): a copy of the true channel."""
-        return self._H.copy()
+        return self._H().copy()
+
+    @cached_property
+    def sinr(self) -> Real:
+        """(T, K, d), not in dB: each stream's SINR behind a linear MMSE receiver."""
+        if self.defined_sinr is None:
+            raise ValueError("the link has its own formula for the rates, so the streams have no SINR")
+        return self.defined_sinr.copy()
 
     @cached_property
     def beams(self) -> Complex:
@@ -86,11 +93,11 @@ def _value(metric: Metric, served: Served) -> float | str:
 
 def measure_all(metrics: Mapping[str, Metric], served: Served) -> dict[str, float | str]:
     """Each metric's value, or a message that says why it has none. No metric can change another's."""
-    served = replace(served, _beams=cache(served._beams))
+    served = replace(served, _H=cache(served._H), _beams=cache(served._beams))
     return {
         name: _value(
             metric,
-            replace(served, rates=served.rates.copy(), sinr=served.sinr.copy(), task=served.task.copied()),
+            replace(served, rates=served.rates.copy(), task=served.task.copied()),
         )
         for name, metric in metrics.items()
     }

@@ -11,6 +11,7 @@ from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation
 from thp.optim.scale import Scale
 from thp.samples import Samples
+from thp.tunable import TunableRows
 
 ROOM = 200  # samples, at first: those of the usual training
 
@@ -42,34 +43,70 @@ class GrowingArray:
         self.samples = self._room[max(self._end - self._keep, 0) if self._keep else 0 : self._end]
 
 
-class SampleStore:
-    """Samples that arrive in whole frames. With `keep`, only so many of the latest samples are kept."""
+class GrowingFrames:
+    """A `GrowingArray` for the samples of a tunable channel, which come in whole frames."""
 
-    def __init__(self, keep: int | None = None) -> None:
-        self._true, self._known, self._subcarriers = GrowingArray(keep), GrowingArray(keep), 1
+    def __init__(self, first: TunableRows, keep: int | None) -> None:
+        self._first, self._frames = first, first.frames
+        self._arrays = {
+            name: GrowingArray(keep and keep // first.subcarriers) for name in first.frames.of_each_frame()
+        }
+
+    @property
+    def samples(self) -> TunableRows:
+        return self._first.like(
+            self._frames.with_frames({name: own.samples for name, own in self._arrays.items()})
+        )
+
+    def add(self, rows: TunableRows) -> None:
+        frames, shared = rows.frames, self._frames.of_all_frames()
+        same = frames.response == self._frames.response and frames.arrays.keys() == self._frames.arrays.keys()
+        if not (same and all((frames.arrays[name] == array).all() for name, array in shared.items())):
+            raise ValueError(
+                "all frames of a tunable channel need the same response function, and the same shared arrays"
+            )
+        for name, own in self._arrays.items():
+            own.add(np.broadcast_to(frames.arrays[name], (len(frames), *frames.arrays[name].shape[1:])))
+
+
+class SampleStore:
+    """Samples that arrive in whole frames, like this first one. With `keep`, only so many of the latest."""
+
+    def __init__(self, first: Samples, keep: int | None = None) -> None:
+        given = [part for part in (first.true, first.known) if part is not None]
+        self._parts: list[Any] = [
+            GrowingFrames(part, keep) if isinstance(part, TunableRows) else GrowingArray(keep)
+            for part in given
+        ]
+        self._subcarriers = first.subcarriers
 
     @property
     def samples(self) -> Samples:
-        known = self._known.samples
-        return Samples(self._true.samples, known if len(known) else None, self._subcarriers)
+        parts = self._parts
+        return Samples(parts[0].samples, parts[1].samples if len(parts) > 1 else None, self._subcarriers)
 
     def expect(self, samples: Samples) -> None:
-        """Just these samples will come, so nothing need be copied."""
-        self._true.expect(len(samples), samples.true)
-        self._known.expect(len(samples), samples.known)
+        """Just these samples will come, so plain ones need not be copied."""
+        for part, H in zip(self._parts, (samples.true, samples.known), strict=False):
+            if isinstance(part, GrowingArray):
+                part.expect(len(H), H)
 
-    def add(self, frame: Samples) -> None:
-        self._true.add(frame.true)
-        self._subcarriers = frame.subcarriers
-        if frame.known is not None:
-            self._known.add(frame.known)
+    def reserve(self, count: int) -> None:
+        """So many samples will come."""
+        for part in self._parts:
+            if isinstance(part, GrowingArray):
+                part.expect(count)
+
+    def add(self, frames: Samples) -> None:
+        for part, H in zip(self._parts, (frames.true, frames.known), strict=False):
+            part.add(H)
 
 
 class SampleBuffer(SampleStore):
     """A store that also holds all its samples as the relaxation prepares them."""
 
-    def __init__(self, relaxation: Relaxation) -> None:
-        super().__init__()
+    def __init__(self, relaxation: Relaxation, first: Samples) -> None:
+        super().__init__(first)
         self._relaxation, self._other = relaxation, GrowingArray()
         self._undecided, self._transforms = relaxation.takes_factors, relaxation.in_beam_space
         self._basis: Basis | None = None
@@ -80,8 +117,8 @@ class SampleBuffer(SampleStore):
 
     def add(self, frame: Samples) -> None:
         super().add(frame)
-        H, stored = frame.true, self._true.samples
-        if self._undecided and len(stored) >= Basis.needs(H.shape[2]):
+        H = frame.true
+        if self._undecided and len(stored := self._parts[0].samples) >= Basis.needs(H.shape[2]):
             self._undecided, self._basis, H = False, Basis.of(stored), stored
         if self._transforms:
             self._other.add(self._relaxation.transformed(frame).true)

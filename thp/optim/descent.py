@@ -2,12 +2,15 @@
 
 import contextlib
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
+from thp.blocks import Values as BlockValues
 from thp.core.arrays import Real
+from thp.design import Design, values_of
 from thp.optim.powers import Values
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
@@ -21,7 +24,9 @@ class StoppingRule(NamedTuple):
     gain: float
 
 
-FULL_CONVERGENCE = StoppingRule(20, 1e-3)
+FULL_CONVERGENCE, CLOSING_RULE = StoppingRule(20, 1e-3), StoppingRule(6, 2e-3)
+CLOSING_STEPS = 40
+MARGIN = 2e-4  # by which a limit is kept when it is restored
 
 
 class Descent:
@@ -40,7 +45,9 @@ class Descent:
         rule: StoppingRule = FULL_CONVERGENCE,
     ) -> None:
         self._refitter, self._relaxation, self._X, self._rule = refitter, relaxation, X, rule
-        self._alpha_unit = math.sqrt(start.phi.size) / 8  # so that both blocks have curvatures of one order
+        self._alpha_unit = (
+            math.sqrt(max(start.phi.size, 1)) / 8
+        )  # so that both blocks have curvatures of one order
         gains = relaxation.at(X, start.phi).gains(start.alpha)
         self.phi, self.fit = start.phi, refitter.fit_powers(gains, start.p, start.alpha)
         self._fits, self.converged = [self.fit], False
@@ -109,3 +116,56 @@ class Descent:
                 callback=watch,
                 options=options,
             )
+
+
+def _smooth_part(
+    refitter: Refitter, design: Design, names: Container[str] | None = None
+) -> tuple[Relaxation, Real]:
+    """The relaxation in those of the named blocks that can move freely, and the design's point in it."""
+    task, values, rng = refitter.task, values_of(design), np.random.default_rng(0)
+    free = {
+        name
+        for name, block in task.blocks(refitter.samples).items()
+        if (names is None or name in names)
+        and not (block.discrete() or block.constraints(block.random(rng), 1.0, 1.0))
+    }
+    relaxation = Relaxation(
+        task, refitter.samples, held={name: values[name] for name in values.keys() - free}
+    )
+    return relaxation, relaxation.locate(values)
+
+
+def converged(refitter: Refitter, design: Design, names: Container[str] | None = None) -> Design:
+    """The design after a few quasi-Newton steps on all samples. Discrete blocks stay, and any not named."""
+    relaxation, phi = _smooth_part(refitter, design, names)
+    if not len(phi):
+        return design
+    descent = Descent(
+        refitter,
+        relaxation,
+        relaxation.prepared(refitter.samples),
+        Variables(phi, design.p, design.alpha),
+        CLOSING_RULE,
+    )
+    descent.run(CLOSING_STEPS)
+    return relaxation.design(*descent.end)
+
+
+def within_limits(refitter: Refitter, design: Design) -> Design:
+    """A design nearby that keeps the limits at the same powers, as far as its smooth blocks can."""
+    K, p = len(design.p), design.p
+    if not (
+        refitter.task.limits
+        and (broken := refitter.stages(design).gains(design.alpha).means(p)[K:] > 0).any()
+    ):
+        return design
+    relaxation, phi = _smooth_part(refitter, design)
+
+    def closeness(values: BlockValues) -> tuple[float, BlockValues]:
+        stages = relaxation.stages(refitter.compact, values)
+        excess = stages.gains(design.alpha).means(p)[K:] + MARGIN
+        excess = np.where(broken | (excess > 0), excess, 0)  # so that it goes no further than it must
+        excess *= np.abs(excess).max() > MARGIN / 2
+        return -excess.dot(excess), stages.gradient(p, design.alpha, np.append(np.zeros(K), -2 * excess)).by
+
+    return relaxation.design(relaxation.climb(closeness, phi, 20), p, design.alpha)

@@ -31,7 +31,9 @@ def _sum(x: Real) -> float:
 
 
 @step
-def _linearise(terms: tuple, slopes: Real, p: Real, beta: Real, limit: float) -> tuple[Real, Real, Real]:
+def _linearise(
+    terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, bends: Real
+) -> tuple[Real, Real, Real]:
     """Each row's value, its slopes u_i, and the magnitudes of its slopes other than through the rates."""
     h, by_rate, by_power, by_beta = terms
     rows, K, spent = len(h), len(p), _sum(p)
@@ -48,6 +50,8 @@ def _linearise(terms: tuple, slopes: Real, p: Real, beta: Real, limit: float) ->
         for j in range(len(beta)):  # in units of its own size
             U[i, K + j] = by_beta[i, j] * (abs(beta[j]) if beta[j] != 0 else 1.0)
             direct[i, K + j] = 0.01 * abs(U[i, K + j])
+    for j in range(len(bends)):
+        direct[0, K + j] += 2 * bends[j]
     values[rows] = math.log(spent / limit)
     for j in range(K):
         U[rows, j] = direct[rows, j] = p[j] / spent
@@ -203,17 +207,19 @@ def _lagrangian(values: Real, by_rate: Real, slopes: Real, multipliers: Real) ->
     float64,
     float64,
     reals(1),
+    reals(1),
     cost=10,
 )
 @kernel
 def solve(
-    terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, max_step: float, warm: Real
+    terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, max_step: float, warm: Real, bends: Real
 ) -> tuple:
-    """The fields of a `PowerUpdate`, as plain tuples, which reach Python faster than named ones.
+    """The fields of a `PowerUpdate` as plain tuples, which reach Python faster, and the multipliers.
 
     `warm` holds the last objective update's multipliers, each times its row's size. It is overwritten.
+    `bends` is empty, or holds the second derivative of h_0 by each entry of beta, in units of its size.
     """
-    values, U, direct = _linearise(terms, slopes, p, beta, limit)
+    values, U, direct = _linearise(terms, slopes, p, beta, limit, bends)
     by_rate, (rows, n), slopes = terms[1], U.shape, _as_for_fixed_beams(slopes)
     sizes, worst, violation = _sizes(U, direct, by_rate, slopes), -math.inf, -math.inf
     for i in range(1, rows - 1):
@@ -241,4 +247,11 @@ def solve(
         if not len(C):
             raise ArithmeticError("the feasibility update of the powers has no solution")
     lagrangian = _lagrangian(values, by_rate, slopes, multipliers)
-    return d[: len(p)], _residual(C, slopes, d), feasible, (values[0], worst, violation), lagrangian
+    return (
+        d[: len(p)],
+        _residual(C, slopes, d),
+        feasible,
+        (values[0], worst, violation),
+        lagrangian,
+        multipliers,
+    )

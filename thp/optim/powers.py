@@ -9,8 +9,10 @@ import numpy as np
 from thp.core.arrays import Real
 from thp.kernels.compile import kernel
 from thp.optim import power_subproblem
-from thp.problems.base import Problem, best_beta, terms_at
+from thp.problems.base import NOTHING, Problem, best_beta, terms_at
 
+STIFFNESS = 3.0  # of a soft limit's penalty, in units of the Lagrangian's scale
+PRICE_STEP = 0.1  # the share of the way to the latest multiplier that a price goes
 Derivatives = tuple[Real, Real, Real, Real]  # the fields of `Terms`, none of them None
 
 
@@ -26,7 +28,7 @@ class Lagrangian(NamedTuple):
     """L at a point. After a feasibility update it has no h_0, and so estimates the least violation."""
 
     value: float
-    rate_weights: Real  # (K,) -dL/dr_k, divided by `scale`
+    rate_weights: Real  # (n,) minus dL by each mean, divided by `scale`
     sensitivities: Real  # (K,) in proportion to |dL/d ln(user k's signal)|
     scale: float  # what L changes by when all signals change by a factor e
 
@@ -84,19 +86,64 @@ def moved(p: Real, step: Real, share: float, limit: float) -> Real:
 
 
 class Allocator:
-    """Solves one power subproblem after another, each started from the last one's multipliers."""
+    """Solves one power subproblem after another, each started from the last one's multipliers.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._warm = np.zeros(0)
+    The powers alone may be unable to keep a limit. So while other variables move too, the limits are `soft`:
+    their excess is allowed at a cost, which is that of the augmented Lagrangian, and its prices are learned.
+    """
 
-    def update(self, rates: Real, slopes: Real, p: Real, limit: float, max_step: float = 1.0) -> PowerUpdate:
-        """The best step of ln p, from the mean rates (K,) and their slopes (K, K) by ln p."""
-        beta = best_beta(self.problem, rates, p)
-        terms = derivatives(self.problem, rates, p, beta)
+    def __init__(self, problem: Problem, soft: bool = False) -> None:
+        self.problem, self._soft = problem, soft
+        self._warm, self._prices, self._scale = np.zeros(0), np.zeros(1), 0.0
+
+    def update(self, means: Real, slopes: Real, p: Real, limit: float, max_step: float = 1.0) -> PowerUpdate:
+        """The best step of ln p, from the means (n,) and their slopes (n, K) by ln p."""
+        K = len(p)
+        beta = best_beta(self.problem, means[:K], p)
+        terms, given = derivatives(self.problem, means[:K], p, beta), (slopes[:K], p, limit, max_step)
+        if len(means) == K:
+            return self._solve(terms, beta, NOTHING, *given)[0]
+        excess, by_log, bends = means[K:], slopes[K:], NOTHING
+        values, by_rate, by_power, by_beta = (
+            np.pad(part, [(0, len(excess)), (0, 0)][: part.ndim]) for part in terms
+        )
+        rows = slice(-len(excess), None)
+        values[rows], by_power[rows] = excess, by_log / p
+        if self._soft:  # each limit gets a variable for the excess that is allowed, in a unit of its own size
+            self._scale = self._scale or self._solve(terms, beta, NOTHING, *given)[0].lagrangian.scale
+            units = np.maximum(np.abs(excess - by_log.sum(1)), np.abs(by_log).sum(1)) + 1e-12
+            bend = STIFFNESS * self._scale
+            allowed = np.maximum(excess, -self._prices * units**2 / bend)
+            by_allowed = np.zeros((len(values), len(excess)))
+            by_allowed[0], by_allowed[rows] = self._prices + bend / units**2 * allowed, -np.eye(len(excess))
+            values[rows], by_beta = excess - allowed, np.hstack([by_beta, by_allowed])
+            bends, beta = np.append(0 * beta, np.full(len(excess), bend)), np.append(beta, units)
+        update, multipliers = self._solve((values, by_rate, by_power, by_beta), beta, bends, *given)
+        (value, weights, sensitivities, scale), prices = (
+            update.lagrangian,
+            multipliers[:-1][rows] / (multipliers[0] or 1.0),
+        )
+        whole = scale * sensitivities.any() + prices.dot(np.abs(by_log.sum(1))) or 1.0
+        if self._soft and update.feasible:
+            self._prices = self._prices + PRICE_STEP * (prices - self._prices)
+            self._scale = scale if sensitivities.sum() > 1e-3 * whole else whole
+        lagrangian = Lagrangian(value, np.append(weights * scale, -prices) / whole, sensitivities, whole)
+        worst = max(update.values.worst, excess.max())
+        return update._replace(values=update.values._replace(worst=worst), lagrangian=lagrangian)
+
+    def _solve(
+        self,
+        terms: Derivatives,
+        beta: Real,
+        bends: Real,
+        slopes: Real,
+        p: Real,
+        limit: float,
+        max_step: float,
+    ) -> tuple[PowerUpdate, Real]:
         if len(self._warm) != (rows := len(terms[0]) + 1):
             self._warm = np.append(1.0, np.full(rows - 1, 1 / (rows - 1)))
-        step, residual, feasible, values, lagrangian = power_subproblem.solve(
-            terms, slopes, p, beta, limit, max_step, self._warm
+        step, residual, feasible, values, lagrangian, multipliers = power_subproblem.solve(
+            terms, slopes, p, beta, limit, max_step, self._warm, bends
         )
-        return PowerUpdate(step, residual, feasible, Values(*values), Lagrangian(*lagrangian))
+        return PowerUpdate(step, residual, feasible, Values(*values), Lagrangian(*lagrangian)), multipliers

@@ -8,22 +8,23 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from thp.core.arrays import Complex, Real
-from thp.design import Design, checked_array, stages_of
+from thp.core.arrays import Real
+from thp.design import Design
 from thp.kernels.factored import Factored
 from thp.links.gains import Gains
 from thp.links.model import Effective
+from thp.links.scheduling import ScheduledGains, equal
 from thp.optim.powers import Allocator, PowerUpdate, moved
 from thp.optim.scale import Scale
 from thp.problems.base import margins
-from thp.samples import Samples, checked_estimate
+from thp.samples import Samples
 from thp.stages import Stages
 from thp.task import Task
 
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80
+PRIORITY_STEPS, SETTLED = 30, 0.02  # at most, and the step of ln p below which the rates only jump
 WIDE = 300  # a ratio of the users' gains, about 25 dB
 CLEARLY_BETTER = 0.01  # as a relative gain in SNR
 
@@ -90,7 +91,7 @@ class Refitter:
         X: Samples | None = None,
         in_beam_space: bool = False,
     ) -> None:
-        self.samples, self.task, self.model = samples, task, task.model
+        self.samples, self.task, self.model = samples, task, task.solver_model
         self.scale = scale or Scale.at(samples.gain(), task.problem)
         self.compact = X if X and isinstance(X.true, Factored) else samples
         self.beam_space = X.true if X and in_beam_space else None
@@ -98,7 +99,9 @@ class Refitter:
 
     def simplified(self) -> "Refitter":
         """One with a faster model that compares many F at fixed powers, or else this one."""
-        if self.model is not self.task.model or (self.task.outputs == 1 and self.samples.known is None):
+        if self.model is not self.task.solver_model or (
+            self.task.outputs == 1 and self.samples.known is None
+        ):
             return self
         refitter = copy.copy(self)
         refitter.model, refitter._steps = self.model.simplified(), 1
@@ -106,7 +109,7 @@ class Refitter:
 
     def stages(self, design: Design) -> Stages:
         """The design on the samples."""
-        return stages_of(design, self.compact, self.model)
+        return self.task.stages(design, self.compact, self.model)
 
     def with_powers(self, design: Design, tolerance: float = 1e-6) -> Fitted:
         """The design with its best powers."""
@@ -139,21 +142,40 @@ class Refitter:
         """The standard error of the first design's lead over the second, in the unit of `Fit.gain_over`."""
         first, second = (self.stages(design).gains(design.alpha).rates(design.p) for design, _ in pair)
         leads = (first - second).reshape(-1, self.samples.subcarriers, self.task.users).mean(1)
-        return leads.dot(pair[0].fit.update.lagrangian.rate_weights).std() / math.sqrt(len(leads))
+        return leads.dot(pair[0].fit.update.lagrangian.rate_weights[: self.task.users]).std() / math.sqrt(
+            len(leads)
+        )
 
     def fit_powers(self, gains: Gains, p: Real, alpha: float, tolerance: float = 1e-6) -> Fit:
-        """Take surrogate steps from p, until the residual is below the tolerance."""
+        """The best powers near p."""
+        if not isinstance(gains, ScheduledGains):
+            return self._steps_from(gains, p, alpha, tolerance, self._steps)
+        # The rates jump where the scheduler's choice changes, so the steps end early. Then the sum is fitted.
+        shares = self._steps_from(gains, p, alpha, tolerance, min(self._steps, PRIORITY_STEPS), SETTLED)
+        held, p = gains.held(shares.p), shares.p
+        total = self._steps_from(held, equal(p), alpha, tolerance, min(self._steps, 6))
+        for extra in 0.002 * 2.0 ** np.arange(8):
+            if total.met or total.p.sum() > 0.999 * self.scale.limit:
+                break
+            total = self._steps_from(held, total.p * (1 + extra), alpha, tolerance, 1)
+        update = shares.update._replace(values=total.update.values)
+        return Fit(p * (total.p.sum() / p.sum()), alpha, update, False)
+
+    def _steps_from(
+        self, gains: Gains, p: Real, alpha: float, tolerance: float, steps: int, least: float = 0.0
+    ) -> Fit:
+        """Take surrogate steps, until the residual is below the tolerance, or a step is below `least`."""
         share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
         p, confidence = moved(p, last, 0.0, limit), self.task.problem.confidence
-        for remaining in reversed(range(self._steps)):
-            rates, slopes = gains.linearised(p)
+        for remaining in reversed(range(steps)):
+            means, slopes = gains.linearised(p)
             if confidence is not None:
-                rates -= margins(gains.rates(p), confidence, self.samples.subcarriers)
-            update = self._allocator.update(rates, slopes, p, limit, 2.0)
+                means[: len(p)] -= margins(gains.rates(p), confidence, self.samples.subcarriers)
+            update = self._allocator.update(means, slopes, p, limit, 2.0)
             converged = update.residual < tolerance and (
                 update.values.violation <= MET or not update.feasible
             )
-            if converged or not remaining:
+            if converged or not remaining or (least and share * np.abs(update.step).max() < least):
                 break
             overshot = update.step.dot(last) < -0.5 * last.dot(last)
             share, last = share / 2 if overshot else min(1.0, share * 1.5), update.step
@@ -163,7 +185,7 @@ class Refitter:
     @cached_property
     def _far_alphas(self) -> Real:
         """Values of alpha, 10 dB apart, over the range of the users' gains if that is wide."""
-        rows = self.samples.true
+        rows = self.samples.held().true
         gains = np.vecdot(rows, rows).real.mean(0).reshape(self.task.users, -1).mean(1)
         gains = gains[gains > 0]
         if not (len(gains) and gains.max() > WIDE * gains.min()):
@@ -210,57 +232,3 @@ class Refitter:
                 return tried[vertex] if better(vertex) else best
             stride //= 2
         return tried[position]
-
-
-def checked_combiners(W: ArrayLike, task: Task) -> Complex:
-    """W as an array (K, N, R), or a ValueError if it does not fit the task's users."""
-    if task.combiners is None:
-        raise ValueError("there must be no combiners W, because the users have digital receivers")
-    return checked_array("W", W, "(K, N, R)", task.combiners.shape)
-
-
-def refit(
-    H: Complex, F: Complex, task: Task, estimate: Complex | None = None, *, W: Complex | None = None
-) -> Design:
-    """The best powers and regularisation for your RF precoder, under the task's link and estimation errors.
-
-    Parameters
-    ----------
-    H : complex array (T, K, M), or (T, K, N, M)
-        The training samples.
-    F : complex array (M, any number of columns)
-        The RF precoder, which stays as it is.
-    task : Task
-        The task that your method was given.
-    estimate : complex array shaped like H, optional
-        What the baseband knows of H. By default this is `task.estimate` if H holds the samples that `fit`
-        got. For other samples, errors are drawn from the sweep's model.
-    W : complex array (K, N, R), optional
-        Your own analog combiners, which stay as they are. By default, each is taken from its user's receive
-        covariance.
-
-    Returns
-    -------
-    Design
-        With your F, the combiners if the users have any, and the fitted p (K,) and alpha.
-
-    Raises
-    ------
-    ValueError
-        If `estimate` or `W` has the wrong shape, or an entry that is not finite.
-
-    Examples
-    --------
-    >>> import numpy as np, thp
-    >>> task = thp.Task(thp.problems.MaxMin(power_db=0), thp.rf.FullDps().sized(2, 2), users=2)
-    >>> thp.refit(np.diag([1, 2])[None], np.eye(2), task).p.round(2)
-    array([0.8, 0.2])
-    """
-    samples = task.samples(H, None if estimate is None else checked_estimate(estimate, np.shape(H)))
-    if W is not None:
-        W = checked_combiners(W, task)
-    elif task.combiners:
-        W = task.combiners.from_covariance(samples.true)
-    refitter = Refitter(samples, replace(task))  # whose link is traced as it is now
-    start = Design(np.ascontiguousarray(F, complex), *refitter.scale.first(task.users), W=W)
-    return task.completed(refitter.refitted(start).design)

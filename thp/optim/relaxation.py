@@ -1,23 +1,26 @@
 """The smooth problem that the solvers work on: all blocks of variables, as one vector phi."""
 
 import copy
-import math
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from thp.blocks import Values
-from thp.core.arrays import Index, Real
-from thp.design import Design, design_of
-from thp.kernels.factored import factored
-from thp.kernels.linear import RZF
+from thp.blocks import EntryBlock, Interval, Product, Values
+from thp.core.arrays import Real, energy
+from thp.design import Design
+from thp.kernels.factored import expanded, factored
 from thp.links.gains import Gains
-from thp.links.general import LINKS, rate_model
+from thp.links.general import LINKS
+from thp.links.linear import Rzf
+from thp.links.traced import rate_model
 from thp.optim.evaluation import CodebookEvaluation, Evaluation, PhiGradient, SubarrayEvaluation, short_cut
 from thp.optim.scale import Scale
 from thp.samples import Samples
 from thp.stages import Stages
 from thp.task import Task
+
+PROBE = 1e-3  # the step, like an angle in radians, by which the steepness of a block is measured
 
 
 class Variables(NamedTuple):
@@ -28,54 +31,62 @@ class Variables(NamedTuple):
     alpha: float
 
 
-class Relaxation:
+class Relaxation(Product):
     """A task's rates as a smooth function of phi, on samples like these. `sharpened=False` is the paper's.
 
-    Each block is scaled to the extent of the first. The rates then curve about equally in all of them.
+    The blocks that have a value in `held` keep it, and are no part of phi.
     """
 
-    def __init__(self, task: Task, samples: Samples, sharpened: bool = True) -> None:
-        self.task, self.rf = task, task.rf.sharpened() if sharpened else task.rf
-        self.blocks = task.blocks() | {"F": self.rf}
-        vectors = {name: block.random(np.random.default_rng(0)) for name, block in self.blocks.items()}
-        extents = {name: float(self.blocks[name].extent(x)) for name, x in vectors.items()}
-        self.ends: Index = np.cumsum([len(x) for x in vectors.values()])
-        self._spans = {
-            name: slice(end - len(x), end)
-            for (name, x), end in zip(vectors.items(), self.ends.tolist(), strict=True)
+    def __init__(self, task: Task, samples: Samples, sharpened: bool = True, held: Values = {}) -> None:  # noqa: B006
+        self.task, self.rf, self._held = task, task.rf.sharpened() if sharpened else task.rf, held
+        everything, exact = task.blocks(samples), samples.known is None
+        blocks = {
+            name: self.rf if name == "F" else block for name, block in everything.items() if name not in held
         }
-        self._units = {name: math.sqrt(extents["F"] / extent) for name, extent in extents.items()}
-        bounds = [np.multiply(block.bounds, self._units[name]) for name, block in self.blocks.items()]
-        self.low, self.high = np.repeat(bounds, np.diff(self.ends, prepend=0), axis=0).T.copy()
-        self.bounded = bool(np.isfinite(bounds).any())
-        self.discrete = any(block.discrete() for block in self.blocks.values())
-
-        exact, alone = samples.known is None, len(self.blocks) == 1
-        compiled = getattr(task.model, "kind", None) == RZF
-        self.like_rzf = compiled or self._acts_as_rzf(samples)
-        # Whether it is the paper's own system, whoever wrote the link.
-        self.plain = self.like_rzf and exact and task.outputs == 1
         # With an estimate, the gradient must pass through each step of WMMSE, so that takes fewer.
-        self.model = task.model if exact else task.model.simplified()
-        self._short_cut = short_cut(self.rf) if compiled and exact and alone else None
+        self.model = task.solver_model if exact else task.solver_model.simplified()
+        super().__init__(blocks)
+        super().__init__(blocks, self._measured_steepness(samples[: 4 * samples.subcarriers]))
+        built_in = type(task.link) is Rzf
+        self.like_rzf = built_in or (not task.link_variables and self._acts_as_rzf(samples[:4]))
+        self.exact_rzf = self.like_rzf and exact and task.outputs == 1
+        # Whether it is the paper's own system, whoever wrote the link.
+        self.plain = self.exact_rzf and not (
+            task.limits or task.stations > 1 or everything.keys() - {"F", "W"}
+        )
+        self._short_cut = (
+            short_cut(self.rf) if built_in and self.plain and list(blocks) == ["F"] and not held else None
+        )
         self.in_beam_space = self._short_cut is CodebookEvaluation
-        self.takes_factors = self._short_cut not in (CodebookEvaluation, SubarrayEvaluation)
+        self.takes_factors = (
+            self._short_cut not in (CodebookEvaluation, SubarrayEvaluation) and not samples.tunable
+        )
 
-    def _acts_as_rzf(self, samples: Samples) -> bool:
+    def stages(self, samples: Samples, values: Values) -> Stages:
+        """The samples at these values of the blocks, and at those that are held."""
+        return Stages(self.model, samples, self._held | values, self.task.layout)
+
+    def _measured_steepness(self, few: Samples) -> dict[str, float]:
+        """How many times faster than a phase each interval changes H F, where it is faster."""
+        names = [name for name, block in self.blocks.items() if isinstance(block, Interval)]
+        rng, steepness = np.random.default_rng(0), {}
+        values = self.built(self.locate({}, rng)) if names else {}
+        for name in names:
+            block = self.blocks[name]
+            phi = block.locate(values[name])
+            moved = values | {name: block.relaxed(phi + PROBE * rng.choice([-1, 1], len(phi)))}
+            before, after = (expanded(self.stages(few, each).effective().true) for each in (values, moved))
+            steepness[name] = max((energy(after - before) / (energy(before) or 1.0)) ** 0.5 / PROBE, 1.0)
+        return steepness
+
+    def _acts_as_rzf(self, few: Samples) -> bool:
         """Whether the link gives the rates of RZF on some samples, at a random point."""
-        task, rng, few = self.task, np.random.default_rng(0), samples[:4]
-        (p, alpha), values = (
-            Scale.at(few.gain(), task.problem).first(task.users),
-            self.built(self.random(rng)),
-        )
-        p, rzf = (
-            p * rng.dirichlet(np.ones(len(p))) * len(p),
-            rate_model(LINKS["rzf"], task.users, task.outputs, task.streams),
-        )
-        own, usual = (
-            Stages(model, few, values).gains(few.gain() or alpha).rates(p) for model in (task.model, rzf)
-        )
-        return bool(usual.any() and np.allclose(own, usual, 1e-7, 0))
+        task, rng, gain = self.task, np.random.default_rng(0), few.gain()
+        p = Scale.at(gain, task.problem).power * rng.dirichlet(np.ones(task.users))
+        stages = self.stages(few, self.built(self.random(rng)))
+        own = stages.gains(gain or 1.0).rates(p)
+        stages.model = rate_model(LINKS["rzf"], task.users, task.outputs, task.streams)
+        return bool(own.any() and np.allclose(own, stages.gains(gain or 1.0).rates(p), 1e-7, 0))
 
     def for_small_batches(self) -> Self:
         """This relaxation with gradients that suit steps on a few samples.
@@ -104,82 +115,58 @@ class Relaxation:
         """The rates at phi, on samples that are `prepared` or `transformed`."""
         return self._short_cut(self.rf, X.true, phi) if self._short_cut else GeneralEvaluation(self, X, phi)
 
-    def split(self, phi: Real) -> dict[str, Real]:
-        """A copy of each block's own vector."""
-        return {name: phi[span] / self._units[name] for name, span in self._spans.items()}
+    def exploring(self, X: Samples, phi: Real, tightness: float, rng: np.random.Generator) -> Evaluation:
+        """`at`, for a solver's step, in which discrete entries get a gradient too."""
+        if not self._explored:
+            return self.at(X, phi)
+        vectors = self.split(phi)
+        values = {
+            name: block.explored(vectors[name], tightness, rng) for name, block in self._explored.items()
+        }
+        return GeneralEvaluation(self, X, phi, values)
 
-    def _joined(self, vectors: dict[str, Real]) -> Real:
-        phi = np.concatenate([np.multiply(vectors[name], unit) for name, unit in self._units.items()])
-        return phi.clip(self.low, self.high) if self.bounded else phi
+    @cached_property
+    def _explored(self) -> dict[str, EntryBlock]:
+        return {
+            name: block
+            for name, block in self.blocks.items()
+            if isinstance(block, EntryBlock) and block.discrete()
+        }
 
-    def random(self, rng: np.random.Generator) -> Real:
-        """A start that knows nothing of the channel."""
-        return self._joined({name: block.random(rng) for name, block in self.blocks.items()})
-
-    def locate(self, values: Values) -> Real:
-        """The variables whose values are most like these."""
-        return self._joined({name: block.locate(values[name]) for name, block in self.blocks.items()})
-
-    def extent(self, phi: Real) -> float:
-        """The squared length of a step that changes one block beyond recognition."""
-        return float(self.rf.extent(phi[self._spans["F"]]))
-
-    def built(self, phi: Real) -> Values:
-        """The values that can be built."""
-        return {name: self.blocks[name].build(x) for name, x in self.split(phi).items()}
+    @cached_property
+    def soft(self) -> Product:
+        return self.softened()
 
     def design(self, phi: Real, p: Real, alpha: float) -> Design:
         """The buildable design for these variables."""
-        return design_of(self.built(phi), p, alpha)
-
-    def pull_back(self, phi: Real, values: Values, by: Values) -> Real:
-        """The gradient by phi, from those by the relaxed values."""
-        slopes = []
-        for name, x in self.split(phi).items():
-            slope = np.asarray(self.blocks[name].pull_back(x, values[name].copy(), by[name]), float)
-            if slope.shape != x.shape:  # the kernels would read past its end
-                raise ValueError(f"rf.pull_back must give a vector like phi, {x.shape}, not {slope.shape}")
-            slopes.append(slope / self._units[name])
-        return np.concatenate(slopes)
-
-    def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
-        """The blocks' constraints as plain arrays, whose shapes the kernels can trust, or None."""
-        found = None
-        for name, span in self._spans.items():
-            if (
-                own := self.blocks[name].constraints(x := phi[span] / self._units[name], tightness, epsilon)
-            ) is None:
-                continue
-            values, gradients = (np.ascontiguousarray(part, float) for part in own)
-            if values.ndim != 1 or gradients.shape != (len(values), len(x)):
-                raise ValueError(
-                    f"rf.constraints must give (m,) and (m, {len(x)}), "
-                    f"not {values.shape} and {gradients.shape}"
-                )
-            wide = np.zeros((len(values), len(phi)))
-            wide[:, span] = gradients / self._units[name]
-            found = (np.append(found[0], values), np.vstack([found[1], wide])) if found else (values, wide)
-        return found
+        return self.task.design(self._held | self.built(phi), p, alpha)
 
 
 class GeneralEvaluation(Evaluation):
-    """Through the stages, for any blocks and link."""
+    """Through the stages, for any blocks and link. `explored` replaces the relaxed values of some blocks."""
 
-    def __init__(self, relaxation: Relaxation, X: Samples, phi: Real) -> None:
-        self._relaxation, self._X, self._phi = relaxation, X, phi
-        self._values = {name: relaxation.blocks[name].relaxed(x) for name, x in relaxation.split(phi).items()}
-        self._stages = Stages(relaxation.model, X, self._values)
+    def __init__(self, relaxation: Relaxation, X: Samples, phi: Real, explored: Values = {}) -> None:  # noqa: B006
+        self._relaxation, self._X, self._phi, self._explored = relaxation, X, phi, explored
+        self._product = relaxation.soft if explored else relaxation
+        self._values = self._product.relaxed(phi)
+        self._stages = relaxation.stages(X, self._values | explored)
 
     def gains(self, alpha: float) -> Gains:
         return self._stages.gains(alpha)
 
     def gradient(self, p: Real, alpha: float, weights: Real) -> PhiGradient:
-        found = self._stages.gradient(p, alpha, weights)
-        by_phi = self._relaxation.pull_back(self._phi, self._values, found.by)
+        # At a mixture of its options, a choice passes a gradient to what only the other options use.
+        mixed = {
+            name: self._values[name]
+            for name in self._explored
+            if self._product.blocks[name] is not self._relaxation.blocks[name]
+        }
+        found = self._stages.gradient(p, alpha, weights, mixed)
+        by_phi = self._product.pull_back(self._phi, self._values, found.by)
         return PhiGradient(found.means, found.slopes, by_phi, found.by_alpha)
 
     def jacobian(self, last: int, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
-        latest = GeneralEvaluation(self._relaxation, self._X[-last:], self._phi)
+        latest = GeneralEvaluation(self._relaxation, self._X[-last:], self._phi, self._explored)
         rows = [latest.gradient(p, alpha, row) for row in weights]
         by_phi, by_alpha = np.array([row.by_phi for row in rows]), np.array([row.by_alpha for row in rows])
         return by_phi, weights.dot(rows[0].slopes), by_alpha

@@ -3,23 +3,23 @@
 Changes are chosen by the Lagrangian at the present powers. One is kept if it is better after refitting them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from thp.blocks import EntryBlock
+from thp.blocks import Block, Values, move_entries
 from thp.core.arrays import Complex
-from thp.design import Design, design_of, values_of
+from thp.design import Design, values_of
 from thp.links.gains import Gains
 from thp.links.model import Candidates
 from thp.optim.neighbourhood import neighbourhood
 from thp.optim.refit import Fitted, Refitter
-from thp.stages import Gradient, Stages, seen_by_F
+from thp.samples import Samples
+from thp.stages import Gradient, Layout, Stages, seen_by_F
 
 TOLERANCE = 1e-4  # of the refits in between
-ENTRY_PATIENCE = 12  # moves of single entries that may fail in a row
 STALLED = 3e-4  # a round that gains less than this share of SNR would is the last
 
 
@@ -28,14 +28,18 @@ class ColumnSearch:
 
     def __init__(self, refitter: Refitter, start: Fitted) -> None:
         self._refitter, self._rf, self._model = refitter, refitter.task.rf, refitter.model
-        self._samples = seen_by_F(refitter.samples, values_of(start.design))
+        self._samples = seen_by_F(
+            refitter.samples, values := values_of(start.design), refitter.task.layout.mask
+        )
+        self._of_link = {name: value for name, value in values.items() if name.startswith("link.")}
         as_given = self._samples is refitter.samples
         self._compact = refitter.compact if as_given else self._samples
         self._neighbourhood = neighbourhood(self._rf, self._samples.true, refitter.beam_space)
         self.F, self.fit, self._first = start.design.F.copy(), start.fit, start.fit
 
-    def _stages(self, F: Complex) -> Stages:
-        return Stages(self._model, self._compact, {"F": F})
+    def _stages(self, F: Complex, samples: Samples | None = None) -> Stages:
+        layout = Layout(stations=self._refitter.task.stations)
+        return Stages(self._model, samples or self._compact, self._of_link | {"F": F}, layout)
 
     def _gradient(self, F: Complex) -> Gradient:
         return self._stages(F).gradient(self.fit.p, self.fit.alpha, self.fit.update.lagrangian.rate_weights)
@@ -93,7 +97,7 @@ class ColumnSearch:
         passes = 0 if brief and self._neighbourhood.final_only else min(passes, self._neighbourhood.passes)
         if not passes:
             return
-        self._E = Stages(self._model, self._samples, {"F": self.F}).effective()  # which changes F in place
+        self._E = self._stages(self.F, self._samples).effective()  # which changes F in place
         for _ in range(passes):
             before = self.fit
             by_F = self._gradient(self.F).by["F"] if self._neighbourhood.uses_gradient else self.F
@@ -157,26 +161,20 @@ NO_SEARCH, FULL_SEARCH = Effort(0, 0), Effort(40, 40, 16, 12)
 FEW_CHAINS = 8
 
 
-def _search_entries(refitter: Refitter, best: Fitted, passes: int) -> Fitted:
-    """Move single entries of the discrete blocks other than F, while that raises the weighted means."""
-    blocks = refitter.task.blocks().items()
-    discrete = {name: block for name, block in blocks if isinstance(block, EntryBlock) and block.discrete()}
-    for _ in range(passes if discrete else 0):
-        (design, fit), values = best, values_of(best.design)
+def search_entries(refitter: Refitter, best: Fitted, passes: int, blocks: Mapping[str, Block]) -> Fitted:
+    """Move single entries of these blocks, other than F, while that gives a better fit."""
+    task = refitter.task
+
+    def worth(values: Values) -> float:
+        stages = Stages(refitter.model, refitter.compact, values, task.layout)
+        return float(stages.gains(fit.alpha).means(fit.p).dot(weights))
+
+    for _ in range(passes * any(block.discrete() for name, block in blocks.items() if name != "F")):
+        design, fit = best
         weights = fit.update.lagrangian.rate_weights
-        gradient = refitter.stages(design).gradient(fit.p, fit.alpha, weights)
-        worth = gradient.means.dot(weights)
-        for name, block in discrete.items():
-            (moved, promised), failures = block.neighbour(values[name], gradient.by[name]), 0
-            for index in np.argsort(-promised, axis=None):
-                entry, trial = np.unravel_index(index, promised.shape), values | {name: values[name].copy()}
-                trial[name][entry] = moved[entry]
-                gains = refitter.stages(design_of(trial, fit.p, fit.alpha)).gains(fit.alpha)
-                if (found := gains.means(fit.p).dot(weights)) > worth:
-                    values, worth, failures = trial, found, 0
-                elif (failures := failures + 1) == ENTRY_PATIENCE:
-                    break
-        changed = refitter.with_powers(design_of(values, fit.p, fit.alpha), TOLERANCE)
+        by = refitter.stages(design).gradient(fit.p, fit.alpha, weights).by
+        moved = task.design(move_entries(blocks, values_of(design), by, worth), fit.p, fit.alpha)
+        changed = refitter.with_powers(moved, TOLERANCE)
         best = changed if changed.fit.beats(fit) else best
         if changed.fit.gain_over(fit) < STALLED:
             break
@@ -194,7 +192,7 @@ def close(
     start = refitter.best(starts)
     if rf.patience and any(effort) and (simplified := refitter.simplified()) is not refitter:
         return refitter.best([close(simplified, [start.design], effort), start.design]).design
-    design, _ = best = _search_entries(refitter, start, min(effort.passes, 4))
+    design, _ = best = search_entries(refitter, start, min(effort.passes, 4), task.blocks(refitter.samples))
     if rf.patience and any(effort):
         search, costly = ColumnSearch(refitter, best), refitter.model.costly
         search.anneal(effort.annealing)

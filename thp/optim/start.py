@@ -1,12 +1,15 @@
-"""Where the RF variables start."""
+"""Where F and the combiners start: from the covariances of the channel."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from thp.blocks import Values
 from thp.core.arrays import Complex, Real
 from thp.kernels.factored import condensed, dense
 from thp.kernels.products import gram
 from thp.optim.relaxation import Relaxation
 from thp.rf.base import Structure
+from thp.rf.stations import Stations
 from thp.samples import Samples
 from thp.stages import seen_by_F
 
@@ -43,28 +46,44 @@ def _top_directions(rows: Complex, V: Complex) -> Complex:
 
 
 def covariance_start(
-    samples: Samples, relaxation: Relaxation, rng: np.random.Generator, sensitivities: Real | None = None
+    samples: Samples,
+    relaxation: Relaxation,
+    rng: np.random.Generator,
+    sensitivities: Real | None = None,
+    values: Values = {},  # noqa: B006
 ) -> Real:
     """The variables nearest to the top eigenvectors V of the sum of the users' trace-normalised covariances.
 
     `sensitivities` (K,), if known, weight that sum by their roots. Any rotation of V serves RZF as well as
     V does, so a few alternating projections then look for one that the hardware can follow.
     Combiners start from each user's receive covariance, and V then belongs to the combined channel.
+    Each of several stations has its own V. `values` holds those of the declared variables.
     """
-    task, rf = relaxation.task, relaxation.rf
-    values = {"W": task.combiners.from_covariance(dense(samples.true))} if task.combiners else {}
-    H = condensed(seen_by_F(Samples(samples.true), values).true)
+    task, true = relaxation.task, Samples(samples.true).held(values)
+    values = values | ({"W": task.combiners.from_covariance(dense(true.true))} if task.combiners else {})
+    if "F" not in relaxation.blocks or not len(relaxation.low[relaxation.spans["F"]]):
+        return relaxation.locate(values, rng)
+    seen = seen_by_F(true, values, task.layout.mask)
+    H = condensed(seen.true if seen.known is None else seen.known)
     (T, rows, M), outputs = H.shape, task.outputs
     norms = np.sqrt(np.vecdot(H, H).real.sum(0).reshape(-1, outputs).sum(1))
     weights = 1 / np.where(norms > 0, norms, 1)
     if sensitivities is not None and sensitivities.max() > 0:
         weights *= np.maximum(sensitivities / sensitivities.max(), 1e-4) ** 0.25
     weighted = (H * weights.repeat(outputs)[:, None]).reshape(T * rows, M)
-    V = aim = _top_directions(weighted, _random_columns(rf, rng))
-    for _ in range(ITERATIONS if sensitivities is not None and not relaxation.in_beam_space else 0):
+    rf = relaxation.rf.station if isinstance(relaxation.rf, Stations) else relaxation.rf
+    rotations = ITERATIONS if sensitivities is not None and not relaxation.in_beam_space else 0
+    aims = [_aim(own, rf, rng, rotations) for own in np.hsplit(weighted, task.stations)]
+    return relaxation.locate(values | {"F": block_diag(*aims) if len(aims) > 1 else aims[0]}, rng)
+
+
+def _aim(rows: Complex, rf: Structure, rng: np.random.Generator, rotations: int) -> Complex:
+    """The top eigenvectors of rows^H rows, rotated towards what the structure can build."""
+    V = aim = _top_directions(rows, _random_columns(rf, rng))
+    for _ in range(rotations):
         F = rf.relaxed(rf.locate(aim))
         if F.shape != V.shape:
             break
         left, _, right = np.linalg.svd(V.conj().T @ F)
         aim = V @ (left @ right)
-    return relaxation.locate(values | {"F": aim})
+    return aim

@@ -26,9 +26,11 @@ class EnergyEfficiency(Weighted):
     efficiency : float
         Of the power amplifiers, above 0 and at most 1.
     fixed_w, antenna_w, chain_w, shifter_bit_w : float
-        The watts drawn in any case, for each antenna, for each RF chain, and for each bit of each shifter.
+        The watts drawn for each station, each antenna, each RF chain, and each bit of each shifter.
     continuous_bits : int
         Continuous phases are charged as so many bits.
+    delay_w, switch_w : float, optional
+        The watts drawn for each true-time delay and for each switch. The defaults are 0.1 and 0.005.
 
     Raises
     ------
@@ -46,6 +48,7 @@ class EnergyEfficiency(Weighted):
 
     label = "Energy efficiency (bit/J/Hz)"
     sees_hardware = True
+    delay_w, switch_w = 0.1, 0.005
 
     def __init__(
         self,
@@ -58,6 +61,8 @@ class EnergyEfficiency(Weighted):
         chain_w: float = 1.165,
         shifter_bit_w: float = 0.0105,
         continuous_bits: int = 8,
+        delay_w: float | None = None,
+        switch_w: float | None = None,
     ) -> None:
         super().__init__(power_db, weights)
         self.unit_w = validation.positive("unit_w", unit_w)
@@ -67,6 +72,9 @@ class EnergyEfficiency(Weighted):
         self.chain_w = validation.number("chain_w", chain_w, 0)
         self.shifter_bit_w = validation.number("shifter_bit_w", shifter_bit_w, 0)
         self.continuous_bits = validation.whole("continuous_bits", continuous_bits)
+        for name, watts in ("delay_w", delay_w), ("switch_w", switch_w):
+            if watts is not None:  # the id of an exported task follows the attributes, and must stay
+                setattr(self, name, validation.number(name, watts, 0))
         if not (fixed_w or antenna_w or chain_w):
             raise ValueError(
                 "fixed_w, antenna_w or chain_w must be above 0. If the hardware uses no power, "
@@ -81,7 +89,9 @@ class EnergyEfficiency(Weighted):
             )
         bits = min(parts.bits or self.continuous_bits, self.continuous_bits)
         shifters = parts.shifters * bits * self.shifter_bit_w
-        return self.fixed_w + parts.antennas * self.antenna_w + parts.chains * self.chain_w + shifters
+        others = parts.delays * self.delay_w + parts.switches * self.switch_w
+        fixed = parts.stations * self.fixed_w
+        return fixed + parts.antennas * self.antenna_w + parts.chains * self.chain_w + shifters + others
 
     def terms(self, rates: Real, p: Real, beta: Real) -> Terms:
         slope, ones = self.unit_w / self.efficiency, np.ones((1, len(p)))

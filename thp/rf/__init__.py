@@ -1,6 +1,17 @@
-"""The four RF structures."""
+"""The RF structures."""
 
 from thp.rf.codebook import FullCodebook, PartialCodebook
+from thp.rf.delay_lines import DelayLines
+from thp.rf.digital import Digital
 from thp.rf.dps import FullDps, PartialDps
+from thp.rf.dynamic_subarrays import DynamicSubarrays
 
-__all__ = ["FullCodebook", "FullDps", "PartialCodebook", "PartialDps"]
+__all__ = [
+    "DelayLines",
+    "Digital",
+    "DynamicSubarrays",
+    "FullCodebook",
+    "FullDps",
+    "PartialCodebook",
+    "PartialDps",
+]

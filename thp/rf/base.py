@@ -3,7 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +12,14 @@ from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 
 
-class Inventory(NamedTuple):
+class _Shifters(NamedTuple):
+    antennas: int
+    chains: int
+    shifters: int
+    bits: int | None = None
+
+
+class Inventory(_Shifters):
     """The parts of a transmitter that draw power.
 
     Attributes
@@ -21,6 +28,8 @@ class Inventory(NamedTuple):
         The numbers of antennas, RF chains and phase shifters.
     bits : int or None
         The resolution of a shifter. None means continuous phases.
+    delays, switches, stations : int
+        The numbers of true-time delays, switches and base stations. Give them by their names.
 
     Examples
     --------
@@ -29,10 +38,14 @@ class Inventory(NamedTuple):
     Inventory(antennas=16, chains=4, shifters=16, bits=2)
     """
 
-    antennas: int
-    chains: int
-    shifters: int
-    bits: int | None = None  # of a shifter; None for continuous phases
+    delays, switches, stations = 0, 0, 1  # they are no entries of the tuple, which programs may unpack
+
+    def __new__(
+        cls, *counts: Any, delays: int = 0, switches: int = 0, stations: int = 1, **named: Any
+    ) -> Self:
+        parts = super().__new__(cls, *counts, **named)
+        parts.delays, parts.switches, parts.stations = delays, switches, stations
+        return parts
 
 
 class Structure(Block):

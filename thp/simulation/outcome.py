@@ -54,4 +54,7 @@ class Outcome:
     fully_digital: bool | None = None  # of a per-frame method: it returned beams, and no RF precoder
     rate_quantiles: Real | None = None  # (100,) of the users' rates in single samples, at 0.5%, 1.5%, ...
     sinr_quantiles: Real | None = None  # the same of the streams' SINRs, not in dB
+    excess: float | None = (
+        None  # over the worst limit, on the scoring frames; 0 if all hold, None if there are none
+    )
     metrics: dict[str, float | str] = field(default_factory=dict)  # each one's value, or why it has none

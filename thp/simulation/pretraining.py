@@ -10,8 +10,13 @@ import numpy as np
 from thp.channels.base import Frames
 from thp.core import validation
 from thp.kernels.compile import Stopwatch
-from thp.method import BaseMethod, posed, reason_to_skip
+from thp.method import BaseMethod, posed, tunes
+from thp.optim.tuning import max_gain
+from thp.samples import Samples
+from thp.scope import reason_to_skip
 from thp.simulation.scenario import Scenario, SuperFrame
+from thp.task import Task
+from thp.tunable import TunableSamples
 
 RESERVED = 2**31  # an endless channel's drops from here on; below 2**32, which old generators need
 
@@ -63,6 +68,17 @@ def _drops(scenario: Scenario) -> tuple[int, Callable[[int], Frames]]:
     return first, drops
 
 
+def _held_still(drawn: Frames, task: Task) -> Frames:
+    """A drop with any variables of its channel at the values of `max_gain`."""
+    if not isinstance(drawn.train, TunableSamples):
+        return drawn
+    values = max_gain(Samples.checked(drawn.train, None, task.user_antennas), task)
+    arrays: dict[str, Any] = {
+        name: H.at(values) for name, H in vars(drawn).items() if isinstance(H, TunableSamples)
+    }
+    return replace(drawn, **arrays, observe_score=None, refade=None)
+
+
 def _arrays(returned: Any) -> dict[str, np.ndarray]:
     if not isinstance(returned, Mapping):
         raise ValueError(f"pretrain must return a dict of arrays, not {type(returned).__name__}")
@@ -88,5 +104,7 @@ def pretrain(scenario: Scenario, method: BaseMethod) -> Learned:
     if reason_to_skip(method, task.copied()):
         return Learned({}, 0.0)
     with watch:  # on a copy: in a sweep, what it keeps on itself reaches no other actor either
-        returned = copy.copy(method).pretrain(drops, posed(method, task).copied())
+        returned = copy.copy(method).pretrain(
+            drops if tunes(method) else lambda n: _held_still(drops(n), task), posed(method, task).copied()
+        )
     return Learned(_arrays(returned), watch.seconds)

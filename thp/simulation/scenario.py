@@ -2,21 +2,25 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from thp.channels.base import Channel, Sizes, in_dbm
+from thp.constraints.base import Constraint
 from thp.core import validation
-from thp.core.arrays import Complex
+from thp.core.arrays import Complex, Index
 from thp.core.streams import stream
+from thp.design import checked_offsets
 from thp.kernels.factored import factored
 from thp.links.base import Link
-from thp.links.estimates import ErrorModel, gaussian_like
+from thp.links.estimates import ErrorModel, gaussian_like, tunable_estimate
 from thp.links.linear import Rzf
+from thp.optim.buffer import SampleStore
 from thp.problems.base import Problem
 from thp.problems.energy_efficiency import in_milliwatts
 from thp.rf.base import Structure
-from thp.samples import Samples
+from thp.samples import ChannelSamples, Samples, shape_of
 from thp.system import System
 from thp.task import Task
 
@@ -54,11 +58,14 @@ class Scenario:
     system: System
     timing: Timing
     link: Link = field(default_factory=Rzf)
+    constraints: tuple[Constraint, ...] = ()
 
     @property
     def sizes(self) -> Sizes:
         system, timing = self.system, self.timing
-        return Sizes(system.antennas, system.users, timing.frames, timing.train, system.user_antennas)
+        return Sizes(
+            system.antennas, system.users, timing.frames, timing.train, system.user_antennas, system.stations
+        )
 
     def resized(self, sizes: Sizes) -> "Scenario":
         """This point at the sizes that its channel really delivers."""
@@ -94,23 +101,38 @@ class SuperFrame:
             seed=seed,
             subcarriers=self.train.subcarriers,
             user_rows=(system.user_antennas > 1 and getattr(channel, "user_rows", None)) or 1,
+            offsets=checked_offsets(drawn.offsets, self.train.subcarriers),
+            constraints=scenario.constraints,
+            serving=self._strongest_stations()
+            if system.stations > 1 and system.cooperation == "none"
+            else None,
         )
-        if not system.csi.exact:
+        if not (system.csi.exact or self.train.tunable):
             errors = ErrorModel.of(system.csi, system.users)
             self.task = self.task.with_estimator(partial(errors.estimate, self.observed.true))
 
-    def _checked(self, kind: str, H: Complex, frames: int) -> Samples:
+    def _strongest_stations(self) -> Index:
+        """(K,) the station from which each user has the largest mean gain."""
+        system, H = self.scenario.system, self.observed.held().true
+        parts = H.reshape(len(H), system.users, -1, system.stations, system.antennas)
+        return np.vecdot(parts, parts).real.sum((0, 2)).argmax(1)
+
+    def _checked(self, kind: str, H: ChannelSamples, frames: int) -> Samples:
         system, name = self.scenario.system, f"the channel's {kind} frames"
-        K, N, M = system.users, system.user_antennas, system.antennas
+        K, N, M = system.users, system.user_antennas, system.stations * system.antennas
         samples = Samples.checked(H, None, N, name)
         if (samples.frame_count, *samples.true.shape[1:]) != (frames, K * N, M):
             shape = (frames, K, M) if N == 1 else (frames, K, N, M)
-            raise ValueError(f"{name} must have shape {shape}, not {np.shape(H)}")
-        samples.true.flags.writeable = False
+            raise ValueError(f"{name} must have shape {shape}, not {shape_of(H)}")
+        if not samples.tunable:
+            samples.true.flags.writeable = False
         return samples
 
     def _add_estimates(self) -> None:
         system, parts, rng = self.scenario.system, (self.train, self.score), stream(self._seed, "old fading")
+        pilots = [stream(self._seed, f"pilots in {purpose}") for purpose in ("training", "scoring")]
+        if self.train.tunable:
+            return self._add_tunable_estimates(rng, pilots)
         others: list[Complex | None] = [None, None]
         if system.csi.c < 1 and self._drawn.refade:
             others = list(self._drawn.refade(rng))
@@ -119,20 +141,37 @@ class SuperFrame:
         elif system.csi.c < 1:
             by_user = self.train.true.reshape(len(self.train), system.users, -1)
             others = [gaussian_like(by_user, len(part), rng) for part in parts]
-        for part, purpose in zip(parts, ("pilots in training", "pilots in scoring"), strict=True):
-            part.known = system.csi.estimate(part.true, others.pop(0), stream(self._seed, purpose))
+        for part, noise in zip(parts, pilots, strict=True):
+            part.known = system.csi.estimate(part.true, others.pop(0), noise)
 
-    def _as_observed(self, kind: str, H: Complex, true: Samples) -> Samples:
+    def _add_tunable_estimates(self, rng: np.random.Generator, pilots: list[np.random.Generator]) -> None:
+        """Without `refade`, the other fading is that of another training frame, at a random phase."""
+        system, refade, pool = self.scenario.system, self._drawn.refade, self.train.true.frames
+        refaded: Any = refade(rng) if refade and system.csi.c < 1 else (None, None)
+        for part, noise, other in zip((self.train, self.score), pilots, refaded, strict=True):
+            count, phases = part.frame_count, rng.uniform(0, 2 * np.pi, part.frame_count) * (other is None)
+            if other is None and system.csi.c < 1:
+                other = pool[(np.arange(count) + rng.integers(1, max(len(pool), 2), count)) % len(pool)]
+            estimate = tunable_estimate(system.csi, part.true, other, phases, noise)
+            part.known = Samples.of(estimate, None, system.user_antennas, part.subcarriers).true
+
+    def _as_observed(self, kind: str, H: ChannelSamples, true: Samples) -> Samples:
         """The frames that a method sees in place of the true ones. Their estimates have the same errors."""
         seen = self._checked(kind, H, true.frame_count)
-        if true.known is not None:
+        if true.known is not None and true.tunable:
+            seen.known = true.known.like(true.known.frames.with_frames(seen.true.frames.arrays))
+        elif true.known is not None:
             seen.known = true.known + self.scenario.system.csi.c * (seen.true - true.true)
         return seen
 
     @cached_property
     def compact_score(self) -> Samples:
         """The scoring samples in the form that is fastest to rate."""
-        return self.score.with_arrays(factored(self.score.true), self.score.known)
+        return (
+            self.score
+            if self.score.tunable
+            else self.score.with_arrays(factored(self.score.true), self.score.known)
+        )
 
     @cached_property
     def all_observed(self) -> Samples:
@@ -141,9 +180,11 @@ class SuperFrame:
             raise ValueError(
                 "superframe.refresh needs Frames.observe_score from a channel that sets observed"
             )
-        return self.observed.followed_by(
-            self._as_observed("observed scoring", self._drawn.observed_score(), self.score)
-        )
+        store = SampleStore(self.observed)
+        store.reserve(len(self.observed) + len(self.score))
+        store.add(self.observed)
+        store.add(self._as_observed("observed scoring", self._drawn.observed_score(), self.score))
+        return store.samples
 
     @property
     def full_pilots(self) -> int:

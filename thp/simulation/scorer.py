@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from thp.blocks import Declared, of_part
 from thp.core import doubts, validation
 from thp.core.arrays import Real
-from thp.design import Design, checked, stages_of
+from thp.design import Design, checked
 from thp.method import Hardware
 from thp.metrics.base import Metric, Served, measure_all
+from thp.optim.baseband import fit_baseband
 from thp.optim.scale import Scale
 from thp.problems.base import Problem, margins
 from thp.problems.pfs import utilities
+from thp.rf.tunable import TunableStructure
 from thp.samples import Samples
 from thp.simulation.outcome import Performance
 from thp.simulation.waste import WASTES, waste
@@ -41,15 +44,21 @@ def performance(problem: Problem, mean_rates: Real, p: Real) -> Performance:
 def sample_figures(served: Served, metrics: Mapping[str, Metric]) -> dict[str, Any]:
     """The fields of an `Outcome` that come from the single samples."""
     shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
-    rates, sinr = (np.sort(values, axis=None) for values in (served.rates, served.sinr))
-    return {
-        "rate_quantiles": rates[(shares * len(rates)).astype(int)],
-        "sinr_quantiles": sinr[(shares * len(sinr)).astype(int)],
-        "metrics": measure_all(metrics, served),
-    }
+    figures: dict[str, Any] = {"metrics": measure_all(metrics, served)}
+    for name, values in ("rate_quantiles", served.rates), ("sinr_quantiles", served.defined_sinr):
+        figures[name] = (
+            None if values is None else np.sort(values, axis=None)[(shares * values.size).astype(int)]
+        )
+    return figures
 
 
-def validate_design(design: Design, task: Task, hardware: Hardware) -> Design:
+def _declared(task: Task, samples: Samples, hardware: Hardware) -> dict[str, Declared]:
+    """The variables that a design for this hardware has."""
+    tuned = isinstance(task.rf, TunableStructure) and hardware == "structure"
+    return {**(task.rf.declared_variables if tuned else {}), **samples.blocks, **task.link_variables}  # type: ignore[attr-defined]
+
+
+def validate_design(design: Design, samples: Samples, task: Task, hardware: Hardware) -> Design:
     """A copy of the design with plain arrays, or a ValueError if it cannot be rated at all."""
     if not isinstance(design, Design):
         raise ValueError(f"a method must return a thp.Design, not {type(design).__name__}")
@@ -61,7 +70,7 @@ def validate_design(design: Design, task: Task, hardware: Hardware) -> Design:
         )
     M = task.rf.antennas
     try:
-        return checked(
+        design = checked(
             task.completed(design),
             task.users,
             M,
@@ -70,6 +79,18 @@ def validate_design(design: Design, task: Task, hardware: Hardware) -> Design:
         )
     except ValueError as error:
         raise ValueError(f"design.{error}") from None
+    declared = _declared(task, samples, hardware)
+    if any(name.startswith("rf.") for name in declared) and not of_part("rf", design.variables):
+        design.variables.update(task.rf.values_of(design.F))  # type: ignore[attr-defined]
+    for name in sorted(declared.keys() | design.variables.keys()):
+        if name not in declared:
+            raise ValueError(
+                f"design.variables has {name!r}, but the declared variables are {list(declared)}"
+            )
+        value = design.variables.get(name, task.usual_values.get(name))
+        if value is None or value.shape != declared[name].axes:
+            raise ValueError(f"design.variables needs {name!r}, as an array of shape {declared[name].axes}")
+    return design
 
 
 def _fitted_samples(design: Design, samples: Samples) -> Samples:
@@ -79,26 +100,40 @@ def _fitted_samples(design: Design, samples: Samples) -> Samples:
     return samples.frames(-validation.whole("design.fitted_frames", design.fitted_frames))
 
 
-def with_status(design: Design, samples: Samples, task: Task, hardware: Hardware = "structure") -> Design:
-    """The design with the status and the warning that it earns on its training samples."""
-    design, problem = validate_design(design, task, hardware), task.problem
-    samples = _fitted_samples(design, samples)
-    gains, limit = (
-        stages_of(design, samples, task.model).gains(design.alpha),
-        Scale.at(samples.gain(), problem).limit,
+def missed(
+    worst: float, excess: Real, frames: str, allowed: float = MISSED, confidence: float | None = None
+) -> str | None:
+    """In words, the target that is missed or the limit that is passed on some frames, or None."""
+    if worst > allowed:
+        target = "a target" if confidence is None else "a target, with its margin,"
+        return f"{target} is missed by {worst:.3g} on the {frames} frames"
+    return (
+        f"a limit is broken by {excess.max():.3g} on the {frames} frames" if (excess > MISSED).any() else None
     )
 
-    def mean_rates(p: Real) -> Real:
-        rates = gains.rates(p)
-        return rates.mean(0) - margins(rates, problem.confidence, task.subcarriers)
 
-    _, worst = problem.assess(mean_rates(design.p), design.p.copy())
+def with_status(design: Design, samples: Samples, task: Task, hardware: Hardware = "structure") -> Design:
+    """The design with the status and the warning that it earns on its training samples."""
+    design, problem, K = validate_design(design, samples, task, hardware), task.problem, task.users
+    samples = _fitted_samples(design, samples)
+    if task.link_variables.keys() - design.variables.keys():  # so that every method gets a fair scheduler
+        fitted = fit_baseband(design, samples.held(design.variables), task)
+        design = replace(design, variables=fitted.variables | design.variables)
+    gains, limit = task.stages(design, samples).gains(design.alpha), Scale.at(samples.gain(), problem).limit
+
+    def means(p: Real) -> Real:
+        rates = gains.rates(p)
+        surely = rates.mean(0) - margins(rates, problem.confidence, task.subcarriers)
+        return np.append(surely, gains.means(p)[K:]) if task.limits else surely
+
+    rates, excess = np.split(means(design.p), [K])
+    _, worst = problem.assess(rates, design.p.copy())
     exhausted = problem.power_db is None and design.p.sum() > 0.99 * limit
-    if worst > (MISSED_AT_LIMIT if exhausted else MISSED):
-        target = "a target" if problem.confidence is None else "a target, with its margin,"
-        reason = f"{target} is missed by {worst:.3g} on the training frames"
+    if reason := missed(
+        worst, excess, "training", MISSED_AT_LIMIT if exhausted else MISSED, problem.confidence
+    ):
         return replace(design, status="infeasible", reason=reason, warning=None)
-    wasted = None if math.isnan(worst) else waste(problem, mean_rates, design.p, limit)
+    wasted = None if math.isnan(worst) else waste(problem, means, design.p, limit, not task.priorities)
     own = [part for part in (design.warning or "").split("; ") if not part.startswith(WASTES)]
     return replace(design, status="ok", reason=None, warning=doubts.joined(*own, wasted))
 
@@ -111,10 +146,13 @@ def power_fault(power: float, samples: Samples, problem: Problem) -> str | None:
     return f"the total power {power:.6g} is above the limit {limit:.6g} (both are linear, and not in dB)"
 
 
-def hardware_fault(design: Design, task: Task, hardware: Hardware) -> str | None:
-    """Why the design's F or combiners cannot be built, or None."""
-    fault = task.rf.fault(design.F.copy()) if hardware == "structure" else None
-    if fault:
+def hardware_fault(design: Design, samples: Samples, task: Task, hardware: Hardware) -> str | None:
+    """Why the design's F, combiners or declared variables cannot be built, or None."""
+    for name, kind in _declared(task, samples, hardware).items():
+        if name in design.variables and (fault := kind.fault(design.variables[name])):
+            return f"{name} {fault}"
+    own = [design.variables] * isinstance(task.rf, TunableStructure)
+    if hardware == "structure" and (fault := task.rf.fault(design.F.copy(), *own)):
         return f"{fault} (task.rf.nearest(F) gives an F that can be built)"
     return None if task.combiners is None or design.W is None else task.combiners.fault(design.W)
 
@@ -122,4 +160,4 @@ def hardware_fault(design: Design, task: Task, hardware: Hardware) -> str | None
 def violation(design: Design, samples: Samples, task: Task, hardware: Hardware) -> str | None:
     """The power or hardware limit that a design breaks, or None."""
     fault = power_fault(float(design.p.sum()), _fitted_samples(design, samples), task.problem)
-    return fault or hardware_fault(design, task, hardware)
+    return fault or hardware_fault(design, samples, task, hardware)

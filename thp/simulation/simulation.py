@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from thp.core import doubts
-from thp.method import Method, PerFrameMethod, posed, reason_to_skip
+from thp.links.base import has_own_rates
+from thp.method import Method, PerFrameMethod, posed, tunes
 from thp.metrics.base import Metric
+from thp.scope import reason_to_skip
 from thp.simulation.outcome import Outcome
 from thp.simulation.per_frame import score_per_frame
 from thp.simulation.pretraining import Learned, obstacle, pretrain, pretrains
@@ -27,8 +29,9 @@ def _run(
     reason = reason_to_skip(method, task.copied())
     if reason := reason or (obstacle(scenario, task.seed) if pretrains(method) else None):
         return Outcome("skipped", reason)
-    if not isinstance(method, PerFrameMethod):
-        try_out(posed(method, task), frames.observed)
+    own = posed(method, task)
+    if uses_link := not isinstance(method, PerFrameMethod) or tunes(method):
+        try_out(own, frames.observed)
     if pretrains(method):
         learned = learned or pretrain(scenario, method)
         task = replace(task, learned=learned.arrays)
@@ -36,6 +39,9 @@ def _run(
         outcome = score_per_frame(method, frames, task, metrics)
     else:
         outcome = train_and_score(method, frames, task, metrics)
+    if has_own_rates(task.link) and not (uses_link and has_own_rates(own.link)):
+        unfair = "it makes its own baseband, so it is not subject to the link's formula for the rates"
+        outcome = replace(outcome, violation=outcome.violation or unfair)
     return replace(outcome, pretrain_seconds=learned.seconds) if learned else outcome
 
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from thp.core import doubts
 from thp.core.streams import stream
-from thp.design import Design, design_of
+from thp.design import Design
 from thp.kernels.compile import Stopwatch
-from thp.method import Method, Online, OnlineMethod, posed, updater
+from thp.method import Method, Online, OnlineMethod, posed, tunes, updater
 from thp.metrics.base import Metric, measure_all
 from thp.optim.scale import Scale
 from thp.samples import Samples
 from thp.simulation import scorer
+from thp.simulation.fitting import fitted
 from thp.simulation.in_use import DesignsInUse
 from thp.simulation.outcome import Checkpoint, Outcome
 from thp.simulation.scenario import SuperFrame
@@ -50,9 +51,11 @@ class _MethodRun:
     def _blind(self) -> Design:
         """What serves the users until a method has a design: random settings and equal powers."""
         task, rng = self.task, stream(self.task.seed, "blind")
-        values = {name: block.build(block.random(rng)) for name, block in task.blocks().items()}
+        values = {
+            name: block.build(block.random(rng)) for name, block in task.blocks(self.frames.observed).items()
+        }
         scale = Scale.at(self.frames.observed.frames(0, 1).gain(), task.problem)
-        return task.completed(design_of(values, *scale.first(task.users)))
+        return task.completed(task.design(values, *scale.first(task.users)))
 
     def _accept(self, design: Design, samples: Samples) -> Design:
         """The design with the status that it earns on the samples that it was made from."""
@@ -63,11 +66,7 @@ class _MethodRun:
         return design
 
     def _fit(self, samples: Samples) -> Design:
-        H, estimate = self.task.shown(samples)
-        task = self.task.copied().for_samples(H, estimate)
-        with self.watch:
-            design = self.method.fit(H, task)
-        return self._accept(design, samples)
+        return self._accept(fitted(self.method, samples, self.task, self.watch), samples)
 
     def _offline(self) -> None:
         train, count = self.train, self.scored
@@ -88,13 +87,18 @@ class _MethodRun:
 
     def _inspect(self, design: Design, seen: int) -> Design:
         """A copy of a design made while learning. A limit that it breaks is noted, if the limit is fixed."""
-        design, problem = scorer.validate_design(design, self.task, self.method.hardware), self.task.problem
+        design, problem = (
+            scorer.validate_design(design, self.frames.observed, self.task, self.method.hardware),
+            self.task.problem,
+        )
         if self.violation is None:
             fixed = problem.power_limit(1.0) == problem.power_limit(2.0)
             fault = fixed and scorer.power_fault(
                 float(design.p.sum()), self.frames.observed.frames(0, 1), problem
             )
-            if fault := fault or scorer.hardware_fault(design, self.task, self.method.hardware):
+            if fault := fault or scorer.hardware_fault(
+                design, self.frames.observed, self.task, self.method.hardware
+            ):
                 self.violation = f"after frame {seen}, {fault}"
         return design
 
@@ -109,7 +113,9 @@ class _MethodRun:
         for seen in range(1, train + 1):
             design = self._step(online, frames.observed, seen)
             if seen < train:
-                self.in_use.serve(scorer.validate_design(design, self.task, method.hardware))
+                self.in_use.serve(
+                    scorer.validate_design(design, self.frames.observed, self.task, method.hardware)
+                )
             if seen in marks:
                 self.marked[seen] = self._inspect(design, seen)
         with self.watch:
@@ -124,7 +130,10 @@ class _MethodRun:
         """With `refresh`, the closed design's figures are not the outcome's, so it is rated here too."""
         places = [(seen, False, design) for seen, design in self.marked.items()]
         places += [(self.train, True, self.fits[0])] * bool(self.refresh)
-        rates = [self.in_use.gains(design, self.train, self.scored).means(design.p) for *_, design in places]
+        rates = [
+            self.in_use.gains(design, self.train, self.scored).rates(design.p).mean(0)
+            for *_, design in places
+        ]
         return [
             Checkpoint(seen, closed, scorer.performance(self.task.problem, mean, design.p))
             for (seen, closed, design), mean in zip(places, rates, strict=True)
@@ -133,6 +142,8 @@ class _MethodRun:
     def _net(self, sum_rate: float) -> float | None:
         """It costs S pilots in each slot, and those of a whole sample in each frame that it learns from."""
         rf, timing = self.task.rf, self.frames.timing
+        if self.frames.train.tunable:  # nobody knows how many pilots the parts of such a channel need
+            return None
         if self.method.hardware == "digital":  # its chains already show it the whole channel
             return timing.net(sum_rate, rf.antennas)
         learning = 1.0 if self.refresh else timing.train / timing.frames
@@ -140,7 +151,7 @@ class _MethodRun:
 
     def outcome(self) -> Outcome:
         hardware, digital = self.method.hardware, self.method.hardware == "digital"
-        if isinstance(self.method, OnlineMethod):
+        if isinstance(self.method, OnlineMethod) and (tunes(self.method) or not self.frames.train.tunable):
             self._online(self.method)
         else:
             self._offline()
@@ -176,5 +187,6 @@ class _MethodRun:
             candidate=design.candidate,
             net_sum_rate=self._net(figures.sum_rate),
             timeline=timeline,
+            excess=float(self.in_use.excess().max(initial=0)) if self.task.limits else None,
             **scorer.sample_figures(self.in_use.served(), self.metrics),
         )

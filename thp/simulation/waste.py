@@ -28,10 +28,10 @@ def _lowered(h: Functions, p: Real, users: slice, at: Real) -> tuple[Real, Real]
     return best, at
 
 
-def _rivals(h: Functions, p: Real, at: Real, limit: float) -> Iterator[tuple[str, Real]]:
+def _rivals(h: Functions, p: Real, at: Real, limit: float, separate: bool) -> Iterator[tuple[str, Real]]:
     """Other powers to try, each with what it would mean if it were better."""
     lower, values = _lowered(h, p, slice(None), at)
-    for user in range(len(p) if len(at) > 1 else 0):  # only a constraint can leave a user more than it needs
+    for user in range(len(p) if separate and len(at) > 1 else 0):  # only a constraint can give one too much
         lower, values = _lowered(h, lower, slice(user, user + 1), values)
     if 0 < lower.sum() < p.sum():
         spare = f"{10 * math.log10(p.sum() / lower.sum()):.1f} dB less power in all would do as well"
@@ -41,19 +41,27 @@ def _rivals(h: Functions, p: Real, at: Real, limit: float) -> Iterator[tuple[str
         yield f"it spends only {p.sum() / limit:.0%} of the budget", p * (limit / p.sum())
 
 
-def waste(problem: Problem, rates: Callable[[Real], Real], p: Real, limit: float) -> str | None:
-    """In words, how the powers p visibly fall short, or None. `rates` gives the mean rates at any powers."""
+def waste(
+    problem: Problem, means: Callable[[Real], Real], p: Real, limit: float, separate: bool = True
+) -> str | None:
+    """In words, how the powers p visibly fall short, or None.
+
+    `means` gives the mean rates at any powers, and then the excess over each limit. Unless the powers are
+    `separate`, only their sum counts.
+    """
 
     def h(powers: Real) -> Real:
-        means = rates(powers)
-        return np.asarray(terms_at(problem, means, powers, best_beta(problem, means, powers)).values, float)
+        rates, excess = (found := means(powers))[: len(p)], found[len(p) :]
+        return np.append(terms_at(problem, rates, powers, best_beta(problem, rates, powers)).values, excess)
 
-    if problem.power_db is None and rates(p).max() < 1e-9:  # nothing is asked for, and next to nothing sent
+    if (
+        problem.power_db is None and means(p)[: len(p)].max() < 1e-9
+    ):  # nothing is asked for, and next to nothing sent
         return None
     if not p.any():
         return WASTES[1]
     at = h(p)
-    for meaning, rival in _rivals(h, p, at, limit):
+    for meaning, rival in _rivals(h, p, at, limit, separate):
         values, visible = h(rival), max(abs(h(VISIBLE_POWER * p)[0] - at[0]), VISIBLE_SHARE * abs(at[0]))
         if values[0] < at[0] - visible and (values[1:] <= np.maximum(at[1:], 0.0) + 1e-12).all():
             return f"{WASTES[0]}: {meaning}"

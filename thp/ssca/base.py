@@ -1,17 +1,19 @@
 """What both online solvers share: their settings, their stored samples and their closing step."""
 
+import copy
 import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from thp.core import validation
 from thp.core.arrays import Complex
-from thp.design import Design, Trace, design_of, values_of
+from thp.design import Design, Trace
 from thp.method import Online, OnlineMethod
 from thp.optim.buffer import SampleBuffer, SampleStore
 from thp.optim.refit import Refitter
@@ -72,6 +74,7 @@ class SolverRun(Online):
 
     def __init__(self, task: Task) -> None:
         self.task, self.frames, self._gain = task, 0, 0.0
+        self._first: Samples | None = None
         self._trace: deque[tuple[float, float]] = deque(maxlen=self.trace_memory)
 
     @abstractmethod
@@ -87,20 +90,21 @@ class SolverRun(Online):
         """The design in use."""
 
     @abstractmethod
-    def _closed(self) -> Design:
-        """The design after the closing step."""
+    def closed(self) -> Design:
+        """The design after the closing step, before it is `finished`."""
 
-    def fit(self, samples: Samples) -> Design:
-        """Take the samples frame by frame, and close."""
+    def after(self, samples: Samples) -> Self:
+        """This run, once it has taken the samples frame by frame."""
         self._begin(samples.frames(0, 1))
         self.buffer.expect(samples)
         for first in range(0, len(samples), samples.subcarriers):
             self._learn(samples[first : first + samples.subcarriers])
-        return self.close()
+        return self
 
     def update(self, H: Complex, estimate: Complex | None = None) -> None:
-        frame = self.task.samples(H, estimate)
+        frame = self.task.samples(H, estimate, self._first)
         if not self.frames:
+            self._first = frame
             self._begin(frame)
         self._learn(frame)
 
@@ -115,11 +119,12 @@ class SolverRun(Online):
         """A copy for the caller to keep, whose powers are scaled down if they pass the present limit."""
         design = self._current()
         p = design.p * min(1.0, self.scale.limit / sum(design.p.tolist()))
-        return design_of({name: value.copy() for name, value in values_of(design).items()}, p, design.alpha)
+        arrays = {name: copy.deepcopy(getattr(design, name)) for name in ("F", "W", "variables")}
+        return self.task.finished(replace(design, p=p, **arrays))
 
     def close(self) -> Design:
         trace = Trace.of(self.task.problem, *np.array(self._trace).T)
-        return self.task.completed(self._closed(), trace=trace, iterations=self.frames, stop_reason="frames")
+        return self.task.finished(self.closed(), trace=trace, iterations=self.frames, stop_reason="frames")
 
 
 class StoringRun(SolverRun):
@@ -128,8 +133,8 @@ class StoringRun(SolverRun):
     interim_effort = Effort(3, 1)
     buffer: SampleBuffer
 
-    def _use(self, relaxation: Relaxation) -> None:
-        self.relaxation, self.buffer = relaxation, SampleBuffer(relaxation)
+    def _use(self, relaxation: Relaxation, frame: Samples) -> None:
+        self.relaxation, self.buffer = relaxation, SampleBuffer(relaxation, frame)
         self._interim = InterimDesign(relaxation, self.interim_effort) if relaxation.discrete else None
 
     @abstractmethod
@@ -149,7 +154,7 @@ class Solver(OnlineMethod):
     """Step sizes rho_l = rho (n / (n + l))^rho_decay and gamma_l likewise, with n = `horizon`."""
 
     horizon: ClassVar[int]
-    multi_antenna = True
+    multi_antenna = tunes = True
 
     def __init__(
         self,
@@ -176,7 +181,7 @@ class Solver(OnlineMethod):
 
     def fit(self, H: Complex, task: Task) -> Design:
         run = self.begin(task)
-        return run.fit(task.samples(H)) if isinstance(run, SolverRun) else super().fit(H, task)
+        return run.after(task.samples(H)).close() if isinstance(run, SolverRun) else super().fit(H, task)
 
     def schedule(self, frame: int) -> tuple[float, float, float]:
         """rho, gamma and the tightness of the structure's constraints, for a frame counted from 0."""

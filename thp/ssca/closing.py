@@ -12,16 +12,16 @@ from thp.core.streams import stream
 from thp.design import Design, values_of
 from thp.links.combiners import Combiners, combined
 from thp.links.estimates import FreshErrors
-from thp.optim.descent import Descent, StoppingRule
+from thp.links.linear import Rzf
+from thp.optim.descent import converged, within_limits
 from thp.optim.power_subproblem import OFF
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.search import close
+from thp.rf.tunable import TunableStructure
 from thp.samples import Samples
 from thp.task import Task
 
-CLOSING_STEPS = 40  # of the quasi-Newton method, at most
-CLOSING_RULE = StoppingRule(6, 2e-3)
 INTERFERENCE_LIMITED = 0.3  # if raising all powers together gains less than this share of raising each alone
 Fit = Callable[[Samples, Task], Design]
 
@@ -33,27 +33,47 @@ def with_fresh_errors(samples: Samples, task: Task) -> Samples:
     """
     if (errors := FreshErrors.like(samples, task.users, task.seed)) is None:
         return samples
-    copies = max((400 if task.model.costly else 800) // len(samples), 1)
+    copies = max((400 if task.solver_model.costly else 800) // len(samples), 1)
     return errors.added_to(samples[np.tile(np.arange(len(samples)), copies)], samples.true)
 
 
-def _for_exact_rzf(samples: Samples, task: Task, fit: Fit) -> Design:
-    """The design for exact RZF on each user's strongest mode."""
+def _for_exact_rzf(samples: Samples, task: Task, own: Design, fit: Fit) -> list[Design]:
+    """The design for exact RZF on each user's strongest mode, where there is one."""
+    if task.users > task.rf.chains or (task.user_antennas > 1 and (samples.tunable or task.constraints)):
+        return []
     H = samples.true
     W = task.combiners.from_covariance(H) if task.combiners else None
     if task.user_antennas > 1:
         H = combined(Combiners((task.users, task.user_antennas, 1), task.bits).from_covariance(H), H)
-    plain = Task(task.problem, task.rf, task.users, task.seed, task.subcarriers)
-    return replace(fit(samples.with_arrays(H, None), plain), W=W, candidate="rzf")
+    rival = fit(
+        samples.with_arrays(H, None), replace(task, link=Rzf(), user_antennas=1, user_chains=None, streams=1)
+    )
+    return [replace(rival, W=W, variables=own.variables | rival.variables, candidate="rzf")]
+
+
+def for_simpler_structure(refitter: Refitter, fit: Fit) -> list[Design]:
+    """The design for a structure that the task's own contains, if it names one."""
+    task, rf = refitter.task, refitter.task.rf
+    if not isinstance(rf, TunableStructure) or (simpler := rf.simpler()) is None:
+        return []
+    found = fit(
+        refitter.samples, replace(task, rf=simpler.sized(rf.antennas, rf.chains, rf.rows, rf.by_columns))
+    )
+    values = {name: value for name, value in values_of(found).items() if not name.startswith("rf.")}
+    design = task.design(values | rf.values_of(rf.nearest(found.F)), found.p, found.alpha)
+    return [replace(design, candidate="simpler structure")]
 
 
 def _recombined(samples: Samples, task: Task) -> Samples:
     """New frames, in which each user has its channel of another frame.
 
     If the users' channels depend on each other, those would be another channel's, so it returns `samples`.
+    It does so too where new frames could break a limit, and where the users' parts of a frame are not known.
     """
+    if samples.tunable or task.limits:
+        return samples
     rng, K, count = stream(task.seed, "recombined frames"), task.users, samples.frame_count
-    copies = max((200 if task.model.costly else 400) // len(samples), 1)
+    copies = max((200 if task.solver_model.costly else 400) // len(samples), 1)
     orders = rng.permuted(np.tile(np.arange(count), (K, copies, 1)), axis=2).reshape(K, -1).T
 
     def mixed(H: Complex) -> Complex:
@@ -112,15 +132,6 @@ def _for_less_power(refitter: Refitter, design: Design, fit: Fit) -> list[Design
     return [replace(weaker, p=10 * weaker.p, candidate="less power")]
 
 
-def _converged(refitter: Refitter, start: Design) -> Design:
-    """The design after a few quasi-Newton steps on all samples."""
-    relaxation = Relaxation(refitter.task, refitter.samples)
-    variables = Variables(relaxation.locate(values_of(start)), start.p, start.alpha)
-    descent = Descent(refitter, relaxation, refitter.compact, variables, CLOSING_RULE)
-    descent.run(CLOSING_STEPS)
-    return relaxation.design(*descent.end)
-
-
 def closed(
     refitter: Refitter, relaxation: Relaxation, latest: Variables, others: list[Design], fit: Fit
 ) -> Design:
@@ -129,22 +140,26 @@ def closed(
     starts = [relaxation.design(*latest), *others]
     if relaxation.plain:
         return close(refitter, starts, plain=True)
-    rivals = [_for_exact_rzf(samples, task, fit)] if task.users <= task.rf.chains else []
-    if not (relaxation.like_rzf or task.link.allocates):
+    rivals = [] if relaxation.exact_rzf else _for_exact_rzf(samples, task, starts[0], fit)
+    simpler, unregularised = (
+        for_simpler_structure(refitter, fit),
+        not (relaxation.like_rzf or task.link.allocates),
+    )
+    if unregularised and not task.limits:
         rivals += _for_less_power(refitter, starts[0], fit)
         rivals, starts = (
             [_with_fewer_users(refitter, each) for each in designs] for designs in (rivals, starts)
         )
-        # With an estimate, more steps would learn to cancel its errors. Rounding would undo their gain.
-        if (
-            samples.known is None
-            and not relaxation.discrete
-            and not relaxation.constraints(latest.phi, 1.0, 1.0)
-        ):
-            starts.append(_converged(refitter, refitter.best(starts + rivals).design))
+    rivals, starts = ([within_limits(refitter, each) for each in designs] for designs in (rivals, starts))
+    # With an estimate, more steps on F would learn to cancel its errors. Rounding would undo their gain.
+    declared = [name for name in relaxation.blocks if "." in name]
+    whole = samples.known is None and (declared or task.limits or (unregularised and not relaxation.discrete))
+    moving = [] if task.priorities else list(relaxation.blocks) if whole else declared
+    fresh = with_fresh_errors(samples, task) if moving or relaxation.discrete else samples
+    fitter = refitter if fresh is samples else Refitter(fresh, task, refitter.scale)
+    if moving:
+        starts.append(converged(fitter, fitter.best(starts + rivals + simpler).design, moving))
     if relaxation.discrete:
-        fresh = with_fresh_errors(samples, task)
-        starts = [
-            close(refitter if fresh is samples else Refitter(fresh, task, refitter.scale), starts + rivals)
-        ]
-    return best_on_new_frames(refitter, rivals + starts)
+        starts = [within_limits(refitter, close(fitter, starts + rivals + simpler))]
+    design = best_on_new_frames(refitter, rivals + starts[-1 if declared else 0 :])
+    return refitter.best([design, *simpler]).design if simpler else design

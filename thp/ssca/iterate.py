@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from thp.core.arrays import Index, Real
+from thp.core.streams import stream
 from thp.kernels.compile import kernel
 from thp.kernels.products import dot
 from thp.optim import dual
@@ -48,7 +49,7 @@ def _advance(phi: Real, move: Real, length: float, average: Real, share: float) 
 def _blend(rates: Real, slopes: Real, new_rates: Real, new_slopes: Real, rho: float) -> None:
     for k in range(len(rates)):
         rates[k] += rho * (new_rates[k] - rates[k])
-        for j in range(len(rates)):
+        for j in range(slopes.shape[1]):
             slopes[k, j] += rho * (new_slopes[k, j] - slopes[k, j])
 
 
@@ -56,11 +57,11 @@ def _blend(rates: Real, slopes: Real, new_rates: Real, new_slopes: Real, rho: fl
 def _extrapolate_rates(rates: Real, slopes: Real, before: Real, after: Real) -> None:
     """Carry the estimate of the rates over to new powers, to first order."""
     floor = rates.copy()
-    for j in range(len(rates)):
+    for j in range(len(after)):
         change = math.log(after[j] / before[j])
         for k in range(len(rates)):
             rates[k] += slopes[k, j] * change
-    for k in range(len(rates)):
+    for k in range(len(after)):
         rates[k] = max(rates[k], 0.3 * floor[k])
 
 
@@ -79,8 +80,11 @@ class Iterate:
         self._relaxation, task = relaxation, relaxation.task
         self._length, self._epsilon, self._forgetting = STEP / tau, epsilon, forgetting
         self.p, self.alpha = scale.first(task.users)
-        self._allocator, self._rate_weights = Allocator(task.problem), np.full(task.users, 1 / task.users)
-        self._rates, self._slopes = np.zeros(task.users), np.zeros((task.users, task.users))
+        self._allocator, self._rate_weights = (
+            Allocator(task.problem, soft=True),
+            np.full(task.users, 1 / task.users),
+        )
+        self._rng = stream(task.seed, "exploration")
         self.restart(phi)
 
     def restart(self, phi: Real) -> None:
@@ -92,7 +96,11 @@ class Iterate:
 
     def step(self, X: Samples, scale: Scale, rho: float, gamma: float, tightness: float) -> PowerUpdate:
         """Update the estimates with the samples X, in the relaxation's form, solve the surrogate and move."""
-        gradient = self._relaxation.at(X, self._phi).gradient(self.p, self.alpha, self._rate_weights)
+        gradient = self._relaxation.exploring(X, self._phi, tightness, self._rng).gradient(
+            self.p, self.alpha, self._rate_weights
+        )
+        if not self._steps:
+            self._rates, self._slopes = 0 * gradient.means, 0 * gradient.slopes
         self._steps += 1
         rho = max(rho, 1 / self._steps)
         self._move_phi(gradient.by_phi, rho, gamma, tightness)

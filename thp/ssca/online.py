@@ -9,7 +9,7 @@ from thp.links.estimates import FreshErrors
 from thp.method import Online
 from thp.optim.powers import PowerUpdate
 from thp.optim.relaxation import Relaxation, Variables
-from thp.optim.start import covariance_start
+from thp.optim.tuning import starting_point
 from thp.samples import Samples
 from thp.ssca.base import Solver, StoringRun
 from thp.ssca.closing import closed
@@ -77,10 +77,11 @@ class Ssca(Solver):
         self.track = track
 
     def begin(self, task: Task) -> Online:
-        return TrackingRun(self, task, self.replay, self._fit) if self.track else _SscaRun(self, task)
+        return TrackingRun(self, task, self.replay, self.fit_samples) if self.track else _SscaRun(self, task)
 
-    def _fit(self, samples: Samples, task: Task) -> Design:
-        return _SscaRun(self, task).fit(samples)
+    def fit_samples(self, samples: Samples, task: Task) -> Design:
+        """The design without tracking, before it is `finished`."""
+        return _SscaRun(self, task).after(samples).closed()
 
 
 class _SscaRun(StoringRun):
@@ -91,7 +92,7 @@ class _SscaRun(StoringRun):
         self._errors: FreshErrors | None = None
 
     def _begin(self, frame: Samples) -> None:
-        self._use(Relaxation(self.task, frame).for_small_batches())
+        self._use(Relaxation(self.task, frame).for_small_batches(), frame)
 
     def _batch(self, fresh: int) -> Index:
         """The new samples, and the next few of an endless round through the older ones."""
@@ -111,13 +112,15 @@ class _SscaRun(StoringRun):
         solver, relaxation, rng, buffer = self._solver, self.relaxation, self._rng, self.buffer
         informed = solver.start == "covariance"
         if self.frames == 1:
-            phi = covariance_start(buffer.samples, relaxation, rng) if informed else relaxation.random(rng)
+            phi = starting_point(buffer.samples, relaxation, rng) if informed else relaxation.random(rng)
             self._iterate = Iterate(relaxation, phi, self.scale, solver.tau, solver.epsilon)
         elif informed and self.frames == RESTART:
             self._earlier = self._latest()
             sensitivities = self._update.lagrangian.sensitivities
             self._iterate.restart(
-                covariance_start(buffer.refitter(self.scale).compact, relaxation, rng, sensitivities)
+                starting_point(
+                    buffer.refitter(self.scale).compact, relaxation, rng, sensitivities, self._earlier.phi
+                )
             )
         elif self.frames == HANDOVER:
             self._earlier = None
@@ -138,8 +141,12 @@ class _SscaRun(StoringRun):
     def _variables(self) -> Variables:
         return self._earlier or self._latest()
 
-    def _closed(self) -> Design:
+    def closed(self) -> Design:
         others = [self.relaxation.design(*self._earlier)] if self._earlier else []
         return closed(
-            self.buffer.refitter(self.scale), self.relaxation, self._latest(), others, self._solver._fit
+            self.buffer.refitter(self.scale),
+            self.relaxation,
+            self._latest(),
+            others,
+            self._solver.fit_samples,
         )

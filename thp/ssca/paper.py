@@ -4,21 +4,24 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from thp.core import validation
 from thp.core.arrays import Real
 from thp.design import Design
 from thp.method import Online
 from thp.optim import dual
+from thp.optim.descent import within_limits
 from thp.optim.evaluation import Evaluation
 from thp.optim.power_subproblem import SPAN
 from thp.optim.powers import Derivatives, derivatives
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.search import NO_SEARCH
-from thp.optim.start import covariance_start
+from thp.optim.tuning import starting_point
 from thp.problems.base import best_beta
 from thp.samples import Samples
 from thp.ssca.base import Solver, StoringRun
+from thp.ssca.closing import for_simpler_structure
 from thp.ssca.surrogates import assemble, average_gradients, in_span, rated_rows
 from thp.task import Task
 
@@ -104,7 +107,7 @@ class _PaperRun(StoringRun):
         self._multipliers: dual.Multipliers | None = None
 
     def _begin(self, frame: Samples) -> None:
-        self._use(Relaxation(self.task, frame, sharpened=self._solver.relaxation == "lossy"))
+        self._use(Relaxation(self.task, frame, sharpened=self._solver.relaxation == "lossy"), frame)
         self.phi = self.relaxation.random(self._rng)
 
     def _step(self, frame: Samples) -> tuple[float, float]:
@@ -114,8 +117,8 @@ class _PaperRun(StoringRun):
         rho, gamma, tightness = self._solver.schedule(self.frames - 1)
 
         # Step 1: take the sample H^l, and update the surrogates h_i + u_i.(x - x^l) + tau_i |x - x^l|^2.
-        point, rates = self._average_rates()
-        terms = derivatives(self.task.problem, rates, self.p, self.beta)
+        point, rates = self._average_rates(tightness)
+        terms = self._terms(rates)
         self._average_gradients(point, len(frame), rates, terms, rho)
         surrogates, units, basis = self._surrogates(rates, terms, tightness)
 
@@ -131,16 +134,26 @@ class _PaperRun(StoringRun):
     def _initialise(self) -> None:
         """x^0, and u_i = 0."""
         if self._solver.start == "covariance":
-            self.phi = covariance_start(self.buffer.samples, self.relaxation, self._rng)
+            self.phi = starting_point(self.buffer.samples, self.relaxation, self._rng)
         self.p, self.alpha = self.scale.first(self.task.users)
-        _, rates = self._average_rates()
-        self.beta = best_beta(self.task.problem, rates, self.p)
-        functions = len(derivatives(self.task.problem, rates, self.p, self.beta)[0])
+        _, rates = self._average_rates(0.0)
+        self.beta = best_beta(self.task.problem, rates[: len(self.p)], self.p)
+        functions = len(self._terms(rates)[0])
         self._u = np.zeros((functions, len(self.phi) + len(self.p) + 1 + len(self.beta)))
 
-    def _average_rates(self) -> tuple[Evaluation, Real]:
+    def _terms(self, rates: Real) -> Derivatives:
+        """The problem's functions. Each limit is one more, whose value is one more entry of the rates."""
+        values, by_rate, *others = terms = derivatives(
+            self.task.problem, rates[: len(self.p)], self.p, self.beta
+        )
+        if not len(excess := rates[len(self.p) :]):
+            return terms
+        by_power, by_beta = (np.pad(part, [(0, len(excess)), (0, 0)]) for part in others)
+        return np.append(values, excess), block_diag(by_rate, np.eye(len(excess))), by_power, by_beta
+
+    def _average_rates(self, tightness: float) -> tuple[Evaluation, Real]:
         """The evaluation at x^l, and r_hat: its rates averaged over all l samples."""
-        point = self.relaxation.at(self.buffer.prepared(), self.phi)
+        point = self.relaxation.exploring(self.buffer.prepared(), self.phi, tightness, self._rng)
         return point, point.gains(self.alpha).linearised(self.p)[0]
 
     def _average_gradients(
@@ -160,7 +173,9 @@ class _PaperRun(StoringRun):
         Under MRT, ZF or an estimate they can be a hundred times larger than under exact RZF. The curvature
         in phi then grows with their root, or the steps would throw phi far away.
         """
-        sizes = np.abs(weights).dot(-np.expm1(-rates * math.log(2))) / math.log(2)
+        growth = np.ones(len(rates))  # of each mean, with the logarithm of the SNR
+        growth[: len(self.p)] = -np.expm1(-rates[: len(self.p)] * math.log(2)) / math.log(2)
+        sizes = np.abs(weights).dot(growth)
         square = np.square(by_phi).sum() * self.relaxation.extent(self.phi) / (sizes.dot(sizes) + 1e-300)
         self._steepness += rho * (square / USUAL_SQUARES[len(weights) > 1] - self._steepness)
 
@@ -174,7 +189,7 @@ class _PaperRun(StoringRun):
         if known is None and not relaxation.bounded:
             (u, basis), phi = in_span(u, len(phi)), np.zeros(len(u))
         powers, alphas = (SPAN * scale.limit, scale.limit), (scale.bounded(0.0), scale.bounded(math.inf))
-        beta = best_beta(self.task.problem, rates, self.p).reshape(self.beta.shape)
+        beta = best_beta(self.task.problem, rates[: len(self.p)], self.p).reshape(self.beta.shape)
         x, bounds = (phi, self.p, self.alpha, beta), np.array([powers, alphas], float)
         extent = relaxation.extent(self.phi) * len(relaxation.ends) / math.sqrt(max(self._steepness, 1.0))
         fields, units = assemble(terms, u, rates, x, known or NONE_KNOWN, bounds, extent, solver.tau)
@@ -192,10 +207,15 @@ class _PaperRun(StoringRun):
         self.p, self.alpha = self.p * np.exp(step[n : n + K]), self.alpha * math.exp(step[n + K])
         self.beta = self.beta + step[n + K + 1 :]
 
-    def _closed(self) -> Design:
+    def closed(self) -> Design:
         """Algorithm 1 ends with a projection onto the hardware. A large loss in it gets a warning."""
         refitter, problem = self.buffer.refitter(self.scale), self.task.problem
-        design, after = refitter.refitted(self.relaxation.design(*self._variables()))
+        simpler = for_simpler_structure(
+            refitter, lambda samples, task: _PaperRun(self._solver, task).after(samples).closed()
+        )
+        design, after = refitter.best(
+            [within_limits(refitter, self.relaxation.design(*self._variables())), *simpler]
+        )
         if not self.relaxation.discrete:
             return design
         relaxed = self.relaxation.at(self.buffer.prepared(), self.phi).gains(self.alpha)

@@ -82,6 +82,8 @@ def _size(terms: tuple, i: int, rates: Real, p: Real, beta: Real) -> float:
     for k in range(len(p)):
         size += abs(by_rate[i, k]) * -math.expm1(-rates[k] * math.log(2)) / math.log(2)
         size += abs(by_power[i, k]) * p[k]
+    for j in range(len(p), len(rates)):  # a limit, which is in its own unit
+        size += abs(by_rate[i, j])
     for j in range(len(beta)):
         otherwise += abs(by_beta[i, j]) * (abs(beta[j]) + 1e-9)
     return size if size > 0 else otherwise

@@ -8,6 +8,7 @@ import numpy as np
 
 from thp.core.arrays import Index, Real
 from thp.design import Design
+from thp.links.base import has_own_rates
 from thp.links.estimates import FreshErrors
 from thp.links.gains import Gains
 from thp.optim.buffer import GrowingArray, SampleStore
@@ -15,7 +16,7 @@ from thp.optim.refit import Fit, Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.scale import Scale
 from thp.optim.search import Effort, close
-from thp.optim.start import covariance_start
+from thp.optim.tuning import starting_point
 from thp.samples import Samples
 from thp.ssca import closing
 from thp.ssca.base import Solver, SolverRun
@@ -72,10 +73,10 @@ class WindowIterate:
         self._run, self._relaxation, self._task = run, run.relaxation, run.task
         self._rng, self.window = run.task.rng(), window
 
-    def start(self, H: Samples, scale: Scale, sensitivities: Real | None = None) -> None:
+    def start(self, H: Samples, scale: Scale, sensitivities: Real | None, best: Real | None) -> None:
         solver, relaxation, rng = self._run.solver, self._relaxation, self._rng
         if solver.start == "covariance":
-            phi = covariance_start(self.subsample(H, 64), relaxation, rng, sensitivities)
+            phi = starting_point(self.subsample(H, 64), relaxation, rng, sensitivities, best)
         else:
             phi = relaxation.random(rng)
         self.iterate = Iterate(relaxation, phi, scale, solver.tau, solver.epsilon, self.window.forgetting)
@@ -101,7 +102,7 @@ class WindowIterate:
             H[len(H) - 1 - ages],
             partial(self._run.drift.advanced, ages=np.add(ages // H.subcarriers, ahead)),
         )
-        return batch.map(advance) if self.window.advanced else batch
+        return batch.map(advance) if self.window.advanced and self._run.has_angles else batch
 
     def validate(self, frame: Samples) -> None:
         """Note what the design gives on a new frame."""
@@ -134,23 +135,30 @@ class TrackingRun(SolverRun):
             HeldOutGains(task),
         )
         self._errors: FreshErrors | None = None
+        # Held-out gains know only the usual rates. Where those do not tell all, one window serves alone.
+        self._compares = not (task.limits or has_own_rates(task.link))
 
     def _begin(self, frame: Samples) -> None:
         self.relaxation = Relaxation(self.task, frame).for_small_batches()
-        self.buffer = SampleStore(self.memory * len(frame))
-        self._trackers = [WindowIterate(self, window) for window in WINDOWS]
+        self.buffer = SampleStore(frame, self.memory * len(frame))
+        self.has_angles = not frame.tunable and self.task.stations == 1  # those of one fixed array
+        self._trackers = [
+            WindowIterate(self, window) for window in (WINDOWS if self._compares else WINDOWS[1:2])
+        ]
         self._leader, self._behind = self._trackers[0], list[WindowIterate]()
 
     def _step(self, frame: Samples) -> tuple[float, float]:
         H = self.buffer.samples
-        if self.frames > 1:
+        if self.frames > 1 and self._compares:
             self._validate(frame)
-        self.drift.update(frame.true)
+        if self.has_angles:
+            self.drift.update(frame.true)
         for tracker in self._starting():
             tracker.start(
                 H,
                 self.scale,
                 self._leader.update.lagrangian.sensitivities if self.frames == RESTART else None,
+                self._leader.iterate.average if self.frames > 1 else None,
             )
         if self.frames % RETRY == RESTART:
             self._errors = FreshErrors.like(H.frames(-RETRY), self.task.users, self.task.seed + self.frames)
@@ -173,7 +181,11 @@ class TrackingRun(SolverRun):
 
     def _starting(self) -> list[WindowIterate]:
         if self.frames in (1, RESTART):
-            return [each for each in self._trackers if self.frames == 1 or each is not self._leader]
+            return [
+                each
+                for each in self._trackers
+                if self.frames == 1 or each is not self._leader or not self._compares
+            ]
         return sorted(self._behind, key=lambda each: -each.age)[:1] if self.frames % RETRY == 0 else []
 
     def _choose(self) -> None:
@@ -202,7 +214,7 @@ class TrackingRun(SolverRun):
         if discrete:
             few = replace(self._leader.subsample(self.buffer.samples, 64), subcarriers=1)  # no whole frames
             design, held_out = close(self._refitter(few), [design, *self._earlier()], SEARCH), self._held_out
-        if held_out.frames >= FEWEST:
+        if held_out.frames >= FEWEST and not self.task.priorities:
             frames, p = max(self._leader.window.frames, COMPARED), self._design.p
             design = replace(
                 design, p=held_out.fit(frames, self._refitter(), p, design.alpha).p if due else p
@@ -212,7 +224,7 @@ class TrackingRun(SolverRun):
     def _current(self) -> Design:
         return self._design
 
-    def _closed(self) -> Design:
+    def closed(self) -> Design:
         """It is fitted to the latest frames over which the channel has stayed much the same."""
         window = self._leader.window
         still = max(self.drift.still_frames(), WINDOWS[0].frames) if window.advanced else window.frames

@@ -4,7 +4,8 @@ import pytest
 import thp
 from thp.kernels.reverse import jacobian
 from thp.links.gains import rates_of_beams
-from thp.links.general import LINKS, rate_model
+from thp.links.general import LINKS
+from thp.links.traced import rate_model
 from thp.samples import Samples
 from thp.stages import Stages
 

@@ -8,7 +8,8 @@ import pytest
 from thp.kernels.factored import Factored, condensed, dense
 from thp.kernels.products import effective, gram
 from thp.kernels.replacement import gains_of_replacing
-from thp.links.general import LINKS, rate_model
+from thp.links.general import LINKS
+from thp.links.traced import rate_model
 from thp.method import Task
 from thp.optim import dual
 from thp.optim.buffer import SampleBuffer

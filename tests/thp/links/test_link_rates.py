@@ -11,7 +11,8 @@ import thp
 from thp.design import design_beams
 from thp.kernels.factored import factored
 from thp.links import Mrt, Rzf, Zf, combiners
-from thp.links.general import LINKS, GeneralModel, rate_model
+from thp.links.general import LINKS, GeneralModel
+from thp.links.traced import rate_model
 from thp.samples import Samples
 from thp.stages import Stages
 

@@ -8,7 +8,14 @@ import numpy as np
 
 from thp.core.arrays import Real
 
-Values = dict[str, Any]  # by the name of the block: "F", "W", or a declared variable's
+Values = dict[str, Any]  # by the name of the block: "F", "W", or one such as "channel.phases"
+
+
+def of_part(part: str, values: Values) -> Values:
+    """The values of the variables that a part has declared, under their short names."""
+    return {
+        name.removeprefix(f"{part}."): value for name, value in values.items() if name.startswith(f"{part}.")
+    }
 
 
 class Block(ABC):
@@ -54,7 +61,15 @@ class Block(ABC):
 
 
 class EntryBlock(Block):
-    """A block whose discrete entries can be changed one at a time."""
+    """A block whose entries can be changed one at a time."""
+
+    def softened(self) -> Block:
+        """The block that gives the gradient in a solver's step, where this one has none."""
+        return self
+
+    def explored(self, phi: Real, tightness: float, rng: np.random.Generator) -> Any:
+        """The value in a solver's step. It approaches `build` while the tightness grows from 0 to 1."""
+        return self.relaxed(phi)
 
     @abstractmethod
     def neighbour(self, value: Any, by_value: Any) -> tuple[Any, Real]:
