@@ -63,6 +63,7 @@ def test_energy_efficiency_finds_the_best_power_on_a_fixed_link(method):
     assert design.p[0] == pytest.approx(best.x, rel=0.02)
 
 
+@pytest.mark.ray
 def test_the_plugins_run_in_a_sweep_and_appear_in_its_report(tmp_path):
     methods = "strongest_beam", "running_covariance", "matched_phases", "learned_beams"
     options = f"""problem=energy_efficiency baseline=[{",".join(methods)}] seeds=2

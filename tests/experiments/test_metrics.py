@@ -1,6 +1,7 @@
 """Metrics as columns, and powers in dBm, through sweeps, reports, MLflow, verify and merge."""
 
 import csv
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -140,7 +141,7 @@ def test_a_mistake_is_named(small_sweep, write_plugin, line, message):
         small_sweep(f"-cd own {line}")
 
 
-def test_the_report_and_mlflow_follow_a_metric_and_its_direction(small_sweep, write_plugin):
+def test_the_report_and_mlflow_follow_a_metric_and_its_direction(small_sweep, write_plugin, blank):
     write_plugin("metric", "loss", METRIC.format("-served.rates.sum(1).mean()"))
     write_plugin("baseline", "noisy", NOISY.format("task.rng()"))
     line = "-cd own baseline=[slnr_max,noisy] seeds=6 metric=[loss,outage,throughput]"
@@ -151,6 +152,7 @@ def test_the_report_and_mlflow_follow_a_metric_and_its_direction(small_sweep, wr
     assert [(one["method"], one["winner"]) for one in lines] == [("slnr_max", "True"), ("noisy", "False")]
     mean = np.mean(column(rows, "sum_rate"))
     assert float(lines[0]["mean"]) == pytest.approx(-mean)
+    shutil.copy(blank, "run")
     summary = next(run for run in mlflow_runs("summary") if run.tags["method"] == "slnr_max")
     assert (summary.metrics["loss"], summary.metrics["throughput"]) == pytest.approx((-mean, 20 * mean))
     small_sweep(f"{line} metric.outage.rate=99")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def store_awkward(plan, folder):
         writer.publish()
 
 
-def test_the_three_views_agree(tmp_path, monkeypatch):
+def test_the_three_views_agree(tmp_path, monkeypatch, blank):
     library = Library([])
     plan = make_plan(read_request(SWEEP, True, library), library)
     store_awkward(plan, tmp_path)
@@ -79,6 +80,7 @@ def test_the_three_views_agree(tmp_path, monkeypatch):
     table, *_, notes = Overview(plan, tmp_path).paragraphs()
     printed = {tuple(cells[:2]): cells for cells in (re.split("  +", one) for one in table.splitlines()[2:])}
 
+    shutil.copy(blank, tmp_path)
     open_mirror(Destination.choose(tmp_path, None), ProgressTimer()).catch_up()
     from mlflow import MlflowClient
 

@@ -1,3 +1,5 @@
+""""""
+
 import inspect
 import itertools
 
@@ -217,3 +219,21 @@ def test_solve_warns_of_a_design_that_breaks_a_limit(size, power, words):
     assert words in thp.solve(H, method=Mine(), chains=2).warning
     with pytest.raises(ValueError, match=r"write Mine\(\)"):
         thp.solve(H, method=Mine, chains=2)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"estimate": np.ones((5, 2, 4, 7))}, "estimate must have the shape of H"),
+        ({"estimate": np.full((5, 2, 4, 8), np.nan)}, "estimate must be finite"),
+        ({"user_chains": 5}, r"R=5.*N=4"),
+        ({"user_chains": 1, "streams": 2}, r"d=2.*R=1"),
+        ({"streams": 3}, r"S=4.*2 x 3"),
+        ({"user_antennas": 3}, r"\(T, K, 3, M\)"),
+        ({"link": "mmse"}, "link must be one of rzf, zf"),
+        ({"link": "wmmse", "problem": "pfs"}, "only sum_rate"),
+    ],
+)
+def test_bad_input_is_named(change, words):
+    with pytest.raises(ValueError, match=words):
+        thp.solve(np.ones((5, 2, 4, 8)), **{"chains": 4, "user_antennas": 4} | change)

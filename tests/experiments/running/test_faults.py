@@ -136,6 +136,7 @@ def test_a_full_disk_stops_the_sweep_cleanly(clean, lab):
     assert lab.numbers() == clean.numbers()
 
 
+@pytest.mark.ray
 def test_a_plugin_edited_while_ray_starts_is_not_filed_under_its_old_key(lab):
     process = lab.start(UNTRACKED)
     lab.wait(lambda: any(lab.out.glob("store/sweeps/*.json")))

@@ -89,6 +89,7 @@ def half_width(values):
     return (high - low) / 2
 
 
+@pytest.mark.ray
 def test_precision_stops_on_width_and_gives_the_same_rows_however_it_runs(lab, taught, capsys):
     sweep = "baseline=taught", "seeds=500", "precision=0.5"
     table = lab.here(*sweep)

@@ -17,7 +17,6 @@ from experiments.fingerprint import digest
 from experiments.record import Record
 from experiments.store.catalogue import Series
 from experiments.store.writer import Writer
-from experiments.tracking.database import prepare
 from experiments.tracking.destination import (
     CLIENT,
     LIGHT_SERVER,
@@ -73,14 +72,6 @@ class Folder:
 @pytest.fixture
 def folder(tmp_path):
     return Folder(tmp_path / "mine").add([])
-
-
-@pytest.fixture(scope="session")
-def blank(tmp_path_factory):
-    """An empty MLflow database, since making one takes seconds."""
-    path = tmp_path_factory.mktemp("blank") / "mlflow.db"
-    prepare(path, replace_damaged=False)
-    return path
 
 
 @pytest.fixture(scope="session")

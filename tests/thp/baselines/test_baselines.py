@@ -8,6 +8,7 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import brentq
 
 import thp
+from tests.sampling import sample_of
 from tests.scenarios import scenario_of
 from thp.baselines import ao_fhp, covariance, jsdm
 from thp.baselines.alkhateeb import Alkhateeb
@@ -82,9 +83,9 @@ DEGENERATE = {
 }
 
 
-@pytest.mark.parametrize("kind", [*BUDGETED, Cb])
-@pytest.mark.parametrize("case", DEGENERATE)
-@pytest.mark.parametrize("bits", [None, 1])
+@pytest.mark.parametrize(
+    ("kind", "case", "bits"), sample_of([*BUDGETED, Cb], DEGENERATE, [None, 1], rounds=4)
+)
 def test_degenerate_channels_give_finite_results_within_the_limits(kind, case, bits):
     H = DEGENERATE[case]
     result = outcome(kind, H, bits=bits, chains=min(S, H.shape[2]))

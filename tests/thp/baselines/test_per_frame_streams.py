@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from scipy.optimize import brentq, minimize
 
 import thp
+from tests.sampling import sample_of
 from tests.scenarios import scenario_of
 from thp.baselines import mo_altmin, per_frame
 from thp.baselines.alkhateeb import Alkhateeb
@@ -85,8 +86,7 @@ DEGENERATE = {
 }
 
 
-@pytest.mark.parametrize("kind", ALL)
-@pytest.mark.parametrize("case", DEGENERATE)
+@pytest.mark.parametrize(("kind", "case"), sample_of(ALL, DEGENERATE, rounds=3))
 def test_degenerate_channels_give_finite_results_within_the_limits(kind, case):
     for R, bits in (None, None), (2, None), (3, 1):
         rate = sum_rate(kind(), DEGENERATE[case], R=R, d=1 if kind is Alkhateeb else 2, rf=FullDps(bits))

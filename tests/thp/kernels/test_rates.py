@@ -1,3 +1,5 @@
+""""""
+
 import numpy as np
 import pytest
 
@@ -98,3 +100,14 @@ def test_wideband_rates_are_means_over_the_subcarriers(plain):
 def test_rates_of_given_beams():
     H, beams = np.array([[[1, 1], [0, 2]]], complex), np.array([[[3, 0], [0, 1]]], complex)
     np.testing.assert_allclose(rates_of_beams(H, beams), np.log2([[1 + 9 / 2, 1 + 4]]))
+
+
+P, ALPHA, RZF = np.array([0.5, 2, 1]), 0.7, rate_model(LINKS["rzf"], 3)
+
+
+def test_the_logarithm_is_exact_from_the_least_snr_to_the_greatest():
+    G = Stages(RZF, Samples(np.ones((1, 1, 1), complex)), {"F": np.ones((1, 1), complex)}).gains(1.0)
+    snrs = np.concatenate([[0], np.logspace(-200, 200, 301), np.linspace(0.3, 1.1, 100)])
+    rates = [G.rates(np.array([snr]))[0, 0] for snr in snrs]
+    np.testing.assert_allclose(rates, np.log1p(snrs) / np.log(2), rtol=2e-15)
+    assert np.isnan([G.rates(np.array([snr])) for snr in (np.nan, np.inf, -2)]).all()

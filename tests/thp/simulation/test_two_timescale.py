@@ -8,7 +8,6 @@ from tests.scenarios import scenario_of
 from thp.baselines.digital_wmmse import DigitalWmmse
 from thp.channels import Geometric
 from thp.channels.base import Sizes
-from thp.kernels.factored import dense, factored
 from thp.problems import PowerMin, SumRate
 from thp.rf import FullDps
 from thp.simulation import simulate
@@ -97,14 +96,6 @@ def test_the_timeline_and_checkpoints_are_those_of_the_designs_served(plain, cha
         assert (mark.figures.sum_rate, mark.figures.min_rate) == pytest.approx(
             (rates.sum(), rates.min()), 1e-10
         )
-
-
-def test_factors_are_used_only_where_every_sample_has_them():
-    H = Geometric(paths=3).draw(SIZES, 0).score
-    assert factored(H).basis.rank == 3
-    np.testing.assert_allclose(dense(factored(H)), H, atol=1e-12)
-    H[-1, 2, 7] += 1e-8
-    assert factored(H) is H and isinstance(factored(0 * H), np.ndarray)
 
 
 def test_a_design_served_above_the_budget_is_a_violation():

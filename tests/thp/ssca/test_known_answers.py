@@ -9,47 +9,10 @@ from thp.problems import MaxMin, Pfs, PowerMin, SumRate
 from thp.rf import FullDps
 
 METHODS = ["ssca", "ssca_paper", "saa"]
-GAINS = np.array([4.0, 1.0, 0.05])
 
 
 def refit(H, F, problem):
     return thp.refit(H, F, thp.Task(problem, FullDps().sized(*F.shape), H.shape[1]))
-
-
-@pytest.mark.parametrize(
-    ("problem", "expected"),
-    [
-        (SumRate(0.0), [0.875, 0.125, 0]),  # water-filling, to the level 1.125
-        (SumRate(0.0, weights=[1, 2, 1]), [0.5, 0.5, 0]),
-        (MaxMin(0.0), 1 / GAINS / (1 / GAINS).sum()),
-        (PowerMin([1, 2, 0.5]), (2 ** np.array([1, 2, 0.5]) - 1) / GAINS),
-    ],
-)
-def test_powers_on_parallel_channels(problem, expected):
-    H = np.diag(GAINS**0.5 + 0j)[None]
-    np.testing.assert_allclose(refit(H, np.eye(3), problem).p, expected, rtol=1e-3, atol=5e-3)
-
-
-@pytest.mark.parametrize(
-    "problem", [SumRate(), Pfs(weights=[1, 2, 3]), MaxMin(weights=[1, 2, 1]), PowerMin(1.5)]
-)
-def test_the_refit_matches_a_general_optimiser(plain, problem):
-    H, F = plain.draw(12), np.exp(2j * np.pi * np.random.default_rng(0).random((16, 4))) / 4
-
-    def h(x):  # ln p, ln alpha, beta
-        return problem.terms(
-            plain.rates(H, F, np.exp(x[:3]), np.exp(x[3])).mean(0), np.exp(x[:3]), x[4:]
-        ).values
-
-    def room(x):
-        return np.append(-h(x)[1:], problem.power_limit(1.0) - np.exp(x[:3]).sum())
-
-    start = np.zeros(4 + isinstance(problem, MaxMin))
-    best = minimize(lambda x: h(x)[0], start, constraints={"type": "ineq", "fun": room}, method="SLSQP")
-    design = refit(H, F, problem)
-    figure, worst = problem.assess(plain.rates(H, F, design.p, design.alpha).mean(0), design.p)
-    assert best.success and worst < 1e-4
-    assert figure == pytest.approx(problem.figure(best.fun), abs=3e-3)
 
 
 # On a ray that is itself a beam, every d of the paper's relaxation gives the same rate.

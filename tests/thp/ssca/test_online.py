@@ -1,3 +1,5 @@
+""""""
+
 from pathlib import Path
 
 import numpy as np
@@ -96,3 +98,14 @@ def test_the_configs_hold_the_defaults_and_every_setting_has_an_effect(plain, na
         )
         with pytest.raises(ValueError, match=f"^{key} "):
             solver(**{key: -1})
+
+
+def test_an_online_solver_gives_the_result_of_solve(plain):
+    H, settings = plain.draw(30), {"chains": 4, "link": "zf"}
+    estimate, solver = H + 0.3 * plain.draw(30, drop=1), thp.OnlineSolver(**settings)
+    for pair in zip(H, estimate, strict=True):
+        solver.update(*pair)
+    np.testing.assert_allclose(solver.close().F, thp.solve(H, estimate=estimate, **settings).F)
+    assert solver.design.link == "zf"
+    with pytest.raises(ValueError, match="every frame or in none"):
+        solver.update(H[0])

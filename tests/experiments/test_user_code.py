@@ -185,6 +185,7 @@ def test_a_damaged_list_of_files_computes_the_results_again(project):
     assert column(project.sweep(), "finished") != column(first, "finished")
 
 
+@pytest.mark.ray
 def test_actors_report_their_files_too(project):
     project.method("GAIN * number()", "GAIN = number(HERE / 'other')")
     project.write("other", "2")

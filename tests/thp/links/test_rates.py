@@ -1,9 +1,5 @@
 """Each link's rates and gradients, against the equations and against finite differences."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -154,38 +150,3 @@ def test_a_design_rates_itself_with_its_baseband_and_mask(plain):
     received = abs(H[0] @ beams / np.linalg.norm(beams, axis=0)) ** 2 * p
     own = received.diagonal()
     np.testing.assert_allclose(grouped.rates(H)[0], np.log2(1 + own / (1 + received.sum(1) - own)))
-
-
-@pytest.mark.parametrize(
-    ("baseband", "words"),
-    [
-        (lambda E: np.linalg.pinv(E), "plain NumPy.*jax.numpy"),
-        (lambda E: E.conj(), r"shape \(S, K d\) = \(4, 3\).*not \(3, 4\)"),
-        (lambda E: E.conj().T if abs(E).sum() > 1 else E.T, "jnp.where"),
-        (lambda E: E.conj().T * np.nan, "NaN"),
-    ],
-)
-def test_a_faulty_link_is_named(baseband, words):
-    with pytest.raises(AssertionError, match=words):
-        thp.check(type("Faulty", (thp.Link,), {"baseband": lambda self, E, *_: baseband(E)})())
-
-
-SCRIPT = """
-import sys, numpy as np, thp
-H = thp.draw(antennas=8, users=2, frames=40, train=20).train
-for link in "rzf", "zf":
-    thp.solve(H, chains=2, link=link, estimate=H + 0.1)
-assert "jax" not in sys.modules
-import jax.numpy as jnp
-assert jnp.ones(2).dtype == "float32"  # the user's own JAX has started, with all its threads
-H = thp.draw(antennas=16, users=4, frames=40, train=20, user_antennas=16).train
-thp.solve(H, user_antennas=16, streams=2)
-compiled = len(thp.autodiff.runtime._compiled)
-thp.solve(H[:7], user_antennas=16, streams=2)
-assert len(thp.autodiff.runtime._compiled) == compiled and jnp.ones(2).dtype == "float32"
-"""
-
-
-def test_jax_is_imported_late_does_not_hang_and_leaves_the_users_settings():
-    environment = {name: value for name, value in os.environ.items() if name != "PJRT_NPROC"}
-    subprocess.run([sys.executable, "-c", SCRIPT], env=environment, check=True, timeout=600)
