@@ -1,12 +1,16 @@
 """A seed's channel, for trying a method outside a sweep."""
 
-import numpy as np
-
-from thp.channels import Cdl, Geometric
+from thp.channels import Cdl, Geometric, Movable, Surface
 from thp.channels.base import Channel, Frames, Sizes
 from thp.core import validation
+from thp.samples import shape_of
 
-MODELS: dict[str, type[Channel]] = {"geometric": Geometric, "cdl": Cdl}
+MODELS: dict[str, type[Channel]] = {
+    "geometric": Geometric,
+    "cdl": Cdl,
+    "surface": Surface,
+    "movable": Movable,
+}
 
 
 def draw(
@@ -81,7 +85,7 @@ def draw(
     copies = survey.subcarriers * sizes.user_antennas  # of a frame of K x B M entries
     validation.sizes("the super-frame", sizes.frames, copies, sizes.users, sizes.stations * sizes.antennas)
     drawn = channel.draw(sizes, validation.whole("seed", seed, 0, last))
-    if sizes.stations > 1 and np.shape(drawn.train)[-1] != sizes.stations * sizes.antennas:
+    if sizes.stations > 1 and shape_of(drawn.train)[-1] != sizes.stations * sizes.antennas:
         raise ValueError(
             f"stations must be 1, as the draw of {type(channel).__name__} ignores Sizes.stations"
         )

@@ -13,7 +13,13 @@ from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
 from thp.channels.keys import later_key
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, by_station
+from thp.channels.observation import (
+    BANDWIDTH_MHZ,
+    ObservedChannel,
+    by_station,
+    frequencies_ghz,
+    subcarrier_offsets,
+)
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -81,7 +87,7 @@ class File(ObservedChannel):
         if self.bandwidth_mhz is None:
             self.bandwidth_mhz = BANDWIDTH_MHZ
         super()._apply_keys(assigned)
-        self._check_carrier(self._given("carrier_ghz"))
+        subcarrier_offsets(1, self.bandwidth_mhz, self._given("carrier_ghz"))
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         if self.subcarriers is not None:
             validation.whole("subcarriers", self.subcarriers)
@@ -129,7 +135,9 @@ class File(ObservedChannel):
         before = np.repeat(H[:1], self.delay_frames, axis=0)
         frames = self.observe(before, H[: sizes.train], H[sizes.train :], seed)
         if carrier := self._given("carrier_ghz"):
-            offsets = self._frequencies_ghz(self._summary.subcarriers) / carrier
+            offsets = (
+                frequencies_ghz(self._summary.subcarriers, self.bandwidth_mhz or BANDWIDTH_MHZ) / carrier
+            )
             frames = replace(frames, offsets=offsets[self._band()])
         return replace(frames, warning=drops.WARNING if independent else None)
 

@@ -24,9 +24,9 @@ def later_key(check: Callable[..., object] | None = None, *limits: float, follow
 
 
 def later_keys(classes: Iterable[object]) -> set[str]:
-    """The names that are a `later_key` in each of these classes that has them."""
-    declared = [key for kind in classes for key in _fields(kind)]
-    return {key.name for key in declared} - {key.name for key in declared if not _is_later(key)}
+    """The keys of these channels that the first release did not have."""
+    keys = [(key, issubclass(kind, KeyedChannel)) for kind in classes for key in _fields(kind)]  # type: ignore[arg-type]
+    return {key.name for key, _ in keys} - {key.name for key, keyed in keys if keyed and not _is_later(key)}
 
 
 def _fields(kind: object) -> Iterable[Field[Any]]:

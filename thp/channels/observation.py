@@ -16,8 +16,41 @@ from thp.core.streams import gaussian, stream
 THERMAL_NOISE_DBM_PER_HZ = -174
 BANDWIDTH_MHZ = 20.0
 MAX_CARRIER_GHZ = 10_000
+MAX_SUBCARRIERS = 8192
 
 _Between = Callable[[], Complex]  # it draws the frames in a gap, which are seldom needed
+
+
+def noise_dbm(bandwidth_mhz: float, figure_db: float | None) -> float | None:
+    """The power of the noise in the band, or None without a noise figure."""
+    hertz = 1e6 * validation.positive("bandwidth_mhz", bandwidth_mhz, 1e6)
+    if figure_db is None:
+        return None
+    return (
+        THERMAL_NOISE_DBM_PER_HZ
+        + 10 * math.log10(hertz)
+        + validation.number("noise_figure_db", figure_db, 0, 100)
+    )
+
+
+def frequencies_ghz(subcarriers: int, bandwidth_mhz: float) -> Real:
+    """f - fc for subcarriers that are spread evenly over the band."""
+    return (np.arange(subcarriers) - (subcarriers - 1) / 2) * bandwidth_mhz / subcarriers / 1000
+
+
+def subcarrier_offsets(
+    subcarriers: int | None, bandwidth_mhz: float, carrier_ghz: float | None
+) -> Real | None:
+    """(f - fc) / fc for those subcarriers, or None without a carrier. It checks its arguments."""
+    count = 1 if subcarriers is None else validation.whole("subcarriers", subcarriers, most=MAX_SUBCARRIERS)
+    if carrier_ghz is None:
+        return None
+    if validation.positive("carrier_ghz", carrier_ghz, MAX_CARRIER_GHZ) <= bandwidth_mhz / 2000:
+        raise ValueError(
+            f"carrier_ghz must be above half the bandwidth ({bandwidth_mhz} MHz). "
+            "Raise the carrier, or lower channel.bandwidth_mhz"
+        )
+    return frequencies_ghz(count, bandwidth_mhz) / carrier_ghz
 
 
 @dataclass(kw_only=True, eq=False)
@@ -29,7 +62,7 @@ class ObservedChannel(KeyedChannel):
     conjugate: bool | None = None
     estimation_error_db: float | None = None  # error power over each user's own mean |H|^2
     delay_frames: int = 0
-    noise_figure_db: float | None = later_key(validation.number, 0, 100)  # if set, powers are in dBm
+    noise_figure_db: float | None = later_key()  # if set, powers are in dBm
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
@@ -41,10 +74,7 @@ class ObservedChannel(KeyedChannel):
         validation.whole("delay_frames", self.delay_frames, 0, validation.MAX_FRAMES)
         if self.estimation_error_db is not None:
             validation.number("estimation_error_db", self.estimation_error_db, -validation.MAX_DB, 100)
-        validation.positive("bandwidth_mhz", self.bandwidth_mhz, 1e6)
-        self._noise_dbm = None
-        if (figure := self._given("noise_figure_db")) is not None:
-            self._noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz) + figure
+        self._noise_dbm = noise_dbm(self.bandwidth_mhz, self._given("noise_figure_db"))
 
     @property
     def _noise_factor(self) -> float:
@@ -61,18 +91,6 @@ class ObservedChannel(KeyedChannel):
             f"= {self._noise_dbm:.1f} dBm",
             "H is divided by the root of that, so powers are in dBm, in total over all antennas and the band",
         ]
-
-    def _check_carrier(self, ghz: float | None) -> None:
-        half_band_ghz = self.bandwidth_mhz / 2000
-        if ghz is not None and validation.positive("carrier_ghz", ghz, MAX_CARRIER_GHZ) <= half_band_ghz:
-            raise ValueError(
-                f"carrier_ghz must be above half the bandwidth ({self.bandwidth_mhz} MHz). "
-                "Raise the carrier, or lower channel.bandwidth_mhz"
-            )
-
-    def _frequencies_ghz(self, subcarriers: int) -> Real:
-        """f - fc for subcarriers that are spread evenly over the band."""
-        return (np.arange(subcarriers) - (subcarriers - 1) / 2) * self.bandwidth_mhz / subcarriers / 1000
 
     def _with_servable_stations(self, asked: Sizes) -> Sizes:
         """The sizes, with one station if a subclass makes its own frames, since it may know of no more."""

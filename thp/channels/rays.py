@@ -12,13 +12,19 @@ from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
 from thp.channels.keys import later_key, overrides
-from thp.channels.observation import BANDWIDTH_MHZ, ObservedChannel, by_station, squeeze_frames
+from thp.channels.observation import (
+    BANDWIDTH_MHZ,
+    ObservedChannel,
+    by_station,
+    frequencies_ghz,
+    squeeze_frames,
+    subcarrier_offsets,
+)
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.rays import Rays
 from thp.core.streams import stream
 
-MAX_SUBCARRIERS = 8192
 CHUNK = 2**19  # entries of a working array, so that drawing needs little memory beside the frames
 
 _Gains = tuple[int, Complex]  # a first frame's time (training starts at 0), and the gains (T, L) from then on
@@ -53,12 +59,10 @@ class RayChannel(ObservedChannel):
             raise ValueError(
                 "row_spacing must not be 0. It is the distance between rows in wavelengths, such as 0.5"
             )
-        if self.subcarriers is not None:
-            validation.whole("subcarriers", self.subcarriers, most=MAX_SUBCARRIERS)
         validation.number("correlation", self.correlation, 0, 1)
         if self.drift_deg is not None:
             validation.number("drift_deg", self.drift_deg, 0, 1e6)
-        self._check_carrier(self.carrier_ghz)
+        subcarrier_offsets(self.subcarriers, self.bandwidth_mhz, self.carrier_ghz)
 
     @abstractmethod
     def rays(self, users: int, seed: int) -> list[Rays]:
@@ -88,7 +92,7 @@ class RayChannel(ObservedChannel):
         before, train, score = self._frames(sizes, seed, counts, self._runs)
         between = partial(self._between, sizes, seed) if self.delay_frames > sizes.train else None
         frames = self.observe(before, train, score, seed, between)
-        offsets = self._frequencies_ghz(train.shape[1]) / self.carrier_ghz if self.carrier_ghz else None
+        offsets = subcarrier_offsets(train.shape[1], self.bandwidth_mhz, self.carrier_ghz)
         return replace(frames, refade=partial(self._refade, sizes, seed), offsets=offsets)
 
     def _refade(self, sizes: Sizes, seed: int, rng: np.random.Generator) -> tuple[Complex, Complex]:
@@ -160,7 +164,7 @@ class RayChannel(ObservedChannel):
         Each has the factor on the arrays' spacings, its subcarriers, and the rays' amplitudes (L, those).
         """
         sign = -1 if self.conjugate else 1
-        frequencies = self._frequencies_ghz(self.subcarriers or 1)
+        frequencies = frequencies_ghz(self.subcarriers or 1, self.bandwidth_mhz)
         amplitudes = np.sqrt(rays.power * self._noise_factor)
         tones = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(rays.delay_ns, frequencies))
         if self.carrier_ghz is None:

@@ -42,6 +42,14 @@ def positive(name: str, value: Any, most: float = math.inf) -> float:
     return float(value)
 
 
+def numbers(name: str, value: Any, count: int, least: float = -math.inf) -> None:
+    """Refuse all but a list of so many finite numbers, which are at least `least`."""
+    if np.shape(np.asarray(value, dtype=object)) != (count,):
+        raise ValueError(f"{name} must be a list of {count} numbers, not {value!r}")
+    for entry in value:
+        number(name, entry, least)
+
+
 def one_of(name: str, value: Any, options: Any) -> str:
     """One of the named options."""
     if not isinstance(value, str) or value not in options:

@@ -97,6 +97,33 @@ model: A
 # A factor on the model's angular spread. It multiplies each ray's angles, counted from the mean direction.
 spread_scale: 1
 
+## A reflecting surface, for `surface`
+# L, the number of elements. 0 means no surface.
+elements: null
+# The number of rows of the surface, which must divide L. 1 means a linear surface.
+surface_rows: null
+# For `surface` and `surface_file`: the resolution of the phases, in bits. `null` means continuous phases.
+bits: null
+# The Rician factors of the hop to the surface and of the hop from it, as ratios. 0 means Rayleigh fading.
+rician: null
+# A factor on the power of the direct path. 0 means that it is blocked.
+direct: null
+# The place of the surface as `[x,y,z]`, in metres from the base station.
+surface_m: null
+# The middle of the level disc in which the users stand, in the same way. Its radius is `radius_m`.
+users_m: null
+# The loss of each of the three paths at a distance of 1 m, in dB.
+loss_at_1m_db: null
+# The path loss exponents of the direct path, the hop to the surface and the hop from it.
+exponents: null
+
+## Movable antennas, for `movable`
+# `movable` lets the solver place the antennas. `fixed` keeps them `spacing` apart, and `sparse` spreads them
+# evenly over the whole aperture.
+positions: null
+# The length of each antenna's own part of the aperture, in wavelengths.
+aperture_per_antenna: null
+
 ## Your own files, for `file` and `paths`
 # The file to read. For `file`, a pattern such as `user*.mat` means one file for each user. For `paths`, it
 # may be the folder of a DeepMIMO scenario, or a list with one file for each base station.
