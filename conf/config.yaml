@@ -11,6 +11,9 @@ defaults:
   # The baseband precoder of every two-timescale method. A per-frame method has its own, and `digital_rzf`
   # always uses RZF.
   - link: rzf
+  # Limits on means, which hold beside the problem: one name, a list such as `[sensing,antenna_power]`, or
+  # `none`.
+  - constraint: none
   # The main method. `none` runs only the baselines.
   - solver: ssca
   # The methods to compare with: one name, a list such as `[saa,jsdm]`, or `none`. A solver can be named here
@@ -49,8 +52,8 @@ rf:
 system:
   # M, the number of antennas of the base station. A file of samples decides this by itself.
   antennas: 64
-  # S, the number of RF chains of the base station. It must lie between K d and M. With `link=wmmse`, it may
-  # be below K d.
+  # S, the number of RF chains of the base station. It must lie between K d and M. With `link=wmmse` or
+  # `link=greedy_zf`, it may be below K d. `rf=digital` ignores it.
   chains: 16
   # K, the number of users. If you do not set it, a file of samples gives all of its users, and a file of
   # rays gives at most the default number.
@@ -62,6 +65,12 @@ system:
   user_chains: null
   # d, the number of data streams of each user. It is at most R, or N for a digital receiver.
   streams: 1
+  # B, the number of base stations. The antennas, the chains and `problem.power_db` are those of each station,
+  # and the users are those of all. A list of ray files, or a file with the axis `B`, decides this by itself.
+  stations: 1
+  # With several stations: `joint` means that one baseband drives them all. With `none`, each user is served
+  # by its strongest station, which knows only its own users.
+  cooperation: joint
 
 csi:
   # The quality of the channel estimate, in dB. Each entry of H gets white noise of variance

@@ -7,11 +7,13 @@ table:
     channel_note: How a channel file was understood.
   How it ended:
     status: >
-      `ok` if all went well. `infeasible` if the design misses a target on the training frames. `skipped` if the
+      `ok` if all went well. `infeasible` if the design misses a target or breaks a constraint on the training frames. `skipped` if the
       method does not apply, or the point is impossible. `failed` if there was an error.
     reason: Why the status is not `ok`. For an exception, it includes the traceback.
-    warning: A doubt about an `ok` result. Either the design wastes power, or the channel does not suit the method.
-    violation: The power or hardware limit that the design breaks, if there is one. Such a row is never ranked.
+    warning: A doubt about an `ok` result. For example, the design wastes power, or the channel does not suit the method. A method that cannot tune a tunable channel says here that it ran on the channel of `max_gain`.
+    violation: >
+      Why the row is never ranked. The design breaks its power budget, its hardware or a constraint. Or the method
+      makes its own baseband, under a link that has its own formula for the rates.
     hardware: "The limits that the method promises to keep: `structure`, `unconstrained`, `digital` or `per_frame`."
     fully_digital: >
       For a per-frame method, whether it returned beams without an RF precoder. It then counts as a bound, and is
@@ -31,10 +33,13 @@ table:
     shortfall: >
       The most by which a user misses its target rate, in bit/s/Hz. It is 0 if no user misses a target. For your own
       problem, it is the amount by which the worst constraint is broken.
+    excess: >
+      The most by which a constraint, or the budget of one of several stations, is passed on the scoring frames. For
+      the built-in ones it is a share of the limit. It is 0 if all hold, and null if there are none.
     overall_sum_rate: The sum rate over the whole super-frame, with the training frames, in bit/s/Hz.
     net_sum_rate: >
       The sum rate times the share of symbols that are not pilots, in bit/s/Hz. It is null unless
-      `superframe.symbols` is set.
+      `superframe.symbols` is set. It is also null on a tunable channel, whose pilots are not modelled.
     scored_frames: The number of frames on which these figures were measured.
   What it cost:
     seconds: The time spent inside the method, in seconds. The time to compile code is left out.
@@ -49,7 +54,7 @@ table:
       solver's own steps.
   Where it came from:
     key: The hash that identifies the row. It is made from `point`, `setting`, `version` and `seed`.
-    point: The hash of the keys under `problem`, `rf`, `system`, `superframe`, `channel`, `link` and `csi`.
+    point: The hash of the keys under `problem`, `rf`, `system`, `superframe`, `channel`, `link`, `constraint` and `csi`.
     setting: The hash of the method's name and of its own keys.
     version: The hash of the code and the input files that the result depends on.
     conditions: >
@@ -68,7 +73,13 @@ record:
     link: The name of the link that the design was made for.
     user_antennas: N, the number of antennas of each user.
     streams: d, the number of streams of each user.
-    indices: "The hardware settings behind `F`, counted from 0: `phase_index` or `beam_index`."
+    variables: The values of any declared variables, under names such as `channel.phases` and `link.share`.
+    offsets: (f - fc) / fc for each subcarrier, if the structure has declared variables and the carrier is known.
+    structure: >
+      The structure, if its matrix follows the subcarrier. It is `delay_lines`, or the class of a structure of your own.
+    indices: >
+      The hardware settings behind `F`, counted from 0: `phase_index` or `beam_index`. If the stations do not
+      cooperate, `serving` has each user's station.
   The details of a result:
     config: The dotted keys and their values, as JSON.
     user_rates: The users' mean rates, (K,), in bit/s/Hz.

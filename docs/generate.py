@@ -17,9 +17,11 @@ import pyarrow as pa
 import yaml
 
 from experiments.__main__ import COMMANDS
+from experiments.groups import LIST_GROUPS
 from experiments.planning.library import RESERVED
 from experiments.store import metrics, parts
 from experiments.sweep import argument_parser
+from thp.scope import UNSUPPORTED
 
 DOCS = Path(__file__).resolve().parent
 CONF = DOCS.parent / "conf"
@@ -98,10 +100,10 @@ def list_options(group: str) -> str:
 
 
 def list_option_keys(group: str) -> str:
-    """The keys that single options add. Those of baselines and metrics have the option in their names."""
+    """The keys that single options add. In a group that takes a list, their names hold the option."""
     files = sorted((CONF / group).glob("*.yaml"), key=lambda file: file.stem)
     own = {file.stem: keys for file in files if (keys := read_keys(file))}
-    if group in ("baseline", "metric"):
+    if group in LIST_GROUPS:
         named = [key._replace(name=f"{option}.{key.name}") for option in own for key in own[option]]
         return format_keys(named, f"{group}.")
     return "\n\n".join(f"With `{group}={name}`:\n\n{format_keys(own[name], f'{group}.')}" for name in own)
@@ -180,6 +182,11 @@ def list_reserved_names() -> str:
     return format_table(("group", "names that you cannot use"), rows)
 
 
+def list_skipped_pairs() -> str:
+    rows = [(pair.first, pair.second, pair.reason) for pair in UNSUPPORTED]
+    return format_table(("this", "together with", "the reason in the row"), rows)
+
+
 BLOCKS: dict[str, Callable[..., str]] = {
     "groups": list_groups,
     "keys": list_keys,
@@ -190,6 +197,7 @@ BLOCKS: dict[str, Callable[..., str]] = {
     "columns": list_columns,
     "record-fields": list_record_fields,
     "reserved-names": list_reserved_names,
+    "skipped-pairs": list_skipped_pairs,
     "names": list_public_names,
 }
 

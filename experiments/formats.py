@@ -55,6 +55,11 @@ FORMATS = {
         },
         columns={"power_unit": "dB"},
     ),
+    3: Format(
+        keys={"constraint.name": "none", "system.stations": 1, "system.cooperation": "joint"},
+        columns={"variables": None},
+        settings=("rf.name=digital",),
+    ),
 }
 NEWEST = max(FORMATS)
 WITH_METRICS = 2  # the format of a folder that has any

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from experiments.formats import departures as departures
 from thp.channels.base import Channel
+from thp.constraints.base import Constraint
 from thp.links.base import Link
 from thp.method import Method, Reference
 from thp.metrics.base import Metric
@@ -26,6 +27,7 @@ SECTIONS = {
     "superframe": Section(of_point=True),
     "channel": Section(of_point=True, bases=(Channel,)),
     "link": Section(of_point=True, bases=(Link,)),
+    "constraint": Section(of_point=True, bases=(Constraint,), several=True),
     "csi": Section(of_point=True),
     "solver": Section(of_point=False, bases=(Method, Reference)),
     "baseline": Section(of_point=False, bases=(Method, Reference), several=True),

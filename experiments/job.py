@@ -17,7 +17,7 @@ Answer = Outcome | Learned  # what a job returns for each of its methods
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to build a problem, structure, link, method or metric."""
+    """How to build a problem, structure, link, constraint, method or metric."""
 
     target: str  # dotted path of the class
     arguments: dict[str, Any]  # plain values, only those that apply
@@ -47,7 +47,9 @@ class Job:
     pretraining: bool = False  # run the methods' `pretrain` in place of the seed
     link_name: str = "rzf"  # stored in a design in place of a user's link object
     metrics: dict[str, Recipe] = field(default_factory=dict)  # by name
+    constraints: tuple[Recipe, ...] = ()
 
     def scenario(self) -> Scenario:
         parts = {group: recipe.build() for group, recipe in self.parts.items()}
+        parts["constraints"] = tuple(recipe.build() for recipe in self.constraints)
         return Scenario(**parts, channel=self.channel, system=self.system, timing=self.timing)

@@ -34,7 +34,11 @@ def test_every_key_and_option_has_a_row():
     page = (PAGES / "config.md").read_text("utf-8")
     for file in (ROOT / "conf").rglob("*.yaml"):
         group, *_ = folders = file.relative_to(ROOT / "conf").parts[:-1] or [""]
-        prefix = f"{group}.{file.stem}." if group in ("baseline", "metric") else group and f"{group}."
+        prefix = (
+            f"{group}.{file.stem}."
+            if group in ("baseline", "constraint", "metric")
+            else group and f"{group}."
+        )
         tree = {} if group == "experiment" else yaml.safe_load(file.read_text("utf-8")) or {}
         option = [file.stem] if group and len(folders) == 1 else []
         for name in *option, *dotted_keys(tree, prefix):

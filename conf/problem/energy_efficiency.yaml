@@ -9,7 +9,7 @@ unit_w: 0.1
 # The efficiency of the power amplifiers, from above 0 to 1.
 efficiency: 0.4
 
-# The watts that are drawn whatever the hardware is.
+# The watts that each base station draws, whatever its hardware is.
 fixed_w: 10.0
 
 # The watts that each antenna draws.
@@ -23,3 +23,9 @@ shifter_bit_w: 0.0105
 
 # Continuous phases are charged as this many bits, and so are phases with more bits.
 continuous_bits: 8
+
+# The watts that each true-time delay draws. `null` means 0.1.
+delay_w: null
+
+# The watts that each switch draws. `null` means 0.005.
+switch_w: null

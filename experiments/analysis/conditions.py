@@ -13,10 +13,10 @@ Sweeps = Mapping[str, Mapping[str, Any]]
 def parse(column: str) -> Conditions:
     """From the column `conditions`: the hashes of the channel and scorer, the problem and the structure.
 
-    A fourth hash is that of a user's link.
+    A fourth hash is that of a user's link, and a fifth that of the constraints.
     """
     parts = column.split("-")
-    return Conditions(*(frozenset([part]) for part in (parts if len(parts) in (3, 4) else [column] * 3)))
+    return Conditions(*(frozenset([part]) for part in (parts if len(parts) in (3, 4, 5) else [column] * 3)))
 
 
 def sources(config: Config, group: str | None = None) -> frozenset[tuple[str, str]]:

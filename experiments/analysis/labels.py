@@ -72,10 +72,20 @@ def kind_of(rows: Sequence[Row]) -> str:
     plug-in whose rows are too old to say whether it is fully digital.
     """
     scored = [row for row in rows if row.hardware]
+    if scored and _is_all_digital(scored[0].config):
+        return "per_frame" if scored[0].hardware == "per_frame" else "two_timescale"
     if not scored or scored[0].hardware != "per_frame":
         return "digital" if scored and scored[0].hardware == "digital" else "two_timescale"
     digital = {row.fully_digital for row in scored}
     return "digital" if True in digital else "unknown" if None in digital else "per_frame"
+
+
+def _is_all_digital(config: Config) -> bool:
+    """Whether the point's own hardware is fully digital, so that a digital method has no advantage."""
+    chains, antennas, combiners = (
+        config.get(f"system.{key}") for key in ("chains", "antennas", "user_chains")
+    )
+    return config.get("rf.name") == "digital" and chains == antennas and not combiners
 
 
 def in_order(series: Iterable[MethodSeries]) -> list[MethodSeries]:

@@ -32,6 +32,9 @@ METHODS = {
     "ssca": MethodLook("SSCA", "#0072b2", "o", "solid"),
     "ssca_paper": MethodLook("SSCA (paper)", "#d55e00", "s", "solid"),
     "saa": MethodLook("SAA", "#009e73", "+", "dashed"),
+    "max_gain": MethodLook("Max gain", "#a0522d", "8", "long"),
+    "random_tuning": MethodLook("Random tuning", "#6a6a9a", "|", "dash_dot"),
+    "per_frame_saa": MethodLook("Per-frame SAA", "#117755", "H", "dotted"),
     "slnr_max": MethodLook("SLNR-max", "#cc79a7", "^", "dash_dot"),
     "slnr_max_raw": MethodLook("SLNR-max (raw)", "#882255", "v", "dash_dot"),
     "jsdm": MethodLook("JSDM", "#b8860b", "D", "long"),
@@ -55,8 +58,12 @@ STRUCTURES = {
     "full_codebook": "full codebook",
     "partial_dps": "partial DPS",
     "partial_codebook": "partial codebook",
+    "delay_lines": "delay lines",
+    "dynamic_subarrays": "dynamic sub-arrays",
+    "digital": "digital",
 }
 LINKS = {"rzf": "RZF", "zf": "ZF", "mrt": "MRT", "bd": "BD", "wmmse": "WMMSE"}
+LINKS |= {"greedy_zf": "greedy ZF", "rate_splitting": "rate splitting"}
 KEYS = {
     "system.users": KeyName("Users K", "K"),
     "system.antennas": KeyName("Antennas M", "M"),
@@ -92,8 +99,17 @@ KEYS = {
     "system.user_antennas": KeyName("Antennas of a user", "N"),
     "system.user_chains": KeyName("RF chains of a user", "R", null="digital", null_side="right"),
     "system.streams": KeyName("Streams of a user", "d"),
+    "system.stations": KeyName("Base stations B", "B"),
+    "system.cooperation": KeyName("Cooperation"),
+    "rf.delays": KeyName("Delays of a chain"),
+    "channel.elements": KeyName("Elements of the surface"),
+    "channel.bits": KeyName("Phase bits of the surface", "channel.bits", "continuous", "right"),
+    "constraint.name": KeyName("Constraint", "constraint"),
+    "constraint.sensing.gain_db": KeyName("Least sensing gain (dB)", "sensing_db"),
+    "constraint.leakage.gain_db": KeyName("Greatest leakage (dB)", "leakage_db"),
+    "constraint.antenna_power.power_db": KeyName("Power limit of an antenna (dB)", "antenna_db"),
 }
-POWER_KEYS = ("problem.power_db", "problem.max_power_db")  # in dBm under a link budget
+POWER_KEYS = [key for key in KEYS if key.endswith(("power_db", "gain_db"))]  # in dBm under a link budget
 
 
 class Measure(NamedTuple):
@@ -118,6 +134,7 @@ MEASURES = {
     "min_rate": Measure("Least rate (bit/s/Hz)"),
     "power_db": Measure("Power (dB)", more_is_better=False),
     "shortfall": Measure("Shortfall (bit/s/Hz)", more_is_better=False),
+    "excess": Measure("Excess over a limit", more_is_better=False),
     "seconds": Measure("Time (s)", more_is_better=False, log=True),
     "overall_sum_rate": Measure("Super-frame sum rate (bit/s/Hz)"),
     "net_sum_rate": Measure("Net sum rate (bit/s/Hz)"),

@@ -15,6 +15,8 @@ Key = TypeVar("Key", bound=Hashable)
 Config = Mapping[str, Any]  # the dotted keys that apply, with values that can be hashed
 Settings = tuple[tuple[str, Any], ...]  # some dotted keys with their values
 
+BUILT_IN_LINK = "built in"  # in place of a hash, since those links are hashed with the scorer
+
 
 class Conditions(NamedTuple):
     """For each part of a simulation, the hashes that identify its content. A shared one proves it equal."""
@@ -22,7 +24,8 @@ class Conditions(NamedTuple):
     channel: frozenset[str]  # with the scorer
     problem: frozenset[str]
     rf: frozenset[str]
-    link: frozenset[str] = frozenset(["built in"])  # built-in links are hashed with the scorer
+    link: frozenset[str] = frozenset([BUILT_IN_LINK])
+    constraint: frozenset[str] = frozenset(["none"])
 
 
 @dataclass(frozen=True, eq=False, slots=True)

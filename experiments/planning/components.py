@@ -74,8 +74,10 @@ class Component:
         known = (os.path.abspath(file) for file in (*self.inputs, *self.modules.values()))  # noqa: PTH100
         return any(map(path.is_relative_to, known))
 
-    def explain(self, error: BaseException) -> ConfigError:
-        return _config_error(error, f"{self.group}={self.name}", self.group, list(self.recipe.arguments))
+    def explain(self, error: BaseException, *others: "Component") -> ConfigError:
+        """An exception as a ConfigError that names this component, and any others that may be its cause."""
+        choices = " ".join(f"{part.group}={part.name}" for part in (self, *others))
+        return _config_error(error, choices, self.group, list(self.recipe.arguments))
 
 
 class ComponentBuilder:
@@ -150,7 +152,7 @@ class ComponentBuilder:
             raise _config_error(error, f"{group}={name}", typed, list(keys)) from None
         prefix = f"{kind}.{name}" if kind in LIST_GROUPS else kind
         config = {f"{prefix}.{key}": arguments.get(key) for key in keys}
-        if group in POINT_GROUPS:
+        if group in POINT_GROUPS and not option:
             config = {f"{group}.name": name} | config
         identity = digest(name, {key: value for key, value in arguments.items() if value is not None})
         # The names count here since a null argument and an absent one have the same identity.

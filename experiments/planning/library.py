@@ -24,6 +24,7 @@ RESERVED = {
     "rf": "full_codebook full_dps partial_codebook partial_dps",
     "channel": "cdl file geometric paths",
     "link": "bd mrt rzf wmmse zf",
+    "constraint": "none",
     "metric": "none",
     "solver": "ssca ssca_paper",
     "baseline": "ao_fhp cb digital_rzf digital_wmmse jsdm none saa slnr_max slnr_max_raw",

@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable
 from itertools import islice, product
 from typing import Any
 
-from experiments.analysis.rows import grouped
 from experiments.errors import ConfigError
 from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.planning.components import Component
@@ -26,6 +25,7 @@ from experiments.planning.plan import (
     read_seeds,
 )
 from experiments.planning.points import TIMING_NEEDS, Point, PointBuilder
+from experiments.planning.trial import try_points
 from thp.simulation import pretrains
 
 LARGE = 5_000  # combinations: checking more takes seconds
@@ -90,10 +90,7 @@ class _Planner:
             raise ConfigError("solver=none and baseline=none leave no method to run. Name a baseline.")
         if all(obstacles := [point.obstacle for point in points]):
             raise ConfigError(obstacles[0] if len(points) == 1 else f"No point is possible: {obstacles[0]}")
-        with_own_link = [at.point for at in points if at.point.link.modules and not at.obstacle]
-        for same_link in grouped(with_own_link, lambda point: point.link).values():
-            for point in dict.fromkeys([same_link[0], same_link[-1]]):  # each new size would compile
-                point.try_link()
+        tried = dict.fromkeys(try_points(at.point for at in points if not at.obstacle))
         notes = {point.point.source.survey.description: None for point in points}
         idle = [
             f"superframe.{key} has no effect without superframe.{needed}, and is ignored."
@@ -109,6 +106,7 @@ class _Planner:
             warnings=[
                 *_unused(self._typed, components.applied),
                 *idle,
+                *tried,
                 *components.warnings,
                 *self._warnings.values(),
             ],
@@ -145,17 +143,16 @@ def _check_count(simulations: int) -> None:
 def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
     doubts = {warning: warning for warning in point.source.survey.warnings}
     survey, name = point.source.survey, point.channel_name
-    antennas = survey.sizes.antennas
-    if "system.antennas" in config.given and config.tree["system"]["antennas"] != antennas:
-        doubts[f"antennas {name}"] = (
-            f"system.antennas has no effect on {name}, which has {antennas} antennas."
-        )
+    for key in ("antennas", "stations"):
+        count = getattr(survey.sizes, key)
+        if f"system.{key}" in config.given and config.tree["system"][key] != count:
+            doubts[f"{key} {name}"] = f"system.{key} has no effect on {name}, which has {count} {key}."
     try:
         with point.problem.watcher.watching():
             power = point.problem.instance.power_limit(survey.gain) if survey.gain > 0 else 0
     except Exception as error:
         raise point.problem.explain(error) from None
-    gain = survey.gain * antennas * survey.sizes.user_antennas  # after beamforming
+    gain = survey.gain * survey.sizes.antennas * survey.sizes.user_antennas  # after beamforming
     if 0 < (snr := power * gain) < FAINT:
         doubts[f"faint {name}"] = (
             f"Every rate will be nearly zero on {name}: {10 * math.log10(power):.0f} {point.power_unit} "

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
+from experiments.analysis.rows import BUILT_IN_LINK
 from experiments.errors import ConfigError, as_config_error
 from experiments.fingerprint import digest
 from experiments.groups import GROUPS, POINT_GROUPS, POINT_SECTIONS, USER_ARRAY_KEYS, departures
@@ -17,26 +16,24 @@ from experiments.planning.components import Component, ComponentBuilder
 from experiments.planning.configs import ActualSizes, Config, configure
 from experiments.planning.grids import Combination
 from experiments.planning.library import Library, Tree
-from thp.channels import Geometric
 from thp.channels.base import Channel, Sizes, Survey, in_dbm
-from thp.core import doubts, validation
+from thp.core import validation
 from thp.links.base import Link
 from thp.links.estimates import Csi
 from thp.links.general import LINKS
 from thp.problems.power_min import PowerMin
+from thp.rf import Digital
 from thp.simulation import Timing
-from thp.simulation.scenario import SuperFrame
-from thp.simulation.trial import try_out
 from thp.system import System
 
 SIZE_SECTIONS = {
     "antennas": "system",
     "users": "system",
     "user_antennas": "system",
+    "stations": "system",
     "frames": "superframe",
     "train": "superframe",
 }
-TRIAL_PATHS = 64  # so that no sample is singular
 TIMING_NEEDS = {"window": "refresh", "slots": "symbols"}
 SIZE_IN_MESSAGE = re.compile(r"\b(streams|user_chains|user_antennas)(?= \(\w=)")
 
@@ -56,6 +53,7 @@ class Point:
     rf: Component
     link: Component
     channel: Component
+    constraints: tuple[Component, ...]  # in the order of their names
     source: SurveyedChannel
     system: System
     timing: Timing
@@ -63,7 +61,7 @@ class Point:
 
     @property
     def components(self) -> list[Component]:
-        return [getattr(self, group) for group in POINT_GROUPS]
+        return [self.problem, self.rf, self.channel, self.link, *self.constraints]
 
     @property
     def identity(self) -> str:
@@ -72,6 +70,7 @@ class Point:
         sizes = {"antennas": self.system.antennas, "users": self.system.users}
         newer = departures(self.system.config() | self.link.config)
         newer |= {"link": self.link.identity} if "link.name" in newer or self.link.recipe.arguments else {}
+        newer |= {f"constraint.{limit.name}": limit.identity for limit in self.constraints}
         return digest(*parts, sizes | timing | newer, self.system.chains)
 
     @property
@@ -92,17 +91,23 @@ class Point:
     def config(self) -> dict[str, Any]:
         superframe = {f"superframe.{key}": value for key, value in vars(self.timing).items()}
         parts = self.problem.config | self.rf.config | self.system.config()
-        return parts | superframe | self.channel.config | self.link.config
+        limits = {"constraint.name": "+".join(limit.name for limit in self.constraints) or "none"}
+        limits |= {key: value for limit in self.constraints for key, value in limit.config.items()}
+        return parts | superframe | self.channel.config | self.link.config | limits
 
     @property
     def conditions(self) -> str:
         """What results must share to be paired: the channel and scorer, the problem, the structure.
 
-        A user's link follows those. The code of the built-in links is part of the scorer's.
+        The link and the constraints follow. The code of the built-in links is part of the scorer's.
         """
         parts = [digest(self.channel.revision, self.simulator), self.problem.revision, self.rf.revision]
         usual = type(self.link.instance) is type(LINKS.get(self.link.name))
-        return "-".join(parts if usual else [*parts, self.link.revision])
+        if self.constraints or not usual:
+            parts.append(BUILT_IN_LINK if usual else self.link.revision)
+        if self.constraints:
+            parts.append(digest(*(limit.revision for limit in self.constraints)))
+        return "-".join(parts)
 
     def version(self, method: Component) -> str:
         """The hash of the code and data behind a method's results here."""
@@ -112,13 +117,13 @@ class Point:
         parts = {part.group: part.recipe for part in (self.problem, self.rf, self.link)}
         recipes = tuple(method.recipe for method in methods)
         link_name = self.link.recipe.target if self.link.name in LINKS else self.link.name
-        return Job(
-            parts, self.source.channel, self.system, self.timing, seed, recipes, tag, link_name=link_name
-        )
+        job = Job(parts, self.source.channel, self.system, self.timing, seed, recipes, tag)
+        return replace(job, link_name=link_name, constraints=tuple(one.recipe for one in self.constraints))
 
     def obstacle(self) -> str | None:
         """Why this point is impossible, or None."""
         M, S, K, d = self.system.antennas, self.system.chains, self.system.users, self.system.streams
+        B = self.system.stations
         if self.source.obstacle:
             return self.source.obstacle
         if S > M:
@@ -127,31 +132,18 @@ class Point:
             self.system.check()
         except ValueError as error:
             return SIZE_IN_MESSAGE.sub(r"system.\1", str(error))
-        if reason := _reason_to_refuse(self.link, "check", K, d, S):
+        if reason := _reason_to_refuse(self.link, "check", K, d, S * B):
             if type(self.link.instance).check is not Link.check:
                 return reason
             return (
                 f"system.users (K={K}){f' times system.streams (d={d})' * (d > 1)} must not exceed "
-                f"system.chains (S={S}), unless the link shares out the power itself, as link=wmmse does"
+                f"system.chains (S={S}){f' times system.stations (B={B})' * (B > 1)}, "
+                "unless the link shares out the power itself, as link=wmmse does"
             )
         array = self.source.channel.rows, self.source.channel.by_columns
         return _reason_to_refuse(self.problem, "check", K) or _reason_to_refuse(
             self.rf, "sized", M, S, *array
         )
-
-    def try_link(self) -> None:
-        """Run a user's link on a few samples, so that a mistake in it shows before the sweep starts."""
-        job = replace(self.job(0), channel=Geometric(paths=TRIAL_PATHS), timing=Timing(5, 4))
-        try:
-            with self.link.watcher.watching(), doubts.collecting():
-                drops = [SuperFrame(job.scenario(), 0) for _ in range(2)]
-                rates, again = (try_out(frames.task, frames.train) for frames in drops)
-            if rates is not None and not rates.any():
-                raise ValueError("baseband returns NaN, infinity or only zeros, so every rate would be 0")
-            if not np.array_equal(rates, again):  # type: ignore[arg-type]
-                raise ValueError("two objects of its class give different rates. Seed its random numbers")
-        except Exception as error:
-            raise self.link.explain(error) from None
 
 
 class PointBuilder:
@@ -183,23 +175,31 @@ class PointBuilder:
         channel, source = self._survey(config)
         idle = ("unit_w",) * in_dbm(channel.instance)  # dBm fixes the watts of a unit of power
         problem = components.get("problem", tree["problem"], idle=idle)
-        parts = problem, components.get("rf", tree["rf"]), components.get("link", tree["link"]), channel
+        rf, link = components.get("rf", tree["rf"]), components.get("link", tree["link"])
+        limits = (
+            components.get("constraint", keys, name) for name, keys in sorted(tree["constraint"].items())
+        )
+        parts = problem, rf, link, channel, tuple(limits)
         sizes = source.survey.sizes
-        return Point(*parts, source, _system(tree, sizes), _timing(tree, sizes), components.simulator)
+        system = _system(tree, sizes, digital=isinstance(rf.instance, Digital))
+        return Point(*parts, source, system, _timing(tree, sizes), components.simulator)
 
     def from_row(self, config: Mapping[str, Any]) -> Point:
         """The point of a stored row's dotted keys. A key that is newer than the row has its default.
 
         A group's class is the one that its option names today, unless `config` has a `group._target_`.
         """
-        tree, library = {}, self._library
-        for name in POINT_SECTIONS:
-            stored = section_of(config, name)
-            if name not in GROUPS:
-                stored = library.base[name] | stored
-            elif "_target_" not in stored:
-                stored = library.option(name, stored.get("name", library.defaults[name])) | stored
-            tree[name] = stored
+        library = self._library
+        tree = {
+            name: library.base[name] | section_of(config, name)
+            for name in POINT_SECTIONS
+            if name not in GROUPS
+        }
+        tree["constraint"] = {}
+        for place, stored in classes_of(config).items():
+            group, _, option = place.partition(".")
+            section = stored if "_target_" in stored else library.option(group, stored["name"]) | stored
+            (tree[group] if option else tree)[option or group] = section
         return self.get(Config(tree, {"system.users", "system.user_antennas"}))
 
     def _survey(self, config: Config) -> tuple[Component, SurveyedChannel]:
@@ -220,18 +220,32 @@ def section_of(config: Mapping[str, Any], section: str) -> Tree:
     return {key.removeprefix(prefix): value for key, value in config.items() if key.startswith(prefix)}
 
 
+def classes_of(config: Mapping[str, Any]) -> dict[str, Tree]:
+    """The name and keys of each class of a stored point, by section, such as `constraint.sensing`."""
+    sections = {group: section_of(config, group) for group in POINT_GROUPS}
+    names = sections.pop("constraint")["name"].split("+")
+    limits = {f"constraint.{name}": name for name in names if name != "none"}
+    return sections | {place: section_of(config, place) | {"name": name} for place, name in limits.items()}
+
+
 def _count(tree: Tree, key: str) -> int:
     with as_config_error():
         return validation.whole(f"system.{key}", tree["system"][key], most=validation.MAX_ANTENNAS)
 
 
-def _system(tree: Tree, sizes: Sizes) -> System:
+def _system(tree: Tree, sizes: Sizes, digital: bool) -> System:
     """The system of a config. A key that has no effect gets its default, so that equal points run once."""
     try:
         csi = Csi(**tree["csi"])
     except (TypeError, ValueError) as error:
         raise ConfigError(f"csi.{error}") from None
-    counts: Tree = {key: _count(tree, key) for key in ("chains", "streams")}
+    counts: Tree = {"chains": sizes.antennas if digital else _count(tree, "chains")}
+    counts |= {"streams": _count(tree, "streams"), "stations": sizes.stations}
+    with as_config_error():
+        cooperation = validation.one_of(
+            "system.cooperation", tree["system"]["cooperation"], ("joint", "none")
+        )
+    counts["cooperation"] = cooperation if sizes.stations > 1 else "joint"
     if tree["system"]["user_chains"] is not None and (R := _count(tree, "user_chains")):
         counts["user_chains"] = None if R == sizes.user_antennas == 1 else R  # one shifter changes no rate
     csi = replace(csi, correlation=None) if csi.c == 1 else csi
@@ -244,6 +258,7 @@ def _asked(tree: Tree) -> Sizes:
         return Sizes(
             antennas=_count(tree, "antennas"),
             user_antennas=_count(tree, "user_antennas"),
+            stations=validation.whole("system.stations", system["stations"], most=validation.MAX_USERS),
             users=validation.whole("system.users", system["users"], most=validation.MAX_USERS),
             frames=validation.whole("superframe.frames", superframe["frames"], 2, validation.MAX_FRAMES),
             train=validation.whole("superframe.train", superframe["train"], most=validation.MAX_FRAMES),
@@ -271,6 +286,7 @@ def _survey_channel(
     if asked.train >= asked.frames:
         obstacle = f"superframe.train ({asked.train}) must be less than superframe.frames ({asked.frames})"
     easier = [{"train": 1}] if obstacle else [{}, {"users": 1}, {"antennas": component.instance.rows}]
+    easier += [change | {"stations": 1} for change in easier] * (asked.stations > 1)
     single = [change | {"user_antennas": 1} for change in easier] if N > 1 else []
     if single and not component.instance.multi_antenna:
         easier = []
@@ -294,6 +310,12 @@ def _survey_channel(
                     f"disagrees with system.user_antennas={N}. Leave that key out"
                 )
                 sizes = replace(sizes, user_antennas=N)
+            if asked.stations not in (1, sizes.stations):
+                obstacle = obstacle or (
+                    f"channel={component.name} draws {sizes.stations} base station(s), not system.stations="
+                    f"{asked.stations}. A channel of your own needs a `survey` that keeps `asked.stations`"
+                )
+                sizes = replace(sizes, stations=asked.stations)
             return SurveyedChannel(copy.copy(channel), replace(survey, sizes=sizes), obstacle)
     raise ConfigError(obstacle)
 
@@ -303,10 +325,11 @@ def _check_limits(survey: Survey) -> None:
     name = "A super-frame (superframe.frames x channel.subcarriers x system.users x system.antennas)"
     if sizes.user_antennas > 1:
         name = name.replace("system.users", "system.users x system.user_antennas")
+    if sizes.stations > 1:
+        name = name.replace("system.antennas", "system.stations x system.antennas")
+    rows, columns = survey.subcarriers * sizes.user_antennas, sizes.stations * sizes.antennas
     with as_config_error():
-        validation.sizes(
-            name, sizes.frames, survey.subcarriers * sizes.user_antennas, sizes.users, sizes.antennas
-        )
+        validation.sizes(name, sizes.frames, rows, sizes.users, columns)
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ from experiments.fingerprint import source_hash
 from experiments.job import Answer, Job, Recipe
 from experiments.store.attachments import read_learned
 from experiments.user_code import FileWatcher, contained
+from thp.rf import DelayLines
 from thp.simulation import pretrain
 from thp.simulation.outcome import Outcome
 from thp.simulation.scenario import Scenario, SuperFrame
@@ -51,14 +52,16 @@ def _answer(job: Job, recipe: Recipe, scenario: Scenario, frames: SuperFrame | N
     with contained():
         if not frames:
             return pretrain(scenario, method)
-        return _with_link_named(run_method(frames, method, learned, metrics), job.link_name)
+        return _without_code(run_method(frames, method, learned, metrics), job)
 
 
-def _with_link_named(outcome: Outcome, name: str) -> Outcome:
-    """A user's link is code, which is not stored. Under its name, a design refuses to give RZF's rates."""
-    if outcome.design is None or isinstance(outcome.design.link, str):
+def _without_code(outcome: Outcome, job: Job) -> Outcome:
+    """A user's link or structure is code, which is not stored. A design with its name gives no rates."""
+    if (design := outcome.design) is None:
         return outcome
-    return replace(outcome, design=replace(outcome.design, link=name))
+    link = design.link if isinstance(design.link, str) else job.link_name
+    rf = design.rf and (job.parts["rf"].build() if type(design.rf) is DelayLines else job.parts["rf"].target)
+    return replace(outcome, design=replace(design, link=link, rf=rf))
 
 
 def _failure(error: Exception) -> Outcome:

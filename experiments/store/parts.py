@@ -15,6 +15,7 @@ from experiments.formats import absent_column, read_config
 from experiments.record import Record
 from experiments.store.layout import DamagedFile, atomically, read_parquet
 from thp.design import Design, Trace
+from thp.rf import DelayLines
 from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
 TEXT, REAL, INTEGER, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
@@ -31,6 +32,7 @@ OF_OUTCOME = {
     "iterations": INTEGER,
     "stop_reason": TEXT,
     "candidate": TEXT,
+    "excess": REAL,
     "net_sum_rate": REAL,
     "pretrain_seconds": REAL,
     "fully_digital": FLAG,
@@ -51,6 +53,8 @@ OF_RECORD = {
 MESSAGES = ("reason", "violation", "warning", "stop_reason", "channel_note")
 QUANTILES = ("rate_quantiles", "sinr_quantiles")
 DESIGN_ARRAYS = {"F": np.complex128, "baseband": np.complex128, "mask": np.float64, "W": np.complex128}
+DESIGN_ARRAYS |= {"offsets": np.float64}
+DELAY_LINES = "delay_lines"
 IDENTITY = {"method": TEXT, "seed": INTEGER}
 SCALARS = IDENTITY | FIGURES | OF_OUTCOME | OF_RECORD
 
@@ -80,6 +84,9 @@ SCHEMA = pa.schema(
         "link": TEXT,
         "user_antennas": INTEGER,
         "streams": INTEGER,
+        "variables": pa.list_(pa.struct({"name": TEXT, "array": _array_type(REAL)})),
+        "offsets": _array_type(REAL),
+        "structure": TEXT,
     },
 )
 
@@ -162,7 +169,7 @@ def _row(record: Record) -> dict[str, Any]:
     row |= {name: printable(row[name]) for name in MESSAGES}
     row["config"] = json.dumps(record.config)
     row["user_rates"] = outcome.user_rates
-    row["indices"] = [{"name": name, "array": _packed(a, np.int64)} for name, a in outcome.indices.items()]
+    row["indices"] = _packed_by_name(outcome.indices, np.int64)
     row["checkpoints"] = [
         {"frame": c.frame, "closed": c.closed} | vars(c.figures) for c in outcome.checkpoints
     ]
@@ -174,6 +181,8 @@ def _row(record: Record) -> dict[str, Any]:
     if design is not None:
         row |= {"p": _vector(design.p), "alpha": float(design.alpha)}
         row |= {"link": design.link, "user_antennas": design.user_antennas, "streams": design.streams}
+        row["variables"] = _packed_by_name(design.variables, np.float64) or None
+        row["structure"] = DELAY_LINES if isinstance(design.rf, DelayLines) else design.rf
         for name, dtype in DESIGN_ARRAYS.items():
             if (array := getattr(design, name)) is not None:
                 row[name] = _packed(array, dtype)
@@ -189,7 +198,7 @@ def _record(row: dict[str, Any]) -> Record:
         figures=None if row["sum_rate"] is None else Performance(**{name: row[name] for name in FIGURES}),
         user_rates=None if row["user_rates"] is None else _vector(row["user_rates"]),
         design=None if row["F"] is None else _design(row),
-        indices={entry["name"]: _unpacked(entry["array"], np.int64) for entry in row["indices"]},
+        indices=_unpacked_by_name(row["indices"], np.int64),
         checkpoints=tuple(Checkpoint(c[0], c[1], Performance(*c[2:])) for c in row["checkpoints"].tolist()),
         **{name: _vector(row[name]) for name in ("timeline", *QUANTILES) if row[name] is not None},  # type: ignore[arg-type]
     )
@@ -203,6 +212,8 @@ def _design(row: dict[str, Any]) -> Design:
         **{name: _unpacked(row[name], dtype) for name, dtype in DESIGN_ARRAYS.items() if row[name]},  # type: ignore[arg-type]
         p=_vector(row["p"]),
         alpha=row["alpha"],
+        variables=_unpacked_by_name(row["variables"] or [], np.float64),
+        rf=_structure(row),
         **{name: row[name] for name in ("link", "user_antennas", "streams") if row[name] is not None},
         **{
             name: row[name]
@@ -210,6 +221,14 @@ def _design(row: dict[str, Any]) -> Design:
         },
         trace=Trace(_vector(row["trace_objective"]), _vector(row["trace_constraint"])) if traced else None,
     )
+
+
+def _structure(row: dict[str, Any]) -> DelayLines | str | None:
+    """`Design.rf`. The built-in one is made again from its keys, and a user's stays a name."""
+    if row["structure"] != DELAY_LINES:
+        return row["structure"]
+    config = read_config(row["config"])
+    return DelayLines(*(config.get(f"rf.{key}") for key in ("delays", "bits", "longest")))  # type: ignore[arg-type]
 
 
 def printable(text: str | None) -> str | None:
@@ -224,6 +243,14 @@ def _vector(values: Any) -> np.ndarray:
 def _packed(array: np.ndarray, dtype: type) -> dict[str, Any]:
     values: np.ndarray = np.ascontiguousarray(array, dtype).ravel()
     return {"shape": list(np.shape(array)), "values": values.view(values.real.dtype)}
+
+
+def _packed_by_name(arrays: dict[str, Any], dtype: type) -> list[dict[str, Any]]:
+    return [{"name": name, "array": _packed(array, dtype)} for name, array in arrays.items()]
+
+
+def _unpacked_by_name(entries: list[dict[str, Any]], dtype: type) -> dict[str, np.ndarray]:
+    return {entry["name"]: _unpacked(entry["array"], dtype) for entry in entries}
 
 
 def _unpacked(packed: dict[str, Any], dtype: type) -> np.ndarray:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from experiments.formats import FILE_KEYS, UNVERSIONED, Provenance
-from experiments.groups import GROUPS, POINT_GROUPS
+from experiments.groups import GROUPS
 from experiments.job import Job
 from experiments.planning.components import Component, texts_in
 from experiments.planning.library import BUILT_IN, Library, Tree
-from experiments.planning.points import PointBuilder, section_of
+from experiments.planning.points import PointBuilder, classes_of, section_of
 from experiments.record import Record
 from experiments.store.attachments import Files, learned_path, read_source, source_name
 from experiments.store.catalogue import Series
@@ -99,7 +99,8 @@ class JobRebuilder:
             point = points.from_row(record.config | config)
             choice = ("solver", None) if section_of(record.config, "solver") else ("baseline", record.method)
             method = points.components.get(choice[0], sections["method"], choice[1])
-            parts = {component.group: component for component in (*point.components, method)}
+            parts = {part.group: part for part in (*point.components, method) if part.group != "constraint"}
+            parts |= {f"constraint.{limit.name}": limit for limit in point.constraints}
             for name in record.outcome.metrics:
                 if (group := f"metric.{name}") in sections:
                     parts[group] = points.components.get("metric", sections[group], name)
@@ -229,10 +230,9 @@ def _noted_class(entry: Mapping[str, Any]) -> StoredClass:
 
 
 def _sections(record: Record) -> dict[str, Tree]:
-    """The keys of each class behind a row. A group that is newer than the row is left out."""
+    """The keys of each class behind a row."""
     own = section_of(record.config, "solver") or section_of(record.config, f"baseline.{record.method}")
-    sections = {group: keys for group in POINT_GROUPS if (keys := section_of(record.config, group))}
-    return sections | {"method": own | {"name": record.method}}
+    return classes_of(record.config) | {"method": own | {"name": record.method}}
 
 
 @contextmanager

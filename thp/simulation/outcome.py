@@ -42,7 +42,7 @@ class Outcome:
     violation: str | None = None  # a broken power or hardware limit: such a result is never ranked
     user_rates: Real | None = None  # (K,)
     design: Design | None = None  # with its trace; None for the per-frame and digital references
-    indices: dict[str, Index] = field(default_factory=dict)  # see Structure.indices
+    indices: dict[str, Index] = field(default_factory=dict)  # Structure.indices, and any Task.serving
     checkpoints: tuple[Checkpoint, ...] = ()
     warning: str | None = None  # a doubt about an `ok` result, in words
     iterations: int | None = None  # the steps that an iterative method took
@@ -54,7 +54,5 @@ class Outcome:
     fully_digital: bool | None = None  # of a per-frame method: it returned beams, and no RF precoder
     rate_quantiles: Real | None = None  # (100,) of the users' rates in single samples, at 0.5%, 1.5%, ...
     sinr_quantiles: Real | None = None  # the same of the streams' SINRs, not in dB
-    excess: float | None = (
-        None  # over the worst limit, on the scoring frames; 0 if all hold, None if there are none
-    )
+    excess: float | None = None  # over the worst limit on the scoring frames; None if there are no limits
     metrics: dict[str, float | str] = field(default_factory=dict)  # each one's value, or why it has none

@@ -25,6 +25,7 @@ from thp.task import Task
 
 QUANTILES = 100  # that are kept of the single samples' rates and SINRs
 MISSED = 1e-3  # a constraint missed by more than this on the training samples makes a design infeasible
+BROKEN = "a limit is broken"
 MISSED_AT_LIMIT = 1e-5  # the same where all the power that is allowed could not meet it
 
 
@@ -107,9 +108,7 @@ def missed(
     if worst > allowed:
         target = "a target" if confidence is None else "a target, with its margin,"
         return f"{target} is missed by {worst:.3g} on the {frames} frames"
-    return (
-        f"a limit is broken by {excess.max():.3g} on the {frames} frames" if (excess > MISSED).any() else None
-    )
+    return f"{BROKEN} by {excess.max():.3g} on the {frames} frames" if (excess > MISSED).any() else None
 
 
 def with_status(design: Design, samples: Samples, task: Task, hardware: Hardware = "structure") -> Design:

@@ -15,6 +15,7 @@ from thp.simulation.outcome import Outcome
 from thp.simulation.per_frame import score_per_frame
 from thp.simulation.pretraining import Learned, obstacle, pretrain, pretrains
 from thp.simulation.scenario import Scenario, SuperFrame
+from thp.simulation.scorer import BROKEN
 from thp.simulation.trial import try_out
 from thp.simulation.two_timescale import train_and_score
 
@@ -39,9 +40,13 @@ def _run(
         outcome = score_per_frame(method, frames, task, metrics)
     else:
         outcome = train_and_score(method, frames, task, metrics)
+    if BROKEN in (outcome.reason or ""):
+        outcome = replace(outcome, violation=outcome.violation or outcome.reason)
     if has_own_rates(task.link) and not (uses_link and has_own_rates(own.link)):
         unfair = "it makes its own baseband, so it is not subject to the link's formula for the rates"
         outcome = replace(outcome, violation=outcome.violation or unfair)
+    if task.serving is not None:
+        outcome = replace(outcome, indices=outcome.indices | {"serving": task.serving})
     return replace(outcome, pretrain_seconds=learned.seconds) if learned else outcome
 
 

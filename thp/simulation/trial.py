@@ -9,6 +9,7 @@ from thp.links.gains import Gains
 from thp.links.general import NAMES
 from thp.optim.relaxation import Relaxation
 from thp.optim.scale import Scale
+from thp.problems.utility import Utility
 from thp.samples import Samples
 from thp.task import Task
 
@@ -46,12 +47,22 @@ def _without_gradient(name: str, kind: Declared, has_effect: bool) -> None:
         )
 
 
-def try_out(task: Task, samples: Samples) -> Real | None:
-    """Rates at a random point, or None if the task has no such code. Faults raise, and doubts are noted."""
+def try_out(task: Task, samples: Samples, needs_offsets: bool = False) -> Real | None:
+    """Rates at a random point, or None if the task has no such code. Faults raise, and doubts are noted.
+
+    Without `needs_offsets`, a single subcarrier whose offset is not known stands at the carrier.
+    """
+    if isinstance(task.problem, Utility):
+        task.problem.assess(np.ones(task.users), np.ones(task.users))
     own_link, matrices = type(task.link) not in NAMES, task.layout.matrices
     if not (own_link or samples.tunable or matrices or task.constraints):
         return None
-    if matrices and matrices.uses_offset and task.offsets is None and samples.subcarriers > 1:
+    if (
+        matrices
+        and matrices.uses_offset
+        and task.offsets is None
+        and (needs_offsets or samples.subcarriers > 1)
+    ):
         raise ValueError(
             f"the matrix of {type(task.rf).__name__} follows the frequency, which is not known. In a "
             "sweep, set channel.carrier_ghz, or Frames.offsets in your own channel. In thp.solve, "

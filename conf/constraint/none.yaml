@@ -1,0 +1,1 @@
+# No constraint. Only the problem's own limits hold.
