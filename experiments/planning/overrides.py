@@ -37,6 +37,7 @@ class Override:
     values: list[Any]  # plain; more than one in a sweep
     swept: bool = False  # written as a sweep, even if of one value
     adds: bool = False  # the key need not exist
+    globbed: bool = False  # its values are options that the user did not name
 
     @property
     def has_dict(self) -> bool:
@@ -150,7 +151,7 @@ def _parsed(key: str, value: str, adds: bool, library: Library) -> Override:
         values = [_plain(item) for item in sweep.list]
     if not values:
         raise ConfigError(f"{key}={value} gives no values.")
-    return Override(key, values, True, adds)
+    return Override(key, values, True, adds, isinstance(sweep, types.Glob))
 
 
 def _range(start: float, stop: float | None = None, step: float = 1) -> types.ChoiceSweep:

@@ -26,6 +26,7 @@ from experiments.planning.plan import (
 )
 from experiments.planning.points import TIMING_NEEDS, Point, PointBuilder
 from experiments.planning.trial import try_points
+from thp.rf import DelayLines
 from thp.simulation import pretrains
 
 LARGE = 5_000  # combinations: checking more takes seconds
@@ -72,7 +73,9 @@ class _Planner:
             return
         add_metrics(self._metrics, config.tree["metric"], self._points.components)
         if (identity := point.identity) not in self._planned:
-            self._planned[identity] = PlannedPoint(identity, point, point.obstacle())
+            self._planned[identity] = PlannedPoint(
+                identity, point, point.obstacle() or _lacks_carrier(grid, point)
+            )
             self._warnings = _channel_warnings(point, config) | self._warnings
         here = self._planned[identity]
         before = len(here.seeds)
@@ -123,6 +126,13 @@ class _Planner:
             self._asked = value, read_seeds(value)
         strict = "seeds" in self._typed and config.tree["precision"] is None  # else they are a maximum
         return available(self._asked[1], point, strict, pretrained)
+
+
+def _lacks_carrier(grid: Grid, point: Point) -> str | None:
+    """Delay lines without a carrier are an error. Under `rf=glob(*)`, only their points are impossible."""
+    globbed = any(override.key == "rf" and override.globbed for override in grid.overrides)
+    lacks = isinstance(point.rf.instance, DelayLines) and not point.channel.config.get("channel.carrier_ghz")
+    return "rf=delay_lines needs channel.carrier_ghz" if globbed and lacks else None
 
 
 def _keys_set(override: Override) -> list[str]:

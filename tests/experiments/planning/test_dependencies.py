@@ -48,7 +48,7 @@ def test_an_edit_changes_just_the_versions_and_conditions_that_can_reach_it(plan
         ("channels/cdl.py", EDIT, set(), []),
         ("baselines/jsdm.py", EDIT, {"jsdm"}, []),
         ("ssca/online.py", EDIT, {"ssca", "saa"}, []),  # it is one of saa's starts
-        ("optim/refit.py", EDIT, {"ssca", "saa", "mine"}, []),
+        ("optim/refit.py", EDIT, EVERY, [0]),  # the scorer fits a link's variables with it
         ("baselines/__init__.py", EDIT, {"saa", "jsdm"}, []),
         ("kernels/rzf.py", EDIT, EVERY, [0]),
         ("simulation/scorer.py", EDIT, EVERY, [0]),

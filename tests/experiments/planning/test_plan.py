@@ -38,6 +38,11 @@ def test_the_defaults(plan):
 def test_keys_that_do_not_apply_are_nulled_and_their_points_merged(plan):
     made = plan("-m rf=glob(*) rf.bits=1,3")
     assert list(zip(column(made, "rf.name"), column(made, "rf.bits"), strict=True)) == [
+        ("delay_lines", 1),
+        ("delay_lines", 3),
+        ("digital", None),
+        ("dynamic_subarrays", 1),
+        ("dynamic_subarrays", 3),
         ("full_codebook", None),
         ("full_dps", 1),
         ("full_dps", 3),

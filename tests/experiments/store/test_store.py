@@ -209,10 +209,10 @@ def test_a_folder_takes_a_format_only_when_it_uses_it(tmp_path, monkeypatch, con
 
 def test_a_newer_format_is_refused_untouched(tmp_path):
     sweep(tmp_path, [record(0)])
-    (tmp_path / "store" / "format.json").write_text(json.dumps({"format": 3}))
+    (tmp_path / "store" / "format.json").write_text(json.dumps({"format": 4}))
     before = snapshot(tmp_path)
     for use in (read_table, lambda folder: sweep(folder, [])):
-        with pytest.raises(StoreError, match="format 3, newer"):
+        with pytest.raises(StoreError, match="format 4, newer"):
             use(tmp_path)
     assert snapshot(tmp_path) == before
 
