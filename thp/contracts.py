@@ -4,7 +4,7 @@ import copy
 import itertools
 import os
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -13,14 +13,16 @@ from typing import Any
 
 import numpy as np
 
+from thp.blocks import Values
 from thp.channels import Geometric
 from thp.channels.base import Channel, Sizes
+from thp.constraints.base import Constraint
 from thp.core.arrays import Complex, Real
 from thp.links.base import Link
 from thp.links.estimates import Csi
-from thp.links.general import LINKS, GeneralModel
+from thp.links.general import LINKS, resolve
 from thp.links.model import RateModel
-from thp.links.traced import rate_model
+from thp.links.traced import TracedModel, rate_model
 from thp.method import Method, PerFrameMethod, posed
 from thp.metrics.base import Metric
 from thp.optim.powers import derivatives
@@ -28,6 +30,7 @@ from thp.problems import PowerMin, SumRate
 from thp.problems.base import Problem
 from thp.rf import FullCodebook, FullDps, PartialCodebook, PartialDps
 from thp.rf.base import Structure
+from thp.rf.tunable import Matrices, TunableStructure
 from thp.samples import Samples
 from thp.scope import reason_to_skip
 from thp.simulation import Scenario, Timing, pretrain, pretrains, simulate
@@ -37,6 +40,8 @@ from thp.simulation.waste import WASTES
 from thp.ssca import Ssca
 from thp.stages import Stages
 from thp.system import System
+
+WIDEBAND: dict[str, Any] = {"subcarriers": 3, "carrier_ghz": 100, "bandwidth_mhz": 5000}
 
 
 def _require(holds: object, promise: str) -> None:
@@ -146,8 +151,8 @@ def _problem(problem: Problem, users: int) -> None:
     _require(better == problem.maximise, "`maximise` must say which way `figure` goes as h_0 falls")
 
 
-def _sum_rate(model: RateModel, samples: Samples, F: Complex, p: Real) -> Real:
-    return Stages(model, samples, {"F": F}).gains(1.0).means(p).sum(keepdims=True)
+def _sum_rate(model: RateModel, samples: Samples, values: Values, p: Real) -> Real:
+    return Stages(model, samples, values).gains(1.0).means(p).sum(keepdims=True)
 
 
 def _structure(rf: Structure, samples: Samples) -> None:
@@ -158,7 +163,9 @@ def _structure(rf: Structure, samples: Samples) -> None:
         F, built = rf.relaxed(phi), rf.build(phi)
     claimed = rf.pull_back(phi, F, Stages(model, samples, {"F": F}).gradient(p, 1.0, p).by["F"])
     _require(np.shape(claimed) == phi.shape, "pull_back must give a vector like phi")
-    _differentiates("pull_back", lambda x: _sum_rate(model, samples, rf.relaxed(x), p), phi, claimed[None])
+    _differentiates(
+        "pull_back", lambda x: _sum_rate(model, samples, {"F": rf.relaxed(x)}, p), phi, claimed[None]
+    )
     if (limits := rf.constraints(phi, 0.5, 0.1)) is not None:
         _differentiates(
             "constraints()[1]", lambda x: (rf.constraints(x, 0.5, 0.1) or limits)[0], phi, limits[1]
@@ -174,41 +181,57 @@ def _structure(rf: Structure, samples: Samples) -> None:
 
 
 def _channel(channel: Channel, sizes: Sizes, seeds: int | None) -> None:
-    first, again = channel.draw(sizes, 0), channel.draw(sizes, 0)
-    same = np.array_equal(first.train, again.train) and np.array_equal(first.score, again.score)
-    _require(same, "two draws of one seed differ")
-    _require(
-        seeds == 1 or not np.array_equal(first.train, channel.draw(sizes, 1).train), "seeds 0 and 1 are alike"
-    )
-    seen = {frame.tobytes() for frame in first.train if frame.any()}
-    _require(not any(frame.tobytes() in seen for frame in first.score), "a training frame is also scored")
+    def drawn(seed: int) -> list[Complex]:
+        frames = channel.draw(sizes, seed)
+        return [
+            Samples.checked(H, None, sizes.user_antennas).held().true for H in (frames.train, frames.score)
+        ]
+
+    train, score = drawn(0)
+    _require(all(map(np.array_equal, (train, score), drawn(0))), "two draws of one seed differ")
+    _require(seeds == 1 or not np.array_equal(train, drawn(1)[0]), "seeds 0 and 1 are alike")
+    seen = {sample.tobytes() for sample in train if sample.any()}
+    _require(not any(sample.tobytes() in seen for sample in score), "a training frame is also scored")
+
+
+def _solves_without_doubts(scenario: Scenario) -> Outcome:
+    """Require that `ssca` runs, and notices no slip in any JAX code."""
+    outcome = _simulates(scenario, Ssca())
+    slips = [text for text in (outcome.warning or "").split("; ") if not text.startswith(WASTES)]
+    _require(not any(slips), "; ".join(slips))
+    return outcome
 
 
 def _link(scenario: Scenario) -> None:
-    rng, system, samples = np.random.default_rng(0), scenario.system, SuperFrame(scenario, 0).train
-    F = np.exp(2j * np.pi * rng.random((system.antennas, system.chains)))
-    p, model = rng.uniform(0.1, 0.2, system.users), GeneralModel(scenario.link, system.users, 1, 1)
-    outcome = _simulates(scenario, Ssca())
-    _require(outcome.warning is None or outcome.warning.startswith(WASTES), str(outcome.warning))
+    outcome = _solves_without_doubts(scenario)
     _require(outcome.figures and outcome.figures.sum_rate, "baseband gives only zeros")
-    by_F = Stages(model, samples, {"F": F}).gradient(p, 1.0, np.ones(len(p))).by["F"]
+    rng, frames = np.random.default_rng(0), SuperFrame(scenario, 0)
+    task, samples = frames.task, frames.train.held()
+    F = np.exp(2j * np.pi * rng.random((task.rf.antennas, task.rf.chains)))
+    p = rng.uniform(0.1, 0.2, task.users)
+    model = TracedModel(task.link, task.users, 1, 1, ())
+    by_F = Stages(model, samples, task.usual_values | {"F": F}).gradient(p, 1.0, np.ones(len(p))).by["F"]
     _differentiates(
         "JAX's gradient of baseband",
-        lambda x: _sum_rate(model, samples, x.view(complex).reshape(F.shape), p),
+        lambda x: _sum_rate(model, samples, task.usual_values | {"F": x.view(complex).reshape(F.shape)}, p),
         F.ravel().view(float),
         by_F.ravel().view(float)[None],
     )
 
 
-def _method(method: Method | PerFrameMethod, usual: Scenario) -> None:
+def _method(method: Method | PerFrameMethod, usual: Scenario, structures: Sequence[Structure]) -> None:
     system = usual.system
-    structures = FullDps(), FullDps(2), FullCodebook(), PartialDps(), PartialCodebook()
     unequal = list(1 + np.arange(system.users) / 4)  # so that scaling them in place shows
     for problem in (SumRate(weights=unequal), PowerMin(unequal)):
         any(_leaves_its_task(replace(usual, problem=problem, rf=rf), method) for rf in structures)
     pairs = itertools.product((SumRate(), PowerMin(1.0)), structures)
     scenarios = [replace(usual, problem=problem, rf=rf) for problem, rf in pairs]
-    if method.multi_antenna:
+    if (
+        method.multi_antenna
+        and usual.channel.multi_antenna
+        and system.user_antennas == 1
+        and not usual.channel.inputs()
+    ):
         several = replace(system, users=max(system.chains // 2, 1), user_antennas=4)
         for R, d in (None, 1), (1, 1), (2, min(system.chains, 2)):
             scenarios.append(replace(usual, system=replace(several, user_chains=R, streams=d)))
@@ -227,13 +250,17 @@ def _metric(metric: Metric, scenario: Scenario) -> None:
     _require(first == again, "two measurements differ: draw random numbers from served.task.rng()")
 
 
-def _part(part: object, usual: Scenario) -> None:
+def _part(part: object, usual: Scenario, structures: Sequence[Structure]) -> None:
     system = usual.system
     if isinstance(part, Problem):
         _problem(SuperFrame(replace(usual, problem=part), 0).task.copied().problem, system.users)
         _simulates(replace(usual, problem=part), Ssca())
+    elif isinstance(part, TunableStructure):
+        _solves_without_doubts(replace(usual, rf=part))
+    elif isinstance(part, Constraint):
+        _solves_without_doubts(replace(usual, constraints=(part,)))
     elif isinstance(part, Structure):
-        sized, samples = part.sized(system.antennas, system.chains), SuperFrame(usual, 0).train
+        sized, samples = part.sized(system.antennas, system.chains), SuperFrame(usual, 0).train.held()
         _structure(sized, samples)
         _structure(sized.sharpened(), samples)
         _simulates(replace(usual, rf=part), Ssca())
@@ -242,21 +269,30 @@ def _part(part: object, usual: Scenario) -> None:
     elif isinstance(part, Metric):
         _metric(part, usual)
     elif isinstance(part, Channel):
-        survey = part.survey(usual.sizes, True)
-        _channel(part, survey.sizes, survey.seeds)
-        _simulates(replace(usual, channel=part).resized(survey.sizes), Ssca())
+        _channel(part, usual.sizes, part.survey(usual.sizes, True).seeds)
+        _solves_without_doubts(usual) if SuperFrame(usual, 0).train.tunable else _simulates(usual, Ssca())
     elif isinstance(part, Method | PerFrameMethod):
-        _method(part, usual)
+        _method(part, usual, structures)
     elif isinstance(part, type):
         raise ValueError(f"part must be an object, not a class. Write thp.check({part.__name__}())")
     else:
         raise ValueError(
-            f"part must be a problem, structure, link, method, metric or channel object, not {part!r}"
+            "part must be a problem, structure, link, method, metric, constraint or channel object, "
+            f"not {part!r}"
         )
 
 
-def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) -> None:
-    """Test your own problem, structure, link, method, metric or channel on small simulations.
+def check(
+    part: object,
+    *,
+    antennas: int = 16,
+    chains: int = 4,
+    users: int = 3,
+    rf: Structure | None = None,
+    channel: Channel | None = None,
+    link: Link | str = "rzf",
+) -> None:
+    """Test your own problem, structure, link, method, metric, constraint or channel on small simulations.
 
     Parameters
     ----------
@@ -264,6 +300,14 @@ def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) 
         An instance of your class.
     antennas, chains, users : int
         The sizes M, S and K at which it is tested.
+    rf : Structure, optional
+        The structure on which it is tested. By default this is `full_dps`, and for a method each of the
+        paper's structures.
+    channel : Channel, optional
+        The channel on which it is tested. By default this is `geometric`. For a `TunableStructure`, that has
+        three subcarriers.
+    link : Link or str
+        The link under which it is tested.
 
     Raises
     ------
@@ -278,10 +322,14 @@ def check(part: object, *, antennas: int = 16, chains: int = 4, users: int = 3) 
     """
     folder = Path.cwd()
     try:
-        _part(
-            part,
-            Scenario(SumRate(), FullDps(), Geometric(), System(antennas, chains, users), Timing(100, 50)),
+        wide = isinstance(part, TunableStructure) or (
+            isinstance(rf, TunableStructure) and Matrices(rf.sized(antennas, chains)).uses_offset
         )
+        channel = part if isinstance(part, Channel) else channel or Geometric(**WIDEBAND if wide else {})
+        system = System(antennas, chains, users)
+        usual = Scenario(SumRate(), rf or FullDps(), channel, system, Timing(100, 50), resolve(link))
+        structures = FullDps(), FullDps(2), FullCodebook(), PartialDps(), PartialCodebook()
+        _part(part, usual.resized(channel.survey(usual.sizes, True).sizes), [rf] if rf else structures)
         _require(Path.cwd() == folder, "it calls os.chdir, and does not go back. Use whole paths instead")
     except SystemExit as ending:
         raise AssertionError(f"it calls sys.exit({ending.code!r}). Raise an exception instead") from ending

@@ -1,5 +1,9 @@
 """What the baselines that design F from covariances share."""
 
+import math
+from abc import abstractmethod
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg
 
@@ -7,8 +11,12 @@ from thp.baselines.scope import budget, lacks_budget, lacks_free_phases
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.kernels.factored import Factored, factored
-from thp.links.combiners import combined
+from thp.links.combiners import combined, inverse_root
 from thp.method import Method
+from thp.problems import SumRate
+from thp.rf import Digital
+from thp.rf.stations import Stations, strongest_stations
+from thp.rf.tunable import TunableStructure
 from thp.task import Task
 
 FEW = 64  # antennas whose covariance is quick to decompose
@@ -67,4 +75,28 @@ class CovarianceMethod(Method):
     multi_antenna = True
 
     def skip(self, task: Task) -> str | None:
-        return lacks_budget(task) or lacks_free_phases(task)
+        rf = task.rf.station if isinstance(task.rf, Stations) else task.rf
+        any_beams = isinstance(rf, Digital | TunableStructure)
+        return lacks_budget(task) or (None if any_beams else lacks_free_phases(replace(task, rf=rf)))
+
+    @abstractmethod
+    def _for_one_station(self, H: Complex, task: Task) -> Design: ...
+
+    def fit(self, H: Complex, task: Task) -> Design:
+        """Each of several stations designs its F for its own users, and shares its budget among them."""
+        if not isinstance(task.rf, Stations):
+            return self._for_one_station(H, task)
+        serving = strongest_stations(H, task.users, task.stations) if task.serving is None else task.serving
+        designs, problem = [], SumRate(power_db=10 * math.log10(budget(task) / task.stations))
+        for number, own in enumerate(np.split(H, task.stations, axis=-1)):
+            own = own[:, serving == number] if number in serving else own
+            alone = Task(problem, task.rf.station, own.shape[1], task.seed, user_antennas=task.user_antennas)
+            designs.append(self._for_one_station(own, alone))
+        F = scipy.linalg.block_diag(*(design.F for design in designs))
+        W = as_single_antennas(H, task)[1]
+        design = replace(
+            equal_powers(F, task, inverse_root(F), W),
+            p=budget(task) / task.stations / np.bincount(serving)[serving],
+        )
+        excess = task.stages(design, task.samples(H)).gains(design.alpha).means(design.p)[-task.stations :]
+        return replace(design, p=design.p / (1 + excess.max()))

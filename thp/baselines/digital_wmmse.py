@@ -5,17 +5,24 @@ B = (I + D H H^H D)^-1 and D^2 = diag(w |u|^2) / sum(w |u|^2) at unit power. Fol
 like this replaces the bisection on its multiplier, and leaves nothing of size M in the loop.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from thp.baselines.modes import block_diagonalise
 from thp.baselines.per_frame import digital_rzf, in_chunks, loaded, samples_of
-from thp.baselines.scope import budget, lacks_budget
+from thp.baselines.scope import budget
 from thp.baselines.zero_forcing import invert_one, schedule, spending
 from thp.core.arrays import Complex, Real, adjoint
+from thp.design import Design, design_beams
 from thp.kernels.compile import kernel, step
 from thp.links.base import strongest_modes
 from thp.links.gains import rates_of_beams
+from thp.links.greedy_zf import GreedyZf
+from thp.links.wmmse import Wmmse, maximises_plain_sum
 from thp.method import PerFrameMethod
+from thp.optim.refit import Refitter
+from thp.samples import Samples
 from thp.task import Task
 
 ITERATIONS = 200
@@ -24,20 +31,34 @@ SILENT = 1e-30  # a user with less of D^2 is switched off, before anything under
 
 
 class DigitalWmmse(PerFrameMethod):
-    """Starts from RZF, and again from zero forcing with user selection in frames where that does better."""
+    """Starts from RZF, and again from zero forcing with user selection in frames where that does better.
+
+    A problem that does not value all users alike gets the weighted form, with fitted priorities.
+    """
 
     multi_antenna = True
 
-    def skip(self, task: Task) -> str | None:
-        return lacks_budget(task)
-
     def transmit(self, H: Complex, task: Task) -> Complex:
+        if not maximises_plain_sum(task.problem):
+            return _with_priorities(H, task)
         if task.user_antennas > 1:
             return in_chunks(_precode_streams, H, task)[0]
         power, H_adjoint = budget(task), adjoint(H)
         G = power * (H @ H_adjoint)
         beams = H_adjoint @ _solve(G, schedule(G, 1.0))
         return beams * spending(beams, power)
+
+
+def _with_priorities(H: Complex, task: Task) -> Complex:
+    """The beams of the better of two schedulers, whose priorities and power are fitted to these frames."""
+    samples, options = Samples.of(H, None, task.user_antennas, task.subcarriers), []
+    for link in Wmmse(), GreedyZf():
+        refitter = Refitter(samples, replace(task.digital(), link=link))
+        design, fit = refitter.with_powers(
+            Design(np.eye(H.shape[-1], dtype=complex), *refitter.scale.first(task.users))
+        )
+        options.append((fit, refitter.task.finished(design)))
+    return design_beams(options[options[1][0].beats(options[0][0])][1], samples)
 
 
 def _precode_streams(frames: Complex, task: Task) -> tuple[Complex]:

@@ -34,7 +34,7 @@ class Jsdm(CovarianceMethod):
     def _design(self, F: Complex, groups: list[Index], task: Task) -> Design:
         return equal_powers(F, task, inverse_root(F))
 
-    def fit(self, H: Complex, task: Task) -> Design:
+    def _for_one_station(self, H: Complex, task: Task) -> Design:
         (X, W), basis = as_single_antennas(H, task), None
         if self.short_cut and (smaller := in_span(X, task.rf.chains)):
             X, basis = smaller
@@ -65,6 +65,9 @@ class JsdmPerGroup(Jsdm):
     """The same groups and beams, with RZF inside each group alone, so that groups interfere."""
 
     short_cut = False
+
+    def skip(self, task: Task) -> str | None:
+        return "has no meaning for several stations" if task.stations > 1 else super().skip(task)
 
     def _design(self, F: Complex, groups: list[Index], task: Task) -> Design:
         beams = share_beams(np.array([len(members) for members in groups]), task.rf.chains)

@@ -23,7 +23,7 @@ class SlnrMaxRaw(CovarianceMethod):
     def _weighted(self, H: Complex) -> Complex:
         return H
 
-    def fit(self, H: Complex, task: Task) -> Design:
+    def _for_one_station(self, H: Complex, task: Task) -> Design:
         H, W = as_single_antennas(H, task)
         H = self._weighted(H)
         if self.short_cut and (smaller := in_span(H, task.rf.chains)):

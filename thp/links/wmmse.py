@@ -14,6 +14,13 @@ from thp.problems.energy_efficiency import EnergyEfficiency
 from thp.problems.sum_rate import SumRate
 
 
+def maximises_plain_sum(problem: Problem) -> bool:
+    """Whether every user's rate is worth the same to the problem."""
+    return type(problem).terms in (SumRate.terms, EnergyEfficiency.terms) and not np.ptp(
+        vars(problem)["weights"]
+    )
+
+
 def _solve(A: Array, B: Array) -> Array:
     return B / A if A.shape[-1] == 1 else A.__array_namespace__().linalg.solve(A, B)
 
@@ -48,8 +55,7 @@ class Wmmse(Link):
 
     def skip(self, problem: Problem) -> str | None:
         """A subclass with a baseband of its own gets no priorities."""
-        sums_rates = type(problem).terms in (SumRate.terms, EnergyEfficiency.terms)
-        if self._built_in or (sums_rates and not np.ptp(vars(problem)["weights"])):
+        if self._built_in or maximises_plain_sum(problem):
             return None
         return "Wmmse.baseband serves only sum_rate and energy_efficiency, with equal weights"
 

@@ -9,6 +9,12 @@ from thp.core.arrays import Complex, Index, Real, diagonal_blocks
 from thp.rf.base import Inventory, Structure
 
 
+def strongest_stations(H: Complex, users: int, stations: int) -> Index:
+    """(K,) the station from which each user has the largest mean gain, in samples (T, K, ..., B M)."""
+    parts = H.reshape(len(H), users, -1, stations, H.shape[-1] // stations)
+    return np.vecdot(parts, parts).real.sum((0, 2)).argmax(1)
+
+
 class Stations(Structure):
     """`station` is the sized structure of one station. phi holds one station after another."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from thp.channels.base import Channel, Sizes, in_dbm
 from thp.constraints.base import Constraint
 from thp.core import validation
-from thp.core.arrays import Complex, Index
+from thp.core.arrays import Complex
 from thp.core.streams import stream
 from thp.design import checked_offsets
 from thp.kernels.factored import factored
@@ -20,6 +20,7 @@ from thp.optim.buffer import SampleStore
 from thp.problems.base import Problem
 from thp.problems.energy_efficiency import in_milliwatts
 from thp.rf.base import Structure
+from thp.rf.stations import strongest_stations
 from thp.samples import ChannelSamples, Samples, shape_of
 from thp.system import System
 from thp.task import Task
@@ -103,19 +104,13 @@ class SuperFrame:
             user_rows=(system.user_antennas > 1 and getattr(channel, "user_rows", None)) or 1,
             offsets=checked_offsets(drawn.offsets, self.train.subcarriers),
             constraints=scenario.constraints,
-            serving=self._strongest_stations()
+            serving=strongest_stations(self.observed.held().true, system.users, system.stations)
             if system.stations > 1 and system.cooperation == "none"
             else None,
         )
         if not (system.csi.exact or self.train.tunable):
             errors = ErrorModel.of(system.csi, system.users)
             self.task = self.task.with_estimator(partial(errors.estimate, self.observed.true))
-
-    def _strongest_stations(self) -> Index:
-        """(K,) the station from which each user has the largest mean gain."""
-        system, H = self.scenario.system, self.observed.held().true
-        parts = H.reshape(len(H), system.users, -1, system.stations, system.antennas)
-        return np.vecdot(parts, parts).real.sum((0, 2)).argmax(1)
 
     def _checked(self, kind: str, H: ChannelSamples, frames: int) -> Samples:
         system, name = self.scenario.system, f"the channel's {kind} frames"
