@@ -63,6 +63,20 @@ def links() -> None:
     row("its peak memory", peaks[0] / peaks[1], "times", " against ".join(f"{n / 1e6:.1f} MB" for n in peaks))
 
 
+def models() -> None:
+    from benchmarks.model_costs import MANY_STATIONS, MODELS, crowd, peak_bytes, solver, surface
+    from benchmarks.solver_costs import SolverCosts, side_by_side
+
+    unit = SolverCosts().unit
+    for name, model in MODELS.items():
+        timed(name, side_by_side(solver(model), unit, rounds=3), "U")
+    timed("ten times the elements", side_by_side(solver(surface(640)), solver(surface(64)), 3), "times")
+    row("their peak memory", peak_bytes(surface(640)) / peak_bytes(surface(64)), "times")
+    timed("four times the users: K=32 against 8", side_by_side(solver(crowd(32)), solver(crowd(8)), 3), "times")
+    timed("K=128 against 32", side_by_side(solver(crowd(128)), solver(crowd(32)), 3), "times")
+    row("the arrays of 16 stations with M=16, S=4 and K=32", peak_bytes(MANY_STATIONS) / 1e6, "MB")
+
+
 def sweeps() -> None:
     from benchmarks import sweep_costs
 
@@ -77,13 +91,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--solvers", action="store_true", help="leave out the sweeps, which take minutes")
     parser.add_argument("--links", action="store_true", help="only the links and users with several antennas")
+    parser.add_argument("--models", action="store_true", help="only the system models beyond the paper's")
     arguments = parser.parse_args()
     print("| measure | measured | from |\n| --- | --- | --- |")
     with one_core():
-        if not arguments.links:
+        if not (arguments.links or arguments.models):
             solvers()
-        links()
-    if not (arguments.solvers or arguments.links):
+        if not arguments.models:
+            links()
+        if not arguments.links:
+            models()
+    if not (arguments.solvers or arguments.links or arguments.models):
         sweeps()
 
 

@@ -63,7 +63,7 @@ class SolverCosts:
         design = thp.solve(self.H)
         self.point = design.F, design.p, design.alpha
 
-    def _unit(self) -> object:
+    def unit(self) -> object:
         return peers.plain_rates(self.H, *self.point)
 
     def _rates(self) -> object:
@@ -86,7 +86,7 @@ class SolverCosts:
         return side_by_side(peer, ours)
 
     def solve(self, problem: str = "sum_rate", **settings: Any) -> tuple[float, float]:
-        return side_by_side(lambda: thp.solve(self.H, problem, **settings), self._unit, rounds=11)
+        return side_by_side(lambda: thp.solve(self.H, problem, **settings), self.unit, rounds=11)
 
     def estimate(self) -> Complex:
         """With pilots at 0 dB."""
@@ -97,7 +97,7 @@ class SolverCosts:
         return lambda: thp.solve(H, user_antennas=N, user_chains=2, streams=2)
 
     def several_antennas(self) -> tuple[float, float]:
-        return side_by_side(self._solve_for_antennas(16), self._unit, rounds=5)
+        return side_by_side(self._solve_for_antennas(16), self.unit, rounds=5)
 
     def user_antenna_growth(self) -> tuple[tuple[float, float], list[int]]:
         """The seconds, and the peak bytes of the arrays."""
