@@ -1,17 +1,18 @@
 # `make sweep ARGS="-m system.users=4,8"` passes overrides on; ARGS works for test and bench too.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
 
-.PHONY: setup sweep test lint docs bench soak test-cluster test-browser test-windows
+.PHONY: setup sweep test test-newest lint docs bench soak test-cluster test-browser test-windows
 
-setup: .venv/.has-dev
+setup: $(VENV)/.has-dev
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info[:2] <= (3, 13) else "Python 3.11 to 3.13 is needed: run make with PYTHON=python3.12, for example")'
-	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
 
 # A stamp for each extra of pyproject.toml. It is left only by an install that finished.
-.venv/.has-%: pyproject.toml | $(BIN)/python
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --disable-pip-version-check --progress-bar off --editable ".[$*]"
 	touch $@
 
@@ -22,6 +23,10 @@ sweep: setup
 test: setup
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
 
+# The tests of users' JAX code on Python 3.13, which gets newer libraries than 3.11 does.
+test-newest:
+	$(MAKE) VENV=.venv313 PYTHON=python3.13 test ARGS="tests/thp/autodiff tests/experiments/test_jax_code.py"
+
 lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
@@ -29,10 +34,10 @@ lint: setup
 	$(BIN)/lint-imports --no-cache
 
 # The manual, as a site that opens from build/site/index.html. It runs the notebooks, and a warning fails it.
-docs: setup .venv/.has-docs
+docs: setup $(VENV)/.has-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict $(ARGS)
 
-bench: setup .venv/.has-bench
+bench: setup $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Kills a sweep at KILLS random moments, and compares its results with those of a clean run.
@@ -45,10 +50,10 @@ test-cluster: setup
 	$(BIN)/python -m pytest -m launcher tests/experiments/pool
 
 # Opens the MLflow UI on a finished sweep. Needs Chromium.
-test-browser: setup .venv/.has-browser
+test-browser: setup $(VENV)/.has-browser
 	$(BIN)/python -m pytest -m browser tests/experiments/tracking
 
 # The commands in a Windows Python, which is installed into .wine. Needs Wine and micromamba.
-test-windows: setup .venv/.has-windows
+test-windows: setup $(VENV)/.has-windows
 	tests/windows/install.sh .wine $(BIN)
 	$(BIN)/python -m pytest -m windows tests/windows $(ARGS)

@@ -3,6 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from tests.thp.written_out import written_out  # noqa: F401
+
 
 def draw(frames=60, users=3, antennas=16, drop=0, paths=4):
     """Samples of a sparse channel, made without the product."""

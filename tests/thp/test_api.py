@@ -23,29 +23,31 @@ def rates(H, design):
 
 def test_the_public_names_and_arguments_are_pinned():
     pinned = {
-        thp: "Channel Design Frames Inventory Link Method Metric Online OnlineMethod OnlineSolver "
-        "PerFrameMethod Problem Sizes Structure Task Terms Trace check draw rates refit solve",
+        thp: "Channel Choice Constraint Design Frames Interval Inventory Link Method Metric Online "
+        "OnlineMethod OnlineSolver PerFrameMethod Phases Priorities Problem Sizes Structure Task Terms Trace "
+        "TunableLink TunableSamples TunableStructure Utility check draw rates refit solve",
         thp.problems: "EnergyEfficiency MaxMin Pfs PowerMin SumRate",
-        thp.rf: "FullCodebook FullDps PartialCodebook PartialDps",
-        thp.links: "Bd Mrt Rzf Wmmse Zf",
+        thp.rf: "DelayLines Digital DynamicSubarrays FullCodebook FullDps PartialCodebook PartialDps",
+        thp.links: "Bd GreedyZf Mrt RateSplitting Rzf Wmmse Zf",
         thp.metrics: "Ber EdgeRate Jain Outage Throughput",
         thp.ssca: "Ssca SscaPaper",
-        thp.channels: "Cdl File Geometric Paths",
+        thp.channels: "Cdl File Geometric Movable Paths Surface SurfaceFile",
     }
     assert {module: " ".join(module.__all__) for module in pinned} == pinned
     options = "problem rf method chains bits power_db target_rate weights max_power_db confidence rows seed"
     steps = "rho rho_decay gamma gamma_decay tau epsilon start"
+    system = "user_antennas user_chains streams offsets constraints stations serving"
     arguments = {
-        thp.solve: f"H {options} link estimate user_antennas user_chains streams",
-        thp.OnlineSolver: f"{options} track link user_antennas user_chains streams",
+        thp.solve: f"H {options} link estimate {system}",
+        thp.OnlineSolver: f"{options} track link {system}",
         thp.rates: "H F p alpha W link estimate user_antennas streams",
         thp.draw: "channel antennas users frames train seed user_antennas stations",
-        thp.refit: "H F task estimate W",
+        thp.refit: "H F task estimate W variables",
         thp.check: "part antennas chains users",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
-        "fitted_frames W link user_antennas streams candidate",
+        "fitted_frames W link user_antennas streams candidate variables offsets rf",
         thp.Task: "problem rf users seed subcarriers learned link estimate user_antennas user_chains streams "
-        "user_rows _samples _estimator",
+        "user_rows _samples _estimator offsets constraints serving",
         thp.Terms: "values by_rate by_power by_beta",
         thp.Frames: "train score observed observe_score warning refade offsets",
         thp.problems.SumRate: "power_db weights",
@@ -231,7 +233,6 @@ def test_solve_warns_of_a_design_that_breaks_a_limit(size, power, words):
         ({"streams": 3}, r"S=4.*2 x 3"),
         ({"user_antennas": 3}, r"\(T, K, 3, M\)"),
         ({"link": "mmse"}, "link must be one of rzf, zf"),
-        ({"link": "wmmse", "problem": "pfs"}, "only sum_rate"),
     ],
 )
 def test_bad_input_is_named(change, words):

@@ -185,7 +185,7 @@ class Program:
         if title not in trace.forms:
             trace.forms[title] = self._compiled(trace, title, partial(form, trace.one), shared, samples, *by)
         (code, batch), count = trace.forms[title], len(next(iter(samples.values())))
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.disable_jit(False):
             parts = [code(shared, *_batch(samples, by, first, batch)) for first in range(0, count, batch)]
         sums, own = zip(*parts, strict=True)
         return (

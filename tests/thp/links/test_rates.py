@@ -15,6 +15,7 @@ from thp.stages import Stages
 K, M, S = 2, 8, 4
 P, ALPHA, WEIGHTS = np.array([0.7, 2.0]), 0.6, np.array([0.4, 1.3])
 USERS = [(1, None, 1), (3, 1, 1), (2, None, 2), (3, 2, 2), (6, None, 1)]  # N, R, d
+USUAL = [name for name in LINKS if name != "rate_splitting"]  # which has a variable, and its own rates
 
 
 class Leakage(thp.Link):
@@ -52,7 +53,7 @@ def ours(link, H, estimate, F, W, d, p=P):
 
 @pytest.mark.parametrize("estimated", [False, True])
 @pytest.mark.parametrize(("N", "R", "d"), USERS)
-@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("link", USUAL)
 def test_rates_and_beams_follow_the_equations(written_out, link, N, R, d, estimated):
     H, estimate, F, W = point(written_out, N, R, estimated)
     expected = written_out.rates(link, H, estimate, F, W, P, ALPHA, d)
@@ -62,6 +63,18 @@ def test_rates_and_beams_follow_the_equations(written_out, link, N, R, d, estima
     np.testing.assert_allclose((abs(beams) ** 2).sum((1, 2)), P.sum())
     outputs = H if W is None else combiners.whitened(W) @ H
     np.testing.assert_allclose(thp.links.gains.rates_of_beams(outputs, beams), expected, atol=1e-8)
+
+
+def test_rate_splitting_shares_the_rate_of_the_common_stream(plain):
+    H, F, share = plain.draw(5, K, M), np.eye(M, S), 0.3
+    design = thp.Design(F, P, ALPHA, link="rate_splitting", variables={"link.share": np.array(share)})
+    private = plain.rates(H, F, (1 - share) * P, ALPHA)
+    for E, own, found in zip(H @ F, private, design.rates(H), strict=True):
+        beams = E.conj().T @ np.linalg.inv(E @ E.conj().T + ALPHA * np.eye(K))
+        beams /= np.linalg.norm(beams, axis=0)
+        common = share * P.sum() * abs(E @ beams.sum(1)) ** 2 / np.linalg.norm(beams.sum(1)) ** 2
+        least = (common / (1 + abs(E @ beams) ** 2 @ P * (1 - share))).min()
+        np.testing.assert_allclose(found, own + np.log2(1 + least) / K)
 
 
 def test_wmmse_serves_more_users_than_chains(written_out):
@@ -86,7 +99,9 @@ def test_gradients_match_finite_differences(written_out, link, N, R, d, estimate
     dF, dW, dp = written_out.gaussian(rng, M, S), written_out.gaussian(rng, K, N, R or 1), rng.random(K)
 
     def stages(F, W):
-        return Stages(model, samples_of(H, estimate), {"F": F, "W": W})
+        return Stages(
+            model, samples_of(H, estimate), {"F": F, "W": W, "link.priorities": np.array([0.3, 0.7])}
+        )
 
     def slope(dF=0, dW=0, dp=0, da=0):
         def at(e):
@@ -117,7 +132,7 @@ def test_the_general_path_equals_the_compiled_one(plain, written_out, general, l
 
 
 @pytest.mark.parametrize(("N", "d"), [(1, 1), (2, 2)])
-@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("link", USUAL)
 def test_singular_samples_give_finite_rates(written_out, link, N, d):
     H, _, F, _ = point(written_out, N, None, False)
     H[0], H[1, 0], H[2, 0], H[3, :, -1] = 0, 0, H[2, 1], H[3, :, 0]

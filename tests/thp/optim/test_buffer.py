@@ -9,7 +9,8 @@ from thp.samples import Samples
 
 
 def test_factors_hold_the_samples_exactly_and_end_when_a_new_path_appears(plain):
-    H, seen = plain.draw(30, antennas=32), SampleBuffer(relaxed(STRUCTURES["phases"]))
+    H = plain.draw(30, antennas=32)
+    seen = SampleBuffer(relaxed(STRUCTURES["phases"]), Samples(H[:1]))
     H[25:, 1] += 1e-8 * plain.draw(5, antennas=32, drop=1)[:, 0]
     for count, frame in enumerate(H, 1):
         seen.add(Samples(frame[None]))

@@ -70,7 +70,7 @@ def test_what_does_not_apply_is_skipped_with_a_reason():
     (outcome,) = simulate(SEVERAL, 0, [Released()])
     assert outcome.status == "skipped" and "multi_antenna" in outcome.reason
     solver, digital = simulate(changed(SMALL, problem=Pfs(), link=Wmmse()), 0, [Ssca(), DigitalRzf()])
-    assert solver.status == "skipped" and "unweighted sum rate" in solver.reason
+    assert solver.status == "ok"
     assert digital.figures == simulate(changed(SMALL, problem=Pfs()), 0, [DigitalRzf()])[0].figures
 
 

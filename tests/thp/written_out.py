@@ -39,17 +39,34 @@ def wmmse_beams(known, F, P, d):
     return [basis @ own for own in V]
 
 
+def greedy_beams(known, F, P, d):
+    """It adds the stream that raises the sum rate most, as long as water-filling serves all chosen ones."""
+    basis = orth(F)
+    rows = np.vstack([np.linalg.svd(E).U[:, :d].conj().T @ E for E in known]) @ np.linalg.pinv(F) @ basis
+
+    def served(chosen):
+        directions = np.linalg.pinv(rows[chosen])
+        costs = (abs(directions) ** 2).sum(0)
+        snr = (P + costs.sum()) / len(chosen) / costs - 1
+        return (np.log1p(snr).sum(), chosen, basis @ directions * snr**0.5) if snr.min() > 0 else (0,)
+
+    best = 0, [], None
+    for _ in range(min(rows.shape)):
+        options = (served([*best[1], new]) for new in range(len(rows)) if new not in best[1])
+        best = max(best, *options, key=lambda option: option[0])
+    beams = np.zeros((len(F), len(rows)), complex)
+    beams[:, best[1]] = best[2]
+    return np.split(beams, len(known), axis=1)
+
+
 def link_rates(link, H, estimate, F, W, p, alpha, d):
     """H and its estimate are (T, K, N, M)."""
     rates = np.empty(H.shape[:2])
     outputs = [np.eye(H.shape[2])] * len(p) if W is None else [orth(own).conj().T for own in W]
     for t, (true, seen) in enumerate(zip(H, H if estimate is None else estimate, strict=True)):
         known = [Z @ h @ F for Z, h in zip(outputs, seen, strict=True)]
-        beams = (
-            wmmse_beams(known, F, p.sum(), d)
-            if link == "wmmse"
-            else linear_beams(link, known, F, p, alpha, d)
-        )
+        allocated = {"wmmse": wmmse_beams, "greedy_zf": greedy_beams}.get(link)
+        beams = allocated(known, F, p.sum(), d) if allocated else linear_beams(link, known, F, p, alpha, d)
         for k, (Z, h) in enumerate(zip(outputs, true, strict=True)):
             received = [Z @ h @ V @ (Z @ h @ V).conj().T for V in beams]
             noise = np.eye(len(Z)) + sum(received[:k] + received[k + 1 :])
