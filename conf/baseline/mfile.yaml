@@ -16,3 +16,7 @@ program: null
 # `true` says that the function takes samples of size T x K x N x M. Otherwise it is skipped where users have
 # several antennas.
 multi_antenna: null
+
+# `true` says that the function sets declared variables, and returns `[F, p, alpha, W, variables]`. Otherwise
+# it gets a tunable channel at the values of `max_gain`.
+tunes: null

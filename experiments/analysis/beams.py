@@ -1,14 +1,19 @@
 """The beam pattern of an RF precoder, and the directions in which its users can be reached."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from experiments.fingerprint import code_hash
 from experiments.record import Record
 from thp import channels
+from thp.blocks import of_part
 from thp.channels.array import Array
 from thp.channels.base import Sizes
+from thp.constraints import Leakage
 from thp.core.arrays import Complex, Real
-from thp.design import stages_of
+from thp.design import design_beams, stages_of
 from thp.links.estimates import Csi
 from thp.links.general import LINKS
 from thp.problems import SumRate
@@ -19,10 +24,8 @@ from thp.system import System
 ANGLES = np.linspace(-90, 90, 721)  # degrees from broadside
 SIZES = ("system.antennas", "system.users", "superframe.frames", "superframe.train", "system.user_antennas")
 CHANNELS = {
-    "geometric": channels.Geometric,
-    "cdl": channels.Cdl,
-    "file": channels.File,
-    "paths": channels.Paths,
+    name.lower(): getattr(channels, name)
+    for name in ("Geometric", "Cdl", "File", "Paths", "Surface", "Movable")
 }
 
 
@@ -30,58 +33,93 @@ class NoChannel(Exception):
     """The frames behind a result cannot be drawn again. The message says why."""
 
 
-def pattern(record: Record, user: int | None = None) -> Real:
-    """The gain sum_s |a(angle) F_s|^2 / |F|^2 of the RF beams together, in dB over an isotropic antenna.
+def has_known_array(record: Record) -> bool:
+    """Whether the antennas stand as the channel's keys say. A user's variables may move them."""
+    config, design = record.config, record.outcome.design
+    if config["channel.name"] == "movable":
+        return config.get("channel.positions") == "fixed"
+    return config["channel.name"] == "surface" or not (design and of_part("channel", design.variables))
+
+
+def pattern(record: Record, user: int | None = None, station: int = 0) -> Real:
+    """The gain sum_s |a(angle) F_s|^2 / |F|^2 of a station's RF beams, in dB over an isotropic antenna.
 
     For a `user`, it is the same gain of that user's combiner, by the angle of arrival.
     """
     design = record.outcome.design
     assert design
     if user is None:
-        return _gain(record, design.F)
+        return _gain(record, np.split(design.F, record.config["system.stations"])[station])
     assert design.W is not None
     return _gain(record, design.W[user].conj(), "user_")
 
 
-def angular_powers(record: Record, H: Complex, user: int | None = None) -> Real:
-    """(K, angles): the same gain for beams matched to each user's samples in H (T, K, N, M).
+def sent_power(record: Record, frames: SuperFrame, station: int) -> Real:
+    """A station's mean power towards each angle on the horizon, in dB, as `sensing` counts it."""
+    config, design = record.config, record.outcome.design
+    if not design or design.link not in LINKS or isinstance(design.rf, str):
+        raise NoChannel("its link or structure is a plug-in, and the report runs no code of yours")
+    spacing, rows, order = (config.get(f"channel.{key}") for key in ("spacing", "rows", "order"))
+    meter = Leakage(ANGLES.tolist(), 0, spacing, rows or 1, order, _is_mirrored(config))
+    beams = np.split(design_beams(design, frames.score), config["system.stations"], axis=1)[station]
+    root = np.linalg.qr(beams.mT.reshape(-1, beams.shape[1])).R.T  # few beams with the same covariance
+    return 10 * np.log10(np.maximum(meter.relative_power(root)[0] / len(beams), 1e-12))
+
+
+def limited_angles(record: Record) -> Iterator[tuple[str, Any, float]]:
+    """The name, angles and limit in dB of each built-in constraint on directions."""
+    for name in ("sensing", "leakage"):
+        angles, limit = (record.config.get(f"constraint.{name}.{key}") for key in ("angles_deg", "gain_db"))
+        if angles is not None and limit is not None:
+            yield name, np.ravel(angles), limit
+
+
+def angular_powers(record: Record, frames: SuperFrame, user: int | None = None, station: int = 0) -> Real:
+    """(K, angles): the gain of `pattern`, for beams matched to each user's scoring samples.
 
     For a `user`, it is (1, angles): the gain of combiners matched to that user's samples.
     """
+    design = record.outcome.design
+    assert design
+    H = np.split(frames.score.held(design.variables).true, record.config["system.stations"], axis=-1)[station]
+    H = H.reshape(len(H), len(design.p), design.user_antennas, -1)
     if user is not None:
         return _gain(record, H[:, user].swapaxes(0, 1).reshape(H.shape[2], -1).conj(), "user_")[None]
     return np.array([_gain(record, own.reshape(-1, H.shape[3]).conj().T) for own in H.swapaxes(0, 1)])
 
 
-def scoring_samples(record: Record, code: str | None) -> Complex:
-    """(T, K, N, M), drawn again and checked against the result. `code` is the hash of `thp` that made it."""
+def drawn_again(record: Record, code: str | None) -> SuperFrame:
+    """The frames of a design, checked against its result. `code` is the hash of `thp` that made it."""
     config, outcome, design = record.config, record.outcome, record.outcome.design
     assert design
-    keys = {key.removeprefix("channel."): config[key] for key in config if key.startswith("channel.")}
+    keys = {key: value for key, value in of_part("channel", config).items() if value is not None}
     if (name := keys.pop("name", None)) not in CHANNELS:
         raise NoChannel(f"channel={name} is a plug-in, and the report runs no code of yours")
+    refreshed = config.get("superframe.refresh")  # the stored rates are those of the designs that came later
     try:
-        channel = CHANNELS[name](**{key: value for key, value in keys.items() if value is not None})
-        sizes = channel.survey(Sizes(*(config[key] for key in SIZES)), True).sizes
+        channel = CHANNELS[name](**keys)
+        sizes = channel.survey(Sizes(*(config[key] for key in (*SIZES, "system.stations"))), True).sizes
         csi = Csi(config["csi.pilot_db"], config["csi.correlation"])
         # The frames and their estimates do not depend on the problem or the structure.
-        frames = SuperFrame(
-            Scenario(SumRate(), FullDps(), channel, System(1, 1, 1, csi=csi), Timing(2, 1)).resized(sizes),
-            record.seed,
-        )
-        H = frames.score.true.reshape(-1, len(design.p), design.user_antennas, len(design.F))
+        scenario = Scenario(SumRate(), FullDps(), channel, System(1, 1, 1, csi=csi), Timing(2, 1))
+        frames = SuperFrame(scenario.resized(sizes), record.seed)
+        if refreshed or design.link not in LINKS or isinstance(design.rf, str):
+            if channel.inputs() or code != code_hash():
+                cause = "superframe.refresh" if refreshed else "a link or structure of your own"
+                raise NoChannel(f"with {cause}, the report cannot check that the channel is unchanged")
+            return frames
+        if frames.score.true.shape[1:] != (len(design.p) * design.user_antennas, len(design.F)):
+            raise NoChannel("the channel has changed its size since the sweep")
+        rates = stages_of(design, frames.score).gains(design.alpha).rates(design.p)
     except (OSError, ValueError, TypeError) as error:
         raise NoChannel(str(error).rstrip(".")) from None
-    refreshed = config.get("superframe.refresh")  # the stored rates are those of the designs that came later
-    if refreshed or design.link not in LINKS:
-        if channel.inputs() or code != code_hash():
-            cause = "superframe.refresh" if refreshed else "a link of your own"
-            raise NoChannel(f"with {cause}, the report cannot check that the channel is unchanged")
-        return H
-    gains = stages_of(design, frames.score).gains(design.alpha)
-    if not np.allclose(gains.rates(design.p).mean(0), outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
+    if not np.allclose(rates.mean(0), outcome.user_rates, rtol=1e-6):  # type: ignore[arg-type]
         raise NoChannel("the channel has changed since the sweep, and no longer gives the stored rates")
-    return H
+    return frames
+
+
+def _is_mirrored(config: dict[str, Any]) -> bool:
+    return bool(config.get("channel.conjugate")) and config.get("channel.name") != "file"
 
 
 def _gain(record: Record, beams: Complex, side: str = "") -> Real:
@@ -91,8 +129,7 @@ def _gain(record: Record, beams: Complex, side: str = "") -> Real:
     """
     config, antennas = record.config, len(beams)
     rows, spacing = config.get(f"channel.{side}rows") or 1, config.get(f"channel.{side}spacing") or 0.5
-    mirrored = config.get("channel.conjugate") and config.get("channel.name") != "file"
-    row = Array(antennas // rows, 1, spacing, spacing).scaled(-1 if mirrored else 1)
+    row = Array(antennas // rows, 1, spacing, spacing).scaled(-1 if _is_mirrored(config) else 1)
     response = row.response(ANGLES, np.full_like(ANGLES, 90))
     if config.get("channel.order") != "columns":
         beams = beams.reshape(rows, -1, beams.shape[1]).swapaxes(0, 1)

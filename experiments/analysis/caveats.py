@@ -15,7 +15,7 @@ from experiments.analysis.rows import Row, grouped, pick
 from experiments.formats import mixes_code
 from experiments.statistics import interval
 from thp.problems.energy_efficiency import EnergyEfficiency
-from thp.simulation.outcome import Outcome
+from thp.simulation.outcome import OWN_BASEBAND, Outcome
 
 MOST_WARNINGS = 20  # kinds of warning that are printed
 LONGEST_REASON = 400  # characters
@@ -26,7 +26,9 @@ MARKS = {  # `mark_notes` fills in each {}
     "c": "Not ranked or paired, because it may have used other channel data, problem code or scoring code "
     "than the newest results. Run the sweep again with all methods.",
     "d": "Not ranked, because it is fully digital.",
+    "e": "Not ranked, because it makes its own baseband, so the link's formula does not give its rates.",
     "f": "It knows the full channel of each frame, so it is ranked only against methods that also do.",
+    "g": "It does not tune the channel, so it ran on the channel that max_gain sets.",
     "m": "Its results come from different versions of the code or the input data.",
     "o": "Not ranked, because it shares too few usable drops with the others. Its mean uses its own drops.",
     "p": "It was trained beforehand on other drops. That took {} s, which is not counted in its time.",
@@ -54,7 +56,9 @@ def marks(entry: TableEntry, mixed: Sequence[str]) -> str:
         "b": entry.kind == "unknown",
         "c": entry.stale,
         "d": entry.kind == "digital",
+        "e": entry.kind == "own_baseband",
         "f": entry.kind == "per_frame",
+        "g": any(row.held for row in entry.rows),
         "m": entry.series.method in mixed,
         "o": entry.unpaired,
         "p": math.isfinite(pretraining(entry)),
@@ -102,7 +106,9 @@ def exclusion_reason(row: Row, measure: str | None = None) -> str | None:
 
 def status_word(result: Row | Outcome) -> str | None:
     """How a result ended, unless it is `ok` and keeps its limits."""
-    return "over the limits" if result.violation else None if result.status == "ok" else result.status
+    if result.violation and result.violation != OWN_BASEBAND:
+        return "over the limits"
+    return None if result.status == "ok" else result.status
 
 
 def format_counts(causes: Mapping[str, int]) -> str:

@@ -66,26 +66,22 @@ class Labels:
 
 
 def kind_of(rows: Sequence[Row]) -> str:
-    """What a method knows and has: "two_timescale", "per_frame", "digital" or "unknown".
+    """What a method knows and has: "two_timescale", "per_frame", "digital", "own_baseband" or "unknown".
 
     Only methods of the first two kinds are ranked, each against its own kind. An unknown one is a per-frame
-    plug-in whose rows are too old to say whether it is fully digital.
+    plug-in whose rows are too old to say whether it is fully digital. Where the point's own hardware is fully
+    digital, a digital method has no advantage, and is of one of the first two kinds.
     """
-    scored = [row for row in rows if row.hardware]
-    if scored and _is_all_digital(scored[0].config):
-        return "per_frame" if scored[0].hardware == "per_frame" else "two_timescale"
-    if not scored or scored[0].hardware != "per_frame":
-        return "digital" if scored and scored[0].hardware == "digital" else "two_timescale"
-    digital = {row.fully_digital for row in scored}
-    return "digital" if True in digital else "unknown" if None in digital else "per_frame"
-
-
-def _is_all_digital(config: Config) -> bool:
-    """Whether the point's own hardware is fully digital, so that a digital method has no advantage."""
-    chains, antennas, combiners = (
-        config.get(f"system.{key}") for key in ("chains", "antennas", "user_chains")
+    if not (scored := [row for row in rows if row.hardware]) or scored[0].own_baseband:
+        return "own_baseband" if scored else "two_timescale"
+    config, per_frame = scored[0].config, scored[0].hardware == "per_frame"
+    digital = {row.fully_digital if per_frame else row.hardware == "digital" for row in scored}
+    full = config.get("system.chains") == config.get("system.antennas") and not config.get(
+        "system.user_chains"
     )
-    return config.get("rf.name") == "digital" and chains == antennas and not combiners
+    if digital == {False} or (config.get("rf.name") == "digital" and full):
+        return "per_frame" if per_frame else "two_timescale"
+    return "digital" if True in digital else "unknown"
 
 
 def in_order(series: Iterable[MethodSeries]) -> list[MethodSeries]:

@@ -90,8 +90,10 @@ def _view(axis: Axis, facet: Settings, rows: list[Row], labels: Labels, curves: 
         place: {one: found[place][one] for one in series if one in found[place]}
         for place in sorted(found, key=names.place_order)
     }
-    digital = {one for cell in cells.values() for one in cell if kind_of(cell[one]) == "digital"}
-    first = min(series, key=digital.__contains__)  # a bound is the reference only where there is nothing else
+    bounds = {
+        one for cell in cells.values() for one in cell if kind_of(cell[one]) in ("digital", "own_baseband")
+    }
+    first = min(series, key=bounds.__contains__)  # a bound is the reference only where there is nothing else
     reference = most_typical([one for one in series if one.method == first.method])
     return View(axis, facet, cells, series, reference)
 

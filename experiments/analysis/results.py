@@ -23,9 +23,10 @@ from experiments.store import read_sweeps, read_table
 from experiments.store.catalogue import Catalogue
 from experiments.store.layout import DamagedFile, Layout
 from experiments.store.metrics import read_columns
+from thp.simulation.outcome import HELD, OWN_BASEBAND
 
 BATCH = 1024
-DERIVED = ("conditions", "inferred", "experiments", "metrics", "measures", "config")
+DERIVED = ("conditions", "inferred", "experiments", "metrics", "measures", "config", "held", "own_baseband")
 PLAIN = [field.name for field in fields(Row) if field.name not in DERIVED]
 
 
@@ -102,6 +103,12 @@ class Results:
     def _row(self, stored: dict[str, Any], config: dict[str, Any]) -> Row:
         stored = formats.upgrade_row(stored, config)
         column, origin = stored.get("conditions"), (stored[name] for name in formats.Origin._fields)
+        warnings, own_baseband = (
+            (stored.get("warning") or "").split("; "),
+            stored["violation"] == OWN_BASEBAND,
+        )
+        stored["warning"] = "; ".join(text for text in warnings if text != HELD) or None
+        stored["violation"] = None if own_baseband else stored["violation"]
         row = Row(
             **{name: stored.get(name) for name in PLAIN},  # type: ignore[arg-type]
             conditions=conditions.parse(column) if column else self._inferred[formats.Origin(*origin)],
@@ -110,6 +117,8 @@ class Results:
             metrics=self.metrics,
             measures={},
             config=config,
+            held=HELD in warnings,
+            own_baseband=own_baseband,
         )
         for name in (*names.MEASURES, *self.metrics):
             value = stored.get(name)

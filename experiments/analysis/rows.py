@@ -59,6 +59,8 @@ class Row:
     metrics: Columns  # the folder's, which are among the measures
     measures: dict[str, float]  # NaN where there is none
     config: Config  # shared by the rows of a point and setting
+    held: bool = False  # it ran on max_gain's channel, which `warning` then leaves out
+    own_baseband: bool = False  # the link's formula did not rate it, which `violation` then leaves out
 
     def usable(self, measure: str) -> bool:
         """Whether the value may enter a mean. It may not if the design is infeasible or breaks a limit."""

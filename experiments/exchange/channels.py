@@ -12,16 +12,19 @@ import pyarrow as pa
 
 from experiments.errors import ConfigError, ExportError
 from experiments.exchange.choices import select_rows
-from experiments.exchange.files import MOST_BYTES, Fields, check_suffix, write
+from experiments.exchange.files import MOST_BYTES, Fields, check_suffix, size_of, write
 from experiments.groups import POINT_SECTIONS
 from experiments.planning.library import Library
 from experiments.planning.points import Point, PointBuilder
 from experiments.record import Record
 from experiments.store import read_records, read_table
 from experiments.user_code import PluginExit, contained
+from thp.baselines.external import as_fields
 from thp.baselines.imported import identity
-from thp.design import stages_of
+from thp.optim.tuning import max_gain
+from thp.samples import shape_of
 from thp.simulation.scenario import SuperFrame
+from thp.tunable import TunableRows
 
 
 def export_channels(folder: Path, choices: Sequence[str], target: Path, config_dirs: list[Path]) -> str:
@@ -43,21 +46,36 @@ def export_channels(folder: Path, choices: Sequence[str], target: Path, config_d
         raise ExportError(
             "There is no channel to export." + "".join(f" {p.obstacle()}" for _, p in places[:1])
         )
-    if (size := sum(_bytes(point) for _, point in possible)) > MOST_BYTES - 2**20:
-        raise ExportError(
-            f"These channels take {size / 2**30:.1f} GiB, and a file holds 2. Choose fewer, such as seed=0,1."
-        )
-    write(target, "channels", [_fields(record, point) for record, point in possible])
+    _check_size(sum(_bytes(point) for _, point in possible))
+    entries, size = [], 0
+    for record, point in possible:  # the arrays of a tunable channel are known only once they are drawn
+        entries.append(_fields(record, point))
+        _check_size(size := size + size_of(entries[-1]))
+    write(target, "channels", entries)
     left_out = len(places) - len(possible)
     remark = f" Left out, as their points are impossible: {left_out}." if left_out else ""
     return f"Wrote {len(possible)} channel{'s' * (len(possible) > 1)} to {target}.{remark}"
 
 
+def _check_size(size: int) -> None:
+    if size > MOST_BYTES - 2**20:
+        raise ExportError(
+            f"These channels take {size / 2**30:.1f} GiB, and a file holds 2. Choose fewer, such as seed=0,1."
+        )
+
+
 def _latest_keys(table: pa.Table, wanted: pa.Table) -> list[str]:
-    """For each wanted point and seed, the key of its latest result, preferring those that have a design."""
+    """For each wanted point and seed, the key of its latest result, preferring a wanted design."""
     places = dict.fromkeys(zip(wanted["point"].to_pylist(), wanted["seed"].to_pylist(), strict=True), "")
-    rows = table.select(["key", "point", "seed", "hardware", "finished"]).to_pylist()
-    for row in sorted(rows, key=lambda row: (row["hardware"] == "structure", row["finished"])):
+    rows, own = table.select(["key", "point", "seed", "hardware", "finished"]), set(wanted["key"].to_pylist())
+    for row in sorted(
+        rows.to_pylist(),
+        key=lambda row: (
+            row["hardware"] in ("structure", "unconstrained"),
+            row["key"] in own,
+            row["finished"],
+        ),
+    ):
         if (row["point"], row["seed"]) in places:
             places[row["point"], row["seed"]] = row["key"]
     return list(places.values())
@@ -69,11 +87,10 @@ def _settings(record: Record) -> dict[str, Any]:
 
 
 def _bytes(point: Point) -> int:
-    survey = point.source.survey
-    sizes, copies = survey.sizes, 1 if point.system.csi.exact else 2
-    return (
-        16 * copies * survey.subcarriers * sizes.frames * sizes.users * sizes.user_antennas * sizes.antennas
-    )
+    """The size of its plain frames."""
+    sizes, copies = point.source.survey.sizes, 1 if point.system.csi.exact else 2
+    rows = point.source.survey.subcarriers * sizes.frames * sizes.users * sizes.user_antennas
+    return 16 * copies * rows * sizes.stations * sizes.antennas
 
 
 def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
@@ -86,12 +103,8 @@ def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
     stored = (outcome.checkpoints[-1].figures if outcome.checkpoints else outcome.figures).sum_rate
     design, task = frames.task.completed(outcome.design), frames.task
     same = (len(design.F), len(design.p)) == (task.rf.antennas, task.users)
-    if not (
-        same
-        and math.isclose(
-            stages_of(design, frames.score).gains(design.alpha).means(design.p).sum(), stored, rel_tol=1e-6
-        )
-    ):
+    rates = task.stages(design, frames.score).gains(design.alpha).rates(design.p) if same else np.nan
+    if not math.isclose(np.sum(rates) / len(frames.score), stored, rel_tol=1e-6):
         raise ExportError(
             f"{point.channel_name} no longer gives seed {record.seed} the frames that were scored: "
             "the file or the channel's code has changed. Run the sweep again first."
@@ -106,14 +119,23 @@ def _fields(record: Record, point: Point) -> Fields:
         raise ExportError(f"Seed {record.seed} of {point.channel_name} cannot be drawn: {error}") from None
     _check_frames(record, frames, point)
     task, (H, known) = frames.task, frames.task.shown(frames.observed, copy=False)
-    fields = {
+    fields: Fields = {
         "id": identity(H, task.for_samples(H, known)),
         "seed": record.seed,
         "config": json.dumps(_settings(record)),
         "link": point.link.name,
     }
-    shape = (task.subcarriers,) * (task.subcarriers > 1) + H.shape[1:]
+    fields |= {name: value for name in ("offsets", "serving") if (value := getattr(task, name)) is not None}
+    if frames.score.tunable:
+        design = record.outcome.design
+        values = design.variables if design else max_gain(frames.observed, task)
+        fields["method"] = record.method if design else "max_gain"
+        fields["variables"] = as_fields({name: values[name] for name in frames.score.blocks})
+    shape = (task.subcarriers,) * (task.subcarriers > 1) + shape_of(H)[1:]
     for kind, samples in ("train", frames.observed), ("score", frames.score):
-        for name, array in (kind, samples.true), (f"{kind}_estimate", samples.known):
-            fields[name] = np.zeros(0, complex) if array is None else array.reshape(-1, *shape)
+        for name, rows in (kind, samples.true), (f"{kind}_estimate", samples.known):
+            if isinstance(rows, TunableRows):
+                fields |= {name: rows.frames.at(values), f"{name}_arrays": rows.frames.arrays}
+            else:
+                fields[name] = np.zeros(0, complex) if rows is None else rows.reshape(-1, *shape)
     return fields

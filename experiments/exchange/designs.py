@@ -12,6 +12,7 @@ from experiments.exchange.choices import select_rows
 from experiments.exchange.files import MOST_BYTES, Fields, check_suffix, size_of, write
 from experiments.record import Record
 from experiments.store import read_records, read_table
+from thp.baselines.external import as_fields
 
 
 def export(folder: Path, choices: Sequence[str], target: Path) -> str:
@@ -64,6 +65,8 @@ def _fields(record: Record) -> Fields:
         "phase_index": none,
         "beam_index": none,
         **outcome.indices,
+        **({"variables": as_fields(design.variables)} if design.variables else {}),
+        **({} if design.offsets is None else {"offsets": design.offsets}),
         "user_rates": np.zeros(0) if outcome.user_rates is None else outcome.user_rates,
         "config": json.dumps(record.config),
         "channel_note": record.channel_note or "",

@@ -1,5 +1,6 @@
 """Writing entries as a MATLAB struct array, or as NumPy arrays under keys such as 0/F."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,7 +12,7 @@ from experiments.store.layout import atomically
 
 MOST_BYTES = 2**31  # MATLAB reads no larger variable from a .mat file of this version
 
-Fields = dict[str, Any]
+Fields = dict[str, Any]  # a dict among the values becomes a struct
 
 
 def check_suffix(target: Path) -> None:
@@ -21,7 +22,7 @@ def check_suffix(target: Path) -> None:
 
 def size_of(entry: Fields) -> int:
     """The size of an entry's arrays, in bytes."""
-    return sum(np.asarray(value).nbytes for value in entry.values())
+    return sum(np.asarray(value).nbytes for _, value in _flattened(entry))
 
 
 def write(target: Path, name: str, entries: list[Fields]) -> None:
@@ -39,6 +40,8 @@ def write(target: Path, name: str, entries: list[Fields]) -> None:
 
 def _double(value: Any) -> Any:
     """Convert an integer array to doubles, since MATLAB cannot multiply integers by complex numbers."""
+    if isinstance(value, dict):
+        return {name: _double(array) for name, array in value.items()}
     return value.astype(float) if isinstance(value, np.ndarray) and value.dtype.kind in "biu" else value
 
 
@@ -51,7 +54,11 @@ def _write_mat(file: BinaryIO, name: str, entries: list[Fields]) -> None:
 
 
 def _write_npz(file: BinaryIO, entries: list[Fields]) -> None:
-    arrays = {
-        f"{index}/{name}": value for index, entry in enumerate(entries) for name, value in entry.items()
-    }
-    np.savez(file, count=len(entries), **arrays)
+    np.savez(file, count=len(entries), **dict(_flattened(dict(enumerate(entries)))))
+
+
+def _flattened(fields: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in fields.items():
+        yield from (
+            _flattened(value, f"{prefix}{name}/") if isinstance(value, dict) else [(f"{prefix}{name}", value)]
+        )

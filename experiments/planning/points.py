@@ -16,7 +16,9 @@ from experiments.planning.components import Component, ComponentBuilder
 from experiments.planning.configs import ActualSizes, Config, configure
 from experiments.planning.grids import Combination
 from experiments.planning.library import Library, Tree
+from thp.channels import File, Movable
 from thp.channels.base import Channel, Sizes, Survey, in_dbm
+from thp.constraints.directions import Directions
 from thp.core import validation
 from thp.links.base import Link
 from thp.links.estimates import Csi
@@ -126,6 +128,9 @@ class Point:
         B = self.system.stations
         if self.source.obstacle:
             return self.source.obstacle
+        moved = isinstance(self.channel.instance, Movable) and self.channel.instance.positions != "fixed"
+        if moved and any(isinstance(limit.instance, Directions) for limit in self.constraints):
+            return "sensing and leakage need antennas that stand channel.spacing apart, but these move"
         if S > M:
             return f"system.chains (S={S}) must not exceed the antennas (M={M})"
         try:
@@ -177,7 +182,8 @@ class PointBuilder:
         problem = components.get("problem", tree["problem"], idle=idle)
         rf, link = components.get("rf", tree["rf"]), components.get("link", tree["link"])
         limits = (
-            components.get("constraint", keys, name) for name, keys in sorted(tree["constraint"].items())
+            components.get("constraint", keys, name, _unused_array_keys(keys, tree["channel"], channel))
+            for name, keys in sorted(tree["constraint"].items())
         )
         parts = problem, rf, link, channel, tuple(limits)
         sizes = source.survey.sizes
@@ -218,6 +224,16 @@ def section_of(config: Mapping[str, Any], section: str) -> Tree:
     """The dotted keys that start with a section's name, without it."""
     prefix = f"{section}."
     return {key.removeprefix(prefix): value for key, value in config.items() if key.startswith(prefix)}
+
+
+def _unused_array_keys(keys: Tree, section: Tree, channel: Component) -> list[str]:
+    """The keys that a constraint has from the channel, but that do not shape this channel's array.
+
+    A file's `conjugate` is one of them, since it brings the samples to the usual convention.
+    """
+    taken = channel.config | ({"channel.conjugate": None} if isinstance(channel.instance, File) else {})
+    shared = (key for key in ("order", "conjugate") if keys.get(key) == section.get(key))
+    return [key for key in shared if taken.get(f"channel.{key}") is None]
 
 
 def classes_of(config: Mapping[str, Any]) -> dict[str, Tree]:

@@ -11,6 +11,7 @@ from matplotlib.ticker import Formatter
 
 from experiments.analysis import caveats, names
 from experiments.analysis.comparison import TableEntry
+from experiments.analysis.curves import Curve
 from experiments.analysis.rows import Settings
 from experiments.reporting import scales
 from experiments.reporting.data import SelectedResults, check_choice
@@ -63,7 +64,8 @@ class Canvas:
         marked = np.ones(len(along), bool)
         if len(along) > (MOST_MARKED if self.panel.x else 1.5 * MARKERS):
             marked, style = self._marked_points(along), style | {"markersize": 0.75 * style["markersize"]}
-        (line,) = self.axes.plot(along, mean, markevery=marked.tolist(), **style)
+        style.setdefault("markevery", marked.tolist())
+        (line,) = self.axes.plot(along, mean, **style)
         if label is not None:
             self.legend[label] = line
         self.record(along, mean)
@@ -74,6 +76,11 @@ class Canvas:
             self.axes.fill_between(along, low, high, color=style["color"], linewidth=0, step=step, gid="band")  # type: ignore[arg-type]
         if self.intervals != "none":
             self.error_bars(along[barred], mean[barred], low[barred], high[barred], style["color"])
+
+    def method_curve(self, entry: TableEntry, curve: Curve, **style: Any) -> None:
+        """Draw a curve under the label and in the style of its method."""
+        label = join_text(entry.series.label, "" if entry.ranked else " (not ranked)")
+        self.curve(*curve, label, **self.selected.styles[entry.series.label] | style)
 
     def _marked_points(self, x: Real) -> np.ndarray:
         """Which points of a dense curve get a marker: evenly spaced, and shifted from curve to curve."""

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend_handler import HandlerTuple
 
-from experiments.reporting import axis_figures, point_figures, scales, spec
+from experiments.analysis.beams import NoChannel
+from experiments.reporting import axis_figures, drop_figures, point_figures, scales, spec
 from experiments.reporting.canvas import Canvas, PanelText
 from experiments.reporting.data import SelectedResults
 from experiments.reporting.spec import SpecError
@@ -20,9 +21,9 @@ from experiments.reporting.styles import CHARACTERS_AN_INCH, POINTS, WIDTHS, Fon
 from experiments.reporting.text import join_text
 
 ALONG_AN_AXIS = [kind for kind, (x, _) in spec.QUANTITIES.items() if x == "key"]
-KINDS = {
-    kind: getattr(axis_figures if kind in ALONG_AN_AXIS else point_figures, kind) for kind in spec.QUANTITIES
-}
+KINDS = {kind: getattr(axis_figures, kind) for kind in ALONG_AN_AXIS}
+KINDS |= {kind: getattr(point_figures, kind) for kind in ("cdf", "trace", "checkpoints", "timeline")}
+KINDS |= {"beams": drop_figures.beams, "variables": drop_figures.variables, "map": drop_figures.station_map}
 HEIGHT, STACKED_HEIGHT = 2.2, 1.6  # inches, of a row of panels
 TEX_POINT = 1 / 72.27  # inches
 
@@ -51,7 +52,10 @@ def draw(
             raise SpecError(
                 f"a {panel.kind} figure shows one point, so it takes no x. Choose the point in `where`."
             )
-        words = KINDS[panel.kind](canvas)
+        try:
+            words = KINDS[panel.kind](canvas)
+        except NoChannel as error:
+            raise SpecError(f"it needs the frames of its drop, but {error}.") from None
         canvas.height = figure.height or canvas.height or (STACKED_HEIGHT if down > 1 else HEIGHT)
         captions.append(_apply_axis_options(canvas, words))
         if panel.inset:

@@ -1,26 +1,20 @@
-"""The figures of one point that need more than its rows: traces, timelines, users' rates and beams."""
+"""The figures of one point that need more than its rows: traces, timelines and users' rates."""
 
 from typing import Any
 
 import numpy as np
 
-from experiments.analysis import beams as patterns
 from experiments.analysis import curves
-from experiments.analysis.beams import ANGLES
 from experiments.analysis.comparison import TableEntry
 from experiments.analysis.rows import bandwidth_mhz
 from experiments.formats import RUN_AGAIN
-from experiments.record import Record
 from experiments.reporting.canvas import Canvas, PanelText
 from experiments.reporting.data import check_choice
 from experiments.reporting.spec import SpecError
 from experiments.reporting.text import join_text
-from experiments.statistics import interval
-from experiments.store import read_records
 from thp.simulation.outcome import Performance
 
 CLOSING_GAP = 0.07  # of the axis, between the last frame and the mark for the closing step
-BEAM_RANGE = 30  # dB below the highest peak
 RULE: dict[str, Any] = {"color": "0.4", "linewidth": 0.5}
 DISTRIBUTIONS = {
     "user_rates": "User's rate (bit/s/Hz)",
@@ -34,7 +28,7 @@ def trace(canvas: Canvas) -> PanelText:
     """Draw the solvers' traces, over every drop that has a design, even an infeasible one."""
     field = check_choice(canvas.panel.y or "objective", ("objective", "constraint"), "in a trace")
     for entry, drops in _read_drops(canvas, f"trace_{field}", "a trace", every=True).items():
-        _draw(canvas, entry, curves.trace(drops))
+        canvas.method_curve(entry, curves.trace(drops))
     label = "Worst constraint" if field == "constraint" else canvas.selected.measure_label(field)
     return PanelText(
         "Iteration", label, canvas.caption("Each method's own estimate in each iteration", label)
@@ -53,7 +47,7 @@ def checkpoints(canvas: Canvas) -> PanelText:
         rule, closing = last * max(last, 2) ** (CLOSING_GAP * np.array([1, 2]))
     for entry, drops in found.items():
         during, closed = curves.checkpoints(drops, figure)
-        _draw(canvas, entry, during)
+        canvas.method_curve(entry, during)
         canvas.curve([closing], [closed], **canvas.selected.styles[entry.series.label])
     canvas.axes.axvline(rule, **RULE)
     canvas.axes.set_xticks([], minor=True)
@@ -68,7 +62,7 @@ def timeline(canvas: Canvas) -> PanelText:
     found = _read_drops(canvas, "timeline", "a timeline", hint=RUN_AGAIN)
     for entry, drops in found.items():
         train = entry.rows[0].config["superframe.train"]
-        _draw(canvas, entry, curves.timeline(drops, train, canvas.panel.average))
+        canvas.method_curve(entry, curves.timeline(drops, train, canvas.panel.average))
         canvas.axes.axvline(train + 0.5, **RULE, zorder=1)
     canvas.axes.set_xlim(left=1 if canvas.panel.x_log else 0)
     subject = "The sum rate delivered over the super-frame, with a line where training ends"
@@ -87,7 +81,7 @@ def cdf(canvas: Canvas) -> PanelText:
         canvas.require(entries, list(found), f"a usable value of {y}")
     cdfs = {entry: curves.cdf(drops) for entry, drops in found.items()}
     for entry, curve in cdfs.items():
-        _draw(canvas, entry, curve, drawstyle="steps-post")
+        canvas.method_curve(entry, curve, drawstyle="steps-post")
     first_step = min(curve.y[1].mean for curve in cdfs.values())
     canvas.axes.set_ylim(0.8 * first_step if canvas.panel.y_log else 0, 1)
     subject = canvas.selected.caption(join_text(label, ": distribution over the drops"))
@@ -110,62 +104,6 @@ def _read_distribution(canvas: Canvas, name: str) -> dict[TableEntry, list[Any]]
     return found
 
 
-def beams(canvas: Canvas) -> PanelText:
-    """Draw the beam patterns of one drop: the lowest seed on which the most methods have a design.
-
-    It shows the base station's side, or the side of the user that the panel names.
-    """
-    user = canvas.panel.user
-    check_choice(canvas.panel.y or "gain", ["gain"], "in a beam pattern")
-    selected, entries = canvas.selected, canvas.entries("sum_rate")
-    keys = (row.key for entry in entries for row in entry.rows)
-    records = {record.key: record for record in read_records(selected.source.folder, keys)}
-    current = ((entry, records[row.key]) for entry in entries if not entry.stale for row in entry.rows)
-    designs = [(entry, record) for entry, record in current if _has_beams(record, user)]
-    seeds = [record.seed for _, record in designs]
-    seed = max(sorted(set(seeds)), key=seeds.count, default=None)
-    shown = {entry: record for entry, record in designs if record.seed == seed}
-    needed = "an RF precoder for this channel" if user is None else f"an analog combiner for user {user}"
-    canvas.require(entries, list(shown), needed)
-    first = next(iter(shown.values()))
-    if any(_channel_settings(record) != _channel_settings(first) for record in shown.values()):
-        raise SpecError("its methods ran on different channels or sizes. Choose one point in `where`.")
-    gains = [patterns.pattern(record, user) for record in shown.values()]
-    for entry, gain in zip(shown, gains, strict=True):
-        _draw(canvas, entry, curves.Curve(ANGLES.tolist(), [interval([y]) for y in gain]), linewidth=0.7)
-    subject = (
-        f"The gain of {'the RF beams' if user is None else f'the combiner of user {user}'} for seed {seed}"
-    )
-    try:
-        code = selected.source.sweeps.get(first.sweep, {}).get("code")
-        users = patterns.angular_powers(first, patterns.scoring_samples(first, code), user)
-    except patterns.NoChannel as error:
-        selected.warn(f"the users are not drawn, because {error}.")
-    else:
-        for power in users:
-            shape = canvas.axes.fill_between(ANGLES, -200, power, color="0.8", linewidth=0, zorder=0.4)
-            canvas.axes.plot(ANGLES, power, color="0.62", linewidth=0.3, zorder=0.45)
-        canvas.legend["Users' angular power"] = shape
-        gains += list(users)
-        subject += f", over {'each' if user is None else 'that'} user's own angular power"
-    top = float(np.max(gains)) + 1
-    canvas.axes.set(xlim=(-90, 90), ylim=(top - BEAM_RANGE, top))
-    if not canvas.panel.x_range:
-        canvas.axes.set_xticks(range(-90, 91, 30))
-    angle = "Angle from broadside" if user is None else "Angle of arrival"
-    return PanelText(f"{angle} (degrees)", "Gain (dB)", join_text(selected.caption(subject), "."))
-
-
-def _has_beams(record: Record, user: int | None) -> bool:
-    design = record.outcome.design
-    return design is not None and (user is None or (design.W is not None and user < len(design.W)))
-
-
-def _channel_settings(record: Record) -> dict[str, Any]:
-    keys = ("channel.", "system.antennas", "system.users", "system.user_antennas")
-    return {key: value for key, value in record.config.items() if key.startswith(keys)}
-
-
 def _read_drops(
     canvas: Canvas, array: str, what: str, every: bool = False, hint: str = ""
 ) -> dict[TableEntry, list[Any]]:
@@ -178,8 +116,3 @@ def _read_drops(
             found[entry] = drops
     canvas.require(entries, list(found), what, hint)
     return found
-
-
-def _draw(canvas: Canvas, entry: TableEntry, curve: curves.Curve, **style: Any) -> None:
-    label = join_text(entry.series.label, "" if entry.ranked else " (not ranked)")
-    canvas.curve(*curve, label, **canvas.selected.styles[entry.series.label] | style)

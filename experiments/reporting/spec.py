@@ -30,18 +30,20 @@ Corner = Literal[
     "upper center",
     "lower center",
 ]
-QUANTITIES = {  # what each kind of figure has along x and along y. The function of its name draws it.
+QUANTITIES = {  # what each kind of figure has along x and along y
     **dict.fromkeys(("curve", "bars"), ("key", "mean")),
     **dict.fromkeys(("trace", "checkpoints", "timeline"), ("step", "mean")),
     "difference": ("key", "difference"),
     "cdf": ("value", "probability"),
     "beams": ("angle", "gain"),
+    "variables": ("entry", "variable"),
+    "map": ("position", "position"),
 }
 MOST_MISTAKES = 5
 LABEL_KEYS = re.compile("(x|y|null|columns)_label|title|caption|text|section|reference|hide|methods")
 HEADING = """\
 # A report's spec: edit it, then give it to the report command with --spec. See docs/reference/spec.md.
-# A figure's kind is curve, difference, bars, cdf, trace, checkpoints, timeline or beams.
+# A figure's kind is curve, difference, bars, cdf, trace, checkpoints, timeline, beams, variables or map.
 """
 HINTS = {
     "escape": "Put a label that has a backslash in single quotes.",
@@ -184,7 +186,9 @@ class InsetSpec(SpecModel):
 
 
 class PanelSpec(SelectionSpec):
-    kind: Literal["curve", "difference", "bars", "cdf", "trace", "checkpoints", "timeline", "beams"] = "curve"
+    kind: Literal[
+        "curve", "difference", "bars", "cdf", "trace", "checkpoints", "timeline", "beams", "variables", "map"
+    ] = "curve"
     x: Keys = []
     y: str | None = None
     hide: Keys = []  # methods that are compared, but not drawn
@@ -201,6 +205,7 @@ class PanelSpec(SelectionSpec):
     intervals: Annotated[Literal["bands", "bars", "none"] | None, OffIsNone] = None
     average: int | None = Field(default=None, ge=1)  # frames in each point of a timeline
     user: int | None = Field(default=None, ge=0)  # in beams: show this user's combiner, counted from 0
+    station: int = Field(default=0, ge=0)  # in beams
 
 
 class FigureSpec(PanelSpec):

@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 
 from thp.baselines.external import ExternalMethod
+from thp.blocks import of_part
 from thp.core.arrays import Complex
 from thp.design import Design
 from thp.io import tree
 from thp.io.containers import Container, open_container
 from thp.io.files import FileVersion, reading
 from thp.links.general import NAMES
+from thp.rf.stations import Stations
 from thp.task import Task
+from thp.tunable import TunableSamples
 
 ARRAYS = ("F", "p", "alpha", "F_rf", "baseband", "mask", "W")
 MAX_ID_LENGTH = 200  # characters
@@ -29,6 +32,8 @@ Fields = dict[str, np.ndarray]
 
 def _fingerprint(value: Any) -> str:
     """Text that stands for a setting or an array, and that another machine's rounding leaves as it is."""
+    if isinstance(value, TunableSamples):
+        return " ".join(_fingerprint(value.arrays[name]) for name in sorted(value.arrays))
     if value is None or isinstance(value, str):
         return repr(value)
     if not isinstance(value, int | float | complex | list | tuple | np.ndarray | np.number):
@@ -52,9 +57,9 @@ def _settings(part: Any) -> list[Any]:
 def identity(H: Complex, task: Task) -> str:
     """The id of training samples and their task: the seed, a hash of the task, and one of H.
 
-    The link, the estimate and the receivers count only where they are not the defaults, so old ids hold.
+    All but the problem and the structure counts only where it is not the default, so old ids hold.
     """
-    problem, rf = task.problem, task.rf
+    problem, rf = task.problem, task.rf.station if isinstance(task.rf, Stations) else task.rf
     posed = _settings(problem)
     built = [
         getattr(rf, name, None) for name in ("antennas", "chains", *inspect.signature(type(rf)).parameters)
@@ -65,6 +70,10 @@ def identity(H: Complex, task: Task) -> str:
         built += [task.user_antennas, task.user_chains, task.streams]
     if task.estimate is not None:
         built += ["estimate", task.estimate]
+    if task.stations > 1:
+        built += [task.stations, task.serving]
+    for limit in task.constraints:
+        built += [type(limit).__name__, *_settings(limit)]
     return f"seed{task.seed}-{_hash(type(problem).__name__, *posed, type(rf).__name__, *built)}-{_hash(H)}"
 
 
@@ -96,12 +105,20 @@ def _id(container: Container, node: tree.Node) -> str:
 
 
 def _fields(container: Container, entry: tree.Group) -> Fields:
+    """The entries of ARRAYS in that order, and then any variables, as `variables.NAME`."""
     fields = dict.fromkeys(ARRAYS, np.zeros(0))
-    for name in fields.keys() & set(entry.names):
-        if not isinstance(node := container.child(entry, name), tree.Variable):
+    nodes = {name: container.child(entry, name) for name in entry.names if name in (*ARRAYS, "variables")}
+    if isinstance(struct := nodes.pop("variables", None), tree.Group):
+        nodes |= {f"variables.{name}": container.child(struct, name) for name in struct.names}
+    for name, node in nodes.items():
+        if not isinstance(node, tree.Variable):
             raise ValueError(f"{container.path}: {name} must be an array of numbers, not a cell or struct")
         fields[name] = container.read(replace(node, name=name))
     return fields
+
+
+def _same(first: Fields, second: Fields) -> bool:
+    return first.keys() == second.keys() and all(np.array_equal(first[key], second[key]) for key in first)
 
 
 @lru_cache(maxsize=2)
@@ -115,7 +132,7 @@ def _designs(version: FileVersion) -> dict[str, Fields]:
             if name := _id(container, container.child(entry, "id")):
                 fields = _fields(container, entry)
                 first = designs.setdefault(name, fields)
-                if first is not fields and not all(np.array_equal(first[key], fields[key]) for key in ARRAYS):
+                if first is not fields and not _same(first, fields):
                     raise ValueError(f"{version.path} has two different designs with the id {name}")
     if not designs:
         raise ValueError(f"{version.path} holds no designs. They must be {LAYOUT}")
@@ -126,6 +143,7 @@ class Imported(ExternalMethod):
     """Looks each design up in a file, so it is fitted once whatever `superframe.refresh` says."""
 
     refits = False
+    tunes = True
 
     def skip(self, task: Task) -> str | None:
         return None if self._given else "needs a file: set baseline.imported.path"
@@ -148,7 +166,7 @@ class Imported(ExternalMethod):
         if any(name.endswith(wanted.rpartition("-")[2]) for name in designs):
             raise ValueError(
                 f"{missing}. Its design for this channel is for another problem or structure, "
-                "or for another link, estimate or receiver"
+                "or for another link, estimate or receiver, or for other constraints or stations"
             )
         raise ValueError(f"{missing}: it is missing")
 
@@ -160,8 +178,9 @@ class Imported(ExternalMethod):
         return next(filter(designs.__contains__, others), own)
 
     def fit(self, H: Complex, task: Task) -> Design:
-        F, p, alpha, F_rf, baseband, mask, W = self._find(self._identity(H, task), task.seed).values()
-        design = self.design(F, p, alpha, H, task, W)
+        fields = self._find(self._identity(H, task), task.seed)
+        F, p, alpha, F_rf, baseband, mask, W = (fields[name] for name in ARRAYS)
+        design = self.design(F, p, alpha, H, task, W, of_part("variables", fields))
         if F_rf.size and baseband.size:
             if not (p.size and F_rf.shape == F.shape and np.allclose(F_rf @ baseband, F)):
                 raise ValueError("with F_rf and baseband, F must be their product, and p and alpha be given")

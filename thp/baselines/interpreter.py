@@ -34,16 +34,21 @@ LOOP = """while true
     cd(getenv('THP_FOLDER'));
     load(getenv('THP_REQUEST'));
     if exist('rng'), rng(seed, 'twister'); else rand('state', seed); randn('state', seed); end
-    if ~isempty(task.user_chains) && nargout(getenv('THP_FUNCTION')) > 3
+    if tunes
+      [F, p, alpha, W, variables] = feval(getenv('THP_FUNCTION'), H, task);
+    elseif ~isempty(task.user_chains) && nargout(getenv('THP_FUNCTION')) > 3
       [F, p, alpha, W] = feval(getenv('THP_FUNCTION'), H, task);
     else
       [F, p, alpha] = feval(getenv('THP_FUNCTION'), H, task); W = [];
     end
+    if ~exist('variables', 'var') || isempty(variables), variables = struct(); end
+    if ~isstruct(variables), error('variables must be a struct'); end
     if ~isnumeric(W), error('W must be numeric'); end
     if ~(isnumeric(F) && isnumeric(p) && isnumeric(alpha)), error('F, p and alpha must be numeric'); end
     F = full(double(F)); p = full(double(p)); alpha = full(double(alpha)); W = full(double(W)); failure = '';
   catch raised
-    F = []; p = []; alpha = []; W = []; failure = ['error: ' raised.message];
+    F = []; p = []; alpha = []; W = []; variables = [];
+    failure = ['error: ' raised.message];
     for level = 1:numel(raised.stack)
       place = raised.stack(level);
       if ~isempty(place.file), failure = [failure ', in ' place.file]; end
@@ -52,7 +57,7 @@ LOOP = """while true
   end
   try
     failure = double(unicode2native(failure, 'UTF-8'));
-    save(fullfile(getenv('THP_EXCHANGE'), 'answer.mat'), 'F', 'p', 'alpha', 'W', 'failure', '-v6');
+    save(fullfile(getenv('THP_EXCHANGE'), 'answer.mat'), 'F', 'p', 'alpha', 'W', 'variables', 'failure', '-v6');
   catch raised
     disp(raised.message);
   end
@@ -157,8 +162,8 @@ class Interpreter:
             self.close()
             raise
 
-    def call(self, request: dict[str, Any]) -> tuple[Any, Any, Any, Any]:
-        """F, p, alpha and W for `H`, `task` and the generators' `seed`. Its errors become RuntimeErrors."""
+    def call(self, request: dict[str, Any]) -> tuple[Any, ...]:
+        """F, p, alpha, W and the variables for a request. The function's errors become RuntimeErrors."""
         with self._exchanging():
             savemat(unfinished := self._exchange / "unfinished.mat", request, long_field_names=True)
             unfinished.replace(self._request)
@@ -169,4 +174,5 @@ class Interpreter:
         if values["failure"].size:
             failure = bytes(values["failure"].astype("u1").ravel()).decode(errors="replace")
             raise RuntimeError(f"{self._name} raised an {failure}")
-        return values["F"], values["p"], values["alpha"], values["W"]
+        variables = {name: values["variables"][name].item() for name in values["variables"].dtype.names or ()}
+        return values["F"], values["p"], values["alpha"], values["W"], variables

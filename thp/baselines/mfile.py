@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from thp.baselines.external import ExternalMethod
+from thp.baselines.external import ExternalMethod, as_fields, declared_variables
 from thp.baselines.interpreter import Interpreter, find_program
 from thp.core.arrays import Complex
 from thp.core.system import file_stamp
 from thp.design import Design
 from thp.optim.scale import Scale
+from thp.rf.stations import Stations
 from thp.task import Task
+from thp.tunable import TunableSamples
 
 MAX_FILES = 2000
 MAX_SEARCHED = 100_000  # files and folders
@@ -23,6 +25,7 @@ CODE_SUFFIX = re.compile(r"\.(m|p|oct|mex\w*)")
 CHANGES_PATH = re.compile(r"\b(addpath|genpath)\b|\b(cd|chdir|run|path)\s*\(")
 RESULTS_MARKER = Path("store", "format.json")  # a results folder keeps old copies of the code
 RECEIVER = ("user_antennas", "user_chains", "streams", "user_rows")
+SETTING = ("stations", "serving", "offsets")
 _running: dict[Path, tuple[object, Interpreter]] = {}  # by function, with the state of its files at the start
 
 
@@ -72,25 +75,39 @@ def _doubles(value: Any) -> Any:
     return array.astype(float) if numeric else value
 
 
+def _name(part: Any) -> str:
+    return re.sub("(?<=[a-z])(?=[A-Z])", "_", type(part).__name__).lower()
+
+
+def _numbers(part: Any) -> dict[str, Any]:
+    """The public attributes that are plain values."""
+    plain = int | float | str | list | tuple | np.ndarray | None
+    return {name: value for name, value in vars(part).items() if name[0] != "_" and isinstance(value, plain)}
+
+
+def _arrays(H: Any) -> Any:
+    """Samples as the function gets them. A tunable channel's response is Python, so only its arrays go."""
+    return H.arrays if isinstance(H, TunableSamples) else H
+
+
 def task_struct(H: Complex, task: Task) -> dict[str, Any]:
     """The fields of the struct `task` that the .m function gets."""
-    problem, rf = task.problem, task.rf
-    sizes = {name: getattr(rf, name) for name in ("antennas", "chains", "rows", "by_columns")}
-    sizes |= {name: getattr(task, name) for name in ("users", "subcarriers", "seed", *RECEIVER)}
+    problem, rf = task.problem, task.rf.station if isinstance(task.rf, Stations) else task.rf
+    sizes = {name: getattr(task.rf, name) for name in ("antennas", "chains", "rows", "by_columns")}
+    sizes |= {name: getattr(task, name) for name in ("users", "subcarriers", "seed", *RECEIVER, *SETTING)}
     per_user = {name: getattr(problem, name, None) for name in ("weights", "target_rate")}
     for name, value in per_user.items():
         if isinstance(value, np.ndarray) and value.size == 1:
             per_user[name] = np.full(task.users, value.item())
-    names = {
-        key: re.sub("(?<=[a-z])(?=[A-Z])", "_", type(part).__name__).lower()
-        for key, part in (("problem", problem), ("rf", rf), ("link", task.link))
-    }
+    names = {"problem": _name(problem), "rf": _name(rf), "link": _name(task.link)}
     limits = {
-        "power": Scale.at(float(np.mean(np.abs(H) ** 2)), problem).limit,
+        "power": Scale.at(task.samples(H).gain(), problem).limit,
         "power_db": problem.power_db,
         "bits": getattr(rf, "bits", None),
+        "constraints": {_name(limit): _numbers(limit) for limit in task.constraints},
+        "variables": as_fields({name: _numbers(kind) for name, kind in declared_variables(H, task).items()}),
     }
-    arrays = {"codebook": getattr(rf, "beams", None), "estimate": task.estimate}
+    arrays = {"codebook": getattr(rf, "beams", None), "estimate": _arrays(task.estimate)}
     arrays = {name: _doubles(None) if array is None else array for name, array in arrays.items()}
     return {**_doubles(sizes | per_user | limits), **names, **arrays}
 
@@ -99,6 +116,7 @@ class MFile(ExternalMethod):
     """Runs the function in Octave or MATLAB. Further keys reach it as `task.options`.
 
     With `multi_antenna`, the function also takes samples (T, K, N, M), and may return the combiners W.
+    With `tunes`, it takes a tunable channel's arrays, and returns [F, p, alpha, W, variables].
     """
 
     def __init__(
@@ -107,11 +125,14 @@ class MFile(ExternalMethod):
         hardware: str = "structure",
         program: str | None = None,
         multi_antenna: bool | None = None,
+        tunes: bool | None = None,
         **options: Any,
     ) -> None:
         super().__init__(path, hardware)
-        self._takes_matrices = multi_antenna is True
-        options |= {} if multi_antenna is None else {"multi_antenna": multi_antenna}
+        self._takes_matrices, self.tunes = multi_antenna is True, tunes is True  # type: ignore[misc]
+        options |= {
+            key: v for key, v in (("multi_antenna", multi_antenna), ("tunes", tunes)) if v is not None
+        }
         self._program, self._options = program, _doubles(options)
 
     def inputs(self) -> list[Path]:
@@ -148,9 +169,10 @@ class MFile(ExternalMethod):
 
     def fit(self, H: Complex, task: Task) -> Design:
         request = {
-            "H": H,
+            "H": _arrays(H),
             "task": task_struct(H, task) | {"options": self._options},
+            "tunes": self.tunes,
             "seed": float(task.rng().integers(2**31)),
         }
-        F, p, alpha, W = self._interpreter().call(request)
-        return self.design(F, p, alpha, H, task, W)
+        F, p, alpha, W, variables = self._interpreter().call(request)
+        return self.design(F, p, alpha, H, task, W, variables)

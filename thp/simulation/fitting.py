@@ -9,6 +9,7 @@ from thp.kernels.compile import Stopwatch
 from thp.method import BaseMethod, Method, tunes
 from thp.optim.tuning import max_gain
 from thp.samples import Samples
+from thp.simulation.outcome import HELD
 from thp.task import Task
 
 
@@ -16,7 +17,7 @@ def held_for(method: BaseMethod, samples: Samples, task: Task) -> Values:
     """The values of the channel's variables that are held for this method. It has none if it tunes them."""
     if tunes(method) or not samples.tunable:
         return {}
-    doubts.note("the method does not tune the channel, whose variables are those of max_gain")
+    doubts.note(HELD)
     return max_gain(samples, task)
 
 

@@ -6,6 +6,10 @@ from thp.core.arrays import Index, Real
 from thp.design import Design, Status
 from thp.method import Hardware
 
+# A warning and a violation that the analysis shows as marks of their own.
+HELD = "the method does not tune the channel, whose variables are those of max_gain"
+OWN_BASEBAND = "it makes its own baseband, so it is not subject to the link's formula for the rates"
+
 
 @dataclass(frozen=True)
 class Performance:

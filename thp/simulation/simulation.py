@@ -11,7 +11,7 @@ from thp.links.base import has_own_rates
 from thp.method import Method, PerFrameMethod, posed, tunes
 from thp.metrics.base import Metric
 from thp.scope import reason_to_skip
-from thp.simulation.outcome import Outcome
+from thp.simulation.outcome import OWN_BASEBAND, Outcome
 from thp.simulation.per_frame import score_per_frame
 from thp.simulation.pretraining import Learned, obstacle, pretrain, pretrains
 from thp.simulation.scenario import Scenario, SuperFrame
@@ -43,8 +43,7 @@ def _run(
     if BROKEN in (outcome.reason or ""):
         outcome = replace(outcome, violation=outcome.violation or outcome.reason)
     if has_own_rates(task.link) and not (uses_link and has_own_rates(own.link)):
-        unfair = "it makes its own baseband, so it is not subject to the link's formula for the rates"
-        outcome = replace(outcome, violation=outcome.violation or unfair)
+        outcome = replace(outcome, violation=outcome.violation or OWN_BASEBAND)
     if task.serving is not None:
         outcome = replace(outcome, indices=outcome.indices | {"serving": task.serving})
     return replace(outcome, pretrain_seconds=learned.seconds) if learned else outcome
