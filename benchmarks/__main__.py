@@ -72,7 +72,9 @@ def models() -> None:
         timed(name, side_by_side(solver(model), unit, rounds=3), "U")
     timed("ten times the elements", side_by_side(solver(surface(640)), solver(surface(64)), 3), "times")
     row("their peak memory", peak_bytes(surface(640)) / peak_bytes(surface(64)), "times")
-    timed("four times the users: K=32 against 8", side_by_side(solver(crowd(32)), solver(crowd(8)), 3), "times")
+    timed(
+        "four times the users: K=32 against 8", side_by_side(solver(crowd(32)), solver(crowd(8)), 3), "times"
+    )
     timed("K=128 against 32", side_by_side(solver(crowd(128)), solver(crowd(32)), 3), "times")
     row("the arrays of 16 stations with M=16, S=4 and K=32", peak_bytes(MANY_STATIONS) / 1e6, "MB")
 

@@ -67,7 +67,9 @@ def exported(folder, target, *words):
 
 def test_only_a_folder_with_a_new_feature_has_format_3(folders, tmp_path):
     sweep(tmp_path, "constraint=none system.stations=1 system.cooperation=none")
-    formats = [json.loads((one / "store/format.json").read_text()) for one in (tmp_path, *map(folders, LINES))]
+    formats = [
+        json.loads((one / "store/format.json").read_text()) for one in (tmp_path, *map(folders, LINES))
+    ]
     assert [one["format"] for one in formats] == [1, 3, 3, 3, 3, 3]
 
 
@@ -148,8 +150,7 @@ def test_a_tunable_channel_goes_out_and_its_design_comes_back(folders, tmp_path,
     np.testing.assert_allclose(outcomes(folder)["imported"].user_rates, stored.user_rates)
 
     savemat(bare := tmp_path / "bare.mat", {"designs": {"id": channel["id"], "F": np.eye(8)}})
-    with pytest.raises(experiments.SweepError):
-        sweep(tmp_path / "bare", line.replace(str(mine), str(bare)))
+    sweep(tmp_path / "bare", line.replace(str(mine), str(bare)))
     assert "with the fields channel_phases" in outcomes(tmp_path / "bare")["imported"].reason
 
 

@@ -57,7 +57,8 @@ LOOP = """while true
   end
   try
     failure = double(unicode2native(failure, 'UTF-8'));
-    save(fullfile(getenv('THP_EXCHANGE'), 'answer.mat'), 'F', 'p', 'alpha', 'W', 'variables', 'failure', '-v6');
+    answer = fullfile(getenv('THP_EXCHANGE'), 'answer.mat');
+    save(answer, 'F', 'p', 'alpha', 'W', 'variables', 'failure', '-v6');
   catch raised
     disp(raised.message);
   end
