@@ -1,8 +1,5 @@
 """The beam pattern of an RF precoder, and the directions in which its users can be reached."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from experiments.fingerprint import code_hash
@@ -11,9 +8,8 @@ from thp import channels
 from thp.blocks import of_part
 from thp.channels.array import Array
 from thp.channels.base import Sizes
-from thp.constraints import Leakage
 from thp.core.arrays import Complex, Real
-from thp.design import design_beams, stages_of
+from thp.design import stages_of
 from thp.links.estimates import Csi
 from thp.links.general import LINKS
 from thp.problems import SumRate
@@ -49,40 +45,16 @@ def pattern(record: Record, user: int | None = None, station: int = 0) -> Real:
     design = record.outcome.design
     assert design
     if user is None:
-        return _gain(record, np.split(design.F, record.config["system.stations"])[station])
+        return _gain(record, np.split(design.F, record.config.get("system.stations", 1))[station])
     assert design.W is not None
     return _gain(record, design.W[user].conj(), "user_")
 
 
-def sent_power(record: Record, frames: SuperFrame, station: int) -> Real:
-    """A station's mean power towards each angle on the horizon, in dB, as `sensing` counts it."""
-    config, design = record.config, record.outcome.design
-    if not design or design.link not in LINKS or isinstance(design.rf, str):
-        raise NoChannel("its link or structure is a plug-in, and the report runs no code of yours")
-    spacing, rows, order = (config.get(f"channel.{key}") for key in ("spacing", "rows", "order"))
-    meter = Leakage(ANGLES.tolist(), 0, spacing, rows or 1, order, _is_mirrored(config))
-    beams = np.split(design_beams(design, frames.score), config["system.stations"], axis=1)[station]
-    root = np.linalg.qr(beams.mT.reshape(-1, beams.shape[1])).R.T  # few beams with the same covariance
-    return 10 * np.log10(np.maximum(meter.relative_power(root)[0] / len(beams), 1e-12))
-
-
-def limited_angles(record: Record) -> Iterator[tuple[str, Any, float]]:
-    """The name, angles and limit in dB of each built-in constraint on directions."""
-    for name in ("sensing", "leakage"):
-        angles, limit = (record.config.get(f"constraint.{name}.{key}") for key in ("angles_deg", "gain_db"))
-        if angles is not None and limit is not None:
-            yield name, np.ravel(angles), limit
-
-
-def angular_powers(record: Record, frames: SuperFrame, user: int | None = None, station: int = 0) -> Real:
-    """(K, angles): the gain of `pattern`, for beams matched to each user's scoring samples.
+def angular_powers(record: Record, H: Complex, user: int | None = None) -> Real:
+    """(K, angles): the same gain for beams matched to each user's samples in H (T, K, N, M).
 
     For a `user`, it is (1, angles): the gain of combiners matched to that user's samples.
     """
-    design = record.outcome.design
-    assert design
-    H = np.split(frames.score.held(design.variables).true, record.config["system.stations"], axis=-1)[station]
-    H = H.reshape(len(H), len(design.p), design.user_antennas, -1)
     if user is not None:
         return _gain(record, H[:, user].swapaxes(0, 1).reshape(H.shape[2], -1).conj(), "user_")[None]
     return np.array([_gain(record, own.reshape(-1, H.shape[3]).conj().T) for own in H.swapaxes(0, 1)])
@@ -118,8 +90,13 @@ def drawn_again(record: Record, code: str | None) -> SuperFrame:
     return frames
 
 
-def _is_mirrored(config: dict[str, Any]) -> bool:
-    return bool(config.get("channel.conjugate")) and config.get("channel.name") != "file"
+def scoring_samples(record: Record, code: str | None, station: int = 0) -> Complex:
+    """(T, K, N, M) of one station, from `drawn_again`. A tunable channel has the design's values."""
+    design = record.outcome.design
+    assert design
+    H = drawn_again(record, code).score.held(design.variables).true
+    own = np.split(H, record.config["system.stations"], axis=-1)[station]
+    return own.reshape(len(H), len(design.p), design.user_antennas, -1)
 
 
 def _gain(record: Record, beams: Complex, side: str = "") -> Real:
@@ -129,7 +106,8 @@ def _gain(record: Record, beams: Complex, side: str = "") -> Real:
     """
     config, antennas = record.config, len(beams)
     rows, spacing = config.get(f"channel.{side}rows") or 1, config.get(f"channel.{side}spacing") or 0.5
-    row = Array(antennas // rows, 1, spacing, spacing).scaled(-1 if _is_mirrored(config) else 1)
+    mirrored = config.get("channel.conjugate") and config.get("channel.name") != "file"
+    row = Array(antennas // rows, 1, spacing, spacing).scaled(-1 if mirrored else 1)
     response = row.response(ANGLES, np.full_like(ANGLES, 90))
     if config.get("channel.order") != "columns":
         beams = beams.reshape(rows, -1, beams.shape[1]).swapaxes(0, 1)

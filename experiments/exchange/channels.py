@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from experiments.errors import ConfigError, ExportError
 from experiments.exchange.choices import select_rows
-from experiments.exchange.files import MOST_BYTES, Fields, check_suffix, size_of, write
+from experiments.exchange.files import Fields, check_size, check_suffix, write
 from experiments.groups import POINT_SECTIONS
 from experiments.planning.library import Library
 from experiments.planning.points import Point, PointBuilder
@@ -25,6 +25,8 @@ from thp.optim.tuning import max_gain
 from thp.samples import shape_of
 from thp.simulation.scenario import SuperFrame
 from thp.tunable import TunableRows
+
+WITH_DESIGN = ("structure", "unconstrained")  # values of the column `hardware`
 
 
 def export_channels(folder: Path, choices: Sequence[str], target: Path, config_dirs: list[Path]) -> str:
@@ -46,36 +48,20 @@ def export_channels(folder: Path, choices: Sequence[str], target: Path, config_d
         raise ExportError(
             "There is no channel to export." + "".join(f" {p.obstacle()}" for _, p in places[:1])
         )
-    _check_size(sum(_bytes(point) for _, point in possible))
-    entries, size = [], 0
-    for record, point in possible:  # the arrays of a tunable channel are known only once they are drawn
-        entries.append(_fields(record, point))
-        _check_size(size := size + size_of(entries[-1]))
-    write(target, "channels", entries)
+    check_size("channels", sum(_bytes(point) for _, point in possible))
+    write(target, "channels", [_fields(record, point) for record, point in possible])
     left_out = len(places) - len(possible)
     remark = f" Left out, as their points are impossible: {left_out}." if left_out else ""
     return f"Wrote {len(possible)} channel{'s' * (len(possible) > 1)} to {target}.{remark}"
 
 
-def _check_size(size: int) -> None:
-    if size > MOST_BYTES - 2**20:
-        raise ExportError(
-            f"These channels take {size / 2**30:.1f} GiB, and a file holds 2. Choose fewer, such as seed=0,1."
-        )
-
-
 def _latest_keys(table: pa.Table, wanted: pa.Table) -> list[str]:
     """For each wanted point and seed, the key of its latest result, preferring a wanted design."""
     places = dict.fromkeys(zip(wanted["point"].to_pylist(), wanted["seed"].to_pylist(), strict=True), "")
-    rows, own = table.select(["key", "point", "seed", "hardware", "finished"]), set(wanted["key"].to_pylist())
-    for row in sorted(
-        rows.to_pylist(),
-        key=lambda row: (
-            row["hardware"] in ("structure", "unconstrained"),
-            row["key"] in own,
-            row["finished"],
-        ),
-    ):
+    rows = table.select(["key", "point", "seed", "hardware", "finished"]).to_pylist()
+    own = set(wanted["key"].to_pylist())
+    rows.sort(key=lambda row: (row["hardware"] in WITH_DESIGN, row["key"] in own, row["finished"]))
+    for row in rows:
         if (row["point"], row["seed"]) in places:
             places[row["point"], row["seed"]] = row["key"]
     return list(places.values())

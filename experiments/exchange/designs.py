@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.errors import ExportError
 from experiments.exchange.choices import select_rows
-from experiments.exchange.files import MOST_BYTES, Fields, check_suffix, size_of, write
+from experiments.exchange.files import Fields, check_size, check_suffix, size_of, write
 from experiments.record import Record
 from experiments.store import read_records, read_table
 from thp.baselines.external import as_fields
@@ -29,8 +29,7 @@ def export(folder: Path, choices: Sequence[str], target: Path) -> str:
             continue
         found[record.key] = _fields(record)
         size += size_of(found[record.key])
-        if size > MOST_BYTES:
-            raise ExportError("These designs take more than 2 GiB. Choose fewer, such as method=ssca seed=0.")
+        check_size("designs", size)
     lacking = ", ".join(f"{count} of {name}" for name, count in sorted(without.items()))
     remark = f" Results that have no design: {lacking}." if without else ""
     if not found:

@@ -20,6 +20,11 @@ def check_suffix(target: Path) -> None:
         raise ExportError(f"--to must end in .mat or .npz, but is {target}")
 
 
+def check_size(name: str, size: int) -> None:
+    if size > MOST_BYTES - 2**20:
+        raise ExportError(f"These {name} take more than the 2 GiB of a file. Choose fewer, such as seed=0,1.")
+
+
 def size_of(entry: Fields) -> int:
     """The size of an entry's arrays, in bytes."""
     return sum(np.asarray(value).nbytes for _, value in _flattened(entry))
@@ -27,6 +32,7 @@ def size_of(entry: Fields) -> int:
 
 def write(target: Path, name: str, entries: list[Fields]) -> None:
     """Write the entries to a .mat or .npz file. In a .mat file, `name` names the struct array."""
+    check_size(name, sum(map(size_of, entries)))
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with atomically(target) as file:

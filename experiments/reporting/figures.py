@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend_handler import HandlerTuple
 
-from experiments.analysis.beams import NoChannel
 from experiments.reporting import axis_figures, drop_figures, point_figures, scales, spec
 from experiments.reporting.canvas import Canvas, PanelText
 from experiments.reporting.data import SelectedResults
@@ -52,10 +51,7 @@ def draw(
             raise SpecError(
                 f"a {panel.kind} figure shows one point, so it takes no x. Choose the point in `where`."
             )
-        try:
-            words = KINDS[panel.kind](canvas)
-        except NoChannel as error:
-            raise SpecError(f"it needs the frames of its drop, but {error}.") from None
+        words = KINDS[panel.kind](canvas)
         canvas.height = figure.height or canvas.height or (STACKED_HEIGHT if down > 1 else HEIGHT)
         captions.append(_apply_axis_options(canvas, words))
         if panel.inset:

@@ -186,9 +186,7 @@ class InsetSpec(SpecModel):
 
 
 class PanelSpec(SelectionSpec):
-    kind: Literal[
-        "curve", "difference", "bars", "cdf", "trace", "checkpoints", "timeline", "beams", "variables", "map"
-    ] = "curve"
+    kind: Literal[*QUANTITIES] = "curve"  # type: ignore[valid-type]
     x: Keys = []
     y: str | None = None
     hide: Keys = []  # methods that are compared, but not drawn

@@ -183,16 +183,9 @@ def drawn(folder, figure, sheets, tmp_path, status=0):
     return sheets["one"].axes[0].lines if status == 0 else None
 
 
-def test_the_power_pattern_shows_the_limits(folders, sheets, tmp_path):
-    pattern, *rules, limits = drawn(
-        folders("sensing"), "{kind: beams, y: power, methods: [ssca]}", sheets, tmp_path
-    )
-    power = sent_power(
-        outcomes(folders("sensing"))["ssca"].design, thp.draw(**SIZES).score, pattern.get_xdata()
-    )
-    np.testing.assert_allclose(pattern.get_ydata(), 10 * np.log10(power), atol=1e-6)
-    assert [rule.get_xdata()[0] for rule in rules] == [-70, 60]
-    assert limits.get_xydata().tolist() == [[-70, 12], [60, 12]]
+def test_the_beam_pattern_shows_the_angles_of_a_constraint(folders, sheets, tmp_path):
+    lines = drawn(folders("sensing"), "{kind: beams, methods: [ssca]}", sheets, tmp_path)
+    assert [rule.get_xdata()[0] for rule in lines[-2:]] == [-70, 60]
 
 
 def test_the_figures_of_variables_and_stations(folders, sheets, tmp_path, capsys):
