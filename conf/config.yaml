@@ -53,7 +53,7 @@ system:
   # M, the number of antennas of the base station. A file of samples decides this by itself.
   antennas: 64
   # S, the number of RF chains of the base station. It must lie between K d and M. With `link=wmmse` or
-  # `link=greedy_zf`, it may be below K d. `rf=digital` ignores it.
+  # `link=greedy_zf`, it may be below K d. `rf=digital` ignores it, and stores it as null.
   chains: 16
   # K, the number of users. If you do not set it, a file of samples gives all of its users, and a file of
   # rays gives at most the default number.

@@ -26,21 +26,24 @@ class MethodSeries:
 def varying(configs: Iterable[Config]) -> list[str]:
     """The keys that vary. A key does not count if it changes only with the option of its group.
 
-    It also does not count if it is null only because the users have one antenna.
+    It also does not count if it is null only because of another key, such as the users' antennas.
     """
     distinct = list(configs)
     swept = []
     for key in sorted({key for config in distinct for key in config}):
         option = f"{group_of(key)}.name"
-        holders = [
-            c
-            for c in distinct
-            if key not in OF_SEVERAL_ANTENNAS or c.get(key) is not None or c.get("system.user_antennas") != 1
-        ]
+        holders = [config for config in distinct if config.get(key) is not None or _applies(key, config)]
         pairs = {(None if key == option else config.get(option), config.get(key)) for config in holders}
         if len(pairs) > len({name for name, _ in pairs}):
             swept.append(key)
     return sorted(swept, key=lambda key: (group_of(key), not key.endswith(".name")))
+
+
+def _applies(key: str, config: Config) -> bool:
+    """Whether a null in this key is a value of its own. `system.chains` is null under `rf=digital`."""
+    if key in OF_SEVERAL_ANTENNAS:
+        return config.get("system.user_antennas") != 1
+    return key != "system.chains"
 
 
 class Labels:
@@ -76,10 +79,8 @@ def kind_of(rows: Sequence[Row]) -> str:
         return "own_baseband" if scored else "two_timescale"
     config, per_frame = scored[0].config, scored[0].hardware == "per_frame"
     digital = {row.fully_digital if per_frame else row.hardware == "digital" for row in scored}
-    full = config.get("system.chains") == config.get("system.antennas") and not config.get(
-        "system.user_chains"
-    )
-    if digital == {False} or (config.get("rf.name") == "digital" and full):
+    hybrid = config.get("rf.name") != "digital" or "system.chains" in config or "system.user_chains" in config
+    if digital == {False} or not hybrid:
         return "per_frame" if per_frame else "two_timescale"
     return "digital" if True in digital else "unknown"
 

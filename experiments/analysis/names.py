@@ -60,14 +60,13 @@ STRUCTURES = {
     "partial_codebook": "partial codebook",
     "delay_lines": "delay lines",
     "dynamic_subarrays": "dynamic sub-arrays",
-    "digital": "digital",
 }
 LINKS = {"rzf": "RZF", "zf": "ZF", "mrt": "MRT", "bd": "BD", "wmmse": "WMMSE"}
 LINKS |= {"greedy_zf": "greedy ZF", "rate_splitting": "rate splitting"}
 KEYS = {
     "system.users": KeyName("Users K", "K"),
     "system.antennas": KeyName("Antennas M", "M"),
-    "system.chains": KeyName("RF chains S", "S"),
+    "system.chains": KeyName("RF chains S", "S", null="digital", null_side="right"),
     "superframe.frames": KeyName("Frames"),
     "superframe.train": KeyName("Training frames"),
     "superframe.refresh": KeyName("Frames between fits", null="never", null_side="right"),

@@ -103,10 +103,8 @@ class Results:
     def _row(self, stored: dict[str, Any], config: dict[str, Any]) -> Row:
         stored = formats.upgrade_row(stored, config)
         column, origin = stored.get("conditions"), (stored[name] for name in formats.Origin._fields)
-        warnings, own_baseband = (
-            (stored.get("warning") or "").split("; "),
-            stored["violation"] == OWN_BASEBAND,
-        )
+        warnings = (stored.get("warning") or "").split("; ")
+        own_baseband = stored["violation"] == OWN_BASEBAND
         stored["warning"] = "; ".join(text for text in warnings if text != HELD) or None
         stored["violation"] = None if own_baseband else stored["violation"]
         row = Row(

@@ -93,6 +93,7 @@ class Point:
     def config(self) -> dict[str, Any]:
         superframe = {f"superframe.{key}": value for key, value in vars(self.timing).items()}
         parts = self.problem.config | self.rf.config | self.system.config()
+        parts |= {"system.chains": None} if isinstance(self.rf.instance, Digital) else {}
         limits = {"constraint.name": "+".join(limit.name for limit in self.constraints) or "none"}
         limits |= {key: value for limit in self.constraints for key, value in limit.config.items()}
         return parts | superframe | self.channel.config | self.link.config | limits
@@ -196,12 +197,8 @@ class PointBuilder:
         A group's class is the one that its option names today, unless `config` has a `group._target_`.
         """
         library = self._library
-        tree = {
-            name: library.base[name] | section_of(config, name)
-            for name in POINT_SECTIONS
-            if name not in GROUPS
-        }
-        tree["constraint"] = {}
+        plain = (name for name in POINT_SECTIONS if name not in GROUPS)
+        tree = {name: library.base[name] | section_of(config, name) for name in plain} | {"constraint": {}}
         for place, stored in classes_of(config).items():
             group, _, option = place.partition(".")
             section = stored if "_target_" in stored else library.option(group, stored["name"]) | stored
@@ -252,17 +249,15 @@ def _count(tree: Tree, key: str) -> int:
 def _system(tree: Tree, sizes: Sizes, digital: bool) -> System:
     """The system of a config. A key that has no effect gets its default, so that equal points run once."""
     try:
-        csi = Csi(**tree["csi"])
+        system, csi = tree["system"], Csi(**tree["csi"])
     except (TypeError, ValueError) as error:
         raise ConfigError(f"csi.{error}") from None
     counts: Tree = {"chains": sizes.antennas if digital else _count(tree, "chains")}
     counts |= {"streams": _count(tree, "streams"), "stations": sizes.stations}
     with as_config_error():
-        cooperation = validation.one_of(
-            "system.cooperation", tree["system"]["cooperation"], ("joint", "none")
-        )
+        cooperation = validation.one_of("system.cooperation", system["cooperation"], ("joint", "none"))
     counts["cooperation"] = cooperation if sizes.stations > 1 else "joint"
-    if tree["system"]["user_chains"] is not None and (R := _count(tree, "user_chains")):
+    if system["user_chains"] is not None and (R := _count(tree, "user_chains")):
         counts["user_chains"] = None if R == sizes.user_antennas == 1 else R  # one shifter changes no rate
     csi = replace(csi, correlation=None) if csi.c == 1 else csi
     return System(sizes.antennas, users=sizes.users, user_antennas=sizes.user_antennas, **counts, csi=csi)

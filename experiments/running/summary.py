@@ -13,13 +13,7 @@ from experiments.analysis.rows import Row, grouped, of_point
 from experiments.planning.plan import Plan
 
 MOST_LINES = 100
-BESIDE = (
-    "net_sum_rate",
-    "shortfall",
-    "excess",
-    "seconds",
-    "pretrain_seconds",
-)  # shown where they are above zero
+BESIDE = ("net_sum_rate", "shortfall", "excess", "seconds", "pretrain_seconds")  # shown if above zero
 
 
 class Overview:

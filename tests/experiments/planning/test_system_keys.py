@@ -36,7 +36,7 @@ def column(made, key):
 
 
 def test_keys_without_an_effect_split_no_point(plan):
-    assert column(plan("-m rf=digital system.chains=2,99 system.antennas=8"), "system.chains") == [8]
+    assert column(plan("-m rf=digital system.chains=2,99 system.antennas=8"), "system.chains") == [None]
     made = plan("-m system.cooperation=joint,none system.stations=1,2")
     assert column(made, "system.cooperation") == ["joint", "joint", "none"]
     assert made.points[0].identity == plan("").points[0].identity
