@@ -198,7 +198,8 @@ class PointBuilder:
         """
         library = self._library
         plain = (name for name in POINT_SECTIONS if name not in GROUPS)
-        tree = {name: library.base[name] | section_of(config, name) for name in plain} | {"constraint": {}}
+        tree: Tree = {name: library.base[name] | section_of(config, name) for name in plain}
+        tree["constraint"] = {}
         for place, stored in classes_of(config).items():
             group, _, option = place.partition(".")
             section = stored if "_target_" in stored else library.option(group, stored["name"]) | stored
