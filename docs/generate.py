@@ -38,8 +38,8 @@ class Key(NamedTuple):
     is_group: bool
 
 
-def read_keys(file: Path) -> list[Key]:
-    """The keys of a config file, each with the comment that stands directly above it."""
+def read_keys(file: Path, shared: Iterable[Key] = ()) -> list[Key]:
+    """The keys of a config file, each with the comment directly above it, or else that of a `shared` key."""
     keys, comment, section, heading = [], [], "", ""
     for line in file.read_text("utf-8").splitlines():
         if line.startswith("## "):
@@ -52,6 +52,7 @@ def read_keys(file: Path) -> list[Key]:
             if not value:
                 section = name
             elif name != "_target_":
+                comment = comment or [key.meaning for key in shared if key.name == name]
                 if not comment:
                     raise ValueError(f"{file}: {name} has no description. Write a comment above it.")
                 dotted = f"{section}.{name}" if found["indent"] and not is_group else name
@@ -102,7 +103,8 @@ def list_options(group: str) -> str:
 def list_option_keys(group: str) -> str:
     """The keys that single options add. In a group that takes a list, their names hold the option."""
     files = sorted((CONF / group).glob("*.yaml"), key=lambda file: file.stem)
-    own = {file.stem: keys for file in files if (keys := read_keys(file))}
+    shared = [key for file in (CONF / group).glob("shared/*.yaml") for key in read_keys(file)]
+    own = {file.stem: keys for file in files if (keys := read_keys(file, shared))}
     if group in LIST_GROUPS:
         named = [key._replace(name=f"{option}.{key.name}") for option in own for key in own[option]]
         return format_keys(named, f"{group}.")

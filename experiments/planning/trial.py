@@ -10,9 +10,10 @@ import numpy as np
 from experiments.analysis.rows import grouped
 from experiments.planning.components import Component
 from experiments.planning.points import Point
-from thp import Constraint, TunableStructure, Utility
+from thp import Constraint, Link, TunableStructure, Utility
 from thp.baselines.saa import Saa
 from thp.core import doubts
+from thp.rf import DelayLines
 from thp.scope import reason_to_skip
 from thp.simulation import Timing
 from thp.simulation.scenario import SuperFrame
@@ -48,8 +49,9 @@ def _suspects(point: Point) -> list[Component]:
 def _needs_trial(part: Component) -> bool:
     if part.group == "channel":  # one that cannot be tuned is drawn only by the actors
         return any(b"TunableSamples" in file.read_bytes() for file in part.modules.values())
-    own_link = part.group == "link" and bool(part.modules)
-    return own_link or isinstance(part.instance, Constraint | TunableStructure | Utility)
+    if not part.modules:  # its channel may lack the carrier
+        return isinstance(part.instance, DelayLines)
+    return isinstance(part.instance, Link | Constraint | TunableStructure | Utility)
 
 
 def _try_point(point: Point) -> None:

@@ -53,7 +53,9 @@ def test_a_constraint_follows_the_array_that_the_channel_has(plan, own, tmp_path
     assert column(made, "constraint.sensing.rows") == [2, 2]
     assert column(made, "constraint.sensing.conjugate") == [True, None]
     assert column(made, "constraint.sensing.stations") == column(made, "system.stations") == [1, 3]
-    made = own("channel", CHANNEL.format("h * x['a']", "1, 2"), "constraint=sensing")
+    made = own(
+        "channel", "class Mine(thp.Channel):\n def draw(self, sizes, seed): pass", "constraint=sensing"
+    )
     assert column(made, "constraint.sensing.rows") == [1]
 
 
@@ -103,6 +105,8 @@ def test_a_variable_without_an_effect_gets_a_warning(own):
 
 
 def test_a_constraints_code_counts_in_the_conditions(own):
-    first, second = (own("constraint", LIMIT.format(f"beams[0, 0].real - {n}")).points[0] for n in (8, 9))
+    first, second = (
+        own("constraint", LIMIT.format(f"beams[0, 0].real - 1\nNAME = {n}")).points[0] for n in (8, 9)
+    )
     assert first.identity == second.identity
     assert first.point.conditions != second.point.conditions
