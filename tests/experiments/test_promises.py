@@ -25,20 +25,21 @@ from thp.channels import Geometric
 ROOT = Path(__file__).parents[2]
 OPTIONS = {
     "problem": "max_min pfs power_min sum_rate energy_efficiency",
-    "rf": "full_codebook full_dps partial_codebook partial_dps",
-    "channel": "cdl file geometric paths",
-    "link": "bd mrt rzf wmmse zf",
+    "rf": "full_codebook full_dps partial_codebook partial_dps delay_lines digital dynamic_subarrays",
+    "channel": "cdl file geometric paths movable surface",
+    "link": "bd mrt rzf wmmse zf greedy_zf rate_splitting",
+    "constraint": "antenna_power leakage none sensing",
     "metric": "ber edge_rate jain none outage throughput",
     "solver": "ssca ssca_paper",
     "baseline": """ao_fhp cb digital_rzf digital_wmmse jsdm none saa slnr_max slnr_max_raw
         jsdm_per_group omp pe_altmin phased_zf imported mfile
-        alkhateeb digital_bd digital_zf hybrid_bd mo_altmin""",
+        alkhateeb digital_bd digital_zf hybrid_bd mo_altmin max_gain per_frame_saa random_tuning""",
 }
 KEYS = {
     "": "experiment seeds out precision",
     "problem.": "power_db weights target_rate max_power_db confidence",
     "rf.": "bits oversampling codebook",
-    "system.": "antennas chains users user_antennas user_chains streams",
+    "system.": "antennas chains users user_antennas user_chains streams stations cooperation",
     "csi.": "pilot_db correlation",
     "superframe.": "frames train refresh window symbols slots",
     "solver.": "rho rho_decay gamma gamma_decay tau epsilon start replay track",
@@ -46,7 +47,9 @@ KEYS = {
         delay_frames correlation sector_deg elevation_sector_deg gain_range_db paths spread_deg model
         spread_scale path normalise axes variable order conjugate carrier_ghz drift_deg pick
         user_rows user_spacing arrival_spread_deg clusters equal_powers redraw_angles path_loss radius_m
-        min_distance_m noise_figure_db elevations mean_elevation_deg station_distance_m""",
+        min_distance_m noise_figure_db elevations mean_elevation_deg station_distance_m
+        elements surface_rows bits rician direct surface_m users_m loss_at_1m_db exponents
+        positions aperture_per_antenna""",
     "ray.": "address actors timeout retries",
     "tracking.": "enabled uri",
 }
@@ -54,7 +57,7 @@ COLUMNS = {
     "string": """method status reason hardware violation objective_label channel_note
         key point setting version sweep warning stop_reason conditions power_unit candidate""",
     "double": """sum_rate pfs_utility min_rate power_db shortfall objective seconds overall_sum_rate finished
-        net_sum_rate pretrain_seconds""",
+        net_sum_rate excess pretrain_seconds""",
     "int64": "seed scored_frames iterations",
     "bool": "maximise fully_digital",
     "list": "experiments",

@@ -155,7 +155,7 @@ def test_a_tunable_channel_goes_out_and_its_design_comes_back(folders, tmp_path,
 
 
 def test_the_id_of_a_channel_follows_its_constraints_and_stations(tmp_path):
-    grid = "constraint=none,sensing,leakage constraint.sensing.gain_db=-9,-8 baseline=imported"  # all are skipped
+    grid = "constraint=none,sensing,leakage constraint.sensing.gain_db=-9,-8 baseline=imported"
     sweep(tmp_path / "run", f"{grid} system.stations=1,2 rf=full_dps,partial_dps")
     data = exported(tmp_path / "run", tmp_path / "channels.npz", "--channels")
     assert len({str(data[f"{number}/id"]) for number in range(data["count"])}) == 16

@@ -121,7 +121,8 @@ def test_a_function_that_loops_ends_with_its_killed_parent(folder, tmp_path):
     code = (
         "import sys, pathlib; from thp.baselines.interpreter import Interpreter\n"
         "task = {'problem': '', 'rf': '', 'user_chains': [], 'options': {'do': 'loop'}}\n"
-        "Interpreter('octave-cli', pathlib.Path(sys.argv[1])).call({'H': 0, 'task': task, 'seed': 0.0})"
+        "request = {'H': 0, 'task': task, 'tunes': False, 'seed': 0.0}\n"
+        "Interpreter('octave-cli', pathlib.Path(sys.argv[1])).call(request)"
     )
     command, environment = [sys.executable, "-c", code, folder / "mine.m"], {"TMPDIR": str(tmp_path)}
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | environment) as parent:
