@@ -26,7 +26,7 @@ ROOT = Path(__file__).parents[2]
 OPTIONS = {
     "problem": "max_min pfs power_min sum_rate energy_efficiency",
     "rf": "full_codebook full_dps partial_codebook partial_dps delay_lines digital dynamic_subarrays",
-    "channel": "cdl file geometric paths movable surface",
+    "channel": "cdl file geometric paths movable surface surface_file",
     "link": "bd mrt rzf wmmse zf greedy_zf rate_splitting",
     "constraint": "antenna_power leakage none sensing",
     "metric": "ber edge_rate jain none outage throughput",
