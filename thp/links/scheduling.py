@@ -18,7 +18,8 @@ from thp.kernels.rzf import LN2, TINY
 from thp.links.gains import FixedGains, Gains
 from thp.links.model import Candidates, Effective, LinkGradient, RateModel
 
-EXPONENT = 4  # p follows this power of w. The rates then follow p about as slowly as under other links.
+EXPONENT = 2  # p follows this power of w. The rates then follow p about as slowly as under other links.
+LEAST_SHARE = 1e-6**EXPONENT  # of p, so that a priority can come back
 STARVED = 0.1  # a user that is never served is taken to respond by this share of an equal turn
 
 
@@ -61,11 +62,11 @@ class ScheduledGains(Gains):
         growth = -np.expm1(-rates * LN2) / LN2  # of a rate, with the logarithm of its SNR
         unserved = (rates <= 0.1 * rates.mean(0)).mean(0)
         snr = self._strengths * p.sum()
-        own = (
-            growth.mean(0)
-            + unserved * (rates**2 / (growth + TINY)).mean(0)
-            + STARVED * snr / (1 + snr) / len(p)
-        )
+        least = STARVED * snr / (1 + snr) / len(p)
+        own = growth.mean(0) + unserved * (rates**2 / (growth + TINY)).mean(0) + least
+        means = np.append(
+            np.maximum(means[: len(p)], least / 10), means[len(p) :]
+        )  # steps are relative to these
         slopes = np.outer(by_power.sum(1), p / p.sum())
         slopes[: len(p)] += (np.diag(own) - np.outer(own, w * own) / (w.dot(own) + TINY)) / EXPONENT
         return means, slopes

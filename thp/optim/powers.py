@@ -8,6 +8,7 @@ import numpy as np
 
 from thp.core.arrays import Real
 from thp.kernels.compile import kernel
+from thp.links.scheduling import LEAST_SHARE, equal
 from thp.optim import power_subproblem
 from thp.problems.base import NOTHING, Problem, best_beta, terms_at
 
@@ -147,3 +148,18 @@ class Allocator:
             terms, slopes, p, beta, limit, max_step, self._warm, bends
         )
         return PowerUpdate(step, residual, feasible, Values(*values), Lagrangian(*lagrangian)), multipliers
+
+
+class PriorityAllocator(Allocator):
+    """The same where the ratios of p stand for a scheduler's priorities, as in `thp.links.scheduling`.
+
+    The subproblem gets equal powers, so that a large priority is not taken for a large share of the budget.
+    """
+
+    def update(self, means: Real, slopes: Real, p: Real, limit: float, max_step: float = 1.0) -> PowerUpdate:
+        shares = p / p.sum()
+        update = super().update(
+            means, slopes + np.outer(slopes.sum(1), 1 / len(p) - shares), equal(p), limit, max_step
+        )
+        ratios = np.maximum(update.step, np.log(LEAST_SHARE / shares))
+        return update._replace(step=ratios - math.log(shares.dot(np.exp(ratios))) + update.step.mean())

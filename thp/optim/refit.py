@@ -15,7 +15,7 @@ from thp.kernels.factored import Factored
 from thp.links.gains import Gains
 from thp.links.model import Effective
 from thp.links.scheduling import ScheduledGains, equal
-from thp.optim.powers import Allocator, PowerUpdate, moved
+from thp.optim.powers import Allocator, PowerUpdate, PriorityAllocator, moved
 from thp.optim.scale import Scale
 from thp.problems.base import margins
 from thp.samples import Samples
@@ -24,7 +24,7 @@ from thp.task import Task
 
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80
-PRIORITY_STEPS, SETTLED = 30, 0.02  # at most, and the step of ln p below which the rates only jump
+PRIORITY_STEPS, SETTLED = 40, 0.01  # at most, and the step of ln p below which the rates only jump
 WIDE = 300  # a ratio of the users' gains, about 25 dB
 CLEARLY_BETTER = 0.01  # as a relative gain in SNR
 
@@ -150,32 +150,51 @@ class Refitter:
         """The best powers near p."""
         if not isinstance(gains, ScheduledGains):
             return self._steps_from(gains, p, alpha, tolerance, self._steps)
-        # The rates jump where the scheduler's choice changes, so the steps end early. Then the sum is fitted.
-        shares = self._steps_from(gains, p, alpha, tolerance, min(self._steps, PRIORITY_STEPS), SETTLED)
-        held, p = gains.held(shares.p), shares.p
+        p, update = self._fit_priorities(gains, p)
+        held = gains.held(p)
         total = self._steps_from(held, equal(p), alpha, tolerance, min(self._steps, 6))
         for extra in 0.002 * 2.0 ** np.arange(8):
             if total.met or total.p.sum() > 0.999 * self.scale.limit:
                 break
             total = self._steps_from(held, total.p * (1 + extra), alpha, tolerance, 1)
-        update = shares.update._replace(values=total.update.values)
-        return Fit(p * (total.p.sum() / p.sum()), alpha, update, False)
+        return Fit(p * (total.p.sum() / p.sum()), alpha, update._replace(values=total.update.values), False)
 
-    def _steps_from(
-        self, gains: Gains, p: Real, alpha: float, tolerance: float, steps: int, least: float = 0.0
-    ) -> Fit:
-        """Take surrogate steps, until the residual is below the tolerance, or a step is below `least`."""
+    def _update(self, allocator: Allocator, gains: Gains, p: Real) -> PowerUpdate:
+        means, slopes = gains.linearised(p)
+        if (confidence := self.task.problem.confidence) is not None:
+            means[: len(p)] -= margins(gains.rates(p), confidence, self.samples.subcarriers)
+        return allocator.update(means, slopes, p, self.scale.limit, 2.0)
+
+    def _fit_priorities(self, gains: Gains, p: Real) -> tuple[Real, PowerUpdate]:
+        """The rates jump where a scheduler's choice changes. So a user's steps shrink whenever they turn."""
+        allocator, tried = PriorityAllocator(self.task.problem), []
+        shares, last = np.ones(len(p)), np.zeros(len(p))
+        p = moved(p, last, 0.0, self.scale.limit)
+        for _ in range(min(self._steps, PRIORITY_STEPS)):
+            tried.append((p, update := self._update(allocator, gains, p)))
+            step, total = (
+                update.step - np.median(update.step),
+                min(p.dot(np.exp(update.step)), self.scale.limit),
+            )
+            shares, last = np.where(step * last < 0, shares / 2, np.minimum(1.25 * shares, 2.0)), step
+            if max(np.abs(shares * step).max(), abs(math.log(total / p.sum()))) < SETTLED:
+                break
+            p = p * np.exp(shares * step)
+            p *= total / p.sum()
+        if self.task.problem.power_db is None or any(update.values.violation > MET for _, update in tried):
+            return tried[-1]
+        return min(tried, key=lambda each: each[1].values.cost)
+
+    def _steps_from(self, gains: Gains, p: Real, alpha: float, tolerance: float, steps: int) -> Fit:
+        """Take surrogate steps, until the residual is below the tolerance."""
         share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
-        p, confidence = moved(p, last, 0.0, limit), self.task.problem.confidence
+        p = moved(p, last, 0.0, limit)
         for remaining in reversed(range(steps)):
-            means, slopes = gains.linearised(p)
-            if confidence is not None:
-                means[: len(p)] -= margins(gains.rates(p), confidence, self.samples.subcarriers)
-            update = self._allocator.update(means, slopes, p, limit, 2.0)
+            update = self._update(self._allocator, gains, p)
             converged = update.residual < tolerance and (
                 update.values.violation <= MET or not update.feasible
             )
-            if converged or not remaining or (least and share * np.abs(update.step).max() < least):
+            if converged or not remaining:
                 break
             overshot = update.step.dot(last) < -0.5 * last.dot(last)
             share, last = share / 2 if overshot else min(1.0, share * 1.5), update.step

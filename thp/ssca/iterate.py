@@ -13,12 +13,13 @@ from thp.core.streams import stream
 from thp.kernels.compile import kernel
 from thp.kernels.products import dot
 from thp.optim import dual
-from thp.optim.powers import Allocator, PowerUpdate, moved
+from thp.optim.powers import Allocator, PowerUpdate, PriorityAllocator, moved
 from thp.optim.relaxation import Relaxation
 from thp.optim.scale import Scale
 from thp.samples import Samples
 
 STEP = 0.7  # the step along a steady gradient, at gamma = tau = 1: radians RMS, or of ln alpha
+SCHEDULED_STEP = 0.12  # the same under a scheduler, whose priorities must keep up with the other variables
 RECENT = 6  # the design averages about the last 1 / RECENT of the iterates
 
 
@@ -78,10 +79,14 @@ class Iterate:
         forgetting: float = 0.0,
     ) -> None:
         self._relaxation, task = relaxation, relaxation.task
-        self._length, self._epsilon, self._forgetting = STEP / tau, epsilon, forgetting
+        self._length, self._epsilon, self._forgetting = (
+            (SCHEDULED_STEP if task.priorities else STEP) / tau,
+            epsilon,
+            forgetting,
+        )
         self.p, self.alpha = scale.first(task.users)
         self._allocator, self._rate_weights = (
-            Allocator(task.problem, soft=True),
+            (PriorityAllocator if task.priorities else Allocator)(task.problem, soft=True),
             np.full(task.users, 1 / task.users),
         )
         self._rng = stream(task.seed, "exploration")

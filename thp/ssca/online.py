@@ -89,6 +89,7 @@ class _SscaRun(StoringRun):
         super().__init__(task)
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
         self._earlier: Variables | None = None
+        self._start: Variables | None = None
         self._errors: FreshErrors | None = None
 
     def _begin(self, frame: Samples) -> None:
@@ -122,6 +123,10 @@ class _SscaRun(StoringRun):
                     buffer.refitter(self.scale).compact, relaxation, rng, sensitivities, self._earlier.phi
                 )
             )
+            # A user that F neglects is never scheduled, and then has no gradient. So this start competes too.
+            self._start = (
+                self._latest()._replace(phi=self._iterate.average.copy()) if self.task.priorities else None
+            )
         elif self.frames == HANDOVER:
             self._earlier = None
         if self.frames in ERROR_FITS:
@@ -142,7 +147,7 @@ class _SscaRun(StoringRun):
         return self._earlier or self._latest()
 
     def closed(self) -> Design:
-        others = [self.relaxation.design(*self._earlier)] if self._earlier else []
+        others = [self.relaxation.design(*each) for each in (self._earlier, self._start) if each]
         return closed(
             self.buffer.refitter(self.scale),
             self.relaxation,
