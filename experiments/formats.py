@@ -74,7 +74,7 @@ def departures(config: Config, defaults: Config = NEWER_KEYS) -> dict[str, Any]:
 
 def format_needed(part: pa.Table) -> int:
     """The oldest format whose readers would not misread these records. A folder takes no newer one."""
-    configs = [json.loads(text) for text in set(part["config"].to_pylist())]
+    configs = [json.loads(text) for text in part["config"].unique().to_pylist()]
     return max((number for number, added in FORMATS.items() if added.is_used(part, configs)), default=1)
 
 

@@ -25,6 +25,7 @@ class Recipe:
     learned: Path | None = None  # the file of a method's pretraining
     built: Any = None  # an instance to copy, on a node where the constructor could not find `inputs`
     design: Design | None = None  # of a method: its stored design, to be measured in place of running it
+    tag: Any = None  # of a method: plain values that travel with its answer, and say what that belongs to
 
     def build(self) -> Any:
         """A new instance, with its own copy of the arguments."""
@@ -43,7 +44,6 @@ class Job:
     timing: Timing
     seed: int
     methods: tuple[Recipe, ...]
-    tag: Any = None  # identifies the job to the driver; the pool never sends it to a worker
     pretraining: bool = False  # run the methods' `pretrain` in place of the seed
     link_name: str = "rzf"  # stored in a design in place of a user's link object
     metrics: dict[str, Recipe] = field(default_factory=dict)  # by name

@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from experiments.fingerprint import digest
 from thp.simulation.outcome import Outcome
+
+
+def result_key(point: str, setting: str, version: str, seed: int) -> str:
+    """The hash of all that determines a result."""
+    return digest(point, setting, version, seed)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from experiments.errors import ConfigError
-from experiments.fingerprint import digest
 from experiments.job import Job
 from experiments.planning.components import Component, FileHashes
 from experiments.planning.grids import Grid
 from experiments.planning.library import Tree
 from experiments.planning.points import Point
+from experiments.record import result_key
 from experiments.store.catalogue import Membership, Series, merge_memberships
 from experiments.user_code import OpenedFile
 from thp.core import validation
@@ -115,15 +115,14 @@ class PlannedPoint:
     def seeds(self) -> Seeds:
         return reduce(union, [demand.seeds for demand in self.demands] or [range(0)])
 
-    def origin(self, method: Component) -> GridPosition:
-        return self.origins[[demand.method for demand in self.demands].index(method)]
+    def origin(self, setting: str) -> GridPosition:
+        return self.origins[[demand.method.identity for demand in self.demands].index(setting)]
 
     def series(self, method: Component) -> Series:
         return Series(self.identity, method.identity)
 
     def key(self, method: Component, seed: int) -> str:
-        """The hash of all that determines a result."""
-        return digest(*self.series(method), self.point.version(method), seed)
+        return result_key(*self.series(method), self.point.version(method), seed)
 
     def add(self, point: Point, new: Demand, origin: GridPosition) -> None:
         """Add a demand, or merge it into an earlier one for the same method and keys."""
@@ -149,7 +148,7 @@ class Work(NamedTuple):
     methods: tuple[Component, ...]
 
     def job(self) -> Job:
-        return self.planned.point.job(self.seed, self.methods, tag=self)
+        return self.planned.point.job(self.seed, self.methods)
 
 
 @dataclass(frozen=True)

@@ -116,11 +116,11 @@ class Point:
         """The hash of the code and data behind a method's results here."""
         return digest(self.conditions, method.revision)
 
-    def job(self, seed: int, methods: Sequence[Component] = (), tag: Any = None) -> Job:
+    def job(self, seed: int, methods: Sequence[Component] = ()) -> Job:
         parts = {part.group: part.recipe for part in (self.problem, self.rf, self.link)}
         recipes = tuple(method.recipe for method in methods)
         link_name = self.link.recipe.target if self.link.name in LINKS else self.link.name
-        job = Job(parts, self.source.channel, self.system, self.timing, seed, recipes, tag)
+        job = Job(parts, self.source.channel, self.system, self.timing, seed, recipes)
         return replace(job, link_name=link_name, constraints=tuple(one.recipe for one in self.constraints))
 
     def obstacle(self) -> str | None:

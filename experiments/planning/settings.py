@@ -17,7 +17,7 @@ class Settings:
     out: Path  # as it was typed, for messages
     folder: Path  # the same, absolute
     precision: float | None
-    address: str | None
+    address: str | None  # of a cluster, also if RAY_ADDRESS names it
     actors: int | None  # 0 is this process
     timeout: float | None
     retries: int
@@ -34,12 +34,13 @@ def read_settings(tree: Tree, directory: Path | None = None) -> Settings:
         raise ConfigError("out must name a folder, as in out=runs/mine")
     precision, actors, timeout = tree["precision"], ray["actors"], ray["timeout"]
     out = _outside_job_folder(Path(os.path.expanduser(str(tree["out"]))))  # noqa: PTH111
+    address = (_text(ray["address"]) or os.environ.get("RAY_ADDRESS", "")).strip()
     with as_config_error():
         return Settings(
             out=out,
             folder=(directory or Path.cwd()) / out,
             precision=None if precision is None else validation.positive("precision", precision),
-            address=_text(ray["address"]),
+            address=None if address in ("", "local") else address,
             actors=None if actors is None else validation.whole("ray.actors", actors, 0),
             timeout=None if timeout is None else validation.positive("ray.timeout", timeout),
             retries=validation.whole("ray.retries", ray["retries"], least=0),

@@ -4,18 +4,17 @@ import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 from ray import cloudpickle
 from ray.exceptions import RayError
 
 from experiments.errors import PoolError
-from experiments.pool.backlog import JobPart
+from experiments.pool.backlog import Encoder, JobPart, Progress
 from experiments.pool.connection import unreachable
 from experiments.pool.shipping import InputBundler
-from experiments.pool.worker import WorkerSetup, versions
+from experiments.pool.worker import Request, WorkerSetup, versions
 
 LEAST_DEMAND = 4  # pending actors beyond a cluster's CPUs
 FAILED_STARTS = 8  # in a row, beyond one an actor, before giving up
@@ -49,8 +48,7 @@ def actor_class(variables: Mapping[str, str]) -> Any:
     return ray.remote(runtime_env={"env_vars": dict(variables)}, **options)(Simulator)
 
 
-@dataclass(frozen=True)
-class SentBatch:
+class SentBatch(NamedTuple):
     """A batch that an actor holds."""
 
     batch: list[JobPart]
@@ -76,18 +74,22 @@ class Actor:
         """How long the first batch has been running, at most."""
         return time.monotonic() - self._since
 
-    def send(self, batch: list[JobPart], inputs: InputBundler | None) -> None:
+    def send(
+        self, batch: list[JobPart], encode: Encoder, seconds: float, inputs: InputBundler | None
+    ) -> None:
         if not self.calls:
             self._since = time.monotonic()
-        jobs = [part.job() for part in batch]
+        jobs = list({id(part.job): part.job for part in batch}.values())
+        places = {id(job): place for place, job in enumerate(jobs)}
         jobs, bundles = inputs.prepare(jobs) if inputs else (jobs, {})
-        self.calls.append(SentBatch(batch, self._handle.run.remote(cloudpickle.dumps(jobs), bundles)))
+        request = Request(jobs, [(places[id(part.job)], part.seed) for part in batch], encode, seconds)
+        self.calls.append(SentBatch(batch, self._handle.run.remote(cloudpickle.dumps(request), bundles)))
 
-    def receive(self) -> tuple[list[JobPart], Any]:
-        """The first batch and the worker's answer to it. Raises a RayError if the actor is lost."""
-        answer = pickle.loads(ray.get(self.calls[0].answer))
+    def receive(self) -> tuple[list[JobPart], Progress, float]:
+        """The first batch, with the worker's reply and seconds. Raises a RayError if the actor is lost."""
+        reply, seconds = ray.get(self.calls[0].answer)
         self._since = time.monotonic()
-        return self.calls.popleft().batch, answer
+        return self.calls.popleft().batch, reply, seconds
 
     def kill(self) -> None:
         ray.kill(self._handle)
@@ -150,10 +152,6 @@ class ActorPool:
     def remove(self, actor: Actor) -> None:
         self.actors.remove(actor)
         actor.kill()
-
-    def kill_all(self) -> None:
-        for actor in self.actors:
-            actor.kill()
 
     def _placed_class(self) -> Any:
         if not self._refused:

@@ -1,52 +1,69 @@
 """What is left to do: batching, and finding the method at fault when a batch is lost."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from experiments.job import Answer, Job
+from experiments.pool.output import Printed
+from experiments.user_code import OpenedFile
 from thp.simulation.outcome import Outcome
 
-Finished = list[tuple[Job, list[Answer]]]
+Simulations = Iterable[tuple[Job, int]]  # each with its seed. A job that many seeds share is sent only once
+Tagged = tuple[Any, int, Answer]  # the tag of a method's recipe, the seed, and what the method gave
+Encoder = Callable[[list[Any]], list[Any]]  # turns a batch's tagged answers into what the driver gets
 
-BATCH_SECONDS = 0.25  # a call costs about 2.5 ms, so this keeps the overhead near 1%
+# A batch costs the driver a few milliseconds. So batches grow with the cluster, to keep their rate down.
+BATCHES_A_SECOND = 5
+SHORTEST_SECONDS, LONGEST_SECONDS = 1.0, 10.0
 LARGEST_BATCH = 128
 
 
-@dataclass(frozen=True, eq=False)
-class JobProgress:
-    """A job that has been drawn from the plan, with the outcomes that it has so far."""
+@dataclass
+class Progress:
+    """What has come back since the pool last reported."""
 
-    job: Job
-    outcomes: dict[int, Answer]  # by position in job.methods
+    simulations: int = 0  # that have finished
+    answers: list[Any] = field(default_factory=list)  # theirs, encoded
+    printed: list[Printed] = field(default_factory=list)  # by the methods
+    opened: list[OpenedFile] = field(default_factory=list)  # by plug-ins, no later than the answers
 
 
-@dataclass(frozen=True)
-class JobPart:
+@dataclass
+class SplitSimulation:
+    """A simulation that was running when an actor was lost. Each of its methods runs again, alone."""
+
+    unanswered: int
+    answers: list[Any] = field(default_factory=list)
+
+
+class JobPart(NamedTuple):
     """Some methods of a simulation: at first all of them, and one at a time once it has been lost."""
 
-    progress: JobProgress
-    methods: tuple[int, ...]
-    isolated: bool = False  # it was running when an actor was lost, so it now runs alone
+    job: Job
+    seed: int
+    split: SplitSimulation | None = None
     attempts: int = 0  # lost while running alone
 
-    def job(self) -> Job:
-        """What a worker is sent."""
-        job = self.progress.job
-        return replace(job, methods=tuple(job.methods[i] for i in self.methods), tag=None)
+
+def batch_seconds(actors: int) -> float:
+    """How long a batch should run on one of so many actors."""
+    return min(max(actors / BATCHES_A_SECOND, SHORTEST_SECONDS), LONGEST_SECONDS)
 
 
 class Backlog:
-    """Hands out batches, drawing jobs from the plan only as they are needed."""
+    """Hands out batches, drawing simulations from the plan only as they are needed."""
 
-    def __init__(self, jobs: Iterable[Job], total: int, retries: int) -> None:
-        self._plan = iter(jobs)
+    def __init__(self, simulations: Simulations, total: int, retries: int, encode: Encoder) -> None:
+        self.encode = encode
+        self.progress = Progress()
+        self._plan = iter(simulations)
         self._undrawn = total
         self._retries = retries
         self._fresh: deque[JobPart] = deque()
         self._isolated: deque[JobPart] = deque()
-        self._finished: Finished = []
-        self._seconds: float | None = None  # a simulation, in the last batch
+        self._seconds = float("inf")  # a simulation, in the last batch
         self._draw()
 
     @property
@@ -60,48 +77,54 @@ class Backlog:
 
     def take_ahead(self, actors: int) -> list[JobPart]:
         """A batch to queue behind a running one. Long simulations wait for an idle actor instead."""
-        short = self._seconds is not None and self._seconds < 8 * BATCH_SECONDS
+        short = self._seconds < 2 * SHORTEST_SECONDS
         return self._batch(actors) if short and not self._isolated and self.waiting > actors else []
 
-    def complete(self, batch: Sequence[JobPart], outcomes: Sequence[list[Answer]], seconds: float) -> None:
-        """Take in a worker's answer, which may cover only the start of its batch."""
-        for part, own in zip(batch, outcomes, strict=False):
-            self._record_answers(part, own)
-        self.put_back(batch[len(outcomes) :])
-        self._seconds = seconds / len(outcomes)
+    def complete(self, batch: Sequence[JobPart], reply: Progress, seconds: float) -> None:
+        """Take in a worker's reply, which may cover only the start of its batch."""
+        self.progress.printed += reply.printed
+        self.progress.opened += reply.opened
+        self._finish(batch[0], reply.simulations, reply.answers)
+        self.put_back(batch[reply.simulations :])
+        self._seconds = seconds / reply.simulations
 
     def put_back(self, batch: Sequence[JobPart]) -> None:
         """Take back work that never started."""
         for part in reversed(batch):
-            (self._isolated if part.isolated else self._fresh).appendleft(part)
+            (self._isolated if part.split else self._fresh).appendleft(part)
 
     def lose(self, batches: Sequence[Sequence[JobPart]], cause: str) -> None:
         """Take back all that a lost actor held. Only a method that was there alone is blamed."""
         running, *queued = batches
         for batch in queued:
             self.put_back(batch)
-        alone = not queued and len(running) == 1 and len(running[0].methods) == 1
+        alone = not queued and len(running) == 1 and len(running[0].job.methods) == 1
         for part in running:
-            attempts = part.attempts + alone
+            job, seed, attempts = part.job, part.seed, part.attempts + alone
             if attempts > self._retries:
-                tries = f"{attempts} attempts" if attempts > 1 else "1 attempt"
-                self._record_answers(part, [Outcome("failed", f"{cause} ({tries})")])
+                failure = Outcome("failed", f"{cause} ({attempts} attempt{'s' * (attempts > 1)})")
+                self._finish(part, 1, self.encode([(job.methods[0].tag, seed, failure)]))
             else:
-                self._isolated.extend(JobPart(part.progress, (i,), True, attempts) for i in part.methods)
+                split = part.split or SplitSimulation(len(job.methods))
+                singles = (replace(job, methods=(method,)) for method in job.methods)
+                self._isolated.extend(JobPart(single, seed, split, attempts) for single in singles)
 
-    def collect(self) -> Finished:
-        """The simulations that have finished since the last call."""
-        finished, self._finished = self._finished, []
-        return finished
+    def collect(self) -> Progress:
+        """What has come back since the last call."""
+        progress, self.progress = self.progress, Progress()
+        return progress
 
-    def _record_answers(self, part: JobPart, outcomes: list[Answer]) -> None:
-        job, known = part.progress.job, part.progress.outcomes
-        known.update(zip(part.methods, outcomes, strict=True))
-        if len(known) == len(job.methods):
-            self._finished.append((job, [known[i] for i in range(len(known))]))
+    def _finish(self, first: JobPart, simulations: int, answers: list[Any]) -> None:
+        """The answers of a split simulation wait for each other, so that they are stored together."""
+        if split := first.split:
+            split.answers += answers
+            split.unanswered -= 1
+            simulations, answers = (0, []) if split.unanswered else (1, split.answers)
+        self.progress.simulations += simulations
+        self.progress.answers += answers
 
     def _batch(self, actors: int) -> list[JobPart]:
-        by_time = BATCH_SECONDS / max(self._seconds, 1e-6) if self._seconds is not None else 1
+        by_time = batch_seconds(actors) / max(self._seconds, 1e-6)
         size = max(1, int(min(by_time, self.waiting / (2 * actors), LARGEST_BATCH)))
         batch: list[JobPart] = []
         while self._fresh and len(batch) < size:
@@ -110,12 +133,8 @@ class Backlog:
         return batch
 
     def _draw(self) -> None:
-        """Keep one job in hand, so that the end of the plan is known whatever `total` said."""
-        if self._fresh:
-            return
-        job = next(self._plan, None)
-        if job is None:
-            self._undrawn = 0
-        else:
-            self._undrawn -= 1
-            self._fresh.append(JobPart(JobProgress(job, {}), tuple(range(len(job.methods)))))
+        """Keep one simulation in hand, so that the end of the plan is known whatever `total` said."""
+        if not self._fresh:
+            drawn = next(self._plan, None)
+            self._fresh.extend([JobPart(*drawn)] if drawn else [])
+            self._undrawn = self._undrawn - 1 if drawn else 0

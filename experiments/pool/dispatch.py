@@ -7,10 +7,9 @@ import ray
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
 from experiments.pool.actors import Actor, ActorPool
-from experiments.pool.backlog import Backlog, Finished, JobPart
-from experiments.pool.output import Printed
+from experiments.pool.backlog import Backlog, JobPart, Progress, batch_seconds
+from experiments.pool.output import OutputReader
 from experiments.pool.shipping import InputBundler
-from experiments.user_code import OpenedFile
 
 POLL_SECONDS = 0.5
 GRACE_SECONDS = 120.0  # for compiling and fetching files, which a worker's own time limit leaves out
@@ -18,33 +17,28 @@ GRACE_SECONDS = 120.0  # for compiling and fetching files, which a worker's own 
 
 @dataclass
 class Dispatcher:
-    """Runs a backlog on the actors."""
+    """Runs backlogs on the actors."""
 
-    backlog: Backlog
     pool: ActorPool
     inputs: InputBundler | None  # None where the actors read the driver's own files
     timeout: float | None
-    printed: list[Printed]  # it gains what the actors send of their output
-    opened: list[OpenedFile]  # and what their plug-ins opened
-    last: bool  # whether no work follows, so that idle actors may end
+    output: OutputReader
 
-    def run(self) -> Iterator[Finished]:
-        """Yield the simulations that have finished, or nothing, at least every POLL_SECONDS."""
-        self._hand_out()  # to any actors that were kept
-        self._resize()
-        while self.backlog.waiting or any(actor.calls for actor in self.pool.actors):
+    def run(self, backlog: Backlog, last: bool) -> Iterator[Progress]:
+        """Yield what has come back, at least every POLL_SECONDS. In the `last` call, idle actors end."""
+        self.backlog = backlog
+        while backlog.waiting or any(actor.calls for actor in self.pool.actors):
             try:
                 self._listen()
                 self._hand_out()  # before yielding, so that the actors work while the caller stores
-                self._resize()
+                kept = 0 if last else sum(not actor.calls for actor in self.pool.ready)
+                self.pool.resize(max(backlog.waiting, kept))
             except Exception:
-                yield self.backlog.collect()
+                yield backlog.collect()
                 raise
-            yield self.backlog.collect()
-
-    def _resize(self) -> None:
-        kept = 0 if self.last else sum(not actor.calls for actor in self.pool.ready)
-        self.pool.resize(max(self.backlog.waiting, kept))
+            backlog.progress.printed += self.output.collect()
+            yield backlog.collect()
+        yield Progress(printed=list(self.output.collect(last=True)))
 
     def _hand_out(self) -> None:
         ready, size = self.pool.ready, len(self.pool.actors)
@@ -52,12 +46,12 @@ class Dispatcher:
             if not actor.calls:
                 self._send(actor, self.backlog.take(size))
         for actor in ready:
-            if len(actor.calls) == 1 and not actor.calls[0].batch[0].isolated:
+            if len(actor.calls) == 1 and not actor.calls[0].batch[0].split:
                 self._send(actor, self.backlog.take_ahead(size))
 
     def _send(self, actor: Actor, batch: list[JobPart]) -> None:
         if batch:
-            actor.send(batch, self.inputs)
+            actor.send(batch, self.backlog.encode, 2 * batch_seconds(len(self.pool.actors)), self.inputs)
 
     def _listen(self) -> None:
         awaited = {actor.awaited: actor for actor in self.pool.actors if actor.awaited is not None}
@@ -76,13 +70,9 @@ class Dispatcher:
 
     def _receive(self, actor: Actor) -> None:
         try:
-            batch, (outcomes, seconds, printed, opened) = actor.receive()
+            self.backlog.complete(*actor.receive())
         except RayError as error:
             self._lose(actor, error)
-            return
-        self.printed += printed
-        self.opened += opened
-        self.backlog.complete(batch, outcomes, seconds)
 
     def _overdue(self, actor: Actor, grace: float) -> bool:
         return self.timeout is not None and actor.seconds > self.timeout + grace

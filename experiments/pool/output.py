@@ -66,15 +66,15 @@ def _new_file(stream: int, folder: Path | None) -> IO[bytes]:
 
 
 class OutputReader:
-    """The driver's end."""
+    """The driver's end. Without a folder, it has nothing to read."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path | None) -> None:
         self._folder = folder
         self._places: dict[Path, int] = {}
 
     def collect(self, last: bool = False) -> Iterator[Printed]:
         """The new lines. One that has no end yet waits for it, unless this is the `last` call."""
-        for path in self._folder.glob("*"):
+        for path in self._folder.glob("*") if self._folder else ():
             if path.stat().st_size > (place := self._places.get(path, 0)):
                 with path.open("rb") as file:
                     file.seek(place)

@@ -69,18 +69,20 @@ class BundledFiles(NamedTuple):
     names: dict[Path, Path]  # each file's, in the bundle
 
 
+Bundles = dict[FileGroup, BundledFiles]
+
+
 class InputBundler:
     """The input files that have been packed so far. Each group is packed once, when a job first needs it."""
 
     def __init__(self) -> None:
-        self._bundles: dict[FileGroup, BundledFiles] = {}
+        self._bundles: Bundles = {}
         self._built: dict[str, Any] = {}
 
-    def prepare(self, jobs: list[Job]) -> tuple[list[Job], dict[FileGroup, BundledFiles]]:
+    def prepare(self, jobs: list[Job]) -> tuple[list[Job], Bundles]:
         """The jobs with their methods built here, where the files are, and the bundles that they need."""
-        channels = {id(job.channel): job.channel for job in jobs}.values()
         recipes = [recipe for job in jobs for recipe in job.methods]
-        groups = {_inputs(channel) for channel in channels} | {recipe.inputs for recipe in recipes}
+        groups = {_inputs(job.channel) for job in jobs} | {recipe.inputs for recipe in recipes}
         groups = (groups | {(recipe.learned,) for recipe in recipes if recipe.learned}) - {()}
         for group in groups - self._bundles.keys():
             self._bundles[group] = _bundle_files(group)
@@ -96,24 +98,20 @@ class InputBundler:
         return replace(recipe, built=self._built[key])
 
 
-def relocate_jobs(jobs: list[Job], bundles: dict[FileGroup, BundledFiles]) -> list[Job]:
-    """The jobs, reading this node's copies of their files."""
-    copies = {}
-    for group, (bundle, names) in bundles.items():
-        folder = bundle.unpack()
-        copies[group] = {path: folder / name for path, name in names.items()}
+def relocate(job: Job, bundles: Bundles) -> Job:
+    """The job, reading this node's copies of its files."""
+
+    def copies(group: FileGroup) -> dict[Path, Path]:
+        folder = bundles[group].bundle.unpack()
+        return {path: folder / name for path, name in bundles[group].names.items()}
 
     def moved(recipe: Recipe) -> Recipe:
-        built = recipe.built.relocated(copies[recipe.inputs]) if recipe.inputs else None
-        return replace(
-            recipe, built=built, learned=recipe.learned and copies[recipe.learned,][recipe.learned]
-        )
+        built = recipe.built.relocated(copies(recipe.inputs)) if recipe.inputs else None
+        learned = recipe.learned and copies((recipe.learned,))[recipe.learned]
+        return replace(recipe, built=built, learned=learned)
 
-    channels = {id(job.channel): job.channel for job in jobs}
-    for key, channel in channels.items():
-        if group := _inputs(channel):
-            channels[key] = channel.relocated(copies[group])
-    return [replace(j, channel=channels[id(j.channel)], methods=tuple(map(moved, j.methods))) for j in jobs]
+    channel = job.channel.relocated(copies(group)) if (group := _inputs(job.channel)) else job.channel
+    return replace(job, channel=channel, methods=tuple(map(moved, job.methods)))
 
 
 def _inputs(channel: Channel) -> FileGroup:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from experiments.fingerprint import source_hash
 from experiments.job import Answer, Job, Recipe
+from experiments.pool.backlog import Tagged
 from experiments.store.attachments import read_learned
 from experiments.user_code import FileWatcher, contained
 from thp.rf import DelayLines
@@ -38,6 +39,12 @@ def run(job: Job) -> list[Answer]:
         except Exception as error:
             answers.append(_failure(error))
     return answers
+
+
+def run_tagged(job: Job, seed: int) -> list[Tagged]:
+    """Run a job for this seed, and give each answer the tag of its method."""
+    answers = run(replace(job, seed=seed))
+    return [(recipe.tag, seed, answer) for recipe, answer in zip(job.methods, answers, strict=True)]
 
 
 def _answer(job: Job, recipe: Recipe, scenario: Scenario, frames: SuperFrame | None) -> Answer:

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from numba.core import event
 from threadpoolctl import threadpool_limits
@@ -19,11 +20,10 @@ from threadpoolctl import threadpool_limits
 from experiments.fingerprint import code_hash, source_hash
 from experiments.job import Job
 from experiments.pool import simulation
+from experiments.pool.backlog import Encoder, Progress, Tagged
 from experiments.pool.output import OutputCapture
-from experiments.pool.shipping import BundledFiles, FileBundle, FileGroup, relocate_jobs
+from experiments.pool.shipping import Bundles, FileBundle, relocate
 from experiments.user_code import OpenedFile
-
-ANSWER_SECONDS = 1.0  # a batch that proves longer than this is cut short, and the rest handed back
 
 STANDARD_ERROR = 2
 
@@ -37,6 +37,15 @@ class WorkerSetup:
     search_path: tuple[str, ...]  # the driver's sys.path, on its own machine
     timeout: float | None
     output: Path | None  # the folder in which the driver follows what is printed
+
+
+class Request(NamedTuple):
+    """A batch, as a worker is sent it."""
+
+    jobs: list[Job]
+    simulations: list[tuple[int, int]]  # the place of each one's job, and its seed
+    encode: Encoder
+    seconds: float  # a batch that proves longer than this is cut short, and the rest handed back
 
 
 def versions(code: Iterable[Path]) -> dict[str, str]:
@@ -55,7 +64,7 @@ def _installed_version(package: str) -> str:
 
 
 class Worker:
-    """Simulates batches of jobs. Arguments and answers travel as pickles, so arrays arrive writable."""
+    """Simulates batches of jobs. A request travels as a pickle, so that its arrays arrive writable."""
 
     def __init__(self, setup: WorkerSetup) -> None:
         self._timeout = setup.timeout
@@ -76,26 +85,23 @@ class Worker:
         self.versions = versions(code)
         threadpool_limits(1)  # in case a library was loaded before the variables were set
 
-    def run(self, request: bytes, bundles: dict[FileGroup, BundledFiles]) -> bytes:
-        """The answers to the first jobs of a batch, their seconds, and what they printed and opened."""
+    def run(self, pickled: bytes, bundles: Bundles) -> tuple[Progress, float]:
+        """The progress on the first simulations of a request, and their seconds."""
         watcher = self._plugins.watcher
         with watcher.watching():  # this imports a plug-in channel
-            jobs: list[Job] = pickle.loads(request)
-        if bundles:
-            with watcher.watching():
-                jobs = relocate_jobs(jobs, bundles)
-        start = time.monotonic()
-        outcomes = []
+            request: Request = pickle.loads(pickled)
+            jobs = [relocate(job, bundles) for job in request.jobs] if bundles else request.jobs
+        start, done, answers = time.monotonic(), 0, list[Tagged]()
         with self._capture.running():
-            for job in jobs:
+            for place, seed in request.simulations:
                 with watcher.watching(), time_limit(self._timeout):
-                    outcomes.append(simulation.run(job))
-                if time.monotonic() - start > ANSWER_SECONDS:
+                    answers += simulation.run_tagged(jobs[place], seed)
+                done += 1
+                if (seconds := time.monotonic() - start) > request.seconds:
                     break
         if source := self._plugins.edited():
             raise RuntimeError(f"{source} was edited during the sweep")
-        seconds = time.monotonic() - start
-        return pickle.dumps((outcomes, seconds, self._capture.collect(), list(self._opened())))
+        return Progress(done, request.encode(answers), self._capture.collect(), list(self._opened())), seconds
 
     def _opened(self) -> Iterator[OpenedFile]:
         """With the driver's paths for a package's data. Copies of `inputs` are left out: those are hashed."""

@@ -115,10 +115,10 @@ def _without_missing_ray(settings: Settings, terminal: Terminal) -> Settings:
     """Ray has no build for some computers. There, a sweep runs as with `ray.actors=0`."""
     if settings.actors == 0 or find_spec("ray"):
         return settings
-    if (address := (settings.address or os.environ.get("RAY_ADDRESS", "")).strip()) not in ("", "local"):
+    if settings.address:
         raise ConfigError(
-            f"Cannot use the cluster at {address}, because Ray is not installed here. Run the sweep on one "
-            "of the cluster's machines, or on this one with ray.address=local."
+            f"Cannot use the cluster at {settings.address}, because Ray is not installed here. Run the sweep "
+            "on one of the cluster's machines, or on this one with ray.address=local."
         )
     terminal.tell("Ray is not installed, so the sweep runs in this process: on one core, with no time limit.")
     return replace(settings, actors=0)

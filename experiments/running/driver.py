@@ -5,16 +5,17 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import cast
+from itertools import groupby, islice
+from typing import Any
 
 import joblib
+import pyarrow as pa
 
-from experiments.job import Job
+from experiments.planning.components import Component
 from experiments.planning.metrics import columns_of
-from experiments.planning.plan import Plan, StoredSeeds, Work
+from experiments.planning.plan import Plan, PlannedPoint, StoredSeeds, Work
 from experiments.planning.settings import Settings
-from experiments.pool.backlog import Finished
+from experiments.pool.backlog import Encoder, Simulations
 from experiments.pool.pool import InProcessPool, Pool
 from experiments.record import Record
 from experiments.running.measuring import Measuring
@@ -22,18 +23,19 @@ from experiments.running.precision import PrecisionRounds
 from experiments.running.pretraining import Pretraining, with_pretraining
 from experiments.running.signals import Signals
 from experiments.running.staleness import OpenedFiles
-from experiments.running.terminal import ProgressBar, Terminal, repeat_command
-from experiments.store import StoreError, metrics
-from experiments.store.catalogue import Series
+from experiments.running.terminal import ProgressBar, Terminal
+from experiments.store import StoreError, metrics, parts
+from experiments.store.encoding import EncodedRows, encode
 from experiments.store.writer import Writer
 from experiments.tracking import Tracker
 from thp.kernels.compile import compile_ahead
 from thp.simulation.outcome import Outcome
 
 # Results wait to be stored together, so that a long sweep leaves thousands of files and not millions.
-MOST_RECORDS = 128
-WAIT_SHARE = 0.01  # of the time run so far: the most that kill -9 can cost
-MOST_SECONDS = 10.0
+MOST_ROWS = 128
+WAIT_SHARE = 0.01  # of the time run so far. kill -9 loses the results that wait
+LEAST_SECONDS, MOST_SECONDS = 3.0, 10.0
+SEEDS_AT_ONCE = 1024
 
 
 @dataclass
@@ -53,11 +55,11 @@ class Driver:
         self._pretraining = Pretraining(self.settings.folder, self.writer)
         self._pool: Pool | InProcessPool | None = None
         self._stack = ExitStack()
-        self._told: set[Series] = set()  # the series whose failure has been printed
-        self._waiting: list[Record] = []
+        self._waiting: list[pa.RecordBatch] = []
+        self._packed: list[parts.Packed] = []
         self._values: list[tuple[str, metrics.Values]] = []  # these wait too, each with its row's key
         self._columns = columns_of(self.plan.metrics, self.sweep)
-        self._started = self._stored = time.monotonic()
+        self._started = self._due = time.monotonic()
 
     def run(self) -> Plan:
         """Run the sweep, and return the part of the plan that was needed. Results survive any error."""
@@ -66,8 +68,10 @@ class Driver:
             self.opened.add(self.plan.opened, self.writer)
             self.writer.show_metrics(self._columns)
             finished = self.writer.finished()
-            for work in rounds.latest.missing(finished, possible=False):
-                self._keep(work, [Outcome("skipped", work.planned.obstacle)] * len(work.methods))
+            impossible = rounds.latest.missing(finished, possible=False)
+            for planned, methods, seeds in _alike(impossible):
+                for method in methods:
+                    self._keep_all(planned, method, seeds, Outcome("skipped", planned.obstacle))
             to_run = _count(rounds.latest.missing(finished, possible=True))
             self.terminal.outline(rounds.latest, to_run, out)
             with self._stack:
@@ -88,45 +92,44 @@ class Driver:
         return rounds.so_far
 
     def _round(self, plan: Plan, finished: StoredSeeds, to_run: int) -> None:
-        pretrained = with_pretraining(plan)
-        self._pretrain(self._pretraining.jobs(pretrained.missing(finished, possible=True)))
-        for work in pretrained.missing(finished, possible=True):
-            if failures := self._pretraining.failures(work):
-                self._keep(work._replace(methods=tuple(failures)), list(failures.values()), once=True)
-                to_run -= len(failures) == len(work.methods)
-        if to_run:
-            self._simulate(
-                filter(None, map(self._pretraining.job, plan.missing(finished, possible=True))), to_run
-            )
+        pretraining = self._pretraining
+        self._pretrain(with_pretraining(plan).missing(finished, possible=True))
+        if pretraining.failures:
+            for planned, methods, seeds in _alike(plan.missing(finished, possible=True)):
+                for method in methods:
+                    if failure := pretraining.failures.get(planned.series(method)):
+                        self._keep_all(planned, method, seeds, failure)
+            to_run = _count(pretraining.usable(plan.missing(finished, possible=True)))
+        simulations = self._simulations(pretraining.usable(plan.missing(finished, possible=True)))
+        last = self.settings.precision is None and not self.plan.metrics
+        for batch in self._run_jobs("Simulating", simulations, to_run, last, encode):
+            self._keep(batch, batch.failures)
         self._store()
         self.writer.publish()
 
-    def _pretrain(self, jobs: list[Job]) -> None:
-        for batch in self._run_jobs("Pretraining", jobs, len(jobs), last=False) if jobs else ():
-            for job, (answer,) in batch:
-                self.plan.inputs.check_unchanged()
-                self._pretraining.keep(job.tag, answer)
+    def _pretrain(self, works: Iterable[Work]) -> None:
+        jobs = self._pretraining.jobs(works)
+        for series, _, answer in self._run_jobs("Pretraining", jobs, len(jobs), last=False):
+            self.plan.inputs.check_unchanged()
+            self._pretraining.keep(series, answer)
 
-    def _simulate(self, jobs: Iterable[Job], total: int) -> None:
+    def _simulations(self, works: Iterable[Work]) -> Simulations:
+        """One job serves many seeds. The tag of each method is the record that its outcomes go into."""
         recipes = {name: metric.recipe for name, metric in self.plan.metrics.items()}
-        jobs = (replace(job, metrics=recipes) for job in jobs)
-        last = self.settings.precision is None and not recipes
-        for batch in self._run_jobs("Simulating", jobs, total, last):
-            for job, outcomes in batch:
-                self._keep(job.tag, cast(list[Outcome], outcomes))
-            self._store_if_due()
+        for planned, methods, seeds in _alike(works):
+            tagged = tuple(self._pretraining.recipe(planned, m, self._blank(planned, m)) for m in methods)
+            job = replace(planned.point.job(seeds[0]), methods=tagged, metrics=recipes)
+            yield from ((job, seed) for seed in seeds)
 
     def _measure(self, plan: Plan) -> None:
         """Give the plan's metrics to the results that were there before."""
         measuring = Measuring(plan, self.settings.folder, self.sweep)
         if works := measuring.works:
             self.terminal.say(f"Adding {', '.join(measuring.counts)} to {len(works):,} stored simulation(s).")
-            self._pretrain(self._pretraining.jobs(works))
-            jobs = measuring.prepare(filter(None, map(self._pretraining.job, works)))
-            for batch in self._run_jobs("Measuring", jobs, len(works), last=True):
-                for job, outcomes in batch:
-                    self._values += measuring.values(job.tag, cast(list[Outcome], outcomes))
-                self._store_if_due()
+            self._pretrain(works)
+            simulations = measuring.simulations(self._pretraining)
+            for key, _, outcome in self._run_jobs("Measuring", simulations, len(works), last=True):
+                self._values.append((key, measuring.values(key, outcome)))
             self._store()
             self.writer.publish()
         if others := measuring.count_others():
@@ -135,94 +138,105 @@ class Driver:
                 "present keys and code. To fill them in, run their sweeps again with the same metric=..."
             )
 
-    def _store_if_due(self) -> None:
-        now = time.monotonic()
-        if now - self._stored >= min(MOST_SECONDS, WAIT_SHARE * (now - self._started)):
-            self._store()
+    def _blank(self, planned: PlannedPoint, method: Component) -> Record:
+        """A record of this series, which has yet to get its seed and outcome."""
+        point = planned.point
+        return Record(
+            key="",
+            point=planned.identity,
+            setting=method.identity,
+            version=point.version(method),
+            method=method.name,
+            seed=0,
+            config=point.config | method.config,
+            objective_label=point.objective_label,
+            maximise=bool(point.problem.instance.maximise),
+            channel_note=point.source.survey.description,
+            sweep=self.sweep,
+            finished=0.0,
+            outcome=Outcome("skipped"),
+            conditions=point.conditions,
+            power_unit=point.power_unit,
+        )
 
-    def _keep(self, work: Work, outcomes: list[Outcome], once: bool = False) -> None:
-        """Queue outcomes for storing, and print failures. With `once`, it prints one for each series."""
-        point = work.planned.point
-        config, problem = point.config, point.problem.instance
-        for method, outcome in zip(work.methods, outcomes, strict=True):
-            series, version = work.planned.series(method), point.version(method)
-            record = Record(
-                key=work.planned.key(method, work.seed),
-                point=series.point,
-                setting=series.setting,
-                version=version,
-                method=method.name,
-                seed=work.seed,
-                config=config | method.config,
-                objective_label=point.objective_label,
-                maximise=bool(problem.maximise),
-                channel_note=point.source.survey.description,
-                sweep=self.sweep,
-                finished=time.time(),
-                outcome=outcome,
-                conditions=point.conditions,
-                power_unit=point.power_unit,
-            )
-            self._waiting.append(record)
-            if outcome.metrics:
-                self._values.append((record.key, outcome.metrics))
-            if outcome.status == "failed" and not (once and series in self._told):
-                self._told.add(series)
-                self.terminal.failure(
-                    record, partial(repeat_command, self.plan, work, method, self.settings.out)
-                )
-        if len(self._waiting) >= MOST_RECORDS:
+    def _keep_all(self, planned: PlannedPoint, method: Component, seeds: list[int], outcome: Outcome) -> None:
+        """Give all these seeds one outcome. A failure is printed for the first alone."""
+        blank = self._blank(planned, method)
+        for batch in encode([(blank, seed, outcome) for seed in seeds]):
+            self._keep(batch, batch.failures[:1])
+
+    def _keep(self, batch: EncodedRows, failures: list[Record]) -> None:
+        """Store a batch or queue it, and print these failures."""
+        for record in failures:
+            self.terminal.failure(record, self.plan, self.settings.out)
+        if isinstance(batch.rows, parts.Packed):
+            self._packed.append(batch.rows)
+        else:
+            self._waiting.append(pa.ipc.read_record_batch(batch.rows, parts.SCHEMA))
+        self._values += batch.values
+        if self._packed or sum(map(len, self._waiting)) >= MOST_ROWS:
             self._store()
 
     def _store(self) -> None:
-        if self._waiting or self._values:
-            self.plan.inputs.check_unchanged()
-            if self._waiting:
-                self.writer.add(self._waiting)
+        if self._waiting:
+            self._packed.append(parts.pack(pa.Table.from_batches(self._waiting)))
             self._waiting = []
+        if self._packed or self._values:
+            self.plan.inputs.check_unchanged()
+            while self._packed:
+                self.writer.add_part(self._packed[-1])
+                self._packed.pop()
             self.writer.add_values(metrics.table_of(self._values, self._columns))
             self._values = []
-            self._stored = time.monotonic()
+            now = time.monotonic()
+            self._due = now + min(max(WAIT_SHARE * (now - self._started), LEAST_SECONDS), MOST_SECONDS)
             if self.tracker:
                 self.tracker.notify()
 
-    def _run_jobs(self, title: str, jobs: Iterable[Job], total: int, last: bool) -> Iterator[Finished]:
-        """As `Pool.run`, under a progress bar with this title."""
+    def _run_jobs(
+        self, title: str, simulations: Simulations, total: int, last: bool, encoder: Encoder = list
+    ) -> Iterator[Any]:
+        """The answers of `Pool.run`, under a progress bar with this title. It stores what waits when due."""
+        if not total:
+            return
         fresh = self._pool is None
         pool = self._pool = self._pool or self._new_pool()
         compiling = fresh and isinstance(pool, Pool) and not pool.address and compile_ahead()  # as Ray starts
         bar = ProgressBar(self.terminal, title, total, isinstance(pool, Pool), compiling)
         with ExitStack() as shown:
             self._stack.callback(shown.close)  # in case the caller fails while this waits for it
-            progress = shown.enter_context(bar)
+            shown.enter_context(bar)
             if fresh:
                 self._stack.enter_context(pool)
-            for turn, batch in enumerate(pool.run(jobs, total, last)):
+            for turn, progress in enumerate(pool.run(simulations, total, last, encoder)):
                 self.signals.check()
                 if fresh and turn == 0:  # later, the pool checks that its workers have this code
                     self.plan.sources.check_unchanged()
-                self._relay(pool)
-                self.opened.add(pool.opened, self.writer)
-                pool.opened.clear()
-                yield batch
-                progress.advance(len(batch))
-            self._relay(pool)
+                for printed in progress.printed:
+                    self.terminal.relay(printed)
+                self.opened.add(progress.opened, self.writer)
+                yield from progress.answers
+                if time.monotonic() >= self._due:
+                    self._store()
+                bar.advance(progress.simulations)
 
     def _new_pool(self) -> Pool | InProcessPool:
         settings, code = self.settings, self.plan.code
         if settings.actors == 0:
             return InProcessPool(code)
-        pool = Pool(settings.address, settings.actors, settings.timeout, settings.retries, code)
-        if not pool.address:
+        if not settings.address:
             asked = f"; ray.actors={settings.actors}" if settings.actors else ""
             self.terminal.say(f"Cores: {_describe_cores()}{asked}.")
-        return pool
+        return Pool(
+            settings.address, settings.actors, settings.timeout, settings.retries, code, self.terminal.warn
+        )
 
-    def _relay(self, pool: Pool | InProcessPool) -> None:
-        while pool.printed:
-            self.terminal.relay(pool.printed.pop(0))
-        while pool.warnings:
-            self.terminal.warn(pool.warnings.pop(0))
+
+def _alike(works: Iterable[Work]) -> Iterator[tuple[PlannedPoint, tuple[Component, ...], list[int]]]:
+    """Gather the seeds that follow each other at a point, and lack the same methods."""
+    for (planned, methods), group in groupby(works, lambda work: (work.planned, work.methods)):
+        while seeds := [work.seed for work in islice(group, SEEDS_AT_ONCE)]:
+            yield planned, methods, seeds
 
 
 def _describe_cores() -> str:

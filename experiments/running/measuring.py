@@ -2,15 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from experiments.job import Job
 from experiments.planning.metrics import columns_of
 from experiments.planning.plan import Plan, Work
+from experiments.pool.backlog import Simulations
+from experiments.running.pretraining import Pretraining
 from experiments.store import parts, read_records, read_table
 from experiments.store.layout import Layout
 from experiments.store.metrics import Values, read_columns, read_values
@@ -59,30 +60,30 @@ class Measuring:
             else:
                 yield f"{name} would be added to {count:,} stored result(s)."
 
-    def prepare(self, jobs: Iterable[Job]) -> Iterator[Job]:
-        """Give each job of `works` the metrics that it lacks, and any stored designs that can be reused."""
-        waiting = iter(jobs)
+    def simulations(self, pretraining: Pretraining) -> Simulations:
+        """Each of `works`, with the metrics that it lacks and any designs to reuse. The tags are the keys."""
+        waiting = pretraining.usable(self.works)
         while group := list(islice(waiting, JOBS_AT_ONCE)):
-            records = read_records(self._folder, (key for job in group for key in _keys(job.tag)))
+            records = read_records(self._folder, (key for work in group for key in _keys(work)))
             designs = {record.key: record.outcome.design for record in records}
-            for job in group:
-                keys, methods = _keys(job.tag), []
-                for key, method, recipe in zip(keys, job.tag.methods, job.methods, strict=True):
+            for work in group:
+                job, keys, methods = work.job(), _keys(work), []
+                for key, method in zip(keys, work.methods, strict=True):
+                    recipe = pretraining.recipe(work.planned, method, key)
                     later_designs = job.timing.refresh and getattr(method.instance, "refits", False)
                     methods.append(recipe if later_designs else replace(recipe, design=designs[key]))
                 lacking = {name for key in keys for name in self._rows[key].lacking}
                 metrics = {name: one.recipe for name, one in self._plan.metrics.items() if name in lacking}
-                yield replace(job, methods=tuple(methods), metrics=metrics)
+                yield replace(job, methods=tuple(methods), metrics=metrics), work.seed
 
-    def values(self, work: Work, outcomes: list[Outcome]) -> Iterator[tuple[str, Values]]:
-        """Each row's key and new values. A row gets messages if the method now gave other rates."""
-        for key, outcome in zip(_keys(work), outcomes, strict=True):
-            row, fault = self._rows[key], None
-            if outcome.status in ("failed", "skipped"):
-                fault = f"the result could not be computed again: {outcome.reason}".splitlines()[0]
-            elif outcome.figures and not math.isclose(outcome.figures.sum_rate, row.sum_rate, rel_tol=1e-6):
-                fault = "the method gave other rates when it ran again. Take random numbers from task.rng()"
-            yield key, {name: fault or outcome.metrics[name] for name in row.lacking}
+    def values(self, key: str, outcome: Outcome) -> Values:
+        """A row's new values. It gets messages if the method now gave other rates."""
+        row, fault = self._rows[key], None
+        if outcome.status in ("failed", "skipped"):
+            fault = f"the result could not be computed again: {outcome.reason}".splitlines()[0]
+        elif outcome.figures and not math.isclose(outcome.figures.sum_rate, row.sum_rate, rel_tol=1e-6):
+            fault = "the method gave other rates when it ran again. Take random numbers from task.rng()"
+        return {name: fault or outcome.metrics[name] for name in row.lacking}
 
 
 def _keys(work: Work) -> list[str]:

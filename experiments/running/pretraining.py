@@ -1,10 +1,11 @@
 """Training across drops, before a method's simulations: once a point, and kept in the results folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from experiments.job import Answer, Job
+from experiments.job import Answer, Job, Recipe
 from experiments.planning.components import Component
 from experiments.planning.plan import Plan, PlannedPoint, Work
 from experiments.store.attachments import learned_path, pack_learned
@@ -24,47 +25,37 @@ class Pretraining:
     def __init__(self, folder: Path, writer: Writer) -> None:
         self._folder = folder
         self._writer = writer
-        self._known: dict[Series, Path | Outcome] = {}  # the file, or the failure
+        self._files: dict[Series, Path] = {}
+        self.failures: dict[Series, Outcome] = {}
 
-    def jobs(self, works: Iterable[Work]) -> list[Job]:
-        """The pretraining jobs that must run before these simulations."""
+    def jobs(self, works: Iterable[Work]) -> list[tuple[Job, int]]:
+        """The pretraining that must run before these simulations. Each job's tag is its series."""
         jobs = []
-        for work in works:
-            for method in work.methods:
-                if pretrains(method.instance) and work.planned.series(method) not in self._known:
-                    path = self._known[work.planned.series(method)] = self._path(work.planned, method)
-                    if not self._writer.has_learned(path):
-                        jobs.append(replace(work._replace(methods=(method,)).job(), pretraining=True))
+        for planned, seed, methods in works:
+            for method in methods:
+                if pretrains(method.instance) and (series := planned.series(method)) not in self._files:
+                    self._files[series] = learned_path(self._folder, series, planned.point.version(method))
+                    if not self._writer.has_learned(self._files[series]):
+                        job = planned.point.job(seed)
+                        recipe = replace(method.recipe, tag=series)
+                        jobs.append((replace(job, methods=(recipe,), pretraining=True), seed))
         return jobs
 
-    def keep(self, work: Work, answer: Answer) -> None:
-        (method,) = work.methods
+    def keep(self, series: Series, answer: Answer) -> None:
         if isinstance(answer, Outcome):
             first, _, rest = (answer.reason or "").partition("\n")
-            self._known[work.planned.series(method)] = replace(
-                answer, reason=f"{first} (in pretrain)\n{rest}".strip()
-            )
+            self.failures[series] = replace(answer, reason=f"{first} (in pretrain)\n{rest}".strip())
         else:
-            self._writer.keep(self._path(work.planned, method), pack_learned(answer))
+            self._writer.keep(self._files[series], pack_learned(answer))
 
-    def failures(self, work: Work) -> dict[Component, Outcome]:
-        """The methods of this simulation whose pretraining failed, each with its failure."""
-        known = {method: self._known.get(work.planned.series(method)) for method in work.methods}
-        return {method: outcome for method, outcome in known.items() if isinstance(outcome, Outcome)}
+    def usable(self, works: Iterable[Work]) -> Iterator[Work]:
+        """The simulations without the methods whose pretraining failed."""
+        for work in works:
+            if not self.failures:
+                yield work
+            elif methods := tuple(m for m in work.methods if work.planned.series(m) not in self.failures):
+                yield work._replace(methods=methods)
 
-    def job(self, work: Work) -> Job | None:
-        """The job without the methods whose pretraining failed. The others get what they learned."""
-        failed = self.failures(work)
-        methods = tuple(method for method in work.methods if method not in failed)
-        if not methods:
-            return None
-        job = work._replace(methods=methods).job()
-        files = (self._known.get(work.planned.series(method)) for method in methods)
-        recipes = (
-            replace(recipe, learned=file) if isinstance(file, Path) else recipe
-            for recipe, file in zip(job.methods, files, strict=True)
-        )
-        return replace(job, methods=tuple(recipes))
-
-    def _path(self, planned: PlannedPoint, method: Component) -> Path:
-        return learned_path(self._folder, planned.series(method), planned.point.version(method))
+    def recipe(self, planned: PlannedPoint, method: Component, tag: Any) -> Recipe:
+        """The method's recipe, with what it learned at this point."""
+        return replace(method.recipe, learned=self._files.get(planned.series(method)), tag=tag)

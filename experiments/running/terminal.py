@@ -3,7 +3,6 @@
 import math
 import sys
 import time
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from datetime import timedelta
 from pathlib import Path
@@ -14,10 +13,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from experiments.analysis.names import value_text
 from experiments.invocation import escape_unprintable, thp_program
-from experiments.planning.components import Component
 from experiments.planning.grids import RUN_KEYS
 from experiments.planning.overrides import Override, format_override
-from experiments.planning.plan import Plan, Work
+from experiments.planning.plan import Plan
 from experiments.pool.output import Printed
 from experiments.record import Record
 from experiments.running.summary import Overview
@@ -83,7 +81,7 @@ class Terminal:
         """What a method printed on an actor."""
         (self.stdout if printed.stream == 1 else self.stderr).print(redact(printed.text))
 
-    def failure(self, record: Record, command: Callable[[], str]) -> None:
+    def failure(self, record: Record, plan: Plan, out: Path) -> None:
         """The parameters, the error and the command that repeats it, with its traceback the first time."""
         message, _, trace = (record.outcome.reason or "").partition("\n")
         cause = record.method, message.partition(":")[0]
@@ -94,7 +92,7 @@ class Terminal:
                 f"{k}={value_text(value)}" for k, value in record.config.items() if value is not None
             )
             self.error(f"{record.method} failed for seed {record.seed}: {message}\n  at {config}")
-            self.stderr.print(f"  Repeat it with: {redact(command())}")
+            self.stderr.print(f"  Repeat it with: {redact(_repeat_command(record, plan, out))}")
         elif self._failures == MOST_FAILURES + 1:
             self.warn("Further failures of these kinds are only recorded, in the column `reason`.")
         if new:
@@ -122,15 +120,16 @@ def _console(stream: TextIO) -> Console:
     )
 
 
-def repeat_command(plan: Plan, work: Work, method: Component, out: Path) -> str:
+def _repeat_command(record: Record, plan: Plan, out: Path) -> str:
     """The command that runs one method again, at one point and seed, and without Ray.
 
     It keeps the folder, so that the solver's stored result and any pretraining are not computed again.
     """
-    origin = work.planned.origin(method)
+    planned = next(at for at in plan.points if at.identity == record.point)
+    origin = planned.origin(record.setting)
     own = {
         "baseline": origin.baseline or "none",
-        "seeds": [work.seed],
+        "seeds": [record.seed],
         "ray.actors": 0,
         "tracking.enabled": False,  # its address may hold a password, and the next sweep catches it up
         "out": str(out),

@@ -120,7 +120,7 @@ class _Merger:
         added, self._disputed = 0, set()
         for path in source.parts:
             if news := self._new_records(parts.read_whole(path)):
-                writer.add_part(news)
+                writer.add_part(parts.pack(news))
                 added += len(news)
         self.warnings["results"] += len(self._disputed)
         self._add_metrics(source)

@@ -5,13 +5,13 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from experiments.formats import absent_column, read_config
+from experiments.formats import absent_column, format_needed, read_config
 from experiments.record import Record
 from experiments.store.layout import DamagedFile, atomically, read_parquet
 from thp.design import Design, Trace
@@ -95,10 +95,24 @@ def table_of(records: Sequence[Record]) -> pa.Table:
     return pa.Table.from_pylist([_row(record) for record in records], SCHEMA)
 
 
-def write(folder: Path, number: int, table: pa.Table) -> None:
+class Packed(NamedTuple):
+    """A part that is ready to be written."""
+
+    content: bytes
+    format: int  # the oldest that a folder with this part may have
+
+
+def pack(part: pa.Table) -> Packed:
+    return Packed(as_parquet(part), format_needed(part))
+
+
+def as_parquet(table: pa.Table) -> bytes:
     buffer = pa.BufferOutputStream()
     pq.write_table(table, buffer, compression="zstd", use_dictionary=False, write_statistics=False)
-    content = buffer.getvalue()
+    return buffer.getvalue().to_pybytes()
+
+
+def write(folder: Path, number: int, content: bytes) -> None:
     with atomically(folder / f"{number:08d}-{zlib.crc32(content):08x}.parquet") as file:
         file.write(content)
 

@@ -17,7 +17,7 @@ from experiments.store import metrics, parts
 from experiments.store.catalogue import Catalogue, CatalogueEntry, Series
 from experiments.store.layout import Layout, atomically, read_parquet
 
-CHUNK = 512  # rows handled at once
+CHUNK = 4096  # rows handled at once
 SOURCES = b"sources"  # metadata: the hash of what the table was made from
 
 
@@ -48,10 +48,10 @@ class TableBuilder:
         self._entries = catalogue.entries
         self._kinds: dict[str, set[type]] = defaultdict(set)
         self._places = self._choose()
-        config = {name: _column_type(self._kinds[name]) for name in sorted(self._kinds)}
-        self._as_text = [name for name, kind in config.items() if kind == parts.TEXT]
+        self._config = pa.schema({name: _column_type(self._kinds[name]) for name in sorted(self._kinds)})
+        self._added = pa.schema(of_metrics | {"experiments": pa.list_(parts.TEXT)})
         self.schema = pa.schema(
-            parts.SCALARS | of_metrics | {"experiments": pa.list_(parts.TEXT)} | config,
+            [*parts.SCALARS.items(), *self._added, *self._config],
             metadata={
                 b"format": str(layout.check_format()),
                 SOURCES: _sources(layout, [*self._files, *measured], columns),
@@ -61,12 +61,14 @@ class TableBuilder:
     def chunks(self) -> Iterator[pa.Table]:
         for start in range(0, len(self._places), CHUNK):
             places = self._places[start : start + CHUNK]
-            rows: dict[int, dict[str, Any]] = {}
-            for file in np.unique(places[:, 0]):
-                wanted = np.flatnonzero(places[:, 0] == file)
-                part = parts.columns(self._files[file], [*parts.SCALARS, "config"])
-                rows.update(zip(wanted, part.take(places[wanted, 1]).to_pylist(), strict=True))
-            yield pa.Table.from_pylist([self._expand(rows.pop(i)) for i in range(len(places))], self.schema)
+            pieces = (
+                parts.columns(self._files[file], [*parts.SCALARS, "config"]).take(
+                    places[places[:, 0] == file, 1]
+                )
+                for file in np.unique(places[:, 0])
+            )
+            by_file = np.argsort(places[:, 0], kind="stable")
+            yield self._expand(pa.concat_tables(pieces).take(np.argsort(by_file)))
 
     def write(self, path: Path) -> None:
         with (
@@ -81,13 +83,14 @@ class TableBuilder:
         order = {series: i for i, series in enumerate(self._entries)}
         found = array("i")
         for file, path in enumerate(self._files):
-            part = parts.columns(path, ["point", "setting", "version", "seed", "config"]).to_pydict()
-            for row, (point, setting, version, seed, _) in enumerate(zip(*part.values(), strict=True)):
+            part = parts.columns(path, ["point", "setting", "version", "seed", "config"])
+            index = part.drop_columns("config").to_pydict()
+            for row, (point, setting, version, seed) in enumerate(zip(*index.values(), strict=True)):
                 series = Series(point, setting)
                 versions = self._entries.get(series, CatalogueEntry()).versions
                 rank = versions.index(version) if version in versions else -1
                 found.extend((order.setdefault(series, len(order)), seed, rank, file, row))
-            for config in set(part["config"]):
+            for config in part["config"].unique().to_pylist():
                 for name, value in read_config(config).items():
                     self._kinds[name].add(_kind(value))
         table = np.array(found).reshape(-1, 5)
@@ -96,15 +99,30 @@ class TableBuilder:
         last[:-1] = (table[1:, :2] != table[:-1, :2]).any(axis=1)
         return table[last, 3:]
 
-    def _expand(self, row: dict[str, Any]) -> dict[str, Any]:
-        row |= read_config(row.pop("config"))
-        row |= metrics.cells(self._values.get(row["key"], {}))
-        for name in self._as_text:
-            if not isinstance(row.get(name), str | None):
-                row[name] = json.dumps(row[name])
-        entry = self._entries.get(Series(row["point"], row["setting"]), CatalogueEntry())
-        row["experiments"] = [name for name, seeds in entry.experiments if row["seed"] < seeds]
-        return row
+    def _expand(self, rows: pa.Table) -> pa.Table:
+        """Add the columns of the metrics, the experiments and the config. Each config is read only once."""
+        added = []
+        for key, point, setting, seed in zip(
+            *rows.select(["key", "point", "setting", "seed"]).to_pydict().values(), strict=True
+        ):
+            entry = self._entries.get(Series(point, setting), CatalogueEntry())
+            cells = metrics.cells(self._values[key]) if key in self._values else {}
+            added.append(cells | {"experiments": [name for name, seeds in entry.experiments if seed < seeds]})
+        texts = rows["config"].combine_chunks().dictionary_encode()
+        configs = pa.Table.from_pylist(list(map(self._cells, texts.dictionary.to_pylist())), self._config)
+        tables = (
+            rows.drop_columns("config"),
+            pa.Table.from_pylist(added, self._added),
+            configs.take(texts.indices),
+        )
+        return pa.table([column for table in tables for column in table.columns], self.schema)
+
+    def _cells(self, text: str) -> dict[str, Any]:
+        config = read_config(text)
+        for name, value in config.items():
+            if self._config.field(name).type == parts.TEXT and not isinstance(value, str | None):
+                config[name] = json.dumps(value)
+        return config
 
 
 def _kind(value: Any) -> type:

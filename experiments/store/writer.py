@@ -84,12 +84,12 @@ class Writer:
 
     def add(self, records: Sequence[Record]) -> None:
         """Store all of these records, or none."""
-        self.add_part(parts.table_of(records))
+        self.add_part(parts.pack(parts.table_of(records)))
 
-    def add_part(self, part: pa.Table) -> None:
+    def add_part(self, part: parts.Packed) -> None:
         with self._writing():
-            self._raise_format(formats.format_needed(part))
-            parts.write(self._layout.parts, self._last_part + 1, part)
+            self._raise_format(part.format)
+            parts.write(self._layout.parts, self._last_part + 1, part.content)
         self._last_part += 1
 
     def show_metrics(self, columns: metrics.Columns) -> None:
@@ -106,7 +106,7 @@ class Writer:
         if len(values):
             with self._writing():
                 make_folder(self._layout.metrics)
-                parts.write(self._layout.metrics, self._last_values + 1, values)
+                parts.write(self._layout.metrics, self._last_values + 1, parts.as_parquet(values))
             self._last_values += 1
 
     def keep(self, path: Path, content: bytes) -> None:

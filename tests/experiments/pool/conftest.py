@@ -1,3 +1,5 @@
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,17 +25,39 @@ def plugin():
 
 @pytest.fixture(scope="session")
 def jobs():
-    """Makes tiny jobs, tagged with their seeds. A method is a target, or the arguments of Unruly."""
+    """Makes tiny simulations. A method is a recipe, a target or Unruly's arguments. Its tag is its place."""
 
-    def make(seeds, *methods, channel=None):
-        recipes = tuple(Recipe(m, {}) if isinstance(m, str) else Recipe("unruly.Unruly", m) for m in methods)
+    def recipe(method):
+        if isinstance(method, dict):
+            return Recipe("unruly.Unruly", method)
+        return Recipe(method, {}) if isinstance(method, str) else method
+
+    def make(seeds, *methods, channel=None, **fields):
+        recipes = tuple(replace(recipe(method), tag=place) for place, method in enumerate(methods))
         parts = {
             "problem": Recipe("thp.problems.SumRate", {"power_db": 10.0}),
             "rf": Recipe("thp.rf.FullDps", {}),
         }
-        return [Job(parts, channel or Geometric(), SYSTEM, TIMING, s, recipes, tag=s) for s in range(seeds)]
+        job = Job(parts, channel or Geometric(), SYSTEM, TIMING, 0, recipes, **fields)
+        return [(job, seed) for seed in range(seeds)]
 
     return make
+
+
+@pytest.fixture(scope="session")
+def by_seed():
+    """Gives each seed's answers in the order of its methods, and checks that each came once."""
+
+    def gather(reports):
+        tagged = sorted((entry for report in reports for entry in report.answers), key=lambda entry: entry[0])
+        answers = defaultdict(list)
+        for place, seed, answer in tagged:
+            assert place == len(answers[seed])
+            answers[seed].append(answer)
+        assert len(answers) == sum(report.simulations for report in reports)
+        return dict(answers)
+
+    return gather
 
 
 @pytest.fixture

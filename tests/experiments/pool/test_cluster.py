@@ -9,7 +9,6 @@ import sys
 import time
 from contextlib import nullcontext
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -76,33 +75,34 @@ def actors_placed():
     return sum(bool(actor["Pid"]) for actor in actors.values())
 
 
-def test_nodes_that_join_and_die_change_no_result(cluster, nodes, plugin, jobs, saved):
+def test_nodes_that_join_and_die_change_no_result(cluster, nodes, plugin, jobs, by_seed, saved):
     work = jobs(400, {"seconds": 0.01}, "unruly.Informer", channel=saved)
     started, finished, reports = [], [], []
     with Pool(cluster.address, retries=0, code=[plugin]) as pool:
         for batch in pool.run(work, len(work)):
-            finished += batch
-            reports += [json.loads(outcomes[1].reason) for _, outcomes in batch]
+            finished.append(batch)
+            reports += [json.loads(outcomes[1].reason) for outcomes in by_seed([batch]).values()]
             if not started and demand():  # we are the autoscaler
                 started = [nodes(), nodes()]
             if len(cluster.worker_nodes) == 2 and len({report["node"] for report in reports}) == 2:
-                assert len(finished) < len(work)
+                assert len(reports) < len(work)
                 cluster.remove_node(started[0], allow_graceful=False)
-            time.sleep(0.5 if len(cluster.worker_nodes) == 2 and batch else 0)  # leaves work for the slower
+            time.sleep(
+                0.5 if len(cluster.worker_nodes) == 2 and batch.answers else 0
+            )  # leaves work for the slower
 
     assert len(cluster.worker_nodes) == 1
-    assert sorted(job.tag for job, _ in finished) == list(range(len(work)))
+    assert sorted(by_seed(finished)) == list(range(len(work)))
     copies = set(saved.log.read_text().splitlines())  # each with the time at which it was written
     assert len(copies) == 2 and not any(str(saved.path) in copy for copy in copies)
     assert all(report["node"] in report["file"] and set(report["threads"]) == {1} for report in reports)
-    for job, outcomes in finished:
-        scenario = replace(job.scenario(), channel=saved)
-        (clean,) = simulate(scenario, job.seed, [jobs(1, {})[0].methods[0].build()])
+    for seed, outcomes in by_seed(finished).items():
+        (clean,) = simulate(work[0][0].scenario(), seed, [work[0][0].methods[0].build()])
         assert outcomes[0].figures == clean.figures
 
 
 def test_a_methods_files_and_pretraining_travel_and_its_prints_come_back(
-    cluster, nodes, plugin, jobs, tmp_path, monkeypatch
+    cluster, nodes, plugin, jobs, by_seed, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("experiments.pool.pool._output_folder", nullcontext)  # as from another machine
     (tmp_path / "private").mkdir()
@@ -110,17 +110,16 @@ def test_a_methods_files_and_pretraining_travel_and_its_prints_come_back(
     (tmp_path / "main").write_text(str(os.getpid()))
     recipe = Recipe("unruly.Reader", {"path": str(tmp_path / "main")})
     recipe = replace(recipe, inputs=tuple(recipe.build().inputs()))
-    job = replace(jobs(1)[0], methods=(recipe,))
     nodes()
     with Pool(cluster.address, actors=1, code=[plugin]) as pool:
-        ((_, (known,)),) = chain(*pool.run([replace(job, pretraining=True)], 1, last=False))
+        (known,) = by_seed(list(pool.run(jobs(1, recipe, pretraining=True), 1, last=False)))[0]
         (tmp_path / "learned.npz").write_bytes(pack_learned(replace(known, arrays={"pid": np.array(7)})))
-        job = replace(job, methods=(replace(recipe, learned=tmp_path / "learned.npz"),))
-        ((_, (outcome,)),) = chain(*pool.run([job], 1))
+        reports = list(pool.run(jobs(1, replace(recipe, learned=tmp_path / "learned.npz")), 1))
+        (outcome,) = by_seed(reports)[0]
         assert actors_placed() == 1
     assert known.arrays["pid"] != os.getpid()
     assert outcome.reason.startswith("ValueError: 7 here /") and str(tmp_path) not in outcome.reason
-    assert pool.printed == [(1, "far away")]
+    assert [text for report in reports for text in report.printed] == [(1, "far away")]
 
 
 PACKAGE = """
@@ -140,7 +139,7 @@ class Lister(thp.Method):
 
 
 def test_a_folder_of_inputs_travels_and_opened_data_is_reported_by_the_drivers_path(
-    cluster, nodes, jobs, tmp_path, monkeypatch
+    cluster, nodes, jobs, by_seed, tmp_path, monkeypatch
 ):
     for name, text in {"lister/__init__.py": PACKAGE, "lister/b": "two", "data/deep/a": "one"}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -149,12 +148,13 @@ def test_a_folder_of_inputs_travels_and_opened_data_is_reported_by_the_drivers_p
     recipe = Recipe("lister.Lister", {"folder": str(tmp_path / "data")}, (tmp_path / "data",))
     nodes()
     with Pool(cluster.address, actors=1, code=[tmp_path / "lister"]) as pool:
-        ((_, (outcome,)),) = chain(*pool.run([replace(jobs(1)[0], methods=(recipe,))], 1))
-    assert outcome.reason.startswith("ValueError: onetwo")
-    assert [(file.module, file.path) for file in pool.opened] == [("lister", tmp_path / "lister" / "b")]
+        reports = list(pool.run(jobs(1, recipe), 1))
+    assert by_seed(reports)[0][0].reason.startswith("ValueError: onetwo")
+    opened = [(file.module, file.path) for report in reports for file in report.opened]
+    assert opened == [("lister", tmp_path / "lister" / "b")]
 
 
-def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, tmp_path, monkeypatch):
+def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, by_seed, tmp_path, monkeypatch):
     other = tmp_path / "other" / "thp"
     shutil.copytree(Path(thp.__file__).parent, other, ignore=shutil.ignore_patterns("__pycache__"))
     (other / "extra.py").touch()
@@ -163,16 +163,18 @@ def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, tmp_p
         nodes(cpus=3)
     with Pool(cluster.address, actors=1, code=[plugin]) as pool:
         with pytest.raises(PoolError, match=r"other code .*\(thp\)"):
-            assert not any(pool.run(jobs(3, "unruly.Informer"), 3))
+            assert not any(report.answers for report in pool.run(jobs(3, "unruly.Informer"), 3))
         assert actors_placed() == 1  # and not one for each CPU of that node
-    finished = []
-    with Pool(cluster.address, code=[plugin]) as pool:
+    finished, warnings = [], []
+    with Pool(cluster.address, code=[plugin], warn=warnings.append) as pool:
         good = nodes()
         for batch in pool.run(jobs(100, {"seconds": 0.02}, "unruly.Informer"), 100):
-            finished += batch
-            time.sleep(0 if pool.warnings else 0.5)
-    assert {json.loads(outcomes[1].reason)["node"] for _, outcomes in finished} == {good.node_id}
-    assert len(finished) == 100 and "It gets no work" in pool.warnings[0]
+            finished.append(batch)
+            time.sleep(0 if warnings else 0.5)
+    assert {json.loads(outcomes[1].reason)["node"] for outcomes in by_seed(finished).values()} == {
+        good.node_id
+    }
+    assert len(by_seed(finished)) == 100 and any("It gets no work" in text for text in warnings)
 
 
 def test_the_results_of_a_job_outlive_it(cluster, nodes, plugin, tmp_path):

@@ -4,8 +4,11 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 
 from experiments.errors import PoolError
+from experiments.planning.library import BUILT_IN
+from experiments.planning.settings import read_settings
 from experiments.pool import environment
 from experiments.pool.pool import Pool
 
@@ -94,11 +97,13 @@ def closed():
         yield f"127.0.0.1:{reserved.getsockname()[1]}"
 
 
-def test_an_unreachable_address_is_named(closed, monkeypatch):
+def test_an_unreachable_address_is_named(closed, monkeypatch, small_sweep):
     monkeypatch.setenv("RAY_ADDRESS", closed)
-    with pytest.raises(PoolError, match=f"{closed}: connection refused"), Pool():
-        pass
-    assert Pool("local").address is None
+    with pytest.raises(PoolError, match=f"{closed}: connection refused"):
+        small_sweep("ray.actors=1")
+    tree = yaml.safe_load((BUILT_IN / "config.yaml").read_text())
+    tree["ray"]["address"] = "local"
+    assert read_settings(tree).address is None
 
 
 @pytest.mark.parametrize(

@@ -26,13 +26,19 @@ def pool(plugin):
             yield pool
 
 
-def run(pool, jobs):
-    finished = [pair for batch in pool.run(iter(jobs), len(jobs)) for pair in batch]
-    assert sorted(job.tag for job, _ in finished) == [job.tag for job in jobs]
-    return {job.tag: outcomes for job, outcomes in finished}
+@pytest.fixture
+def run(by_seed):
+    """Gives each seed's outcomes, and keeps the reports."""
+
+    def run(pool, jobs):
+        run.reports = list(pool.run(iter(jobs), len(jobs)))
+        assert sorted(by_seed(run.reports)) == [seed for _, seed in jobs]
+        return by_seed(run.reports)
+
+    return run
 
 
-def test_probes_of_the_head_that_fail_for_a_while_end_nothing(pool, jobs, monkeypatch):
+def test_probes_of_the_head_that_fail_for_a_while_end_nothing(pool, run, jobs, monkeypatch):
     failures, connect = [TimeoutError("timed out")] * 3, socket.create_connection
 
     def flaky(*arguments):
@@ -44,13 +50,12 @@ def test_probes_of_the_head_that_fail_for_a_while_end_nothing(pool, jobs, monkey
     assert run(pool, jobs(1, {}))[0][0].status == "ok" and not failures
 
 
-def test_actors_give_this_processs_numbers_on_one_thread_and_on_loopback(pool, jobs):
+def test_actors_give_this_processs_numbers_on_one_thread_and_on_loopback(pool, run, jobs):
     work = jobs(300, {}, "unruly.Informer")
     outcomes = run(pool, work)
-    for job in work[::50]:
-        scenario = job.scenario()
+    for job, seed in work[::50]:
         assert (
-            outcomes[job.tag][0].figures == simulate(scenario, job.seed, [job.methods[0].build()])[0].figures
+            outcomes[seed][0].figures == simulate(job.scenario(), seed, [job.methods[0].build()])[0].figures
         )
     report = json.loads(outcomes[0][1].reason)
     assert set(report["threads"]) == {1} and report["home"] == str(Path.home())
@@ -59,7 +64,7 @@ def test_actors_give_this_processs_numbers_on_one_thread_and_on_loopback(pool, j
     assert listening and all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in listening)
 
 
-def test_a_fault_fails_its_own_method_and_seed_alone(pool, jobs, tmp_path, capfd):
+def test_a_fault_fails_its_own_method_and_seed_alone(pool, run, jobs, tmp_path, capfd):
     log = tmp_path / "log"
     faults = {"raise": 3, "die": 20, "die_once": 40, "spin": 60, "talk": 80}
     methods = [{"act": act, "seed": seed, "log": str(log)} for act, seed in faults.items()]
@@ -77,14 +82,15 @@ def test_a_fault_fails_its_own_method_and_seed_alone(pool, jobs, tmp_path, capfd
     assert "ray.timeout=3 s" in failed["spin", 60]
     attempts = Counter(log.read_text().split())
     assert attempts["die"] == attempts["spin"] == 3  # once in company, then alone with one retry
-    lines = {(stream, line) for stream, text in pool.printed for line in text.splitlines()}
+    printed = [text for report in run.reports for text in report.printed]
+    lines = {(stream, line) for stream, text in printed for line in text.splitlines()}
     assert {line for stream, line in lines if stream == 1} == {"100%", "from a child", "last words"}
     assert any(stream == 2 and line.endswith("UserWarning: careful") for stream, line in lines)
     assert any("unruly.py" in line and "add ray.actors=0" in line for _, line in lines)
     assert capfd.readouterr() == ("", "")
 
 
-def test_the_work_of_a_frozen_actor_is_taken_back(pool, jobs, tmp_path, monkeypatch):
+def test_the_work_of_a_frozen_actor_is_taken_back(pool, run, jobs, tmp_path, monkeypatch):
     monkeypatch.setattr("experiments.pool.dispatch.GRACE_SECONDS", 5)
     outcomes = run(pool, jobs(1, {"act": "freeze_once", "seed": 0, "log": str(tmp_path / "log")}))
     assert outcomes[0][0].status == "ok"
