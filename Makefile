@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: setup sweep test test-newest lint docs bench soak test-cluster test-browser test-windows
+.PHONY: setup sweep test test-newest lint docs bench soak test-cluster test-slurm test-browser test-windows
 
 setup: $(VENV)/.has-dev
 
@@ -48,6 +48,10 @@ soak: setup
 # A real `ray up`, sweep and `ray down` on hosts made of network namespaces. Needs root, sshd and rsync.
 test-cluster: setup
 	$(BIN)/python -m pytest -m launcher tests/experiments/pool
+
+# The manual's Slurm scripts, on a Slurm of its own. Needs root, munge, slurmctld and slurmd.
+test-slurm: setup
+	$(BIN)/python -m pytest -m slurm tests/experiments/pool $(ARGS)
 
 # Opens the MLflow UI on a finished sweep. Needs Chromium.
 test-browser: setup $(VENV)/.has-browser

@@ -120,6 +120,12 @@ ray:
   timeout: 3600
   # How often a simulation is tried again after it has crashed its actor or run out of time.
   retries: 2
+  # The share of a GPU that each actor reserves. With 0.25, at most four actors use one GPU, and each sees only
+  # its own. 0 reserves none, and hides none.
+  gpus: 0
+  # The memory that each actor needs, in GiB. No more actors start on a machine than fit. `null` means the
+  # estimate that `--dry-run` prints.
+  memory_gib: null
 
 tracking:
   # Whether the results are also copied to MLflow.
@@ -127,3 +133,6 @@ tracking:
   # The address of the MLflow store. `null` takes `MLFLOW_TRACKING_URI` if that is set, and otherwise the file
   # `mlflow.db` in the results folder.
   uri: null
+  # If it is set, only the seeds below this number get their traces in MLflow. Every simulation still gets its
+  # run, with its final figures.
+  trace_seeds: null

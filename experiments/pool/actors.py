@@ -2,25 +2,28 @@
 
 import pickle
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 import ray
 from ray import cloudpickle
 from ray.exceptions import RayError
 
 from experiments.errors import PoolError
-from experiments.pool.backlog import Encoder, JobPart, Progress
+from experiments.planning.settings import RaySettings
+from experiments.pool.backlog import JobPart
 from experiments.pool.connection import unreachable
-from experiments.pool.shipping import InputBundler
-from experiments.pool.worker import Request, WorkerSetup, versions
+from experiments.pool.worker import WorkerSetup, versions
 
 LEAST_DEMAND = 4  # pending actors beyond a cluster's CPUs
 FAILED_STARTS = 8  # in a row, beyond one an actor, before giving up
 RECOUNT_SECONDS = 2.0
 PATIENCE_SECONDS = 30.0  # without any actor, before the user is told
 OUTAGE_SECONDS = 30.0  # without an answer from the head. After 60 s Ray itself ends this process
+GIB = 2**30
+
+Resources = dict[str, float]  # of a node, under Ray's names
 
 
 def actor_class(variables: Mapping[str, str]) -> Any:
@@ -48,51 +51,15 @@ def actor_class(variables: Mapping[str, str]) -> Any:
     return ray.remote(runtime_env={"env_vars": dict(variables)}, **options)(Simulator)
 
 
-class SentBatch(NamedTuple):
-    """A batch that an actor holds."""
-
-    batch: list[JobPart]
-    answer: ray.ObjectRef
-
-
 class Actor:
-    """Pending until it has a CPU and has reported its code; then it holds up to two batches."""
+    """Pending until it has a CPU and has reported its code. Then it is ready, and runs a batch at a time."""
 
     def __init__(self, remote_class: Any, setup: WorkerSetup) -> None:
-        self._handle = remote_class.remote()
-        self.startup: ray.ObjectRef | None = self._handle.start.remote(cloudpickle.dumps(setup))
-        self.calls: deque[SentBatch] = deque()
-        self._since = time.monotonic()
-
-    @property
-    def awaited(self) -> ray.ObjectRef | None:
-        """The next answer that is due."""
-        return self.calls[0].answer if self.calls else self.startup
-
-    @property
-    def seconds(self) -> float:
-        """How long the first batch has been running, at most."""
-        return time.monotonic() - self._since
-
-    def send(
-        self, batch: list[JobPart], encode: Encoder, seconds: float, inputs: InputBundler | None
-    ) -> None:
-        if not self.calls:
-            self._since = time.monotonic()
-        jobs = list({id(part.job): part.job for part in batch}.values())
-        places = {id(job): place for place, job in enumerate(jobs)}
-        jobs, bundles = inputs.prepare(jobs) if inputs else (jobs, {})
-        request = Request(jobs, [(places[id(part.job)], part.seed) for part in batch], encode, seconds)
-        self.calls.append(SentBatch(batch, self._handle.run.remote(cloudpickle.dumps(request), bundles)))
-
-    def receive(self) -> tuple[list[JobPart], Progress, float]:
-        """The first batch, with the worker's reply and seconds. Raises a RayError if the actor is lost."""
-        reply, seconds = ray.get(self.calls[0].answer)
-        self._since = time.monotonic()
-        return self.calls.popleft().batch, reply, seconds
-
-    def kill(self) -> None:
-        ray.kill(self._handle)
+        self.handle = remote_class.remote()
+        self.awaited: Any = self.handle.start.remote(cloudpickle.dumps(setup))  # the answer due, or None
+        self.ready = False
+        self.batch: list[JobPart] = []
+        self.since = 0.0  # when it was sent that batch
 
 
 class ActorPool:
@@ -103,40 +70,43 @@ class ActorPool:
     """
 
     def __init__(
-        self, setup: WorkerSetup, variables: Mapping[str, str], most: int | None, warn: Callable[[str], None]
+        self,
+        settings: RaySettings,
+        setup: WorkerSetup,
+        variables: Mapping[str, str],
+        warn: Callable[[str], None],
     ) -> None:
         self.actors: list[Actor] = []
-        self._class = actor_class(variables)
+        self._settings = settings
         self._setup = setup
+        self._class = actor_class(variables)
+        self._options: dict[str, Any] = {"num_gpus": settings.gpus}
         self._versions = versions(setup.code)
-        self._most = most
-        self._warn = warn
-        self._refused: set[str] = set()  # the ids of nodes, on which no further actor is placed
-        self._refusals: dict[str, None] = {}
+        self._warn = cache(warn)  # each warning is given once
+        self._refused: dict[str, str] = {}  # by a node's id, why no further actor is placed on it
         self._failed_starts = 0
         self._cpus = 0
         self._counted = -RECOUNT_SECONDS
-        self._idle_since: float | None = time.monotonic()
+        self._idle_since = time.monotonic()
 
     @property
     def ready(self) -> list[Actor]:
-        return [actor for actor in self.actors if actor.startup is None]
+        return [actor for actor in self.actors if actor.ready]
 
     def resize(self, waiting: int) -> None:
         """Start or stop actors, with so many parts of work not yet handed out."""
         self._recount_cpus()
-        spare = [actor for actor in self.actors if not actor.calls]
-        most = self._most or self._cpus + max(self._cpus, LEAST_DEMAND)
+        spare = [actor for actor in self.actors if not actor.batch]
+        most = self._settings.actors or self._cpus + max(self._cpus, LEAST_DEMAND)
         for _ in range(min(most - len(self.actors), waiting - len(spare))):
-            self.actors.append(Actor(self._placed_class(), self._setup))
-        for actor in sorted(spare, key=lambda actor: actor.startup is not None)[waiting:]:
+            self.actors.append(Actor(self._class.options(**self._options), self._setup))
+        for actor in sorted(spare, key=lambda actor: not actor.ready)[waiting:]:
             self.remove(actor)
 
     def check_startup(self, actor: Actor) -> None:
         """Read a new actor's report, and set the actor to work only if it has the driver's code."""
-        assert actor.startup is not None
         try:
-            (node, address), theirs = ray.get(actor.startup)
+            (node, address), theirs = ray.get(actor.awaited)
         except RayError as error:
             self.remove(actor)
             self._failed_starts += 1
@@ -145,18 +115,13 @@ class ActorPool:
             return
         self._failed_starts = 0
         if theirs == self._versions:
-            actor.startup = None
+            actor.ready, actor.awaited = True, None
         else:
             self._refuse(actor, node, address, theirs)
 
     def remove(self, actor: Actor) -> None:
         self.actors.remove(actor)
-        actor.kill()
-
-    def _placed_class(self) -> Any:
-        if not self._refused:
-            return self._class
-        return self._class.options(label_selector={"ray.io/node-id": f"!in({','.join(self._refused)})"})
+        ray.kill(actor.handle)
 
     def _refuse(self, actor: Actor, node: str, address: str, theirs: dict[str, str] | str) -> None:
         if isinstance(theirs, str):
@@ -164,37 +129,48 @@ class ActorPool:
         else:
             differing = [name for name, own in self._versions.items() if theirs.get(name) != own]
             fault = f"has other code than the driver's ({', '.join(differing)})"
-        refusal = f"The node {address} {fault}."
         self.remove(actor)
-        self._refused.add(node)
-        if refusal not in self._refusals:
-            self._refusals[refusal] = None
-            self._warn(f"{refusal} It gets no work.")
+        self._refused[node] = f"The node {address} {fault}."
+        self._options["label_selector"] = {"ray.io/node-id": f"!in({','.join(self._refused)})"}
+        self._warn(f"{self._refused[node]} It gets no work.")
 
     def _recount_cpus(self) -> None:
         now = time.monotonic()
         if now - self._counted < RECOUNT_SECONDS:
             return
         self._counted = now
-        self._cpus = _count_cpus(self._refused)
+        nodes = _usable_nodes(self._refused)
+        self._cpus = int(sum(held["CPU"] for held in nodes))
+        self._reserve_memory(nodes)
         if self.ready:
             self._idle_since = now
         elif self._refused and not self._cpus:
+            refusals = " ".join(dict.fromkeys(self._refused.values()))
             raise PoolError(
-                f"No worker can be used. {' '.join(self._refusals)} Install the same version on every "
+                f"No worker can be used. {refusals} Install the same version on every "
                 "node, leave the code as it is while a sweep starts, and run the command again."
             )
-        elif self._idle_since is not None and now - self._idle_since > PATIENCE_SECONDS:
-            self._idle_since = None
-            self._warn(f"Waiting for a free CPU: the Ray cluster has {self._cpus}. See `ray status`.")
+        elif now - self._idle_since > PATIENCE_SECONDS:
+            also = " An actor also needs its share of a GPU." if self._settings.gpus else ""
+            self._warn(f"Waiting for a free CPU: the Ray cluster has {self._cpus}.{also} See `ray status`.")
+
+    def _reserve_memory(self, nodes: list[Resources]) -> None:
+        """Only where it is scarce, since an autoscaler may not know the memory of the nodes that it can add.
+
+        One actor always fits on the largest node, in case the estimate is too high.
+        """
+        needed = (self._settings.memory_gib or 0) * GIB
+        if any(held["memory"] < held["CPU"] * needed for held in nodes):
+            self._options["memory"] = int(min(needed, max(held["memory"] for held in nodes)))
+            self._warn(f"Memory limits the actors, as each needs {needed / GIB:.3g} GiB. See ray.memory_gib.")
 
 
-def _count_cpus(refused: set[str]) -> int:
-    """The CPUs of the living nodes that may be used. Raises a PoolError if Ray can no longer serve us."""
+def _usable_nodes(refused: Mapping[str, str]) -> list[Resources]:
+    """What each node that may get actors holds. Raises a PoolError if Ray can no longer serve us."""
     context = ray.get_runtime_context()
     if cause := unreachable(context.gcs_address, OUTAGE_SECONDS):  # the next call would block
         raise PoolError(f"Lost Ray's head at {context.gcs_address}: {cause}. Run the command again.")
-    living = {node["NodeID"]: node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]}
+    living = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
     if context.get_node_id() not in living:
         raise PoolError("Ray's node on this machine has died. Run the command again.")
-    return int(sum(cpus for node, cpus in living.items() if node not in refused))
+    return [held for node, held in living.items() if node not in refused and "CPU" in held]

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 from experiments.job import Answer, Job
@@ -64,7 +65,7 @@ class Backlog:
         self._fresh: deque[JobPart] = deque()
         self._isolated: deque[JobPart] = deque()
         self._seconds = float("inf")  # a simulation, in the last batch
-        self._draw()
+        self._draw(1)
 
     @property
     def waiting(self) -> int:
@@ -73,33 +74,25 @@ class Backlog:
 
     def take(self, actors: int) -> list[JobPart]:
         """A batch for an idle actor, one of so many. It is empty when nothing waits."""
-        return [self._isolated.popleft()] if self._isolated else self._batch(actors)
-
-    def take_ahead(self, actors: int) -> list[JobPart]:
-        """A batch to queue behind a running one. Long simulations wait for an idle actor instead."""
-        short = self._seconds < 2 * SHORTEST_SECONDS
-        return self._batch(actors) if short and not self._isolated and self.waiting > actors else []
+        if self._isolated:
+            return [self._isolated.popleft()]
+        by_time = batch_seconds(actors) / max(self._seconds, 1e-6)
+        size = max(1, int(min(by_time, self.waiting / (2 * actors), LARGEST_BATCH)))
+        self._draw(size + 1)
+        return [self._fresh.popleft() for _ in range(min(size, len(self._fresh)))]
 
     def complete(self, batch: Sequence[JobPart], reply: Progress, seconds: float) -> None:
         """Take in a worker's reply, which may cover only the start of its batch."""
         self.progress.printed += reply.printed
         self.progress.opened += reply.opened
         self._finish(batch[0], reply.simulations, reply.answers)
-        self.put_back(batch[reply.simulations :])
+        self._fresh.extendleft(reversed(batch[reply.simulations :]))
         self._seconds = seconds / reply.simulations
 
-    def put_back(self, batch: Sequence[JobPart]) -> None:
-        """Take back work that never started."""
-        for part in reversed(batch):
-            (self._isolated if part.split else self._fresh).appendleft(part)
-
-    def lose(self, batches: Sequence[Sequence[JobPart]], cause: str) -> None:
-        """Take back all that a lost actor held. Only a method that was there alone is blamed."""
-        running, *queued = batches
-        for batch in queued:
-            self.put_back(batch)
-        alone = not queued and len(running) == 1 and len(running[0].job.methods) == 1
-        for part in running:
+    def lose(self, batch: Sequence[JobPart], cause: str) -> None:
+        """Take back the batch of a lost actor. Only a method that was there alone is blamed."""
+        alone = len(batch) == 1 and len(batch[0].job.methods) == 1
+        for part in batch:
             job, seed, attempts = part.job, part.seed, part.attempts + alone
             if attempts > self._retries:
                 failure = Outcome("failed", f"{cause} ({attempts} attempt{'s' * (attempts > 1)})")
@@ -123,18 +116,8 @@ class Backlog:
         self.progress.simulations += simulations
         self.progress.answers += answers
 
-    def _batch(self, actors: int) -> list[JobPart]:
-        by_time = batch_seconds(actors) / max(self._seconds, 1e-6)
-        size = max(1, int(min(by_time, self.waiting / (2 * actors), LARGEST_BATCH)))
-        batch: list[JobPart] = []
-        while self._fresh and len(batch) < size:
-            batch.append(self._fresh.popleft())
-            self._draw()
-        return batch
-
-    def _draw(self) -> None:
-        """Keep one simulation in hand, so that the end of the plan is known whatever `total` said."""
-        if not self._fresh:
-            drawn = next(self._plan, None)
-            self._fresh.extend([JobPart(*drawn)] if drawn else [])
-            self._undrawn = self._undrawn - 1 if drawn else 0
+    def _draw(self, wanted: int) -> None:
+        """Have so many in hand. A spare one shows where the plan ends, whatever `total` said."""
+        drawn = [JobPart(*simulation) for simulation in islice(self._plan, max(wanted - len(self._fresh), 0))]
+        self._fresh += drawn
+        self._undrawn = self._undrawn - len(drawn) if len(self._fresh) >= wanted else 0

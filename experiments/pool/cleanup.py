@@ -30,12 +30,6 @@ def clean_up_after(folder: Path) -> Iterator[dict[str, str]]:
         yield {MARK: mark, "SPT_NOENV": "1"}  # or Ray's process titles overwrite the environment
 
 
-def _kill_all(mark: str) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while _kill_marked(mark) and time.monotonic() < deadline:  # a dying process may have started another
-        time.sleep(0.05)
-
-
 def _kill_marked(mark: str) -> bool:
     found = False
     for process in psutil.process_iter():
@@ -48,5 +42,7 @@ def _kill_marked(mark: str) -> bool:
 
 if __name__ == "__main__":
     sys.stdin.read()  # returns when the driver closes the pipe, or dies
-    _kill_all(sys.argv[1])
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while _kill_marked(sys.argv[1]) and time.monotonic() < deadline:  # a dying process may start another
+        time.sleep(0.05)
     shutil.rmtree(sys.argv[2], ignore_errors=True)

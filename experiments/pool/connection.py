@@ -6,7 +6,7 @@ import socket
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from experiments.pool import environment, internals
 from experiments.pool.cleanup import clean_up_after
 from thp.core.system import HOME_VARIABLES
 
+START_TRIES = 3
 CONNECT_SECONDS = 5.0
 PAUSE_SECONDS = 0.5  # between two probes
 EMBEDDED_OBJECT_STORE = 256 * 2**20  # bytes; only results pass through it
@@ -25,29 +26,48 @@ ADVICE = (
 )
 
 
+class StartFailed(PoolError):
+    """`ray.init` failed."""
+
+
 @contextmanager
-def embedded(cores: int) -> Iterator[None]:
-    """A Ray of this process's own, which ends with it."""
-    with ExitStack() as stack:
-        home = Path(tempfile.mkdtemp(prefix="thp-ray-"))
-        marks = stack.enter_context(clean_up_after(home))
-        variables = environment.embedded(home)
-        rays_alone = marks | {name: variables.pop(name) for name in HOME_VARIABLES}
-        stack.enter_context(environment.set_variables(variables))
-        with environment.set_variables(rays_alone):
-            stack.enter_context(internals.check_network_safety(home))
-            stack.enter_context(internals.end_processes_directly())
-            session = _session(
-                "Ray did not start (run the command again, or add ray.actors=0 to do without Ray)",
-                address="local",
-                num_cpus=cores,
-                num_gpus=0,
-                resources={"TPU": 0},  # on finding a TPU, Ray would ask a metadata service about it
-                include_dashboard=False,
-                object_store_memory=EMBEDDED_OBJECT_STORE,
-            )
-            stack.enter_context(session)
-        yield
+def embedded(cores: int, gpus: float, warn: Callable[[str], None]) -> Iterator[None]:
+    """A Ray of this process's own, which ends with it. It looks for GPUs only if an actor needs `gpus`."""
+    for tries_left in reversed(range(START_TRIES)):
+        with ExitStack() as stack:
+            try:
+                ray = _start(stack, cores, None if gpus else 0)
+            except StartFailed as error:
+                if not tries_left:
+                    raise
+                warn(f"Ray did not start, perhaps as the machine is busy. Trying again. ({error.__cause__})")
+                continue
+            if gpus and gpus > (found := ray.cluster_resources().get("GPU", 0)):
+                raise PoolError(f"ray.gpus={gpus:g}, but Ray finds {found:g} GPU(s) on this machine.")
+            yield
+            return
+
+
+def _start(stack: ExitStack, cores: int, gpus: int | None) -> Any:
+    """Gives the module `ray`. Closing the stack ends all that was started, also after a failure."""
+    home = Path(tempfile.mkdtemp(prefix="thp-ray-"))
+    marks = stack.enter_context(clean_up_after(home))
+    variables = environment.embedded(home)
+    rays_alone = marks | {name: variables.pop(name) for name in HOME_VARIABLES}
+    stack.enter_context(environment.set_variables(variables))
+    with environment.set_variables(rays_alone):
+        internals.check_network_safety(stack, home)
+        internals.adjust_start_and_end(stack)
+        return _initialise(
+            stack,
+            "Ray did not start (run the command again, or add ray.actors=0 to do without Ray)",
+            address="local",
+            num_cpus=cores,
+            num_gpus=gpus,
+            resources={"TPU": 0},  # on finding a TPU, Ray would ask a metadata service about it
+            include_dashboard=False,
+            object_store_memory=EMBEDDED_OBJECT_STORE,
+        )
 
 
 @contextmanager
@@ -61,14 +81,14 @@ def attached(address: str) -> Iterator[None]:
     if address != "auto" and (cause := unreachable(address)):
         raise PoolError(f"Cannot reach a Ray cluster at {address}: {cause}. {ADVICE}")
     failure = f"Cannot attach to a Ray cluster (address {address})"
-    with environment.set_variables(environment.DRIVER | environment.SHORT_TIMEOUTS):
+    with environment.set_variables(environment.DRIVER | environment.SHORT_TIMEOUTS), ExitStack() as stack:
         if internals.lacks_local_node():  # Ray would wait a minute for one
             raise PoolError(
                 f"{failure}: no Ray node runs on this machine. Run the sweep on one of the cluster's "
                 "machines, join this one with `ray start --address=HEAD:PORT`, or use `ray job submit`."
             )
-        with _session(failure, address=address):
-            yield
+        _initialise(stack, failure, address=address)
+        yield
 
 
 def unreachable(address: str, patience: float = 0.0) -> str | None:
@@ -98,20 +118,17 @@ def _probe(host: str, port: int) -> str | None:
     return None
 
 
-@contextmanager
-def _session(failure: str, **options: Any) -> Iterator[None]:
+def _initialise(stack: ExitStack, failure: str, **options: Any) -> Any:
     import ray  # only now: it reads the environment as it is imported
 
     internals.silence_lost_actors()
+    stack.callback(ray.shutdown)
     try:
-        try:
-            with _own_sigterm_handler():
-                ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
-        except Exception as error:
-            raise PoolError(f"{failure}: {error}") from error
-        yield
-    finally:
-        ray.shutdown()
+        with _own_sigterm_handler():
+            ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    except Exception as error:
+        raise StartFailed(f"{failure}: {error}") from error
+    return ray
 
 
 @contextmanager

@@ -1,90 +1,103 @@
 """The driver's loop: batches out, outcomes in, and lost work taken back."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import ray
+from ray import cloudpickle
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
+from experiments.planning.settings import RaySettings
 from experiments.pool.actors import Actor, ActorPool
-from experiments.pool.backlog import Backlog, JobPart, Progress, batch_seconds
+from experiments.pool.backlog import Backlog, Progress, batch_seconds
+from experiments.pool.environment import ONE_THREAD, real_home
 from experiments.pool.output import OutputReader
-from experiments.pool.shipping import InputBundler
+from experiments.pool.shipping import InputBundler, modules, pack
+from experiments.pool.worker import Request, WorkerSetup
 
 POLL_SECONDS = 0.5
 GRACE_SECONDS = 120.0  # for compiling and fetching files, which a worker's own time limit leaves out
 
 
-@dataclass
 class Dispatcher:
-    """Runs backlogs on the actors."""
+    """Runs backlogs on the actors. `output` is the folder in which it follows what they print."""
 
-    pool: ActorPool
-    inputs: InputBundler | None  # None where the actors read the driver's own files
-    timeout: float | None
-    output: OutputReader
+    def __init__(
+        self, settings: RaySettings, code: tuple[Path, ...], output: Path | None, warn: Callable[[str], None]
+    ) -> None:
+        if settings.address:
+            setup = WorkerSetup(code, pack(modules(code)) if code else None, (), settings.timeout, output)
+        else:
+            setup = WorkerSetup(code, None, tuple(sys.path), settings.timeout, output)
+        self._pool = ActorPool(settings, setup, ONE_THREAD | ({} if settings.address else real_home()), warn)
+        self._inputs = InputBundler() if settings.address else None  # or they read the driver's own files
+        self._timeout = settings.timeout
+        self._output = OutputReader(output)
 
     def run(self, backlog: Backlog, last: bool) -> Iterator[Progress]:
         """Yield what has come back, at least every POLL_SECONDS. In the `last` call, idle actors end."""
-        self.backlog = backlog
-        while backlog.waiting or any(actor.calls for actor in self.pool.actors):
+        pool = self._pool
+        while backlog.waiting or any(actor.batch for actor in pool.actors):
             try:
-                self._listen()
-                self._hand_out()  # before yielding, so that the actors work while the caller stores
-                kept = 0 if last else sum(not actor.calls for actor in self.pool.ready)
-                self.pool.resize(max(backlog.waiting, kept))
+                self._listen(backlog)
+                for actor in pool.ready:  # before yielding, so that the actors work while the caller stores
+                    if backlog.waiting and not actor.batch:
+                        self._send(actor, backlog)
+                kept = 0 if last else sum(not actor.batch for actor in pool.ready)
+                pool.resize(max(backlog.waiting, kept))
             except Exception:
                 yield backlog.collect()
                 raise
-            backlog.progress.printed += self.output.collect()
+            backlog.progress.printed += self._output.collect()
             yield backlog.collect()
-        yield Progress(printed=list(self.output.collect(last=True)))
+        yield Progress(printed=list(self._output.collect(last=True)))
 
-    def _hand_out(self) -> None:
-        ready, size = self.pool.ready, len(self.pool.actors)
-        for actor in ready:
-            if not actor.calls:
-                self._send(actor, self.backlog.take(size))
-        for actor in ready:
-            if len(actor.calls) == 1 and not actor.calls[0].batch[0].split:
-                self._send(actor, self.backlog.take_ahead(size))
+    def _send(self, actor: Actor, backlog: Backlog) -> None:
+        actors = len(self._pool.actors)
+        batch = backlog.take(actors)
+        jobs = list({id(part.job): part.job for part in batch}.values())
+        places = {id(job): place for place, job in enumerate(jobs)}
+        jobs, bundles = self._inputs.prepare(jobs) if self._inputs else (jobs, {})
+        simulations = [(places[id(part.job)], part.seed) for part in batch]
+        request = Request(jobs, simulations, backlog.encode, 2 * batch_seconds(actors))
+        actor.awaited = actor.handle.run.remote(cloudpickle.dumps(request), bundles)
+        actor.batch, actor.since = batch, time.monotonic()
 
-    def _send(self, actor: Actor, batch: list[JobPart]) -> None:
-        if batch:
-            actor.send(batch, self.backlog.encode, 2 * batch_seconds(len(self.pool.actors)), self.inputs)
-
-    def _listen(self) -> None:
-        awaited = {actor.awaited: actor for actor in self.pool.actors if actor.awaited is not None}
+    def _listen(self, backlog: Backlog) -> None:
+        awaited = {actor.awaited: actor for actor in self._pool.actors if actor.awaited is not None}
         if not awaited:
             return
         ray.wait(list(awaited), timeout=POLL_SECONDS)
-        answered, silent = ray.wait(list(awaited), num_returns=len(awaited), timeout=0)
-        for actor in map(awaited.__getitem__, answered):
-            if actor.calls:
-                self._receive(actor)
+        answered, _ = ray.wait(list(awaited), num_returns=len(awaited), timeout=0)
+        for answer, actor in awaited.items():
+            if answer not in answered:
+                if actor.batch and self._overdue(actor, GRACE_SECONDS):  # frozen, so its own limit cannot act
+                    self._lose(actor, backlog, None)
+            elif actor.batch:
+                self._receive(actor, backlog)
             else:
-                self.pool.check_startup(actor)
-        for actor in map(awaited.__getitem__, silent):
-            if actor.calls and self._overdue(actor, GRACE_SECONDS):  # frozen, so its own limit cannot act
-                self._lose(actor, None)
+                self._pool.check_startup(actor)
 
-    def _receive(self, actor: Actor) -> None:
+    def _receive(self, actor: Actor, backlog: Backlog) -> None:
         try:
-            self.backlog.complete(*actor.receive())
+            backlog.complete(actor.batch, *ray.get(actor.awaited))
+            actor.batch, actor.awaited = [], None
         except RayError as error:
-            self._lose(actor, error)
+            self._lose(actor, backlog, error)
 
     def _overdue(self, actor: Actor, grace: float) -> bool:
-        return self.timeout is not None and actor.seconds > self.timeout + grace
+        return self._timeout is not None and time.monotonic() - actor.since > self._timeout + grace
 
-    def _lose(self, actor: Actor, error: RayError | None) -> None:
+    def _lose(self, actor: Actor, backlog: Backlog, error: RayError | None) -> None:
         if isinstance(error, RayTaskError):
             cause = f"{type(error.cause).__name__}: {error.cause}"
         elif isinstance(error, OutOfMemoryError):
-            cause = "Its node ran out of memory: try a smaller ray.actors"
+            cause = "Its node ran out of memory: try a larger ray.memory_gib"
         elif self._overdue(actor, 0):
-            cause = f"It ran past the time limit, ray.timeout={self.timeout:g} s"
+            cause = f"It ran past the time limit, ray.timeout={self._timeout:g} s"
         else:
             cause = "Its actor died: a crash or exit in the method, too little memory, or a lost node"
-        self.backlog.lose([call.batch for call in actor.calls], cause)
-        self.pool.remove(actor)
+        backlog.lose(actor.batch, cause)
+        self._pool.remove(actor)

@@ -32,6 +32,9 @@ DRIVER = {
 # For an attached driver: something that listens but is not Ray would hold it for minutes.
 SHORT_TIMEOUTS = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_s": "5"}
 
+# For an embedded Ray, which starts slowly on a busy machine.
+LONG_TIMEOUTS = {"RAY_gcs_server_port_wait_time_s": "120", "RAY_worker_register_timeout_seconds": "300"}
+
 TOKEN = secrets.token_hex(32)  # one a process, since Ray keeps the first that it reads
 BOOTSTRAP = "ray_bootstrap_config.yaml"
 
@@ -40,7 +43,8 @@ def embedded(home: Path) -> dict[str, str]:
     """Variables that keep an embedded Ray on loopback and silent. Fills `home`, its private home."""
     # A head that finds no such file asks the cloud metadata services who hosts it.
     (home / BOOTSTRAP).write_text("provider: {type: local}\n", "utf-8")
-    variables = {
+    return {
+        **{name: os.environ.get(name, value) for name, value in LONG_TIMEOUTS.items()},
         **DRIVER,
         **ONE_THREAD,
         **dict.fromkeys(system.HOME_VARIABLES, str(home)),
@@ -51,8 +55,7 @@ def embedded(home: Path) -> dict[str, str]:
         "RAY_enable_worker_prestart": "0",  # the actors have their own environment, and cannot use those
         "RAY_prestart_worker_first_driver": "0",
         "RAY_worker_niceness": "0",
-    }
-    return variables | _temporary_folder()
+    } | _temporary_folder()
 
 
 def real_home() -> dict[str, str]:

@@ -5,60 +5,48 @@ import sys
 from bdb import BdbQuit
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Self
+from typing import Any, Self
 
 import joblib
 from threadpoolctl import ThreadpoolController
 
 from experiments.errors import PoolError
+from experiments.planning.settings import RaySettings
 from experiments.pool import connection, environment, simulation
 from experiments.pool.backlog import Backlog, Encoder, Progress, Simulations
-from experiments.pool.environment import ONE_THREAD
-from experiments.pool.output import OutputReader
 from thp.simulation.outcome import Outcome
 
-if TYPE_CHECKING:
-    from experiments.pool.dispatch import Dispatcher
-
 # For libraries and programs that a method starts later. Numba refuses a change once it is loaded.
-LATER_LIBRARIES = {name: value for name, value in ONE_THREAD.items() if "NUMBA" not in name}
+LATER_LIBRARIES = {name: value for name, value in environment.ONE_THREAD.items() if "NUMBA" not in name}
 
 
-@dataclass
-class Pool:
+class Pool(ExitStack):
     """Simulates jobs on Ray actors. Entering it starts an embedded Ray, or attaches to a cluster.
 
-    address: a head's host:port, or "auto". None means embedded.
-    actors: at most so many. None means one a core, and on a cluster as many as it can grow to.
-    timeout: seconds a simulation, compilation left out, or None.
-    retries: how often a method that kills its actor or runs out of time is tried again.
-    code: the plug-ins, each a top-level module's file or a package's folder.
-    warn: it gets each warning for the user.
+    `code` has the plug-ins, each a top-level module's file or a package's folder. `warn` gets the warnings.
     """
 
-    address: str | None = None
-    actors: int | None = None
-    timeout: float | None = None
-    retries: int = 2
-    code: Sequence[Path] = ()
-    warn: Callable[[str], None] = print
+    def __init__(self, settings: RaySettings, code: Sequence[Path] = (), warn: Callable[[str], None] = print):
+        super().__init__()
+        actors = settings.actors or (None if settings.address else joblib.cpu_count())  # Ray ignores affinity
+        self._settings = replace(settings, actors=actors)
+        self._code = tuple(source.absolute() for source in code)
+        self._warn = warn
+        self._dispatcher: Any = None
 
     def __enter__(self) -> Self:
         if "ray" in sys.modules and sys.modules["ray"].is_initialized():
             raise PoolError("This process already uses Ray. Call ray.shutdown() first, or set ray.actors=0.")
-        self._most = self.actors or (None if self.address else joblib.cpu_count())  # Ray's ignores affinity
-        self._stack = ExitStack()
-        self._stack.enter_context(
-            connection.attached(self.address) if self.address else connection.embedded(self._most or 1)
-        )
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._stack.close()  # Ray ends a driver's actors when it disconnects
+        if address := self._settings.address:
+            self.enter_context(connection.attached(address))
+        else:
+            self.enter_context(
+                connection.embedded(self._settings.actors or 1, self._settings.gpus, self._warn)
+            )
+        return self  # Ray ends a driver's actors when it disconnects
 
     def run(
         self, simulations: Simulations, total: int, last: bool = True, encode: Encoder = list
@@ -68,26 +56,12 @@ class Pool:
         `simulations` is read lazily, and `total` says how many it holds. The actors call `encode` on their
         answers. Unless this is the `last` call, they stay for the next.
         """
-        return self._dispatcher.run(Backlog(simulations, total, self.retries, encode), last)
+        from experiments.pool.dispatch import Dispatcher  # it imports Ray, which must see our environment
 
-    @cached_property
-    def _dispatcher(self) -> "Dispatcher":
-        # These import Ray, which must see our environment.
-        from experiments.pool.actors import ActorPool
-        from experiments.pool.dispatch import Dispatcher
-        from experiments.pool.shipping import InputBundler, modules, pack
-        from experiments.pool.worker import WorkerSetup
-
-        code = tuple(source.absolute() for source in self.code)
-        output = self._stack.enter_context(_output_folder())
-        if self.address:
-            setup = WorkerSetup(code, pack(modules(code)) if code else None, (), self.timeout, output)
-            variables, inputs = ONE_THREAD, InputBundler()
-        else:
-            setup = WorkerSetup(code, None, tuple(sys.path), self.timeout, output)
-            variables, inputs = ONE_THREAD | environment.real_home(), None
-        actors = ActorPool(setup, variables, self._most, self.warn)
-        return Dispatcher(actors, inputs, self.timeout, OutputReader(output))
+        if not self._dispatcher:
+            output = self.enter_context(_output_folder())
+            self._dispatcher = Dispatcher(self._settings, self._code, output, self._warn)
+        return self._dispatcher.run(Backlog(simulations, total, self._settings.retries, encode), last)
 
 
 @contextmanager
@@ -104,24 +78,19 @@ def _output_folder() -> Iterator[Path | None]:
         yield Path(folder)
 
 
-@dataclass
-class InProcessPool:
+class InProcessPool(Pool):
     """The pool of `ray.actors=0`: no Ray, time limit or second try, so that debuggers see the methods."""
 
-    code: Sequence[Path] = ()
-
     def __enter__(self) -> Self:
-        self._plugins = simulation.PluginMonitor(self.code)
-        self._stack = ExitStack()
-        self._stack.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
+        self._plugins = simulation.PluginMonitor(self._code)
+        self.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
         sys.dont_write_bytecode = True  # as on an actor
-        self._stack.enter_context(environment.set_variables(LATER_LIBRARIES))
+        self.enter_context(environment.set_variables(LATER_LIBRARIES))
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self._stack.close()
-
-    def run(self, simulations: Simulations, total: int, last: bool, encode: Encoder) -> Iterator[Progress]:
+    def run(
+        self, simulations: Simulations, total: int, last: bool = True, encode: Encoder = list
+    ) -> Iterator[Progress]:
         """As `Pool.run`. The methods print for themselves."""
         libraries = ThreadpoolController()
         yield Progress()

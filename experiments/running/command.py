@@ -20,7 +20,7 @@ from experiments.planning.plan import Plan
 from experiments.planning.planner import make_plan
 from experiments.planning.settings import Settings, job_folder, read_settings
 from experiments.running.driver import Driver
-from experiments.running.preview import first_config, options_and_keys, points_table
+from experiments.running.preview import actor_memory, first_config, options_and_keys, points_table
 from experiments.running.provenance import keep_sources, provenance
 from experiments.running.signals import Signals
 from experiments.running.staleness import OpenedFiles, explain_reruns
@@ -107,27 +107,28 @@ def perform(
         return SweepResult(settings.out)
     for note in opened.notes():
         terminal.say(note)
-    origin = provenance([parser.prog, *argv], request.reports)
+    origin = provenance([parser.prog, *argv], request.reports) | {"trace_seeds": settings.trace_seeds}
     return _sweep(plan, _without_missing_ray(settings, terminal), origin, opened, terminal, signals)
 
 
 def _without_missing_ray(settings: Settings, terminal: Terminal) -> Settings:
     """Ray has no build for some computers. There, a sweep runs as with `ray.actors=0`."""
-    if settings.actors == 0 or find_spec("ray"):
+    if settings.ray.actors == 0 or find_spec("ray"):
         return settings
-    if settings.address:
+    if address := settings.ray.address:
         raise ConfigError(
-            f"Cannot use the cluster at {settings.address}, because Ray is not installed here. Run the sweep "
+            f"Cannot use the cluster at {address}, because Ray is not installed here. Run the sweep "
             "on one of the cluster's machines, or on this one with ray.address=local."
         )
     terminal.tell("Ray is not installed, so the sweep runs in this process: on one core, with no time limit.")
-    return replace(settings, actors=0)
+    return replace(settings, ray=replace(settings.ray, actors=0))
 
 
 def _preview(plan: Plan, settings: Settings, opened: OpenedFiles, terminal: Terminal) -> None:
     done = stored_seeds(settings.out, {series: version for series, version, _ in plan.asked()})
     terminal.say(points_table(plan, done) + "\n")
     terminal.outline(plan, sum(1 for _ in plan.missing(done, possible=True)), settings.out)
+    terminal.say(f"Memory: about {settings.ray.memory_gib or actor_memory(plan):.3g} GiB for each actor.")
     for line in explain_reruns(plan, done, settings.out, opened):
         terminal.say(line)
     if settings.precision:
@@ -143,10 +144,10 @@ def _sweep(
         tracker = None
         if settings.tracking:
             planned = 0 if settings.precision else sum(len(point.seeds) for point in plan.points)
-            tracker = stack.enter_context(Tracker(settings.out, settings.uri, planned))
+            tracker = stack.enter_context(Tracker(settings.out, settings.uri, planned, terminal.tell))
             terminal.say(f"Watch:   {tracker.ui_command}")
         stack.callback(mark_if_outdated, settings.folder)  # before MLflow copies the report
-        plan = Driver(plan, settings, writer, sweep, opened, tracker, terminal, signals).run()
+        plan = Driver(plan, settings, writer, sweep, opened, terminal, signals).run()
         summary = Overview(plan, settings.folder)
         terminal.summary(summary, settings.out)
         with terminal.waiting("Bringing MLflow up to date. Ctrl-C loses nothing" if tracker else ""):

@@ -21,13 +21,13 @@ from experiments.record import Record
 from experiments.running.measuring import Measuring
 from experiments.running.precision import PrecisionRounds
 from experiments.running.pretraining import Pretraining, with_pretraining
+from experiments.running.preview import actor_memory
 from experiments.running.signals import Signals
 from experiments.running.staleness import OpenedFiles
 from experiments.running.terminal import ProgressBar, Terminal
 from experiments.store import StoreError, metrics, parts
 from experiments.store.encoding import EncodedRows, encode
 from experiments.store.writer import Writer
-from experiments.tracking import Tracker
 from thp.kernels.compile import compile_ahead
 from thp.simulation.outcome import Outcome
 
@@ -47,13 +47,12 @@ class Driver:
     writer: Writer
     sweep: str
     opened: OpenedFiles
-    tracker: Tracker | None
     terminal: Terminal
     signals: Signals
 
     def __post_init__(self) -> None:
         self._pretraining = Pretraining(self.settings.folder, self.writer)
-        self._pool: Pool | InProcessPool | None = None
+        self._pool: Pool | None = None
         self._stack = ExitStack()
         self._waiting: list[pa.RecordBatch] = []
         self._packed: list[parts.Packed] = []
@@ -68,10 +67,7 @@ class Driver:
             self.opened.add(self.plan.opened, self.writer)
             self.writer.show_metrics(self._columns)
             finished = self.writer.finished()
-            impossible = rounds.latest.missing(finished, possible=False)
-            for planned, methods, seeds in _alike(impossible):
-                for method in methods:
-                    self._keep_all(planned, method, seeds, Outcome("skipped", planned.obstacle))
+            self._keep_known(rounds.latest.missing(finished, possible=False))
             to_run = _count(rounds.latest.missing(finished, possible=True))
             self.terminal.outline(rounds.latest, to_run, out)
             with self._stack:
@@ -95,10 +91,7 @@ class Driver:
         pretraining = self._pretraining
         self._pretrain(with_pretraining(plan).missing(finished, possible=True))
         if pretraining.failures:
-            for planned, methods, seeds in _alike(plan.missing(finished, possible=True)):
-                for method in methods:
-                    if failure := pretraining.failures.get(planned.series(method)):
-                        self._keep_all(planned, method, seeds, failure)
+            self._keep_known(plan.missing(finished, possible=True))
             to_run = _count(pretraining.usable(plan.missing(finished, possible=True)))
         simulations = self._simulations(pretraining.usable(plan.missing(finished, possible=True)))
         last = self.settings.precision is None and not self.plan.metrics
@@ -159,11 +152,15 @@ class Driver:
             power_unit=point.power_unit,
         )
 
-    def _keep_all(self, planned: PlannedPoint, method: Component, seeds: list[int], outcome: Outcome) -> None:
-        """Give all these seeds one outcome. A failure is printed for the first alone."""
-        blank = self._blank(planned, method)
-        for batch in encode([(blank, seed, outcome) for seed in seeds]):
-            self._keep(batch, batch.failures[:1])
+    def _keep_known(self, works: Iterable[Work]) -> None:
+        """Keep the outcomes at impossible points, and those of methods whose pretraining failed."""
+        for planned, methods, seeds in _alike(works):
+            skipped = Outcome("skipped", planned.obstacle) if planned.obstacle else None
+            for method in methods:
+                if outcome := skipped or self._pretraining.failures.get(planned.series(method)):
+                    blank = self._blank(planned, method)
+                    (batch,) = encode([(blank, seed, outcome) for seed in seeds])
+                    self._keep(batch, batch.failures[:1])
 
     def _keep(self, batch: EncodedRows, failures: list[Record]) -> None:
         """Store a batch or queue it, and print these failures."""
@@ -190,8 +187,6 @@ class Driver:
             self._values = []
             now = time.monotonic()
             self._due = now + min(max(WAIT_SHARE * (now - self._started), LEAST_SECONDS), MOST_SECONDS)
-            if self.tracker:
-                self.tracker.notify()
 
     def _run_jobs(
         self, title: str, simulations: Simulations, total: int, last: bool, encoder: Encoder = list
@@ -199,13 +194,13 @@ class Driver:
         """The answers of `Pool.run`, under a progress bar with this title. It stores what waits when due."""
         if not total:
             return
-        fresh = self._pool is None
+        fresh, on_ray = self._pool is None, self.settings.ray.actors != 0
         pool = self._pool = self._pool or self._new_pool()
-        compiling = fresh and isinstance(pool, Pool) and not pool.address and compile_ahead()  # as Ray starts
-        bar = ProgressBar(self.terminal, title, total, isinstance(pool, Pool), compiling)
+        compiling = fresh and on_ray and not self.settings.ray.address and compile_ahead()  # as Ray starts
+        bar = ProgressBar(self.terminal, title, total, on_ray, compiling)
         with ExitStack() as shown:
             self._stack.callback(shown.close)  # in case the caller fails while this waits for it
-            shown.enter_context(bar)
+            shown.enter_context(bar.showing)
             if fresh:
                 self._stack.enter_context(pool)
             for turn, progress in enumerate(pool.run(simulations, total, last, encoder)):
@@ -220,16 +215,14 @@ class Driver:
                     self._store()
                 bar.advance(progress.simulations)
 
-    def _new_pool(self) -> Pool | InProcessPool:
-        settings, code = self.settings, self.plan.code
-        if settings.actors == 0:
-            return InProcessPool(code)
-        if not settings.address:
-            asked = f"; ray.actors={settings.actors}" if settings.actors else ""
+    def _new_pool(self) -> Pool:
+        ray = replace(self.settings.ray, memory_gib=self.settings.ray.memory_gib or actor_memory(self.plan))
+        if ray.actors == 0:
+            return InProcessPool(ray, self.plan.code)
+        if not ray.address:
+            asked = f"; ray.actors={ray.actors}" if ray.actors else ""
             self.terminal.say(f"Cores: {_describe_cores()}{asked}.")
-        return Pool(
-            settings.address, settings.actors, settings.timeout, settings.retries, code, self.terminal.warn
-        )
+        return Pool(ray, self.plan.code, self.terminal.warn)
 
 
 def _alike(works: Iterable[Work]) -> Iterator[tuple[PlannedPoint, tuple[Component, ...], list[int]]]:

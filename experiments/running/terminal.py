@@ -6,7 +6,7 @@ import time
 from contextlib import AbstractContextManager, nullcontext
 from datetime import timedelta
 from pathlib import Path
-from typing import Self, TextIO
+from typing import TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -159,15 +159,7 @@ class ProgressBar:
         columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
         self._bar = Progress(title, *columns, console=console, refresh_per_second=2)
         self._task = self._bar.add_task(self._starting, total=total)
-
-    def __enter__(self) -> Self:
-        if self._live:
-            self._bar.start()
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        if self._live:
-            self._bar.stop()
+        self.showing: AbstractContextManager = self._bar if self._live else nullcontext()
 
     def advance(self, count: int) -> None:
         now = time.monotonic()

@@ -2,9 +2,11 @@
 
 import socket
 import sqlite3
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import groupby, islice
 from operator import itemgetter
 from pathlib import Path
@@ -17,6 +19,7 @@ from experiments.analysis.results import Results
 from experiments.analysis.rows import complete_groups, grouped
 from experiments.fingerprint import digest, file_hash
 from experiments.formats import detach_reports
+from experiments.record import Record
 from experiments.store import read_part, read_records, read_sweeps
 from experiments.store.layout import Layout
 from experiments.store.locking import Lock
@@ -31,8 +34,14 @@ T = TypeVar("T")
 
 SIMULATIONS_AT_ONCE = 2000  # each such group is one pass over the store
 LONGEST_CAUSE = 2000
+TRIAL_SECONDS = 10.0  # of writing, from which the time left is estimated
+FAR_SECONDS = 60.0  # left, before the user is told
 INDEX = ("point", "seed", "key", "finished", "setting", "status")  # the columns that tell which runs are due
 UP_TO_DATE = "Up to date. Open this run, then its Artifacts tab, for index.html, the figures and the tables."
+FAR_BEHIND = (
+    "MLflow lacks {runs:,} runs, which will take about {minutes:,.0f} more minute(s). Ctrl-C loses nothing. "
+    "To copy less, set tracking.trace_seeds=5, or tracking.enabled=false."
+)
 ABOUT_THE_REPORT = "Figures and tables: [the report]({}), once `thp report` has made it."
 
 
@@ -44,6 +53,7 @@ class Mirror:
         self.experiment = backend.experiment
         self._stored = dict(backend.stored())
         self._sweeps = read_sweeps(self._folder)
+        self._trace_seeds = next(reversed(self._sweeps.values()), {}).get("trace_seeds")
         link = views.page(self.experiment, REPORT, destination.workspace)
         self._description = {runs.DESCRIPTION: ABOUT_THE_REPORT.format(link)}
         self._traces: set[str] = set()
@@ -51,33 +61,39 @@ class Mirror:
 
     def add_part(self, part: str, planned: int, interrupted: Callable[[], bool]) -> None:
         """Add the new simulations in one part of the store. `planned` is how many the sweep has in all."""
-        points = runs.trace_points(max(planned, len(self._stored)))
         new_runs = []
         for identity, records in grouped(read_part(self._folder, part), runs.identity).items():
             if identity not in self._stored:
                 title = names.title(records[0].config, (), records[0].power_unit)
-                new_runs.append(runs.simulation_run(records, title, self._sweeps, points))
+                new_runs.append(self._run(records, title, max(planned, len(self._stored))))
         self._write(run for run in new_runs if not interrupted())
         if new := runs.traces_of(new_runs) - self._traces:
             self._traces |= new
             self._tag(views.convergence(self._traces))
 
-    def catch_up(self) -> None:
-        """Give every series, report and simulation its run, in that order, as results.parquet has them."""
+    def catch_up(self, tell: Callable[[str], None] = print) -> None:
+        """Give every series, report and simulation its run, in that order, as results.parquet has them.
+
+        If that proves slow, `tell` gets a line that says how long it will take.
+        """
         results = Results(self._folder, published=True)
         summaries = runs.SummaryRuns(results)
         self._write(summaries.runs())
         self.attach_report(mark_if_outdated(self._folder))
-        titles = summaries.titles
-        table, outdated = Layout(self._folder).table, results.outdated()
-        count, samples = 0, dict[frozenset, SimulationIndex]()
-        for simulation in _simulations(table, outdated, list(results.metrics)):
+        index = partial(_simulations, Layout(self._folder).table, results.outdated(), list(results.metrics))
+        count, due, samples = 0, 0, dict[frozenset, SimulationIndex]()
+        for simulation in index():
             samples.setdefault(simulation.methods, simulation)
             count += 1
-        traces = runs.traces_of(self._runs(list(samples.values()), titles, runs.MOST_POINTS))
+            due += self._is_due(simulation)
+        traces = runs.traces_of(self._runs(list(samples.values()), summaries.titles, 1))
         self._tag(views.summaries(summaries.axes, list(results.metrics)) | views.convergence(traces))
-        for group in _batched(_simulations(table, outdated, list(results.metrics)), SIMULATIONS_AT_ONCE):
-            self._update(group, titles, runs.trace_points(count))
+        groups = _batched(filter(self._is_due, index()), SIMULATIONS_AT_ONCE)
+        new_runs = (run for group in groups for run in self._runs(group, summaries.titles, count))
+        self._write(_with_forecast(new_runs, due, tell))
+        for batch in _batched(self._new_names(index(), summaries.titles), self._backend.batch):
+            with self._timer.call():
+                self._backend.rename(batch)
 
     def attach_report(self, outdated: bool) -> None:
         """Copy the folder's report into a run, whose status says whether it is out of date."""
@@ -91,25 +107,27 @@ class Mirror:
             [Run(REPORT, digest(not outdated, hashes), REPORT, written, written, tags=tags, upload=report)]
         )
 
-    def _update(self, group: list[SimulationIndex], titles: names.Titles, points: int) -> None:
-        stale, renamed = [], []
-        for simulation in group:
-            stored = self._stored.get(runs.identity(simulation))
-            content = runs.content(simulation.results)
-            if stored is None or stored.content != content:
-                stale.append(simulation)
-            elif stored.name not in (None, name := titles[simulation.point].simulation(simulation.seed)):
-                renamed.append((stored.run_id, runs.name_tags(content, name)))
-        self._write(self._runs(stale, titles, points))
-        for batch in _batched(renamed, self._backend.batch):
-            with self._timer.call():
-                self._backend.rename(batch)
+    def _is_due(self, simulation: SimulationIndex) -> bool:
+        stored = self._stored.get(runs.identity(simulation))
+        return stored is None or stored.content != runs.content(simulation.results)
 
-    def _runs(self, group: list[SimulationIndex], titles: names.Titles, points: int) -> Iterator[Run]:
+    def _new_names(
+        self, index: Iterable[SimulationIndex], titles: names.Titles
+    ) -> Iterator[tuple[str, dict]]:
+        for simulation in index:
+            stored = self._stored[runs.identity(simulation)]
+            if stored.name not in (None, name := titles[simulation.point].simulation(simulation.seed)):
+                yield stored.run_id, runs.name_tags(runs.content(simulation.results), name)
+
+    def _run(self, records: list[Record], title: names.RunTitle, simulations: int) -> Run:
+        points = runs.trace_points(simulations, records[0].seed, self._trace_seeds)
+        return runs.simulation_run(records, title, self._sweeps, points)
+
+    def _runs(self, group: list[SimulationIndex], titles: names.Titles, simulations: int) -> Iterator[Run]:
         sizes = {runs.identity(one): len(one.results) for one in group}
         stored = read_records(self._folder, (key for one in group for key, *_ in one.results))
         for records in complete_groups(stored, runs.identity, sizes):
-            yield runs.simulation_run(records, titles[records[0].point], self._sweeps, points)
+            yield self._run(records, titles[records[0].point], simulations)
 
     def _write(self, new_runs: Iterable[Run]) -> None:
         """Write those that MLflow lacks, or has in another form."""
@@ -147,6 +165,18 @@ def _simulations(table: Path, outdated: set[str], metrics: list[str]) -> Iterato
         values = [{name: row[name] for name in cells if row[name] is not None} for row in own]
         results = [(row["key"], row["finished"], one) for row, one in zip(own, values, strict=True)]
         yield SimulationIndex(point, seed, results, frozenset(map(itemgetter("setting", "status"), own)))
+
+
+def _with_forecast(new_runs: Iterator[Run], total: int, tell: Callable[[str], None]) -> Iterator[Run]:
+    """The same runs. If the first ones are taken so slowly that the rest will need minutes, it says so."""
+    start = time.monotonic()
+    for done, run in enumerate(new_runs, 1):
+        yield run
+        if (spent := time.monotonic() - start) >= TRIAL_SECONDS:
+            if (left := spent * (total - done) / done) >= FAR_SECONDS:
+                tell(FAR_BEHIND.format(runs=total - done, minutes=left / 60))
+            break
+    yield from new_runs
 
 
 def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:

@@ -17,6 +17,7 @@ from experiments.tracking.timeouts import ProgressTimer
 from experiments.tracking.tracker import FINISH, STOP_SECONDS
 from thp.core.system import detach_stdin
 
+POLL_SECONDS = 1.0  # between two looks for new results
 PAUSE_SECONDS = 10.0  # before trying again an MLflow that failed
 LOCK_SECONDS = 600.0  # for another mirror of the folder: that of `thp ui`, or of a sweep that was killed
 
@@ -28,7 +29,6 @@ class MirrorProcess:
         self._destination = destination
         self._last_added = after  # the last part of the store that MLflow already has
         self._timer = ProgressTimer()
-        self._new_results = threading.Event()
         self._finishing = threading.Event()
         self._deadline = float("inf")
         self._output = os.dup(sys.stdout.fileno())
@@ -52,13 +52,11 @@ class MirrorProcess:
             while not self._finishing.is_set():
                 try:
                     mirror = mirror or open_mirror(self._destination, self._timer)
-                    self._new_results.clear()
                     for part in list_parts(folder):
                         if part > self._last_added and not self._finishing.is_set():
                             mirror.add_part(part, self._planned, self._finishing.is_set)
                             self._last_added = part
-                    if not self._finishing.is_set():
-                        self._new_results.wait()
+                    self._finishing.wait(POLL_SECONDS)
                 except Exception:
                     if self._finishing.is_set():
                         raise
@@ -66,15 +64,13 @@ class MirrorProcess:
                     self._finishing.wait(PAUSE_SECONDS)
             # Open it again, since runs or the database may have been deleted during a long sweep.
             mirror = open_mirror(self._destination, self._timer)
-            mirror.catch_up()
+            mirror.catch_up(lambda note: self._say(f"{note}\n"))
             return mirror.experiment
 
     def _read_messages(self) -> None:
-        while message := self._messages.read(1):
-            if message == FINISH:
-                self._timer.begin_waiting()
-                self._finishing.set()
-            self._new_results.set()
+        while self._messages.read(1) == FINISH:
+            self._timer.begin_waiting()
+            self._finishing.set()
         self._stop()
 
     def _stop(self) -> None:
@@ -90,9 +86,12 @@ class MirrorProcess:
                 self._exit("it does not answer")
             time.sleep(0.05)
 
-    def _exit(self, message: str, status: int = 1) -> NoReturn:
+    def _say(self, message: str) -> None:
         with suppress(OSError):  # the driver may be gone
             os.write(self._output, message.encode(errors="replace"))
+
+    def _exit(self, message: str, status: int = 1) -> NoReturn:
+        self._say(message)
         os._exit(status)
 
 

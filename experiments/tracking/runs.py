@@ -50,8 +50,10 @@ def content(results: Iterable[Result]) -> str:
     return digest(RUN_FORMAT, sorted(results, key=lambda result: result[0]))
 
 
-def trace_points(simulations: int) -> int:
-    """How many points a trace keeps in a folder of so many simulations."""
+def trace_points(simulations: int, seed: int, trace_seeds: int | None) -> int:
+    """How many points the traces of this seed keep, in a folder of so many simulations."""
+    if trace_seeds is not None:
+        return MOST_POINTS if seed < trace_seeds else 0
     return max(FEWEST_POINTS, min(MOST_POINTS, POINTS_IN_ALL // max(simulations, 1)))
 
 
@@ -153,7 +155,7 @@ def _metrics(record: Record, points: int) -> Iterator[tuple[str, int, float]]:
 def thin_trace(trace: Real, points: int = MOST_POINTS) -> list[tuple[int, float]]:
     """Pairs of frame (from 1) and value. The first and last are kept, and early frames are preferred."""
     if points < MOST_POINTS and (trace == trace[:1]).all():
-        points = 2  # enough for a constant trace
+        points = min(points, 2)  # enough for a constant trace
     return [(index + 1, trace[index]) for index in _kept(len(trace), min(len(trace), points))]
 
 

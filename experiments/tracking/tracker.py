@@ -1,14 +1,15 @@
 """The driver's end of tracking. It never waits for MLflow while a sweep runs, and it raises nothing.
 
-The driver writes one line of JSON to the mirror's input, and then single bytes. The end of that input means
-"stop". The mirror writes the experiment's id to its output, or the cause if its exit status is not 0.
+The driver writes one line of JSON to the mirror's input, and later FINISH. The end of that input means
+"stop". The mirror writes whole lines for the user to its output. Last, with no line break, it writes the
+experiment's id, or the cause if its exit status is not 0.
 """
 
 import json
 import os
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +19,6 @@ from experiments.store import list_parts
 from experiments.tracking.destination import CLIENT, NO_TELEMETRY, Destination, redact
 from thp.core.system import own_process_group, wait_for
 
-NEW_RESULTS = b"n"  # there are new results
 FINISH = b"f"  # results.parquet is final: catch up, then exit
 STOP_SECONDS = 4.0  # to finish the current run after the order to stop
 GRACE_SECONDS = 2.0  # to catch up after an interruption
@@ -39,9 +39,17 @@ class Tracker:
     """Mirrors a results folder into MLflow from a process of its own, and catches up on exit.
 
     `simulations` is how many the sweep plans, which decides how far their traces are thinned.
+    `tell` gets the mirror's lines for the user, in another thread.
     """
 
-    def __init__(self, folder: str | Path, uri: str | None = None, simulations: int = 0) -> None:
+    def __init__(
+        self,
+        folder: str | Path,
+        uri: str | None = None,
+        simulations: int = 0,
+        tell: Callable[[str], None] = print,
+    ) -> None:
+        self._tell = tell
         self._simulations = simulations
         self._destination = Destination.choose(folder, uri)
         self.ui_command = self._destination.ui_command
@@ -62,18 +70,13 @@ class Tracker:
             **own_process_group(),  # Ctrl-C must not reach it in the middle of a run
         )
         self._send(json.dumps(arguments).encode() + b"\n")  # not as arguments, which any user can list
-        self._notices = ThreadPoolExecutor(1)  # a write waits while the pipe is full
+        self._verdict = ThreadPoolExecutor(1).submit(self._listen)
         return self
-
-    def notify(self) -> None:
-        """Say that new results are in the store."""
-        self._notices.submit(self._send, NEW_RESULTS)
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         mirror = self._mirror
-        assert mirror.stdin is not None and mirror.stdout is not None
+        assert mirror.stdin is not None
         try:
-            self._notices.shutdown(cancel_futures=True)
             self._send(FINISH)
             with suppress(subprocess.TimeoutExpired):
                 mirror.wait(GRACE_SECONDS) if error else wait_for(mirror)  # it limits its own waiting
@@ -82,12 +85,18 @@ class Tracker:
             with suppress(subprocess.TimeoutExpired):
                 mirror.wait(STOP_SECONDS + 1)
             mirror.kill()
-            with mirror.stdout:
-                message = mirror.stdout.read().decode(errors="replace").strip()
+            message = self._verdict.result()
             if mirror.wait():
                 self.problem = self._explain(message or "the process that writes to it was stopped")
             else:
                 self.ui_link = self._destination.link(message)
+
+    def _listen(self) -> str:
+        assert self._mirror.stdout is not None
+        with self._mirror.stdout as output:
+            while (line := output.readline().decode(errors="replace")).endswith("\n"):
+                self._tell(line.strip())
+        return line.strip()
 
     def _send(self, message: bytes) -> None:
         assert self._mirror.stdin is not None

@@ -4,6 +4,7 @@ import io
 import ntpath
 import os
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -42,8 +43,8 @@ def test_windows_finds_rays_guard_and_an_actor_gets_the_real_home_back(tmp_path,
 
 
 def test_ray_is_refused_if_it_would_look_in_another_home(tmp_path):
-    with pytest.raises(PoolError, match="would not find our"), internals.check_network_safety(tmp_path):
-        pass
+    with pytest.raises(PoolError, match="would not find our"), ExitStack() as stack:
+        internals.check_network_safety(stack, tmp_path)
 
 
 @pytest.mark.parametrize("followed", [True, False])

@@ -1,8 +1,9 @@
 """A channel: a source of super-frames. Those that read files also share how they are scaled."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -56,6 +57,12 @@ class Survey:
     gain: float = 1.0  # typical mean |H|^2 of what is delivered
     description: str | None = None  # how an input file was understood
     warnings: tuple[str, ...] = ()  # what looks wrong in it, for the sweep to show before it starts
+    hidden: int = 0  # the complex numbers that a super-frame holds besides H, such as a surface's two hops
+
+    @property
+    def entries(self) -> int:
+        """How many complex numbers a super-frame holds."""
+        return self.hidden + self.subcarriers * math.prod(astuple(replace(self.sizes, train=1)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,10 +115,8 @@ class Surface(Channel):
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
         columns(asked.antennas, self.rows)
         count = self.subcarriers or 1
-        if (
-            asked.frames * self.elements * (asked.antennas + count * asked.users * asked.user_antennas)
-            > validation.MAX_ENTRIES
-        ):
+        hops = asked.frames * self.elements * (asked.antennas + count * asked.users * asked.user_antennas)
+        if hops > validation.MAX_ENTRIES:
             raise ValueError("elements: the two hops would pass 8 GiB. Lower it, or superframe.frames")
         direct, incident, reflected = (float(gain[0]) for gain in self._gains(np.array([self.users_m])))
         paths = {"the direct path": direct, "the path through one element": incident * reflected}
@@ -130,6 +128,7 @@ class Surface(Channel):
             None,
             direct + self.elements * incident * reflected,
             description,
+            hidden=hops,
         )
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:

@@ -79,6 +79,6 @@ class Combiners(EntryBlock):
     def from_covariance(self, H: Complex) -> Complex:
         """The phases of the top eigenvectors of each user's receive covariance, for samples (T, K N, M)."""
         by_user = H.reshape(len(H), *self.shape[:2], -1).swapaxes(0, 1)
-        covariances = np.array([(own @ adjoint(own)).sum(0) for own in by_user])
+        covariances = np.array([np.tensordot(own, own.conj(), ((0, 2), (0, 2))) for own in by_user])
         vectors = np.linalg.eigh(covariances)[1][:, :, : -self.shape[2] - 1 : -1]
         return self.build(self.locate(vectors * vectors[:, :1].conj()))

@@ -17,17 +17,15 @@ def test_the_plan_is_read_lazily_and_short_simulations_are_batched(jobs):
     backlog = Backlog(plan, 5000, retries=0, encode=list)
     first = backlog.take(2)
     assert len(first) == 1
-    assert not backlog.take_ahead(2)
     backlog.complete(first, answer(first), seconds=1e-4)
-    assert len(backlog.take_ahead(2)) == LARGEST_BATCH
+    assert len(backlog.take(2)) == LARGEST_BATCH
     assert len(list(plan)) == 5000 - LARGEST_BATCH - 2
 
 
-def test_long_simulations_go_out_singly_and_only_to_idle_actors(jobs):
+def test_long_simulations_go_out_singly(jobs):
     backlog = Backlog(jobs(50, "a"), 50, retries=0, encode=list)
     first = backlog.take(2)
     backlog.complete(first, answer(first), seconds=30)
-    assert not backlog.take_ahead(2)
     assert len(backlog.take(2)) == 1
 
 
@@ -46,17 +44,13 @@ def test_each_job_finishes_once_and_only_killers_fail(jobs, by_seed, seed):
     killers = {(int(s), "b") for s in rng.integers(60, size=4)}
     backlog, finished, alone = Backlog(jobs(60, "a", "b", "c"), total, retries, list), [], Counter()
     while backlog.waiting:
-        held = [backlog.take(2)]
-        if not held[0][0].split and (ahead := backlog.take_ahead(2)):
-            held.append(ahead)
-        work = [(part.seed, method.target) for part in held[0] for method in part.job.methods]
+        held = backlog.take(2)
+        work = [(part.seed, method.target) for part in held for method in part.job.methods]
         if killers.intersection(work):
             alone.update(work if len(work) == 1 else [])
             backlog.lose(held, "died")
         else:
-            backlog.complete(held[0], answer(held[0][: rng.integers(1, len(held[0]) + 1)]), seconds=0.01)
-            for batch in held[1:]:
-                backlog.put_back(batch)
+            backlog.complete(held, answer(held[: rng.integers(1, len(held) + 1)]), seconds=0.01)
         finished.append(backlog.collect())
         assert len(finished[-1].answers) == 3 * finished[-1].simulations  # its methods come together
     assert sorted(by_seed(finished)) == list(range(60))

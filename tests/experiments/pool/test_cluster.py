@@ -18,6 +18,7 @@ import pytest
 import thp
 from experiments.errors import PoolError
 from experiments.job import Recipe
+from experiments.planning.settings import RaySettings
 from experiments.pool import environment
 from experiments.pool.pool import Pool
 from experiments.store.attachments import pack_learned
@@ -49,7 +50,7 @@ def cluster(tmp_path_factory):
 @pytest.fixture
 def nodes(cluster):
     """Adds a node, for the length of a test."""
-    yield lambda cpus=1: cluster.add_node(num_cpus=cpus)
+    yield lambda cpus=1, **held: cluster.add_node(num_cpus=cpus, **held)
     for node in list(cluster.worker_nodes):
         cluster.remove_node(node, allow_graceful=False)
 
@@ -78,7 +79,7 @@ def actors_placed():
 def test_nodes_that_join_and_die_change_no_result(cluster, nodes, plugin, jobs, by_seed, saved):
     work = jobs(400, {"seconds": 0.01}, "unruly.Informer", channel=saved)
     started, finished, reports = [], [], []
-    with Pool(cluster.address, retries=0, code=[plugin]) as pool:
+    with Pool(RaySettings(cluster.address, retries=0), [plugin]) as pool:
         for batch in pool.run(work, len(work)):
             finished.append(batch)
             reports += [json.loads(outcomes[1].reason) for outcomes in by_seed([batch]).values()]
@@ -101,6 +102,27 @@ def test_nodes_that_join_and_die_change_no_result(cluster, nodes, plugin, jobs, 
         assert outcomes[0].figures == clean.figures
 
 
+def test_each_actor_sees_only_the_gpu_that_it_reserved(cluster, nodes, plugin, jobs):
+    nodes(cpus=3, num_gpus=2)  # logical ones, which need no hardware
+    seen = set()
+    with Pool(RaySettings(cluster.address, gpus=1), [plugin]) as pool:
+        for report in pool.run(jobs(50_000, "unruly.Informer"), 50_000):
+            seen |= {json.loads(outcome.reason)["gpus"] for *_, outcome in report.answers}
+            if len(seen) == 2:
+                break
+            time.sleep(0.2)  # leaves work for the slower
+        assert seen == {"0", "1"} and actors_placed() == 2
+
+
+def test_one_actor_runs_where_the_memory_holds_none(cluster, nodes, plugin, jobs, by_seed):
+    nodes(cpus=3, memory=2**30)
+    warnings = []
+    with Pool(RaySettings(cluster.address, memory_gib=1.5), [plugin], warnings.append) as pool:
+        assert len(by_seed(list(pool.run(jobs(9, "unruly.Informer"), 9)))) == 9
+        assert actors_placed() == 1
+    assert sum("each needs 1.5 GiB" in text for text in warnings) == 1
+
+
 def test_a_methods_files_and_pretraining_travel_and_its_prints_come_back(
     cluster, nodes, plugin, jobs, by_seed, tmp_path, monkeypatch
 ):
@@ -111,7 +133,7 @@ def test_a_methods_files_and_pretraining_travel_and_its_prints_come_back(
     recipe = Recipe("unruly.Reader", {"path": str(tmp_path / "main")})
     recipe = replace(recipe, inputs=tuple(recipe.build().inputs()))
     nodes()
-    with Pool(cluster.address, actors=1, code=[plugin]) as pool:
+    with Pool(RaySettings(cluster.address, actors=1), [plugin]) as pool:
         (known,) = by_seed(list(pool.run(jobs(1, recipe, pretraining=True), 1, last=False)))[0]
         (tmp_path / "learned.npz").write_bytes(pack_learned(replace(known, arrays={"pid": np.array(7)})))
         reports = list(pool.run(jobs(1, replace(recipe, learned=tmp_path / "learned.npz")), 1))
@@ -147,7 +169,7 @@ def test_a_folder_of_inputs_travels_and_opened_data_is_reported_by_the_drivers_p
     monkeypatch.syspath_prepend(tmp_path)
     recipe = Recipe("lister.Lister", {"folder": str(tmp_path / "data")}, (tmp_path / "data",))
     nodes()
-    with Pool(cluster.address, actors=1, code=[tmp_path / "lister"]) as pool:
+    with Pool(RaySettings(cluster.address, actors=1), [tmp_path / "lister"]) as pool:
         reports = list(pool.run(jobs(1, recipe), 1))
     assert by_seed(reports)[0][0].reason.startswith("ValueError: onetwo")
     opened = [(file.module, file.path) for report in reports for file in report.opened]
@@ -161,12 +183,12 @@ def test_a_node_with_other_code_gets_no_work(cluster, nodes, plugin, jobs, by_se
     monkeypatch.chdir(tmp_path)  # Ray puts the driver's folder on the workers' path
     with environment.set_variables({"PYTHONPATH": os.pathsep.join([str(other.parent), *sys.path])}):
         nodes(cpus=3)
-    with Pool(cluster.address, actors=1, code=[plugin]) as pool:
+    with Pool(RaySettings(cluster.address, actors=1), [plugin]) as pool:
         with pytest.raises(PoolError, match=r"other code .*\(thp\)"):
             assert not any(report.answers for report in pool.run(jobs(3, "unruly.Informer"), 3))
         assert actors_placed() == 1  # and not one for each CPU of that node
     finished, warnings = [], []
-    with Pool(cluster.address, code=[plugin], warn=warnings.append) as pool:
+    with Pool(RaySettings(cluster.address), [plugin], warn=warnings.append) as pool:
         good = nodes()
         for batch in pool.run(jobs(100, {"seconds": 0.02}, "unruly.Informer"), 100):
             finished.append(batch)

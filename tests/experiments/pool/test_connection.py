@@ -6,15 +6,16 @@ import sys
 import pytest
 import yaml
 
-from experiments.errors import PoolError
+from experiments.errors import ConfigError, PoolError
 from experiments.planning.library import BUILT_IN
-from experiments.planning.settings import read_settings
+from experiments.planning.settings import RaySettings, read_settings
 from experiments.pool import environment
 from experiments.pool.pool import Pool
 
 # Ray is imported, but its `init` is replaced, so nothing starts whether the guards are there or not.
 SPY = """
 import json, os, pathlib, sys
+from experiments.planning.settings import RaySettings
 from experiments.pool.pool import Pool
 assert "ray" not in sys.modules
 import ray
@@ -26,7 +27,7 @@ def init(**options):
 
 ray.init, ray.shutdown = init, lambda: None
 before = dict(os.environ)
-with Pool(actors=3):
+with Pool(RaySettings(actors=3)):
     assert os.environ["HOME"] == before["HOME"]
 assert os.environ == before
 """
@@ -41,6 +42,7 @@ def test_the_guards_are_built_from_an_empty_environment(tmp_path):
     assert not leaves_loopback
     assert variables["RAY_AUTH_MODE"] == "token" and len(variables["RAY_AUTH_TOKEN"]) == 64
     assert (options["address"], options["include_dashboard"], options["num_cpus"]) == ("local", False, 3)
+    assert options["num_gpus"] == 0
     assert not list(tmp_path.glob("*ray*"))
 
 
@@ -48,6 +50,7 @@ def test_the_guards_are_built_from_an_empty_environment(tmp_path):
 RENAMED = """
 import sys, ray, ray._private.services, ray._private.worker
 from experiments.errors import PoolError
+from experiments.planning.settings import RaySettings
 from experiments.pool.pool import Pool
 
 del ray._private.ray_constants.ENABLE_RAY_CLUSTER
@@ -56,7 +59,7 @@ ray.init, ray.shutdown = lambda **options: print("started"), lambda: None
 
 def attempt(address=None):
     try:
-        with Pool(address, actors=1):
+        with Pool(RaySettings(address, actors=1)):
             pass
     except PoolError as error:
         print(error)
@@ -85,8 +88,17 @@ def test_a_temporary_folder_too_long_for_sockets_is_named_or_avoided(tmp_path, m
     monkeypatch.setenv("TMPDIR", long)
     assert environment.embedded(tmp_path)["RAY_TMPDIR"] == "/tmp"
     monkeypatch.setenv("RAY_TMPDIR", long)
-    with pytest.raises(PoolError, match=f"RAY_TMPDIR={long} is too long"), Pool(actors=1):
+    with pytest.raises(PoolError, match=f"RAY_TMPDIR={long} is too long"), Pool(RaySettings(actors=1)):
         pass
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    ["ray.gpus=-1", "ray.gpus=1.5", "ray.gpus=1e-5", "ray.memory_gib=0", "tracking.trace_seeds=0.5"],
+)
+def test_a_mistake_in_what_an_actor_needs_is_named(small_sweep, mistake):
+    with pytest.raises(ConfigError, match=f"{mistake.partition('=')[0]} must be"):
+        small_sweep(mistake)
 
 
 @pytest.fixture
@@ -103,7 +115,7 @@ def test_an_unreachable_address_is_named(closed, monkeypatch, small_sweep):
         small_sweep("ray.actors=1")
     tree = yaml.safe_load((BUILT_IN / "config.yaml").read_text())
     tree["ray"]["address"] = "local"
-    assert read_settings(tree).address is None
+    assert read_settings(tree).ray.address is None
 
 
 @pytest.mark.parametrize(
@@ -116,5 +128,5 @@ def test_an_unreachable_address_is_named(closed, monkeypatch, small_sweep):
     ],
 )
 def test_an_address_of_another_kind_is_explained(closed, form, message):
-    with pytest.raises(PoolError, match=message), Pool(form.format(closed)):
+    with pytest.raises(PoolError, match=message), Pool(RaySettings(form.format(closed))):
         pass

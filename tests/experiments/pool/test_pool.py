@@ -10,18 +10,36 @@ from pathlib import Path
 import psutil
 import pytest
 
+from experiments.planning.settings import RaySettings
 from experiments.pool.pool import Pool
 from thp.simulation import simulate
 
 
 @pytest.fixture(scope="module")
-def pool(plugin):
+def warnings():
+    return []
+
+
+@pytest.fixture(scope="module")
+def pool(plugin, warnings):
+    """Its node is first given up, and at the second start it is slow to appear."""
+    from ray._private import services
+
+    faults, get_node = [RuntimeError("not yet"), Exception("timed out during startup")], services.get_node
+
+    def slow(*arguments):
+        if faults:
+            raise faults.pop()
+        return get_node(*arguments)
+
     handler = signal.getsignal(signal.SIGTERM)
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(services, "get_node", slow)
         for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
             patch.setenv(name, "2")
-        with Pool(actors=2, timeout=3, retries=1, code=[plugin]) as pool:
+        with Pool(RaySettings(actors=2, timeout=3, retries=1), [plugin], warnings.append) as pool:
             patch.undo()
+            assert not faults
             assert signal.getsignal(signal.SIGTERM) == handler
             yield pool
 
@@ -36,6 +54,12 @@ def run(by_seed):
         return by_seed(run.reports)
 
     return run
+
+
+def test_a_start_that_times_out_is_cleared_away_and_tried_again(pool, warnings):
+    assert len(warnings) == 1 and "Trying again. (timed out during startup)" in warnings[0]
+    ours = psutil.Process().children(recursive=True)
+    assert [one.name() for one in ours if one.status() != psutil.STATUS_ZOMBIE].count("raylet") == 1
 
 
 def test_probes_of_the_head_that_fail_for_a_while_end_nothing(pool, run, jobs, monkeypatch):

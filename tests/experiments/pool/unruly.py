@@ -69,6 +69,7 @@ class Informer(Method):
                 "home": str(Path.home()),
                 "node": ray.get_runtime_context().get_node_id(),
                 "file": __file__,
+                "gpus": os.environ.get("CUDA_VISIBLE_DEVICES"),
             }
         )
 

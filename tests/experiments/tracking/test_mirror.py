@@ -1,6 +1,7 @@
 """What MLflow's own client reads back, from the embedded database and from a real server alike."""
 
 import base64
+import itertools
 import json
 import shutil
 import sqlite3
@@ -8,6 +9,7 @@ import zlib
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from scipy import stats
 
 from experiments import report
 from experiments.reporting import automatic
+from experiments.store.writer import Writer
 from experiments.tracking import runs as run_builder
 from experiments.tracking.destination import Destination
 from experiments.tracking.mirror import open_mirror
@@ -46,6 +49,28 @@ def test_a_simulation_is_a_run_and_a_series_a_summary(folder, mirrored):
     metrics = mlflow.runs("summary", "tags.method = 'saa'")[f"saa K=4 {POINT}"].data.metrics
     limits = stats.t.interval(0.95, 2, loc=41, scale=stats.sem([40, 41, 42]))
     assert [metrics[f"sum_rate{end}"] for end in ("", "_low", "_high")] == pytest.approx([41, *limits])
+
+
+def test_only_the_first_seeds_keep_their_traces_if_the_last_sweep_says_so(folder, mirrored):
+    with Writer(folder.add(range(3)).path, pytest.fail) as writer:
+        writer.begin({"command": "sweep", "experiments": {}, "trace_seeds": 2}, [])
+    mlflow = mirrored()
+    runs = mlflow.runs("simulation")
+    for seed, points in enumerate([40, 40, 0]):
+        run = runs[f"K=4 seed {seed} {POINT}"]
+        assert len(mlflow.history(run, "ssca/trace_objective")) == points
+        assert ("ssca/held_out_objective" in run.data.metrics) == bool(points)
+        assert run.data.metrics["ssca/sum_rate"] == 40 + seed
+
+
+def test_a_slow_copy_says_once_how_long_it_will_take(folder, blank, monkeypatch):
+    shutil.copy(blank, folder.add(range(30)).path)
+    clock, told = itertools.count(step=6), []  # a run takes 6 s
+    monkeypatch.setattr("experiments.tracking.mirror.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    for _ in range(2):
+        open_mirror(Destination.choose(folder.path, None), ProgressTimer()).catch_up(told.append)
+    (line,) = told
+    assert "lacks 28 runs" in line and "about 3 more minute" in line and "tracking.trace_seeds" in line
 
 
 def test_runs_follow_the_folder_through_later_sweeps(folder, mirrored):
