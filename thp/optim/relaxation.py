@@ -1,8 +1,9 @@
 """The smooth problem that the solvers work on: all blocks of variables, as one vector phi."""
 
 import copy
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from thp.blocks import EntryBlock, Interval, Product, Values
 from thp.core.arrays import Real, energy
 from thp.design import Design
 from thp.kernels.factored import expanded, factored
-from thp.links.gains import Gains
+from thp.links.gains import FixedGains, Gains
 from thp.links.general import LINKS
 from thp.links.linear import Rzf
 from thp.links.traced import rate_model
@@ -21,6 +22,7 @@ from thp.stages import Stages
 from thp.task import Task
 
 PROBE = 1e-3  # the step, like an angle in radians, by which the steepness of a block is measured
+MOST_ENTRIES = 2**22  # of H F at a time, where a relaxed F has more columns than there are antennas
 
 
 class Variables(NamedTuple):
@@ -150,11 +152,30 @@ class GeneralEvaluation(Evaluation):
         self._product = relaxation.soft if explored else relaxation
         self._values = self._product.relaxed(phi)
         self._stages = relaxation.stages(X, self._values | explored)
+        self._chunks = self._split(X)
+
+    def _split(self, X: Samples) -> list[Samples]:
+        """The samples in chunks if H F would be large, and the gains of chunks can be joined. Else none."""
+        task, columns = self._relaxation.task, np.shape(self._values.get("F", [0]))[-1]
+        size = max(MOST_ENTRIES // (task.users * task.user_antennas * max(columns, 1)), 1)
+        if size >= len(X) or columns <= X.antennas or self._relaxation.model.normalised:
+            return []
+        fixed = isinstance(self._relaxation.stages(X[:1], self._values).gains(1.0), FixedGains)
+        return [X[first : first + size] for first in range(0, len(X), size)] if fixed else []
+
+    def _by_chunk(self) -> Iterator["GeneralEvaluation"]:
+        """Each is made anew, so that only one holds its H F."""
+        return (GeneralEvaluation(self._relaxation, X, self._phi, self._explored) for X in self._chunks)
 
     def gains(self, alpha: float) -> Gains:
+        if parts := [cast(FixedGains, part.gains(alpha)) for part in self._by_chunk()]:
+            return parts[0].with_samples(np.concatenate([part.by_sample() for part in parts]))
         return self._stages.gains(alpha)
 
     def gradient(self, p: Real, alpha: float, weights: Real) -> PhiGradient:
+        if parts := [part.gradient(p, alpha, weights) for part in self._by_chunk()]:
+            sizes = list(map(len, self._chunks))
+            return PhiGradient(*(np.average(member, 0, sizes) for member in zip(*parts, strict=True)))
         # At a mixture of its options, a choice passes a gradient to what only the other options use.
         mixed = {
             name: self._values[name]

@@ -1,5 +1,7 @@
 """Each faster form of the rates against the general one, and against plain NumPy."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,11 @@ from tests.thp.optim.structures import STRUCTURES, relaxed
 from thp.links.general import LINKS
 from thp.links.traced import rate_model
 from thp.optim.evaluation import short_cut
-from thp.optim.relaxation import GeneralEvaluation
-from thp.rf import PartialDps
+from thp.optim.relaxation import GeneralEvaluation, Relaxation
+from thp.problems import SumRate
+from thp.rf import FullCodebook, PartialDps
 from thp.samples import Samples
+from thp.task import Task
 
 P, ALPHA, RZF = np.array([0.5, 2, 1]), 0.7, rate_model(LINKS["rzf"], 3)
 
@@ -44,3 +48,28 @@ def test_a_subclass_with_its_own_relaxation_takes_no_short_cut():
             return super().relaxed(phi) * np.hanning(self.antennas)[:, None]
 
     assert short_cut(Tapered()) is None and short_cut(PartialDps()) is not None
+
+
+@pytest.mark.parametrize(("N", "R"), [(1, None), (4, 1), (2, None)])
+def test_a_large_codebook_is_rated_in_chunks_with_the_same_result(monkeypatch, N, R):
+    rng = np.random.default_rng(0)
+    H, error = rng.normal(size=(2, 203, 3 * N, 8, 2)) @ [1, 1j]
+    samples = Samples(H, H + 0.3 * error)
+    kind = Relaxation(
+        Task(SumRate(), FullCodebook(16).sized(8, 4), 3, user_antennas=N, user_chains=R), samples
+    )
+    phi, weights, found = kind.random(rng), rng.random(3), []
+    kind.at(samples, phi).gradient(P, ALPHA, weights)  # loads the kernels
+    for most in 10**9, 10 * 3 * N * 128:
+        monkeypatch.setattr("thp.optim.relaxation.MOST_ENTRIES", most)
+        tracemalloc.start()
+        values = (
+            kind.at(samples, phi).gains(ALPHA).rates(P),
+            *kind.at(samples, phi).gradient(P, ALPHA, weights),
+        )
+        found.append((values, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    (whole, large), (chunked, small) = found
+    for a, b in zip(chunked, whole, strict=True):
+        np.testing.assert_allclose(a, b, atol=1e-10 * np.abs(b).max())
+    assert small < large / 2
