@@ -5,12 +5,13 @@ import signal
 import socket
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
+
+from tenacity import Retrying, stop_after_attempt, stop_after_delay, wait_fixed
 
 from experiments.errors import PoolError
 from experiments.pool import environment, internals
@@ -100,19 +101,10 @@ def unreachable(address: str, patience: float = 0.0) -> str | None:
         host = port = None
     if not host or not port:
         return "that is not of the form host:port"
-    deadline = time.monotonic() + patience
-    cause = _probe(host, port)
-    while cause:
-        time.sleep(PAUSE_SECONDS)
-        cause = _probe(host, port)
-        if time.monotonic() > deadline:
-            break
-    return cause
-
-
-def _probe(host: str, port: int) -> str | None:
+    enough = stop_after_attempt(2) & stop_after_delay(patience)
+    retrying = Retrying(stop=enough, wait=wait_fixed(PAUSE_SECONDS), reraise=True)
     try:
-        socket.create_connection((host, port), CONNECT_SECONDS).close()
+        retrying(socket.create_connection, (host, port), CONNECT_SECONDS).close()
     except (OSError, UnicodeError) as error:
         return str(getattr(error, "strerror", None) or error).lower()
     return None

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import ray
 
@@ -64,12 +64,7 @@ def pack(files: dict[Path, Path]) -> FileBundle:
 FileGroup = tuple[Path, ...]  # files that travel together, and keep their places beside each other
 
 
-class BundledFiles(NamedTuple):
-    bundle: FileBundle
-    names: dict[Path, Path]  # each file's, in the bundle
-
-
-Bundles = dict[FileGroup, BundledFiles]
+Bundles = dict[FileGroup, tuple[FileBundle, dict[Path, Path]]]  # each with its files' names in the bundle
 
 
 class InputBundler:
@@ -102,8 +97,9 @@ def relocate(job: Job, bundles: Bundles) -> Job:
     """The job, reading this node's copies of its files."""
 
     def copies(group: FileGroup) -> dict[Path, Path]:
-        folder = bundles[group].bundle.unpack()
-        return {path: folder / name for path, name in bundles[group].names.items()}
+        bundle, names = bundles[group]
+        folder = bundle.unpack()
+        return {path: folder / name for path, name in names.items()}
 
     def moved(recipe: Recipe) -> Recipe:
         built = recipe.built.relocated(copies(recipe.inputs)) if recipe.inputs else None
@@ -119,14 +115,14 @@ def _inputs(channel: Channel) -> FileGroup:
         return tuple(map(Path, channel.inputs()))
 
 
-def _bundle_files(group: FileGroup) -> BundledFiles:
+def _bundle_files(group: FileGroup) -> tuple[FileBundle, dict[Path, Path]]:
     places = [Path(os.path.normpath(path.absolute())) for path in group]
     shared = os.path.commonpath([place.parent for place in places])
     names = {path: place.relative_to(shared) for path, place in zip(group, places, strict=True)}
     files = {
         name / file.relative_to(path): file for path, name in names.items() for file in files_under(path)
     }
-    return BundledFiles(pack(files), names)
+    return pack(files), names
 
 
 def modules(code: Iterable[Path]) -> dict[Path, Path]:

@@ -156,11 +156,11 @@ class Driver:
         """Keep the outcomes at impossible points, and those of methods whose pretraining failed."""
         for planned, methods, seeds in _alike(works):
             skipped = Outcome("skipped", planned.obstacle) if planned.obstacle else None
-            for method in methods:
-                if outcome := skipped or self._pretraining.failures.get(planned.series(method)):
-                    blank = self._blank(planned, method)
-                    (batch,) = encode([(blank, seed, outcome) for seed in seeds])
-                    self._keep(batch, batch.failures[:1])
+            outcomes = ((m, skipped or self._pretraining.failures.get(planned.series(m))) for m in methods)
+            known = [(self._blank(planned, method), outcome) for method, outcome in outcomes if outcome]
+            rows = [(blank, seed, outcome) for seed in seeds for blank, outcome in known]
+            for batch in encode(rows) if rows else ():
+                self._keep(batch, batch.failures[: len(known)])  # those of the first seed
 
     def _keep(self, batch: EncodedRows, failures: list[Record]) -> None:
         """Store a batch or queue it, and print these failures."""

@@ -51,9 +51,7 @@ class Pretraining:
     def usable(self, works: Iterable[Work]) -> Iterator[Work]:
         """The simulations without the methods whose pretraining failed."""
         for work in works:
-            if not self.failures:
-                yield work
-            elif methods := tuple(m for m in work.methods if work.planned.series(m) not in self.failures):
+            if methods := tuple(m for m in work.methods if work.planned.series(m) not in self.failures):
                 yield work._replace(methods=methods)
 
     def recipe(self, planned: PlannedPoint, method: Component, tag: Any) -> Recipe:

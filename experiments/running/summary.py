@@ -13,7 +13,8 @@ from experiments.analysis.rows import Row, grouped, of_point
 from experiments.planning.plan import Plan
 
 MOST_LINES = 100
-BESIDE = ("net_sum_rate", "shortfall", "excess", "seconds", "pretrain_seconds")  # shown if above zero
+# These are shown where they are above zero.
+BESIDE = ("net_sum_rate", "shortfall", "excess", "seconds", "pretrain_seconds")
 
 
 class Overview:

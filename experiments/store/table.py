@@ -18,6 +18,7 @@ from experiments.store.catalogue import Catalogue, CatalogueEntry, Series
 from experiments.store.layout import Layout, atomically, read_parquet
 
 CHUNK = 4096  # rows handled at once
+STORED = [*parts.SCALARS, "config"]
 SOURCES = b"sources"  # metadata: the hash of what the table was made from
 
 
@@ -60,15 +61,10 @@ class TableBuilder:
 
     def chunks(self) -> Iterator[pa.Table]:
         for start in range(0, len(self._places), CHUNK):
-            places = self._places[start : start + CHUNK]
-            pieces = (
-                parts.columns(self._files[file], [*parts.SCALARS, "config"]).take(
-                    places[places[:, 0] == file, 1]
-                )
-                for file in np.unique(places[:, 0])
-            )
-            by_file = np.argsort(places[:, 0], kind="stable")
-            yield self._expand(pa.concat_tables(pieces).take(np.argsort(by_file)))
+            files, rows = self._places[start : start + CHUNK].T
+            read = ((file, parts.columns(self._files[file], STORED)) for file in np.unique(files))
+            by_file = pa.concat_tables(part.take(rows[files == file]) for file, part in read)
+            yield self._expand(by_file.take(files.argsort(kind="stable").argsort()))
 
     def write(self, path: Path) -> None:
         with (
@@ -101,21 +97,15 @@ class TableBuilder:
 
     def _expand(self, rows: pa.Table) -> pa.Table:
         """Add the columns of the metrics, the experiments and the config. Each config is read only once."""
-        added = []
-        for key, point, setting, seed in zip(
-            *rows.select(["key", "point", "setting", "seed"]).to_pydict().values(), strict=True
-        ):
+        added, index = [], rows.select(["key", "point", "setting", "seed"]).to_pydict()
+        for key, point, setting, seed in zip(*index.values(), strict=True):
             entry = self._entries.get(Series(point, setting), CatalogueEntry())
             cells = metrics.cells(self._values[key]) if key in self._values else {}
             added.append(cells | {"experiments": [name for name, seeds in entry.experiments if seed < seeds]})
         texts = rows["config"].combine_chunks().dictionary_encode()
         configs = pa.Table.from_pylist(list(map(self._cells, texts.dictionary.to_pylist())), self._config)
-        tables = (
-            rows.drop_columns("config"),
-            pa.Table.from_pylist(added, self._added),
-            configs.take(texts.indices),
-        )
-        return pa.table([column for table in tables for column in table.columns], self.schema)
+        more = pa.Table.from_pylist(added, self._added).columns + configs.take(texts.indices).columns
+        return pa.table(rows.drop_columns("config").columns + more, self.schema)
 
     def _cells(self, text: str) -> dict[str, Any]:
         config = read_config(text)
