@@ -10,7 +10,7 @@ from thp.baselines.zero_forcing import RIDGE, schedule, spending
 from thp.core.arrays import Complex, Real, adjoint
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, inner, plus_product, put, scatter, spread
-from thp.kernels.rzf import invert, load, matrix, multiply, regularised_gram, store
+from thp.kernels.matrices import invert, load, matrix, multiply, regularised_gram, store
 from thp.links.gains import rates_of_beams
 from thp.method import Transmission, transmission
 from thp.rf import FullDps

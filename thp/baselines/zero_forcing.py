@@ -4,7 +4,7 @@ import numpy as np
 
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel, step
-from thp.kernels.rzf import invert, load, matrix, store
+from thp.kernels.matrices import invert, load, matrix, store
 
 RIDGE = 1e-10  # of a user's own gain: lets identical users through the inverse, at a huge cost in power
 

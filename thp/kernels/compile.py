@@ -88,23 +88,7 @@ def complexes(axes: int) -> Any:
     return numba.types.Array(numba.complex128, axes, "C")
 
 
-class _Compiling(event.Listener):
-    """The time that this process has spent compiling kernels or loading them."""
-
-    seconds, depth, since = 0.0, 0, 0.0
-
-    def on_start(self, _: Any) -> None:
-        self.depth += 1
-        if self.depth == 1:
-            self.since = time.perf_counter()
-
-    def on_end(self, _: Any) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            self.seconds += time.perf_counter() - self.since
-
-
-_COMPILING = _Compiling()
+_COMPILING = event.TimingListener()  # of compiling kernels, and of loading them
 event.register("numba:compiler_lock", _COMPILING)
 
 
@@ -118,14 +102,17 @@ def compiling() -> Iterator[None]:
         _COMPILING.on_end(None)
 
 
+def _clock() -> float:
+    return time.perf_counter() - (_COMPILING.duration if _COMPILING.done else 0.0)
+
+
 class Stopwatch:
     """Adds up the time inside `with watch:`, less that spent compiling kernels or loading them."""
 
-    def __init__(self) -> None:
-        self.seconds = self._start = 0.0
+    seconds = 0.0
 
     def __enter__(self) -> None:
-        self._start = time.perf_counter() - _COMPILING.seconds
+        self._start = _clock()
 
     def __exit__(self, *_: object) -> None:
-        self.seconds += time.perf_counter() - _COMPILING.seconds - self._start
+        self.seconds += _clock() - self._start

@@ -9,23 +9,12 @@ import math
 import numpy as np
 
 from thp.core.arrays import Complex, Real
+from thp.kernels import matrices
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, get, inner, put, real, spread, total
-from thp.kernels.reverse import add_by_Q, add_by_reduced, fill_shares, sum_lanes, through_rates, zeros
-from thp.kernels.rzf import (
-    TINY,
-    form_of,
-    invert,
-    load,
-    load_source,
-    matrix,
-    multiply,
-    regularised_gram,
-    store,
-    times_adjoint,
-    times_gram,
-    workspace,
-)
+from thp.kernels.matrices import load, matrix, multiply, store, zeros
+from thp.kernels.reverse import add_by_reduced, fill_shares, sum_lanes, through_rates
+from thp.kernels.rzf import TINY, load_source, workspace
 
 RZF, ZF, MRT = range(3)
 RIDGE = 1e-13  # of each user's own gain: it keeps zero forcing finite on a singular sample
@@ -40,10 +29,10 @@ def _precode(known: Complex, kind: int, alpha: float, work: tuple) -> None:
             for s in range(W.shape[1]):
                 put(W, k, s, get(known, k, s))
         return
-    regularised_gram(known, alpha if kind == RZF else 1e-200, B)
+    matrices.regularised_gram(known, alpha if kind == RZF else 1e-200, B)
     for k in range(len(B) if kind == ZF else 0):
         put(B, k, k, get(B, k, k) * (1 + RIDGE))
-    invert(B, spare, -math.inf)
+    matrices.invert(B, spare, -math.inf)
     multiply(B, known, W)
 
 
@@ -51,7 +40,7 @@ def _precode(known: Complex, kind: int, alpha: float, work: tuple) -> None:
 def _fill_gains(E: Complex, work: tuple, G: Real) -> None:
     """Fill C, 1 / n and the gains G (K, K, LANES) from the true channel E, and from W and Z."""
     _, W, Z, _, C, scale = work
-    times_adjoint(E, W, C, np.bool_(True))
+    matrices.times_adjoint(E, W, C)
     for j in range(len(W)):
         norm = spread(TINY)
         for s in range(W.shape[1]):
@@ -84,7 +73,7 @@ def _through_inverse(known: Complex, work: tuple, spare: tuple) -> float:
     _, W, by_W, B, _, _ = work
     X, _, product, by_A, both, _ = spare
     multiply(B, by_W, X)
-    times_adjoint(X, W, by_A, np.bool_(True))  # minus the gradient by the matrix that B inverts
+    matrices.times_adjoint(X, W, by_A)  # minus the gradient by the matrix that B inverts
     by_alpha = spread(0.0)
     for i in range(len(W)):
         by_alpha -= real(get(by_A, i, i))
@@ -141,21 +130,17 @@ def over_samples(
     (T, K, rank), S = E.shape, len(Q)
     count = 2 * K if len(estimate) else K
     G, source = np.empty(((T + LANES - 1) // LANES, K, K, LANES)), (E, reduced, matrix(np.intp(1), rank))
-    work, spare, rows, form = workspace(K, S), workspace(K, S), matrix(count, S), form_of(Q)
+    work, spare, rows, form = workspace(K, S), workspace(K, S), matrix(count, S), matrices.form_of(Q)
     true, known, by_known, energies = rows[:K], rows[count - K :], work[2], np.empty((count, 1, LANES))
-    shares, by_alpha, sums, by_reduced = (
-        np.empty((1, K, LANES)),
-        0.0,
-        zeros(S, S),
-        zeros(len(reduced) * rank, S),
-    )
+    shares, by_alpha = np.empty((1, K, LANES)), 0.0
+    sums, by_reduced = zeros(S, S), zeros(len(reduced) * rank, S)
     for block in range(len(G)):
         t = block * LANES
         load_source(source, t, true)
         if len(estimate):
             load(estimate, t, known)
         _precode(known, kind, alpha, work)
-        times_gram(work[1], Q, form, work[2])
+        matrices.times_gram(work[1], Q, form, work[2])
         _fill_gains(true, work, G[block])
         if not len(weights):
             continue
@@ -172,7 +157,7 @@ def over_samples(
                 put(known, k, s, get(by_known, k, s) + get(true, k, s) * (1.0 if count == K else 0.0))
         if normalised:
             _normalise(rows, spare[1], energies, shares)
-        add_by_Q(work[1], spare[1], sums)
+        matrices.add_lower_product(work[1], spare[1], sums)
         if len(reduced):
             add_by_reduced(E, t, true, by_reduced)
         else:

@@ -16,8 +16,9 @@ import numpy as np
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, plus_product, put, scatter
+from thp.kernels.matrices import load, store, zeros
 from thp.kernels.products import gram
-from thp.kernels.rzf import load, matrix, precode, store, workspace
+from thp.kernels.rzf import precode, workspace
 
 SWEEPS = 6
 
@@ -81,17 +82,15 @@ def _ascend(F: Complex, slope: Complex, RN: Complex, vectors: Complex, rotation:
     `slope` (1, M, S) comes in as by_F, and RN holds R and N.
     """
     (M, S), costs, moves = F.shape, _costs(F, RN[0], RN[1], vectors, rotation), 0
-    V, row = matrix(S, -(-S // LANES)), np.empty((S, 1, 1), np.complex128)
-    V[:] = 0
+    V, row = zeros(S, -(-S // LANES)), np.empty((S, 1, 1), np.complex128)
     for _ in range(SWEEPS):
         before = moves
         for m in range(M):
             _slopes(slope, vectors, m, V, row)
             for s in range(S):
                 here = row[s, 0, 0]
-                change = F[m, s] * (
-                    (rotation if (F[m, s].conjugate() * here).imag > 0 else rotation.conjugate()) - 1
-                )
+                turn = rotation if (F[m, s].conjugate() * here).imag > 0 else rotation.conjugate()
+                change = F[m, s] * (turn - 1)
                 gain = (change * (here.conjugate() - change * vectors[m, 2, s] * vectors[m, 3, s])).real
                 if gain > costs[m, s]:
                     F[m, s], moves = F[m, s] + change, moves + 1

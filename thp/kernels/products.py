@@ -9,7 +9,7 @@ import numpy as np
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, gather, get, plus_product, put, run, scatter, spread, total
-from thp.kernels.rzf import matrix
+from thp.kernels.matrices import matrix
 
 SMALL = 1_000_000  # multiplications up to which OpenBLAS takes that path
 
@@ -117,11 +117,9 @@ def product(A: Complex, B: Complex) -> Complex:
         for n in range(inner):
             put(lanes, n, 0, gather(columns, s, n, first))
         for i in range(0, rows, 4):
-            i1, i2, i3 = (
-                np.uintp(min(i + 1, rows - 1)),
-                np.uintp(min(i + 2, rows - 1)),
-                np.uintp(min(i + 3, rows - 1)),
-            )
+            i1 = np.uintp(min(i + 1, rows - 1))
+            i2 = np.uintp(min(i + 2, rows - 1))
+            i3 = np.uintp(min(i + 3, rows - 1))
             a = b = c = d = spread(0j)
             for n in range(inner):
                 x, j = get(lanes, n, 0), np.uintp(n)

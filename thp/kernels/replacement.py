@@ -13,7 +13,8 @@ import numpy as np
 from thp.core.arrays import Complex, Count, Index, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, conj, gather, get, inner, log1p, plus_product, put, real, spread, total
-from thp.kernels.rzf import LN2, TINY, form_of, load, matrix, precode, times_gram, workspace
+from thp.kernels.matrices import form_of, load, lower_times_adjoint, matrix, times_gram
+from thp.kernels.rzf import LN2, TINY, precode, workspace
 
 FIRST_LOOK = 16  # samples after which a clearly worse candidate is dropped, and again at each doubling
 CLEARLY = 2.5  # standard errors
@@ -30,13 +31,10 @@ def _remove_column(
         put(lanes, k, chain, 0.0)
     precode(alpha, work)
     times_gram(W, Q, form, Z)
+    lower_times_adjoint(Z, W, N)
     for i in range(len(W)):
         for j in range(i + 1):
-            entry = spread(0j)
-            for s in range(W.shape[1]):
-                entry = plus_product(entry, get(Z, i, s), conj(get(W, j, s)))
-            put(N, i, j, entry)
-            put(N, j, i, conj(entry))
+            put(N, j, i, conj(get(N, i, j)))
 
 
 @step
@@ -86,12 +84,8 @@ def gains_of_replacing(
     (n, S), or (n, 0) if all are zero, and their squared norms (n,).
     """
     (T, K, S), (Y, places, overlaps, norms) = E.shape, candidates
-    work, form, vectors, used = (
-        workspace(K, S),
-        form_of(Q),
-        matrix(np.intp(4), K),
-        np.empty((1, 1, LANES)),
-    )
+    work, form = workspace(K, S), form_of(Q)
+    vectors, used = matrix(np.intp(4), K), np.empty((1, 1, LANES))
     sums, squares, look = np.zeros(len(places)), np.zeros(len(places)), FIRST_LOOK
     alive, count, own = np.arange(len(places)), len(places), Q[:, chain].copy()
     for t in range(0, T, LANES):
@@ -104,9 +98,8 @@ def gains_of_replacing(
         for i in alive[:count]:
             for k in range(K):
                 put(vectors, 0, k, gather(Y, t, k, places[i]))
-            gain = (_rate_candidate(work, vectors, overlaps[i], norms[i], alpha, p, weights) - now) * get(
-                used, 0, 0
-            )
+            rate = _rate_candidate(work, vectors, overlaps[i], norms[i], alpha, p, weights)
+            gain = (rate - now) * get(used, 0, 0)
             sums[i], squares[i] = sums[i] + total(gain), squares[i] + total(gain * gain)
         if t + LANES == look and look < T:
             count, look = _drop(alive, count, sums, squares, look, T, floor), 2 * look

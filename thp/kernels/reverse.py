@@ -7,20 +7,12 @@ import numpy as np
 from numba import boolean, float64
 
 from thp.core.arrays import Complex, Count, Real
+from thp.kernels import matrices
 from thp.kernels.compile import common, complexes, kernel, reals, step
 from thp.kernels.lanes import LANES, conj, gather, get, plus_product, put, real, spread, total
+from thp.kernels.matrices import matrix, multiply, store, zeros
 from thp.kernels.products import adjoint, product
-from thp.kernels.rzf import (
-    LN2,
-    form_of,
-    forward,
-    matrix,
-    multiply,
-    received,
-    store,
-    times_adjoint,
-    workspace,
-)
+from thp.kernels.rzf import LN2, forward, received, workspace
 from thp.kernels.sinr import mean_rates
 
 
@@ -48,7 +40,7 @@ def _through_inverse(
     """Fill by_alpha, and by_A = B (alpha by_C B - D Z W^H) plus its adjoint, where D = 2 diag(by_n)."""
     W, Z, B, by_C = work[1], work[2], work[3], work[4]
     multiply(by_C, B, X)
-    times_adjoint(Z, W, by_A, np.bool_(False))
+    matrices.lower_times_adjoint(Z, W, by_A)
     slope = spread(0.0)
     for i in range(len(B)):
         slope, weight = slope - real(get(X, i, i)), real(get(by_n, 0, i)) * 2.0
@@ -88,25 +80,6 @@ def backward(
 
 
 @step
-def add_by_Q(W: Complex, scaled: Complex, sums: Complex) -> None:
-    """Add the lower triangle of W^H scaled, two rows and two columns at a time."""
-    S = W.shape[1]
-    for i in range(0, S, 2):
-        i2 = min(i + 1, S - 1)
-        for j in range(0, i + 1, 2):
-            j2 = min(j + 1, S - 1)
-            a, b, c, d = get(sums, i, j), get(sums, i, j2), get(sums, i2, j), get(sums, i2, j2)
-            for k in range(W.shape[0]):
-                x, x2, y, y2 = conj(get(W, k, i)), conj(get(W, k, i2)), get(scaled, k, j), get(scaled, k, j2)
-                a, b = plus_product(a, x, y), plus_product(b, x, y2)
-                c, d = plus_product(c, x2, y), plus_product(d, x2, y2)
-            put(sums, i, j, a)
-            put(sums, i, j2, b)
-            put(sums, i2, j, c)
-            put(sums, i2, j2, d)
-
-
-@step
 def add_by_reduced(weights: Complex, t: Count, by_E: Complex, sums: Complex) -> None:
     """Add conj(weights[t, k, n]) by_E[k] to row (k, n)."""
     rank = weights.shape[2]
@@ -119,15 +92,6 @@ def add_by_reduced(weights: Complex, t: Count, by_E: Complex, sums: Complex) -> 
                 a, b = get(sums, k * rank + n, s), get(sums, k * rank + n2, s)
                 put(sums, k * rank + n, s, plus_product(a, first, entry))
                 put(sums, k * rank + n2, s, plus_product(b, second, entry))
-
-
-@step
-def zeros(rows: int, columns: int) -> Complex:
-    sums = matrix(rows, columns)
-    for i in range(rows):
-        for j in range(columns):
-            put(sums, i, j, 0.0)
-    return sums
 
 
 @step
@@ -165,7 +129,7 @@ def over_samples(
     """
     (T, K, rank), S = E.shape, len(Q)
     G, source = np.empty(((T + LANES - 1) // LANES, K, K, LANES)), (E, reduced, matrix(np.intp(1), rank))
-    work, spare, form = workspace(K, S), workspace(K, S), form_of(Q)
+    work, spare, form = workspace(K, S), workspace(K, S), matrices.form_of(Q)
     shares, by_alphas, sums = np.empty((1, K, LANES)), np.empty((1, 1, LANES)), zeros(S, S)
     by_alpha, by_reduced = 0.0, zeros(len(reduced) * rank, S)
     for block in range(G.shape[0]):
@@ -179,7 +143,7 @@ def over_samples(
             store(work[2], t, E)
         by_alpha += total(get(by_alphas, 0, 0))
         if not fixed_Q:
-            add_by_Q(work[1], spare[1], sums)
+            matrices.add_lower_product(work[1], spare[1], sums)
     return G, sum_lanes(sums, by_reduced, reduced), by_alpha
 
 
@@ -192,7 +156,7 @@ def over_rows(E: Complex, Q: Complex, alpha: float, p: Real, weights: Real) -> t
     (m, K), S = weights.shape, E.shape[2]
     G, W, by_alpha = np.empty((1, K, K, LANES)), np.empty((1, K, S), np.complex128), np.empty(m)
     by_E, scaled = np.empty((m, K, S), np.complex128), np.empty((m, K, S), np.complex128)
-    work, spare, form, first = workspace(K, S), workspace(K, S), form_of(Q), np.intp(0)
+    work, spare, form, first = workspace(K, S), workspace(K, S), matrices.form_of(Q), np.intp(0)
     shares, by_alphas = np.empty((1, K, LANES)), np.empty((1, 1, LANES))
     for row in range(0, m, LANES):
         for k in range(K):

@@ -12,143 +12,14 @@ import numpy as np
 from numba import float64
 
 from thp.core.arrays import Complex, Count, Real
+from thp.kernels import matrices
 from thp.kernels.compile import common, complexes, kernel, step
-from thp.kernels.lanes import (
-    LANES,
-    at_least,
-    conj,
-    gather,
-    get,
-    inner,
-    plus_product,
-    put,
-    real,
-    scatter,
-    spread,
-)
+from thp.kernels.lanes import LANES, gather, get, inner, plus_product, put, spread
+from thp.kernels.matrices import load, matrix, multiply
 
 TINY = 1e-300  # keeps 0 / 0 at 0 for a user whose channel is all zero
 LN2 = math.log(2)
-DIAGONAL, TRIANGULAR, FULL = range(3)  # forms of Q
 NO_FACTOR: Complex = np.zeros((0, 0, 0), complex)  # stands for the second factor of samples that have none
-
-
-@step
-def matrix(rows: Count, columns: Count) -> Complex:
-    """Room for a complex matrix of lanes, starting on a cache line."""
-    size = rows * columns * LANES
-    memory = np.empty(size + 3, np.complex128)
-    start = -np.intp(memory.ctypes.data) % 64 // 16
-    return memory[start : start + size].reshape((rows, columns, LANES))
-
-
-@step
-def multiply(X: Complex, Y: Complex, out: Complex) -> None:
-    """Two rows and two columns at a time, which halves the loads. An odd last one is done twice."""
-    rows, columns = out.shape[0], out.shape[1]
-    for i in range(0, rows, 2):
-        i2 = min(i + 1, rows - 1)
-        for j in range(0, columns, 2):
-            j2 = min(j + 1, columns - 1)
-            a = b = c = d = spread(0j)
-            for n in range(X.shape[1]):
-                x, x2, y, y2 = get(X, i, n), get(X, i2, n), get(Y, n, j), get(Y, n, j2)
-                a, b = plus_product(a, x, y), plus_product(b, x, y2)
-                c, d = plus_product(c, x2, y), plus_product(d, x2, y2)
-            put(out, i, j, a)
-            put(out, i, j2, b)
-            put(out, i2, j, c)
-            put(out, i2, j2, d)
-
-
-@step
-def times_adjoint(X: Complex, E: Complex, A: Complex, whole: bool | np.bool_) -> None:
-    """Fill A with X E^H: the whole of it, or else its lower triangle."""
-    K = E.shape[0]
-    for i in range(0, K, 2):
-        i2 = min(i + 1, K - 1)
-        for j in range(0, K if whole else i + 1, 2):
-            j2 = min(j + 1, K - 1)
-            a = b = c = d = spread(0j)
-            for s in range(E.shape[1]):
-                x, x2, y, y2 = get(X, i, s), get(X, i2, s), conj(get(E, j, s)), conj(get(E, j2, s))
-                a, b = plus_product(a, x, y), plus_product(b, x, y2)
-                c, d = plus_product(c, x2, y), plus_product(d, x2, y2)
-            put(A, i, j, a)
-            put(A, i, j2, b)
-            put(A, i2, j, c)
-            put(A, i2, j2, d)
-
-
-@step
-def regularised_gram(E: Complex, alpha: Any, A: Complex) -> None:
-    """The lower triangle of E E^H + alpha I."""
-    times_adjoint(E, E, A, np.bool_(False))
-    for i in range(len(E)):
-        put(A, i, i, get(A, i, i) + alpha)
-
-
-@step
-def invert(A: Complex, column: Complex, floor: float) -> None:
-    """Invert in place a matrix with eigenvalues above `floor`, by symmetric sweeps on its lower triangle."""
-    K = A.shape[0]
-    for k in range(K):
-        pivot = 1.0 / at_least(real(get(A, k, k)), floor)
-        for i in range(K):
-            put(column, 0, i, get(A, i, k) if i > k else conj(get(A, k, i)))
-        for i in range(K):
-            factor = get(column, 0, i) * (0.0 - pivot)
-            for j in range(i + 1):
-                put(A, i, j, plus_product(get(A, i, j), factor, conj(get(column, 0, j))))
-        for i in range(k):
-            put(A, k, i, conj(get(column, 0, i)) * pivot)
-        for i in range(k + 1, K):
-            put(A, i, k, get(column, 0, i) * pivot)
-        put(A, k, k, 0.0 - pivot)
-    for i in range(K):
-        put(A, i, i, 0.0 - real(get(A, i, i)))
-        for j in range(i):
-            put(A, i, j, 0.0 - get(A, i, j))
-            put(A, j, i, conj(get(A, i, j)))
-
-
-@step
-def times_gram(W: Complex, Q: Complex, form: int, Z: Complex) -> None:
-    """Z = W Q."""
-    K, S = W.shape[0], W.shape[1]
-    if form == DIAGONAL:
-        for k in range(K):
-            for s in range(S):
-                put(Z, k, s, get(W, k, s) * Q[s, s].real)
-        return
-    for k in range(0, K, 2):
-        k2 = min(k + 1, K - 1)
-        for j in range(0, S, 2):
-            j2 = min(j + 1, S - 1)
-            a = b = c = d = spread(0j)
-            for s in range(S if form == FULL else j2 + 1):
-                x, x2, y, y2 = (
-                    get(W, k, s),
-                    get(W, k2, s),
-                    Q[np.uintp(s), np.uintp(j)],
-                    Q[np.uintp(s), np.uintp(j2)],
-                )
-                a, b = plus_product(a, x, y), plus_product(b, x, y2)
-                c, d = plus_product(c, x2, y), plus_product(d, x2, y2)
-            put(Z, k, j, a)
-            put(Z, k, j2, b)
-            put(Z, k2, j, c)
-            put(Z, k2, j2, d)
-
-
-@step
-def form_of(Q: Complex) -> int:
-    """DIAGONAL for sub-arrays and for F = I, which then skip a product, and else FULL."""
-    for i in range(Q.shape[0]):
-        for j in range(i):
-            if Q[i, j] != 0:
-                return FULL
-    return DIAGONAL
 
 
 @step
@@ -162,27 +33,11 @@ def _folded(Q: Complex) -> Complex:
 
 
 @step
-def load(samples: Complex, t: Count, E: Complex) -> None:
-    """Fill the lanes E (K, S) with the samples from t on."""
-    for k in range(E.shape[0]):
-        for s in range(E.shape[1]):
-            put(E, k, s, gather(samples, t, k, s))
-
-
-@step
-def store(lanes: Complex, t: Count, samples: Complex) -> None:
-    """The reverse of `load`."""
-    for k in range(lanes.shape[0]):
-        for s in range(lanes.shape[1]):
-            scatter(samples, t, k, s, get(lanes, k, s))
-
-
-@step
 def precode(alpha: float, work: tuple) -> None:
     """Fill B and W from E."""
     E, W, _, B, _, spare = work
-    regularised_gram(E, alpha, B)
-    invert(B, spare, -math.inf)
+    matrices.regularised_gram(E, alpha, B)
+    matrices.invert(B, spare, -math.inf)
     multiply(B, E, W)
 
 
@@ -217,14 +72,10 @@ def _expand(weights: Complex, reduced: Complex, t: Count, spare: Complex, E: Com
             a = b = c = d = spread(0j)
             for n in range(weights.shape[2]):
                 w, i, j = get(spare, 0, n), np.uintp(k), np.uintp(n)
-                a, b = (
-                    plus_product(a, w, reduced[i, j, np.uintp(s)]),
-                    plus_product(b, w, reduced[i, j, np.uintp(s2)]),
-                )
-                c, d = (
-                    plus_product(c, w, reduced[i, j, np.uintp(s3)]),
-                    plus_product(d, w, reduced[i, j, np.uintp(s4)]),
-                )
+                a = plus_product(a, w, reduced[i, j, np.uintp(s)])
+                b = plus_product(b, w, reduced[i, j, np.uintp(s2)])
+                c = plus_product(c, w, reduced[i, j, np.uintp(s3)])
+                d = plus_product(d, w, reduced[i, j, np.uintp(s4)])
             put(E, k, s, a)
             put(E, k, s2, b)
             put(E, k, s3, c)
@@ -249,7 +100,7 @@ def forward(source: tuple, t: Count, Q: Complex, form: int, alpha: float, work: 
     """Fill `work` and the gains G (K, K, LANES) for the samples from t on."""
     load_source(source, t, work[0])
     precode(alpha, work)
-    times_gram(work[1], Q, form, work[2])
+    matrices.times_gram(work[1], Q, form, work[2])
     fill_gains(alpha, work, G)
 
 
@@ -265,7 +116,7 @@ def gains(E: Complex, reduced: Complex, Q: Complex, alpha: float) -> Real:
     """The gains for effective channels E (T, K, S), or for E[t, k] @ reduced[k] if that is not empty."""
     T, K, rank = E.shape
     G, source = np.empty(((T + LANES - 1) // LANES, K, K, LANES)), (E, reduced, matrix(np.intp(1), rank))
-    work, form, folded = workspace(K, len(Q)), min(form_of(Q), TRIANGULAR), _folded(Q)
+    work, form, folded = workspace(K, len(Q)), min(matrices.form_of(Q), matrices.TRIANGULAR), _folded(Q)
     for block in range(G.shape[0]):
         forward(source, block * LANES, folded, form, alpha, work, G[block])
     return G

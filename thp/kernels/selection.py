@@ -9,8 +9,9 @@ import numpy as np
 from thp.core.arrays import Complex, Count, Index, Real
 from thp.kernels.compile import kernel, step
 from thp.kernels.lanes import LANES, gather, get, inner, put, real, spread
+from thp.kernels.matrices import load, multiply
 from thp.kernels.reverse import backward
-from thp.kernels.rzf import fill_gains, load, multiply, precode, workspace
+from thp.kernels.rzf import fill_gains, precode, workspace
 
 
 @step

@@ -56,12 +56,8 @@ def mean_rates(G: Real, p: Real, T: Count) -> tuple[Real, Real]:
             sinr, by_signal = signal / noise * get(used, 0, 0), get(used, 0, 0) / (signal + noise)
             by_noise = 0.0 - by_signal * sinr
             for j in range(K):
-                put(
-                    sums,
-                    k,
-                    j,
-                    plus_product(get(sums, k, j), get(gains, k, j), by_signal if j == k else by_noise),
-                )
+                by_gain = by_signal if j == k else by_noise
+                put(sums, k, j, plus_product(get(sums, k, j), get(gains, k, j), by_gain))
             put(logs, k, 0, get(logs, k, 0) + log1p(sinr))
     for k in range(K):
         rates[k] = total(get(logs, k, 0)) / (LN2 * T)
@@ -112,11 +108,8 @@ def stream_rates(Y: Complex, p: Real, d: int) -> tuple[Real, Real, Complex]:
     """
     T, K, R, streams = Y.shape
     rates, slopes, by_Y = np.empty((T, K)), np.zeros((K, K)), np.empty_like(Y)
-    L, X, powers = (
-        np.empty((R, R), np.complex128),
-        np.empty((R, streams), np.complex128),
-        np.empty((2, streams)),
-    )
+    L, X = np.empty((R, R), np.complex128), np.empty((R, streams), np.complex128)
+    powers = np.empty((2, streams))
     for k in range(K):
         for j in range(streams):
             powers[0, j], powers[1, j] = p[j // d % K], 0.0 if j // d == k else p[j // d % K]

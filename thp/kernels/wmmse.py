@@ -11,7 +11,7 @@ import numpy as np
 from thp.core.arrays import Complex, Real
 from thp.kernels.compile import kernel
 from thp.kernels.lanes import LANES, conj, get, inner, put, real, spread
-from thp.kernels.rzf import invert, load, matrix, multiply, store
+from thp.kernels.matrices import invert, load, matrix, multiply, store
 
 FLOOR = 1e-200  # keeps a sample whose channel is all zero finite
 
