@@ -28,7 +28,8 @@ from experiments.tracking import database, names, runs, views
 from experiments.tracking.backend import INODE, PATH, Backend, MlflowExperiment, Run, StoredRun
 from experiments.tracking.destination import DATABASE, Destination, redact_error
 from experiments.tracking.runs import SimulationIndex
-from experiments.tracking.timeouts import MirrorStopped, ProgressTimer, causes
+from experiments.tracking.timeouts import MirrorStopped, ProgressTimer
+from thp.core.system import causes
 
 T = TypeVar("T")
 

@@ -14,6 +14,8 @@ from urllib3 import HTTPResponse
 from urllib3.exceptions import InvalidHeader
 from urllib3.util import Retry
 
+from thp.core.system import causes
+
 SILENCE_SECONDS = 15.0  # without progress, before a call is abandoned
 LONGEST_BUSY_SECONDS = 180.0  # without progress, for a server that asks its clients to wait
 T = TypeVar("T")
@@ -101,12 +103,6 @@ def _is_temporary(state: RetryCallState) -> bool:
 def _errors(state: RetryCallState) -> Iterator[BaseException]:
     """The error of the last attempt, if it failed, and the errors that caused it."""
     return causes(state.outcome.exception() if state.outcome else None)
-
-
-def causes(error: BaseException | None) -> Iterator[BaseException]:
-    while error:
-        yield error
-        error = error.__cause__ or error.__context__
 
 
 def _refusal(state: RetryCallState) -> tuple[int | None, float | None]:

@@ -42,14 +42,11 @@ class Array:
     def responses(self, azimuth_deg: Real, zenith_deg: Real) -> Complex:
         """`response` for azimuths (T, L) and zeniths (L,): (T, L, M). It is faster, by using products."""
         row, column = self._places()
-        azimuth, zenith = np.deg2rad(azimuth_deg), np.deg2rad(zenith_deg)
-        across = np.ones((*azimuth.shape, column.max() + 1), np.complex128)
-        across[..., 1:] = np.exp(-2j * np.pi * self.spacing * np.sin(zenith) * np.sin(azimuth))[..., None]
+        step, up = self._phasors(azimuth_deg, zenith_deg)
+        across = np.ones((*step.shape, column.max() + 1), np.complex128)
+        across[..., 1:] = step[..., None]
         np.cumprod(across, axis=-1, out=across)
-        if self.rows == 1:
-            return across
-        up = np.exp(-2j * np.pi * np.outer(np.cos(zenith), self.row_spacing * np.arange(self.rows)))
-        return across[..., column] * up[:, row]
+        return across if self.rows == 1 else across[..., column] * up[:, row]
 
     def superpose(self, gains: Complex, tones: Complex, azimuth_deg: Real, zenith_deg: Real) -> Complex:
         """sum over l of gains[t, l] tones[l, n] response(azimuth[t, l], zenith[l]): (T, subcarriers, M).
@@ -57,9 +54,7 @@ class Array:
         Each column's response is the previous one times a phasor, which is faster than an exponential.
         """
         row, column = self._places()
-        azimuth, zenith = np.deg2rad(azimuth_deg), np.deg2rad(zenith_deg)
-        step = np.exp(-2j * np.pi * self.spacing * np.sin(zenith) * np.sin(azimuth))
-        up = np.exp(-2j * np.pi * np.outer(np.cos(zenith), self.row_spacing * np.arange(self.rows)))
+        step, up = self._phasors(azimuth_deg, zenith_deg)
         weights = (tones[:, :, None] * up[:, None]).reshape(len(tones), -1)
         H = np.empty((len(gains), tones.shape[1], self.rows, column.max() + 1), np.complex128)
         turned = gains.copy()
@@ -67,6 +62,12 @@ class Array:
             H[..., index] = (turned @ weights).reshape(H.shape[:-1])
             turned *= step
         return H[:, :, row, column]
+
+    def _phasors(self, azimuth_deg: Real, zenith_deg: Real) -> tuple[Complex, Complex]:
+        """The factor (T, L) from one column to the next, and that of each row (L, rows)."""
+        azimuth, zenith = np.deg2rad(azimuth_deg), np.deg2rad(zenith_deg)
+        step = np.exp(-2j * np.pi * self.spacing * np.sin(zenith) * np.sin(azimuth))
+        return step, np.exp(-2j * np.pi * np.outer(np.cos(zenith), self.row_spacing * np.arange(self.rows)))
 
     def _places(self) -> tuple[Index, Index]:
         """Each antenna's row and column."""

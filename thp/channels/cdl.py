@@ -1,10 +1,11 @@
 """The clustered delay line models of 3GPP TR 38.901, section 7.7.1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from thp.channels.cdl_tables import RAY_OFFSETS, TABLES
+from thp.channels.keys import checked
 from thp.channels.sector import SectorChannel
 from thp.core import validation
 from thp.core.arrays import Real
@@ -45,13 +46,13 @@ class Cdl(SectorChannel):
     """
 
     model: str = "A"
-    spread_scale: float = 1.0  # multiplies every ray's angles from the mean direction
+    # Multiplies every ray's angles from the mean direction.
+    spread_scale: float = field(default=1.0, metadata=checked(validation.number, 0, 100))
     gain_range_db: float = 0.0
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
         self.model = validation.one_of("model", str(self.model).upper().removeprefix("CDL-"), TABLES)
-        validation.number("spread_scale", self.spread_scale, 0, 100)
 
     def scatter(self, rng: np.random.Generator) -> Rays:
         table = TABLES[self.model]

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -12,7 +12,7 @@ import numpy as np
 from thp.channels import drops
 from thp.channels.array import columns
 from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
-from thp.channels.keys import later_key
+from thp.channels.keys import checked, later_key
 from thp.channels.observation import (
     BANDWIDTH_MHZ,
     ObservedChannel,
@@ -78,7 +78,8 @@ class File(ObservedChannel):
     axes: str = "TKM"
     variable: str | Sequence[str] | None = None  # one name, or those of the real and imaginary parts
     normalise: str = "mean"
-    subcarriers: int | None = None  # so many of the F axis, evenly spaced; None for all that are not zero
+    # So many of the F axis, evenly spaced; None for all that are not zero.
+    subcarriers: int | None = field(default=None, metadata=checked(validation.whole))
     pick: Mapping[str, int] | None = None  # the entry to take for each lower-case letter of `axes`
     bandwidth_mhz: float | None = later_key(follows=True)  # type: ignore[assignment]
     carrier_ghz: float | None = later_key()
@@ -89,8 +90,6 @@ class File(ObservedChannel):
         super()._apply_keys(assigned)
         subcarrier_offsets(1, self.bandwidth_mhz, self._given("carrier_ghz"))
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
-        if self.subcarriers is not None:
-            validation.whole("subcarriers", self.subcarriers)
         if assigned in (None, "path", "axes", "variable", "pick"):
             axes = Axes.checked(self.axes, self.pick)
             self.axes = axes.letters

@@ -1,14 +1,13 @@
 """The paper's geometric model, and the clustered one of the hybrid precoding literature."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
 
 from thp.channels.base import Frames, Sizes
-from thp.channels.keys import later_key
-from thp.channels.observation import check_switch
+from thp.channels.keys import checked, later_key
 from thp.channels.sector import SectorChannel
 from thp.core import validation
 from thp.core.rays import MAX_RAYS, Rays
@@ -50,17 +49,15 @@ class Geometric(SectorChannel):
 
     multi_antenna = True
 
-    paths: int = 6
-    spread_deg: float = 10.0
+    paths: int = field(default=6, metadata=checked(validation.whole, 1, MAX_RAYS))
+    spread_deg: float = field(default=10.0, metadata=checked(validation.number, 0, 360))
     arrival_spread_deg: float | None = later_key(validation.number, 0, 360)
     clusters: int | None = later_key(validation.whole)
-    equal_powers: bool | None = later_key(check_switch)
-    redraw_angles: bool | None = later_key(check_switch)
+    equal_powers: bool | None = later_key(validation.switch)
+    redraw_angles: bool | None = later_key(validation.switch)
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
-        validation.whole("paths", self.paths, most=MAX_RAYS)
-        validation.number("spread_deg", self.spread_deg, 0, 360)
         if (self._given("clusters") or 1) * self.paths > MAX_RAYS:
             raise ValueError(f"clusters times paths must be at most {MAX_RAYS}: lower one of them")
 

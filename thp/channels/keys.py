@@ -9,10 +9,15 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field
 from typing import Any
 
 from thp.channels.base import Channel
+
+
+def checked(check: Callable[..., object] | None, *limits: float) -> dict[str, Any]:
+    """The metadata of a key that must pass `check(name, value, *limits)`. A default of None passes too."""
+    return {"check": check, "limits": limits}
 
 
 def later_key(check: Callable[..., object] | None = None, *limits: float, follows: bool = False) -> Any:
@@ -20,7 +25,7 @@ def later_key(check: Callable[..., object] | None = None, *limits: float, follow
 
     With `follows`, the channel reads it as `self.name`, and so follows a subclass's own attribute too.
     """
-    return field(default=None, metadata={"later": True, "check": check, "limits": limits, "follows": follows})
+    return field(default=None, metadata=checked(check, *limits) | {"later": True, "follows": follows})
 
 
 def later_keys(classes: Iterable[object]) -> set[str]:
@@ -57,9 +62,14 @@ class KeyedChannel(Channel):
 
     def _apply_keys(self, assigned: str | None) -> None:
         """Check the keys, and work out what depends on them. `assigned` is None in the constructor."""
-        for key in fields(self):
-            if _is_later(key) and key.metadata["check"] and self._given(key.name) is not None:
-                key.metadata["check"](key.name, self._given(key.name), *key.metadata["limits"])
+        for key in self._declared():
+            value = self._given(key.name) if _is_later(key) else getattr(self, key.name)
+            if (check := key.metadata.get("check")) and (value is not None or key.default is not None):
+                check(key.name, value, *key.metadata["limits"])
+
+    def _declared(self) -> Iterable[Field[Any]]:
+        """The keys, as each of the classes declares them. So a subclass's new default keeps its check."""
+        return dict.fromkeys(key for base in reversed(type(self).__mro__) for key in _fields(base))
 
     def _given(self, name: str) -> Any:
         """The value of a `later_key`, which a subclass's own attribute of that name does not change."""
@@ -98,7 +108,7 @@ class KeyedChannel(Channel):
         self._warn_of_own_attributes()
 
     def _warn_of_own_attributes(self) -> None:
-        keys = (key for base in type(self).__mro__ for key in _fields(base) if _is_later(key))
+        keys = filter(_is_later, self._declared())
         for name in sorted({key.name for key in keys if not key.metadata["follows"]}):
             if self._given(name) is None and getattr(self, name, None) is not None:
                 warnings.warn(

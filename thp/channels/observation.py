@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from thp.channels.base import Frames, Sizes
-from thp.channels.keys import KeyedChannel, later_key, overrides
+from thp.channels.keys import KeyedChannel, checked, later_key, overrides
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.streams import gaussian, stream
@@ -26,11 +26,8 @@ def noise_dbm(bandwidth_mhz: float, figure_db: float | None) -> float | None:
     hertz = 1e6 * validation.positive("bandwidth_mhz", bandwidth_mhz, 1e6)
     if figure_db is None:
         return None
-    return (
-        THERMAL_NOISE_DBM_PER_HZ
-        + 10 * math.log10(hertz)
-        + validation.number("noise_figure_db", figure_db, 0, 100)
-    )
+    figure_db = validation.number("noise_figure_db", figure_db, 0, 100)
+    return THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(hertz) + figure_db
 
 
 def frequencies_ghz(subcarriers: int, bandwidth_mhz: float) -> Real:
@@ -57,21 +54,18 @@ def subcarrier_offsets(
 class ObservedChannel(KeyedChannel):
     """A channel whose samples may be late and noisy."""
 
-    rows: int = 1
+    rows: int = field(default=1, metadata=checked(validation.whole, 1, validation.MAX_ANTENNAS))
     order: str | None = None  # of the elements' numbers: "rows", which None means too, or "columns"
-    conjugate: bool | None = None
+    conjugate: bool | None = field(default=None, metadata=checked(validation.switch))
     estimation_error_db: float | None = None  # error power over each user's own mean |H|^2
-    delay_frames: int = 0
+    delay_frames: int = field(default=0, metadata=checked(validation.whole, 0, validation.MAX_FRAMES))
     noise_figure_db: float | None = later_key()  # if set, powers are in dBm
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
-        validation.whole("rows", self.rows, most=validation.MAX_ANTENNAS)
         if assigned == "order" or (assigned is None and self.order is not None):
             order = "rows" if self.order is None else self.order
             self.by_columns = validation.one_of("order", order, ("rows", "columns")) == "columns"
-        check_switch("conjugate", self.conjugate)
-        validation.whole("delay_frames", self.delay_frames, 0, validation.MAX_FRAMES)
         if self.estimation_error_db is not None:
             validation.number("estimation_error_db", self.estimation_error_db, -validation.MAX_DB, 100)
         self._noise_dbm = noise_dbm(self.bandwidth_mhz, self._given("noise_figure_db"))
@@ -146,8 +140,3 @@ def squeeze_frames(H: Complex) -> Complex:
     """Frames as (T, subcarriers, K, N, B M), without the axis of subcarriers or of N if it has length 1."""
     H = H.reshape(*H.shape[:4], math.prod(H.shape[4:]))
     return H.squeeze(tuple(axis for axis in (1, 3) if H.shape[axis] == 1))
-
-
-def check_switch(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_ | None):
-        raise ValueError(f"{name} must be true or false, not {value!r}")

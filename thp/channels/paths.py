@@ -10,8 +10,8 @@ import numpy as np
 
 from thp.channels.base import Sizes, Survey, normalisation, power_factors
 from thp.channels.keys import later_key
-from thp.channels.observation import check_switch
 from thp.channels.rays import RayChannel
+from thp.core import validation
 from thp.core.rays import Rays
 from thp.core.streams import stream
 from thp.io.ray_table import RayTable
@@ -62,7 +62,7 @@ class Paths(RayChannel):
     path: str | Path | Sequence[str | Path]
     normalise: str = "mean"  # applies to the users drawn
     pick: Mapping[str, int | Sequence[int]] | None = None  # b, the base station, and r, the receivers
-    elevations: bool | None = later_key(check_switch)
+    elevations: bool | None = later_key(validation.switch)
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from thp.channels.array import Array, columns
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
-from thp.channels.keys import later_key, overrides
+from thp.channels.keys import checked, later_key, overrides
 from thp.channels.observation import (
     BANDWIDTH_MHZ,
     ObservedChannel,
@@ -41,27 +41,25 @@ class RayChannel(ObservedChannel):
 
     multi_antenna = True
 
-    spacing: float = 0.5
+    spacing: float = field(default=0.5, metadata=checked(validation.positive, 1e6))
     row_spacing: float | None = None  # None for the same as `spacing`; below 0 for rows that go down
     subcarriers: int | None = 1
     bandwidth_mhz: float = BANDWIDTH_MHZ
-    correlation: float = 0.0  # of a ray's gain g from one frame to the next
+    # Of a ray's gain g from one frame to the next.
+    correlation: float = field(default=0.0, metadata=checked(validation.number, 0, 1))
     carrier_ghz: float | None = None  # if set, the response follows each subcarrier's frequency
-    drift_deg: float | None = None  # if set, scoring follows training, and each user turns so far in all
+    # If set, scoring follows training, and each user turns so far in all.
+    drift_deg: float | None = field(default=None, metadata=checked(validation.number, 0, 1e6))
     # The rows of a user's array (None for 1), and the wavelengths between its neighbours (None for 0.5).
     user_rows: int | None = later_key(validation.whole, 1, validation.MAX_ANTENNAS, follows=True)
     user_spacing: float | None = later_key(validation.positive, 1e6, follows=True)
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
-        validation.positive("spacing", self.spacing, 1e6)
         if self.row_spacing is not None and not validation.number("row_spacing", self.row_spacing, -1e6, 1e6):
             raise ValueError(
                 "row_spacing must not be 0. It is the distance between rows in wavelengths, such as 0.5"
             )
-        validation.number("correlation", self.correlation, 0, 1)
-        if self.drift_deg is not None:
-            validation.number("drift_deg", self.drift_deg, 0, 1e6)
         subcarrier_offsets(self.subcarriers, self.bandwidth_mhz, self.carrier_ghz)
 
     @abstractmethod

@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from thp.channels.base import Channel, Sizes, Survey
 from thp.channels.grid import Grid, Layout
-from thp.channels.keys import later_key
+from thp.channels.keys import checked, later_key
 from thp.channels.path_loss import CELLS, USER_HEIGHT_M
 from thp.channels.rays import RayChannel
 from thp.core import validation
@@ -24,11 +24,12 @@ class SectorChannel(RayChannel):
     `Grid`, and the positions decide the directions too.
     """
 
-    sector_deg: float = 120.0
-    elevation_sector_deg: float = 30.0  # for planar arrays; a linear one has its users on the horizon
+    sector_deg: float = field(default=120.0, metadata=checked(validation.number, 0, 360))
+    # For planar arrays; a linear one has its users on the horizon.
+    elevation_sector_deg: float = field(default=30.0, metadata=checked(validation.number, 0, 180))
     mean_elevation_deg: float | None = later_key(validation.number, -90, 90)  # that sector's middle
-    gain_range_db: float = 20.0
-    delay_spread_ns: float = 100.0
+    gain_range_db: float = field(default=20.0, metadata=checked(validation.number, 0, validation.MAX_DB))
+    delay_spread_ns: float = field(default=100.0, metadata=checked(validation.number, 0, 1e9))
     path_loss: str | None = later_key()  # a scenario of TR 38.901
     radius_m: float | None = later_key()  # None for the scenario's default
     min_distance_m: float | None = later_key()
@@ -36,10 +37,6 @@ class SectorChannel(RayChannel):
 
     def _apply_keys(self, assigned: str | None) -> None:
         super()._apply_keys(assigned)
-        validation.number("sector_deg", self.sector_deg, 0, 360)
-        validation.number("elevation_sector_deg", self.elevation_sector_deg, 0, 180)
-        validation.number("gain_range_db", self.gain_range_db, 0, validation.MAX_DB)
-        validation.number("delay_spread_ns", self.delay_spread_ns, 0, 1e9)
         self._cell = None
         if (name := self._given("path_loss")) is not None:
             scenario = CELLS[validation.one_of("path_loss", str(name).lower(), CELLS)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from thp.blocks import Phases
 from thp.channels.base import Channel, Frames, Sizes, Survey, normalisation
-from thp.channels.observation import check_switch, noise_dbm, subcarrier_offsets
+from thp.channels.observation import noise_dbm, subcarrier_offsets
 from thp.channels.surface import through_surface
 from thp.core import validation
 from thp.io.axes import Axes
@@ -80,7 +80,7 @@ class SurfaceFile(Channel):
         for name, path, letters, variable in zip(
             PARTS, *given, _for_each_part("variable", self.variable), strict=True
         ):
-            check_switch("conjugate", self._conjugated[name])
+            validation.switch("conjugate", self._conjugated[name])
             if letters is None and name == "direct":
                 continue
             if ("L" in str(letters)) == (name == "direct") or set(str(letters)) & {"B", PARTS[name]}:

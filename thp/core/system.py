@@ -6,7 +6,7 @@ import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path, PurePath
@@ -110,6 +110,13 @@ def replace_file(source: Path, target: Path) -> None:
                 cause = "it is open in another program, or is read-only"
                 raise FileInUse(error.errno, cause, str(target)) from None
             time.sleep(0.05)
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    """An error, and those that led to it. A library often hides the system's error behind its own."""
+    while error:
+        yield error
+        error = error.__cause__ or error.__context__
 
 
 def describe_os_error(error: OSError) -> str:

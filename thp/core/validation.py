@@ -50,6 +50,13 @@ def numbers(name: str, value: Any, count: int, least: float = -math.inf) -> None
         number(name, entry, least)
 
 
+def switch(name: str, value: Any) -> Any:
+    """True or false, or None for the default."""
+    if not isinstance(value, bool | np.bool_ | None):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+    return value
+
+
 def one_of(name: str, value: Any, options: Any) -> str:
     """One of the named options."""
     if not isinstance(value, str) or value not in options:

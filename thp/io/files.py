@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from thp.core.system import file_stamp
+from thp.core.system import causes, file_stamp
 from thp.io.tree import UnsupportedContent
 
 BAD_OFFSET_ERRORS = (errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)  # what a damaged offset makes the system say
@@ -82,12 +82,11 @@ def _cause(error: Exception) -> str:
 
 def _system_error(error: BaseException | None) -> int | None:
     """The system's error number. zipfile hides it behind another exception, and h5py at times in its text."""
-    while error is not None:
-        quoted = re.search(r"errno = (\d+)", str(error))
-        code = getattr(error, "errno", None) or (quoted and int(quoted[1]))
+    for cause in causes(error):
+        quoted = re.search(r"errno = (\d+)", str(cause))
+        code = getattr(cause, "errno", None) or (quoted and int(quoted[1]))
         if code and code not in BAD_OFFSET_ERRORS:
             return code
-        error = error.__context__
     return None
 
 

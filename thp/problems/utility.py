@@ -66,10 +66,8 @@ class Utility(Problem):
 
         rates, p = point.reshape(2, -1)
         with explained(name := type(self).__name__, self.utility.__module__):
-            utility, constraints = (
-                jnp.asarray(self.utility(rates, p)),
-                jnp.asarray(self.constraints(rates, p)),
-            )
+            utility = jnp.asarray(self.utility(rates, p))
+            constraints = jnp.asarray(self.constraints(rates, p))
         if utility.size != 1 or jnp.iscomplexobj(utility):
             raise ValueError(
                 f"{name}.utility must return one real number, not an array of shape {utility.shape}"

@@ -47,11 +47,12 @@ class Codebook(Wired):
         if codebook is not None and oversampling != 1:
             raise ValueError("oversampling applies to the DFT codebook only: leave it at 1 with your own")
 
-    def _lay_out(self, groups: int) -> None:
-        self.groups, self.picks = groups, self.chains // groups
-        line = (
-            self.rows if self.by_columns else self.antennas // self.rows
-        )  # antennas that are numbered one after another
+    def prepare(self) -> None:
+        super().prepare()
+        self.groups = groups = self.antennas // self.span
+        self.picks = self.chains // groups
+        # So many antennas are numbered one after another.
+        line = self.rows if self.by_columns else self.antennas // self.rows
         lines = self.span // line if self.span % line == 0 else 1
         rows = self.span // lines if self.by_columns else lines
         if self.codebook is None:
@@ -184,12 +185,8 @@ class FullCodebook(Codebook):
     (16, 4)
     """
 
-    def prepare(self) -> None:
-        super().prepare()
-        self._lay_out(1)
 
-
-class PartialCodebook(SubArrays, Codebook):
+class PartialCodebook(Codebook, SubArrays):
     """Each of the S RF chains sends one beam of a codebook from its own sub-array of M / S antennas.
 
     Parameters
@@ -212,7 +209,3 @@ class PartialCodebook(SubArrays, Codebook):
     >>> int((design.F != 0).sum())
     16
     """
-
-    def prepare(self) -> None:
-        super().prepare()
-        self._lay_out(self.chains)

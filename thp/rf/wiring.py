@@ -22,7 +22,8 @@ class Wired(Structure):
 
     def antennas_of(self, chain: int) -> slice:
         """The antennas of a chain."""
-        return slice(0, self.antennas)
+        first = chain * self.span % self.antennas
+        return slice(first, first + self.span)
 
     def wired(self, F: Complex) -> Complex:
         """The wired entries (span, S) of a matrix (M, S)."""
@@ -49,9 +50,6 @@ class SubArrays(Wired):
                 f"chains (S={self.chains}) must divide antennas (M={self.antennas}): "
                 "a partially connected structure needs sub-arrays of equal size"
             )
-
-    def antennas_of(self, chain: int) -> slice:
-        return slice(chain * self.span, (chain + 1) * self.span)
 
     def wired(self, F: Complex) -> Complex:
         return np.einsum("sms->ms", F.reshape(self.chains, self.span, self.chains))

@@ -72,9 +72,7 @@ class Ssca(Solver):
     ) -> None:
         super().__init__(rho, rho_decay, gamma, gamma_decay, tau, epsilon, start)
         self.replay = validation.whole("replay", replay, 0, 10_000)
-        if track is not None and not isinstance(track, bool | np.bool_):
-            raise ValueError(f"track must be true or false, not {track!r}")
-        self.track = track
+        self.track = validation.switch("track", track)
 
     def begin(self, task: Task) -> Online:
         return TrackingRun(self, task, self.replay, self.fit_samples) if self.track else _SscaRun(self, task)
