@@ -12,6 +12,7 @@ import numpy as np
 from thp.channels.base import Frames
 from thp.core.arrays import Complex
 from thp.design import Design
+from thp.samples import Samples
 from thp.task import Task
 from thp.tunable import TunableSamples
 
@@ -160,6 +161,20 @@ class Online(ABC):
         Design
             The design after the closing step, with the trace of the learning.
         """
+
+
+class Run(Online):
+    """A run of our own solvers. It needs no copy of a frame, and its designs need no check."""
+
+    task: Task
+
+    @abstractmethod
+    def learn(self, frame: Samples) -> None:
+        """`update`, for a frame that is known to be sound."""
+
+    @abstractmethod
+    def in_use(self) -> Design:
+        """The design for the next frame, which is valid only until that frame is learned."""
 
 
 def updater(online: Online) -> Callable[[Complex, Complex | None], None]:

@@ -24,7 +24,7 @@ shifter_bit_w: 0.0105
 # Continuous phases are charged as this many bits, and so are phases with more bits.
 continuous_bits: 8
 
-# The watts that each true-time delay draws. `null` means 0.1.
+# The watts that each true-time delay draws. `null` means 0.285.
 delay_w: null
 
 # The watts that each switch draws. `null` means 0.005.

@@ -7,6 +7,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -34,6 +35,7 @@ from experiments.store import StoreError
 SPECS = Path(__file__).parent
 MOBILITY = ("windows", "speed", "coherence")
 STUDIES = ("csi", "links", "mimo", "cell", "yu2016", "sohrabi2016", "alkhateeb2015")
+MODELS = ("surface", "movable", "squint", "switches", "splitting", "scheduling", "sensing", "cell_free")
 AUTOMATIC = (  # the figures that docs/paper.md takes from the automatic report
     "structures",
     "structures-difference",
@@ -61,7 +63,7 @@ def paper_page(source: ReportData) -> PageContent:
         raise MissingResults(f"no results for the figure {lacking[0]}")
     automatic |= {"figures": {name: automatic["figures"][name] for name in AUTOMATIC}, "tables": {}}
     blocks = claim_blocks(list(judge(up_to_date(source.rows), source.folder))) | _tables(source, own)
-    blocks["origin"] = _origin(source, lambda name: name not in (*MOBILITY, *STUDIES))
+    blocks["origin"] = _origin(source, lambda name: name not in (*MOBILITY, *STUDIES, *MODELS))
     return PageContent(blocks, _figures(source, own) | _figures(source, Spec.model_validate(automatic)))
 
 
@@ -75,14 +77,20 @@ def mobility_page(source: ReportData) -> PageContent:
     return PageContent(blocks, _figures(source, own))
 
 
-def studies_page(source: ReportData) -> PageContent:
-    own = read_spec(SPECS / "studies.yaml")
-    blocks = _tables(source, own) | {"origin": _origin(source, lambda name: name in STUDIES)}
+def plain_page(spec: str, experiments: Sequence[str], source: ReportData) -> PageContent:
+    """A page that shows just the figures and tables of its spec."""
+    own = read_spec(SPECS / spec)
+    blocks = _tables(source, own) | {"origin": _origin(source, lambda name: name in experiments)}
     return PageContent(blocks, _figures(source, own))
 
 
 # Each page has the name of its experiment.
-PAGES = {"paper": paper_page, "mobility": mobility_page, "studies": studies_page}
+PAGES: dict[str, Callable[[ReportData], PageContent]] = {
+    "paper": paper_page,
+    "mobility": mobility_page,
+    "studies": partial(plain_page, "studies.yaml", STUDIES),
+    "models": partial(plain_page, "models.yaml", MODELS),
+}
 
 
 def claim_blocks(judged: Sequence[JudgedClaim]) -> dict[str, str]:

@@ -102,9 +102,8 @@ class Product:
         """The blocks' constraints as plain arrays, whose shapes the kernels can trust, or None."""
         found = None
         for name, span in self.spans.items():
-            if (
-                own := self.blocks[name].constraints(x := phi[span] / self._units[name], tightness, epsilon)
-            ) is None:
+            x = phi[span] / self._units[name]
+            if (own := self.blocks[name].constraints(x, tightness, epsilon)) is None:
                 continue
             values, gradients = (np.ascontiguousarray(part, float) for part in own)
             if values.ndim != 1 or gradients.shape != (len(values), len(x)):
@@ -117,17 +116,18 @@ class Product:
             found = (np.append(found[0], values), np.vstack([found[1], wide])) if found else (values, wide)
         return found
 
-    def climb(self, objective: Objective, phi: Real, iterations: int) -> Real:
-        """phi after so many quasi-Newton steps that raise the objective, or fewer if they gain no more."""
+    def climb(self, objective: Objective, phi: Real, iterations: int, least: float = 1e-15) -> Real:
+        """phi after so many quasi-Newton steps that raise the objective, or fewer if one gains too little.
+
+        `least` is that gain, as a share of the objective, or of 1 if that is more.
+        """
 
         def descent(x: Real) -> tuple[float, Real]:
             value, by = objective(values := self.relaxed(x))
             return -value, -self.pull_back(x, values, by)
 
-        bounds, options = (
-            Bounds(self.low, self.high) if self.bounded else None,
-            {"maxiter": iterations, "gtol": 1e-12, "ftol": 1e-15},
-        )
+        bounds = Bounds(self.low, self.high) if self.bounded else None
+        options = {"maxiter": iterations, "gtol": 1e-12, "ftol": least}
         return (
             minimize(descent, phi, (), "L-BFGS-B", True, bounds=bounds, options=options).x
             if len(phi)

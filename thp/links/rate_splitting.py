@@ -48,10 +48,11 @@ class RateSplitting(TunableLink):
 
         K = G.shape[1] - 1
         Y = (E @ G).reshape(K, -1, K + 1)
+        products = Y[:, :, None] * Y[:, None].conj()
 
         def bits(columns: Any) -> Any:
             """log2 det of what each user receives of these columns (K, K + 1), and of the noise."""
-            C = jnp.eye(Y.shape[1]) + (Y * columns[:, None]) @ Y.conj().mT
+            C = jnp.eye(Y.shape[1]) + (products * columns[:, None, None]).sum(3)
             return jnp.log2(C[:, 0, 0].real) if Y.shape[1] == 1 else jnp.linalg.slogdet(C)[1] / jnp.log(2)
 
         private = jnp.ones((K, K + 1)).at[:, K].set(0)

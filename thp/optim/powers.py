@@ -106,7 +106,7 @@ class Allocator:
             return self._solve(terms, beta, NOTHING, *given)[0]
         excess, by_log, bends = means[K:], slopes[K:], NOTHING
         values, by_rate, by_power, by_beta = (
-            np.pad(part, [(0, len(excess)), (0, 0)][: part.ndim]) for part in terms
+            np.concatenate([part, np.zeros((len(excess), *part.shape[1:]))]) for part in terms
         )
         rows = slice(-len(excess), None)
         values[rows], by_power[rows] = excess, by_log / p

@@ -22,6 +22,7 @@ from thp.task import Task
 
 FEW_SAMPLES, FEW_FRAMES = 32, 6  # on which the starts are found: whichever is more
 STEPS = 30  # of the quasi-Newton method, for each start
+LEAST_GAIN = 1e-6  # of a step of `max_gain`, as a share of its objective
 TRIES = 2  # starts from the capacity, and from the gains where there are no other users to avoid
 Merit = Callable[
     [Complex, Complex], tuple[float, Complex, Complex]
@@ -63,8 +64,8 @@ def max_gain(samples: Samples, task: Task) -> Values:
     product, rng = Product(samples.blocks), stream(task.seed, "max gain")
     objective, found = _objective(partial(_log_gains, task.users), samples, task, Layout()), []
     for phi in product.random(rng), *(product.locate({}, rng) for _ in range(2)):
-        phi = product.softened().climb(objective, phi, 100)
-        values = product.built(product.climb(objective, phi, 100) if product.discrete else phi)
+        phi = product.softened().climb(objective, phi, 100, LEAST_GAIN)
+        values = product.built(product.climb(objective, phi, 100, LEAST_GAIN) if product.discrete else phi)
         for _ in range(8 * product.discrete):
             values, before = (
                 move_entries(product.blocks, values, objective(values)[1], lambda x: objective(x)[0]),

@@ -30,7 +30,7 @@ class EnergyEfficiency(Weighted):
     continuous_bits : int
         Continuous phases are charged as so many bits.
     delay_w, switch_w : float, optional
-        The watts drawn for each true-time delay and for each switch. The defaults are 0.1 and 0.005.
+        The watts drawn for each true-time delay and for each switch. The defaults are 0.285 and 0.005.
 
     Raises
     ------
@@ -48,7 +48,7 @@ class EnergyEfficiency(Weighted):
 
     label = "Energy efficiency (bit/J/Hz)"
     sees_hardware = True
-    delay_w, switch_w = 0.1, 0.005
+    delay_w, switch_w = 0.285, 0.005
 
     def __init__(
         self,

@@ -36,8 +36,11 @@ class Stations(Structure):
         return list(np.concatenate([radiated, lost], axis=1))
 
     def _joined(self, blocks: list[Complex]) -> Complex:
-        radiated, lost = np.split(np.array(blocks), [self.station.antennas], axis=1)
-        return np.vstack([block_diag(*radiated), block_diag(*lost)])
+        own, M = np.array(blocks), self.station.antennas
+        F = np.zeros((self.count * own.shape[1], self.count * own.shape[2]), complex)
+        diagonal_blocks(F[: self.antennas], self.count)[...] = own[:, :M]
+        diagonal_blocks(F[self.antennas :], self.count)[...] = own[:, M:]
+        return F
 
     def _split(self, phi: Real) -> Real:
         return phi.reshape(self.count, len(phi) // self.count)

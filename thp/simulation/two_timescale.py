@@ -8,7 +8,7 @@ from thp.core import doubts
 from thp.core.streams import stream
 from thp.design import Design
 from thp.kernels.compile import Stopwatch
-from thp.method import Method, Online, OnlineMethod, posed, tunes, updater
+from thp.method import Method, Online, OnlineMethod, Run, posed, tunes, updater
 from thp.metrics.base import Metric, measure_all
 from thp.optim.scale import Scale
 from thp.samples import Samples
@@ -79,11 +79,17 @@ class _MethodRun:
             self.in_use.serve(design, min(self.refresh or count, count - start))
 
     def _step(self, online: Online, observed: Samples, seen: int) -> Design:
-        """The design after the method has learned from one more frame, its `seen`-th."""
-        arguments = self.task.shown(observed.frames(seen - 1, seen))
+        """A sound design, after the method has learned from one more frame, its `seen`-th."""
+        frame = observed.frames(seen - 1, seen)
+        if isinstance(online, Run) and online.task is self._given:
+            with self.watch:
+                online.learn(frame)
+                return online.in_use()
+        arguments = self.task.shown(frame)
         with self.watch:
             self._update(*arguments)
-            return online.current()
+            design = online.current()
+        return scorer.validate_design(design, observed, self.task, self.method.hardware)
 
     def _inspect(self, design: Design, seen: int) -> Design:
         """A copy of a design made while learning. A limit that it breaks is noted, if the limit is fixed."""
@@ -104,18 +110,16 @@ class _MethodRun:
 
     def _online(self, method: OnlineMethod) -> None:
         frames, train = self.frames, self.train
-        task = self.task.copied()
+        self._given = self.task.copied()
         with self.watch:
-            online = method.begin(task)
+            online = method.begin(self._given)
         self._update = updater(online)
         marks = {max(1, round(share * train)) for share in CHECKPOINTS}
         self.in_use.serve(self._blind(), 1)
         for seen in range(1, train + 1):
             design = self._step(online, frames.observed, seen)
             if seen < train:
-                self.in_use.serve(
-                    scorer.validate_design(design, self.frames.observed, self.task, method.hardware)
-                )
+                self.in_use.serve(design)
             if seen in marks:
                 self.marked[seen] = self._inspect(design, seen)
         with self.watch:

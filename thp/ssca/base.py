@@ -14,7 +14,7 @@ import numpy as np
 from thp.core import validation
 from thp.core.arrays import Complex
 from thp.design import Design, Trace
-from thp.method import Online, OnlineMethod
+from thp.method import OnlineMethod, Run
 from thp.optim.buffer import SampleBuffer, SampleStore
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
@@ -64,7 +64,7 @@ class InterimDesign:
         self._next_powers = frames + min(max(frames // 10, 2), LONGEST // 4)
 
 
-class SolverRun(Online):
+class SolverRun(Run):
     """Stores the samples, their scale and the trace. A subclass takes the steps."""
 
     gain_memory = math.inf  # the frames over which the channel's gain is averaged
@@ -102,7 +102,9 @@ class SolverRun(Online):
         return self
 
     def update(self, H: Complex, estimate: Complex | None = None) -> None:
-        frame = self.task.samples(H, estimate, self._first)
+        self.learn(self.task.samples(H, estimate, self._first))
+
+    def learn(self, frame: Samples) -> None:
         if not self.frames:
             self._first = frame
             self._begin(frame)
@@ -115,12 +117,17 @@ class SolverRun(Online):
         self.scale = Scale.at(self._gain, self.task.problem)
         self._trace.append(self._step(frame))
 
-    def current(self) -> Design:
-        """A copy for the caller to keep, whose powers are scaled down if they pass the present limit."""
+    def in_use(self) -> Design:
+        """Its powers are scaled down if they pass the present limit."""
         design = self._current()
-        p = design.p * min(1.0, self.scale.limit / sum(design.p.tolist()))
-        arrays = {name: copy.deepcopy(getattr(design, name)) for name in ("F", "W", "variables")}
-        return self.task.finished(replace(design, p=p, **arrays))
+        if (share := self.scale.limit / sum(design.p.tolist())) < 1 - 1e-12:
+            design = replace(design, p=design.p * share)
+        return self.task.finished(design) if self.task.priorities else design
+
+    def current(self) -> Design:
+        design = self.in_use()
+        copies = {name: copy.deepcopy(getattr(design, name)) for name in ("F", "p", "W", "variables")}
+        return self.task.completed(design, **copies)
 
     def close(self) -> Design:
         trace = Trace.of(self.task.problem, *np.array(self._trace).T)
@@ -141,8 +148,8 @@ class StoringRun(SolverRun):
     def _variables(self) -> Variables:
         """What the current design is built from."""
 
-    def update(self, H: Complex, estimate: Complex | None = None) -> None:
-        super().update(H, estimate)
+    def learn(self, frame: Samples) -> None:
+        super().learn(frame)
         if self._interim:
             self._interim.update(self.frames, self.buffer, self.scale, self._variables)
 
