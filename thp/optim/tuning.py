@@ -77,6 +77,15 @@ def max_gain(samples: Samples, task: Task) -> Values:
     return max(found, key=lambda values: objective(values)[0])
 
 
+def _widening(samples: Samples, task: Task) -> list[Samples]:
+    """Ever wider parts of the band, around its middle. In a narrow band, delays have few local optima."""
+    if task.offsets is None or not task.follows_subcarrier:
+        return [samples]
+    order = np.abs(task.offsets)[samples.each_subcarrier()].argsort(kind="stable")
+    halvings = range(max(int(np.log2(samples.subcarriers)), 1))
+    return [samples[order[: max(len(order) >> n, 1)]] for n in reversed(halvings)]
+
+
 def starting_point(
     samples: Samples,
     relaxation: Relaxation,
@@ -101,8 +110,11 @@ def starting_point(
     merits += [partial(_log_gains, task.users)] * (best is not None and task.layout.matrices is None)
     starts = [] if best is None else [best]
     for number, merit in enumerate(merits):
-        objective = _objective(merit, few, task, Layout(matrices=task.layout.matrices))
-        phi = product.climb(objective, product.locate({} if number else product.starts(), rng), STEPS)
+        phi = product.locate({} if number else product.starts(), rng)
+        for band in [few] if number else _widening(few, task):
+            phi = product.climb(
+                _objective(merit, band, task, Layout(matrices=task.layout.matrices)), phi, STEPS
+            )
         starts.append(covariance_start(samples, relaxation, rng, sensitivities, usual | product.relaxed(phi)))
 
     def better(first: tuple[Real, Fit], second: tuple[Real, Fit]) -> tuple[Real, Fit]:

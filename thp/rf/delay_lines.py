@@ -46,7 +46,7 @@ class DelayLines(TunableStructure):
         longest = self.longest or self.antennas / 2
         return {
             "phases": Phases((self.antennas, self.chains), self.bits),
-            "delays": Interval((self.delays, self.chains), 0, longest),
+            "delays": Interval((self.delays, self.chains), 0, longest, start=longest / 2),
         }
 
     def matrix(self, x: dict[str, Any], offset: Any) -> Any:

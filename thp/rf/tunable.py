@@ -63,6 +63,10 @@ class _Memory(OrderedDict):
     def __deepcopy__(self, _: dict) -> Self:
         return self
 
+    def __reduce__(self) -> tuple:
+        """It is no part of the structure's state, which `thp.check` compares."""
+        return _Memory, ()
+
 
 class TunableStructure(Structure):
     """An RF structure with no gradient to write. Write `variables`, and `matrix` with `jax.numpy`.
