@@ -7,21 +7,28 @@ import argparse
 import importlib
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest import mock
 
+import numpy as np
 import pyarrow as pa
 import yaml
+from hydra.utils import instantiate
 
+import thp
 from experiments.__main__ import COMMANDS
 from experiments.groups import LIST_GROUPS
 from experiments.planning.library import RESERVED
 from experiments.store import metrics, parts
 from experiments.sweep import argument_parser
-from thp.scope import UNSUPPORTED
+from thp.links import Rzf, Wmmse
+from thp.problems import PowerMin, SumRate
+from thp.rf import DelayLines, Digital, DynamicSubarrays, FullCodebook, FullDps, PartialCodebook, PartialDps
+from thp.scope import UNSUPPORTED, reason_to_skip
+from thp.system import System
 
 DOCS = Path(__file__).resolve().parent
 CONF = DOCS.parent / "conf"
@@ -184,9 +191,56 @@ def list_reserved_names() -> str:
     return format_table(("group", "names that you cannot use"), rows)
 
 
+def probe(**changes: Any) -> thp.Task:
+    """The task of a small point. `changes` are its parts, its subcarriers, or keys of `system`."""
+    usual = {"problem": SumRate(), "rf": FullDps(), "link": Rzf()}
+    problem, rf, link = (changes.pop(name, part) for name, part in usual.items())
+    offsets = np.linspace(-0.01, 0.01, count := changes.pop("subcarriers", 1))
+    system = System(**{"antennas": 16, "chains": 4, "users": 2} | changes)
+    sized = rf.sized(system.antennas, system.chains)
+    return thp.Task.of(problem, sized, link, system, subcarriers=count, offsets=offsets)
+
+
+PROBES: dict[str, dict[str, Any]] = {
+    "`problem=power_min`": {"problem": PowerMin()},
+    "`rf=partial_dps`": {"rf": PartialDps()},
+    "`rf=full_codebook`": {"rf": FullCodebook()},
+    "`rf=partial_codebook`": {"rf": PartialCodebook()},
+    "`rf=digital`": {"rf": Digital()},
+    "`rf=dynamic_subarrays`": {"rf": DynamicSubarrays()},
+    "`rf=delay_lines`": {"rf": DelayLines(), "subcarriers": 2},
+    "several stations": {"stations": 2},
+    "several subcarriers": {"subcarriers": 2},
+    "several streams for each user": {"user_antennas": 2, "streams": 2},
+    "more streams than chains": {"users": 6, "link": Wmmse()},
+    "more streams than antennas": {"users": 20, "link": Wmmse()},
+}
+
+
+def find_skipped_baselines() -> Iterator[tuple[str, str, str]]:
+    """Ask each built-in baseline about each probe. Those that give a reason in the same cases share a row."""
+    tasks, general = {name: probe(**PROBES[name]) for name in PROBES}, {pair.reason for pair in UNSUPPORTED}
+    rows: dict[tuple[str, str], list[str]] = {}
+    for file in sorted((CONF / "baseline").glob("*.yaml")):
+        config = yaml.safe_load(file.read_text("utf-8"))
+        if config is None or "path" in config:  # it has no method, or one that the user brings
+            continue
+        method, cases = instantiate(config), {}
+        if always := reason_to_skip(method, probe()):
+            cases[always] = ["other problems or structures"]
+        for name, task in tasks.items():
+            if (reason := reason_to_skip(method, task)) not in (None, always, *general):
+                cases.setdefault(re.sub(r"\d\d+|(?<=the )\d|(?<=is )\d", "...", reason), []).append(name)
+        for reason, names in cases.items():
+            rows.setdefault((", ".join(names), reason), []).append(f"`{file.stem}`")
+    return ((", ".join(methods), names, reason) for (names, reason), methods in rows.items())
+
+
 def list_skipped_pairs() -> str:
     rows = [(pair.first, pair.second, pair.reason) for pair in UNSUPPORTED]
-    return format_table(("this", "together with", "the reason in the row"), rows)
+    return format_table(
+        ("this", "together with", "the reason in the row"), [*rows, *find_skipped_baselines()]
+    )
 
 
 BLOCKS: dict[str, Callable[..., str]] = {
