@@ -30,8 +30,8 @@ def test_the_script_solves_plots_and_loads_a_folder(tmp_path):
     assert (tmp_path / "trace.png").read_bytes().startswith(b"\x89PNG")
 
 
-def example(name):
-    return runpy.run_path(PLUGINS / "baseline" / f"{name}.py")[name.title().replace("_", "")]
+def example(name, group="baseline"):
+    return runpy.run_path(PLUGINS / group / f"{name}.py")[name.title().replace("_", "")]
 
 
 @pytest.mark.parametrize(
@@ -61,6 +61,31 @@ def test_energy_efficiency_finds_the_best_power_on_a_fixed_link(method):
     best = minimize_scalar(lambda p: -np.log2(1 + 4 * p) / (p + 1), bounds=(0, 100))
     design = thp.solve(np.ones((100, 1, 4)), problem, method=method, chains=1)
     assert design.p[0] == pytest.approx(best.x, rel=0.02)
+
+
+@pytest.mark.parametrize(("bits", "error"), [(1, 1 - 2 / np.pi), (24, 0.0)])
+def test_coarse_converters_give_the_closed_form_on_one_chain(bits, error):
+    link = example("coarse_converters", "link")(bits)
+    design = thp.Design(np.ones((1, 1)), np.array([10.0]), 1.0, link=link)
+    expected = np.log2(1 + 10 * (1 - error) / (1 + 10 * error))
+    assert design.rates(np.ones((1, 1, 1))) == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_fair_scheduler_gives_unequal_users_equal_time():
+    fading = np.random.default_rng(0).standard_normal((200, 2, 1, 2)) @ [1, 1j]
+    H = fading * np.array([[1], [10]])
+    design = thp.solve(H, "pfs", chains=1, link=example("fair_scheduler", "link")())
+    served = design.rates(H) > 0
+    assert (served.sum(axis=1) == 1).all()
+    assert served.mean(axis=0) == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_near_field_becomes_a_plane_wave_far_away():
+    module = runpy.run_path(PLUGINS / "channel" / "near_field.py")
+    thp.check(module["NearField"]())
+    plane = np.exp(-1j * np.pi * np.sin(0.3) * np.arange(64))
+    near, far = module["response"](np.array([30, 1e6]) * np.exp(0.3j), 64)
+    assert abs(np.vdot(plane, far)) > 63.9 and abs(np.vdot(plane, near)) < 32
 
 
 @pytest.mark.ray

@@ -1,0 +1,2 @@
+_target_: coarse_converters.CoarseConverters
+bits: 3 # of each converter

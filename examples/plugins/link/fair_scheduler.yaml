@@ -1,0 +1,1 @@
+_target_: fair_scheduler.FairScheduler
