@@ -55,6 +55,7 @@ nav:
       - Compare methods: guides/compare.md
       - Add your method: guides/own-method.md
       - Add a link or a metric: guides/own-link-and-metric.md
+      - Write your own system model: guides/own-system-model.md
       - Use your channels: guides/own-channels.md
       - Imperfect CSI: guides/imperfect-csi.md
       - Users with several antennas: guides/several-antennas.md
@@ -65,6 +66,7 @@ nav:
           - From an idea to a table: notebooks/own-method.ipynb
   - The model:
       - model/system.md
+      - models.md
       - model/solvers.md
       - model/departures.md
   - Reference:

@@ -1,7 +1,9 @@
 """Runs each notebook while the site is built, and shows it as a page with its outputs."""
 
 import re
+import sys
 import tempfile
+from pathlib import Path
 
 import nbformat
 from mkdocs.config.defaults import MkDocsConfig
@@ -37,8 +39,19 @@ def on_page_read_source(page: Page, config: MkDocsConfig) -> str | None:
         with tempfile.TemporaryDirectory() as folder:
             client = NotebookClient(notebook, timeout=900, coalesce_streams=True, startup_timeout=300)
             client.execute(cwd=folder)
+            _hide_paths(notebook, Path(folder))
     download = f"[Download this notebook](../downloads/{page.file.src_uri}) to run it in Jupyter."
     return "\n\n".join([*map(_cell, notebook.cells), download])
+
+
+def _hide_paths(notebook: nbformat.NotebookNode, folder: Path) -> None:
+    """Show printed paths as a reader would type them, and not as the building machine has them."""
+    programs = re.escape(str(Path(sys.executable).parent))
+    folders = re.compile(rf"({programs}|{re.escape(str(folder.resolve()))})[/\\]")
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if "text" in output:
+                output["text"] = folders.sub("", output["text"])
 
 
 def _cell(cell: nbformat.NotebookNode) -> str:
