@@ -175,7 +175,7 @@ class GeneralEvaluation(Evaluation):
     def gradient(self, p: Real, alpha: float, weights: Real) -> PhiGradient:
         if parts := [part.gradient(p, alpha, weights) for part in self._by_chunk()]:
             sizes = list(map(len, self._chunks))
-            return PhiGradient(*(np.average(member, 0, sizes) for member in zip(*parts, strict=True)))
+            return PhiGradient._make(np.average(member, 0, sizes) for member in zip(*parts, strict=True))
         # At a mixture of its options, a choice passes a gradient to what only the other options use.
         mixed = {
             name: self._values[name]
