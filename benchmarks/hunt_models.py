@@ -235,8 +235,9 @@ def main() -> int:
     for name, found in shares.items():
         for frames, share in zip(("training", "fresh"), np.transpose(found), strict=True):
             print(
-                f"against {name} in {len(share)} settings, {frames} frames: behind in {(share > 0).sum()}, by over 2% in "
-                f"{(share > BEHIND).sum()}, at worst by {share.max():.1%}; median lead {-np.median(share):.1%}"
+                f"against {name} in {len(share)} settings, {frames} frames: behind in {(share > 0).sum()}, "
+                f"by over 2% in {(share > BEHIND).sum()}, at worst by {share.max():.1%}; "
+                f"median lead {-np.median(share):.1%}"
             )
     return int(absurd > 0 or any(behind[0] > BEHIND for found in shares.values() for behind in found))
 

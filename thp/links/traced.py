@@ -75,20 +75,21 @@ class TracedModel(GeneralModel):
         import jax.numpy as jnp
 
         link: Any = self._link
-        G, E = G * jnp.sqrt(p.sum() if link.allocates else p.repeat(self._streams)), true.reshape(-1, len(G))
+        # The products are scaled last, so that the slopes by p need not pass through them.
+        amplitudes = jnp.sqrt(p.sum() if link.allocates else p.repeat(self._streams))
         if self._own_rates:
             with explained(name := f"{type(link).__name__}.rates", link.rates.__module__):
-                rates = jnp.asarray(link.rates(E, G, x))
+                rates = jnp.asarray(link.rates(true.reshape(-1, len(G)), G * amplitudes, x))
             if rates.shape != p.shape or jnp.iscomplexobj(rates):
                 raise ValueError(
                     f"{name} must return {len(p)} real rates, one for each user, not an array of "
                     f"{rates.dtype} with the shape {rates.shape}"
                 )
         else:
-            rates = usual_rates(true @ G, self._streams)
+            rates = usual_rates(true @ G * amplitudes, self._streams)
         if not self._limits:
             return rates
-        beams = (F @ G.reshape(len(F), -1, G.shape[1])).reshape(-1, G.shape[1])
+        beams = (F @ G.reshape(len(F), -1, G.shape[1])).reshape(-1, G.shape[1]) * amplitudes
         by_user = H if len(H) == len(p) else H.reshape(len(p), -1, H.shape[1])
         return jnp.concatenate([rates, excesses(self._limits, beams, by_user)])
 

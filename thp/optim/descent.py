@@ -84,7 +84,7 @@ class Descent:
         def evaluate(x: Real) -> tuple[float, Real]:
             point = self._relaxation.at(self._X, x[:-1])
             alpha = self._refitter.scale.bounded(origin.alpha * math.exp(min(x[-1] / self._alpha_unit, 50)))
-            fit = self._refitter.fit_powers(point.gains(alpha), self.fit.p, alpha)
+            fit = self._refitter.fit_powers(point.gains(alpha), self.fit.p, alpha, self._refitter.tolerance)
             if fit.beats(self.fit):
                 self.phi, self.fit = x[:-1].copy(), fit
             if fit.met != origin.met:

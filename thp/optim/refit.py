@@ -96,6 +96,7 @@ class Refitter:
         self.compact = X if X and isinstance(X.true, Factored) else samples
         self.beam_space = X.true if X and in_beam_space else None
         self._allocator, self._steps = Allocator(task.problem), STEPS
+        self.tolerance = 1e-4 if self.model.costly else 1e-6  # of the powers, for one of many trials
 
     def simplified(self) -> "Refitter":
         """One with a faster model that compares many F at fixed powers, or else this one."""
@@ -229,16 +230,14 @@ class Refitter:
     def _search_alpha(self, E: Effective, p: Real, alpha: float) -> Fit:
         """A pattern search on ln alpha that ends at a parabola's vertex. Each trial gets its best powers."""
         alpha = self.scale.bounded(alpha)
-        tolerance = 1e-4 if self.model.costly else 1e-6
         tried = {0: self.fit_powers(self.model.gains(E, alpha), p, alpha)}  # at alpha exp(position / 8)
         position, stride = 0, 4
 
         def better(candidate: int) -> bool:
             if candidate not in tried:
                 trial = self.scale.bounded(alpha * math.exp(candidate / 8))
-                tried[candidate] = self.fit_powers(
-                    self.model.gains(E, trial), tried[position].p, trial, tolerance
-                )
+                gains = self.model.gains(E, trial)
+                tried[candidate] = self.fit_powers(gains, tried[position].p, trial, self.tolerance)
             return tried[candidate].beats(tried[position])
 
         for _ in range(60):
