@@ -26,6 +26,7 @@ class StoppingRule(NamedTuple):
 
 FULL_CONVERGENCE, CLOSING_RULE = StoppingRule(20, 1e-3), StoppingRule(6, 2e-3)
 CLOSING_STEPS = 40
+FEW_ENTRIES, SCANNED_VALUES = 16, 7
 MARGIN = 2e-4  # by which a limit is kept when it is restored
 
 
@@ -135,18 +136,28 @@ def _smooth_part(
     return relaxation, relaxation.locate(values)
 
 
+def _scanned(refitter: Refitter, relaxation: Relaxation, X: Samples, start: Variables) -> Variables:
+    """If few entries have bounds, each in turn moves to the best of some values between them."""
+    (phi, p, alpha), entries = start, np.flatnonzero(np.isfinite(relaxation.high - relaxation.low))
+    if not 0 < len(entries) <= FEW_ENTRIES:
+        return start
+    best = refitter.fit_powers(relaxation.at(X, phi).gains(alpha), p, alpha, 1e-3)
+    for entry in entries:
+        for value in np.linspace(relaxation.low[entry], relaxation.high[entry], SCANNED_VALUES):
+            trial = np.where(np.arange(len(phi)) == entry, value, phi)
+            fit = refitter.fit_powers(relaxation.at(X, trial).gains(alpha), best.p, alpha, 1e-3)
+            phi, best = (trial, fit) if fit.beats(best) else (phi, best)
+    return Variables(phi, best.p, alpha)
+
+
 def converged(refitter: Refitter, design: Design, names: Container[str] | None = None) -> Design:
     """The design after a few quasi-Newton steps on all samples. Discrete blocks stay, and any not named."""
     relaxation, phi = _smooth_part(refitter, design, names)
     if not len(phi):
         return design
-    descent = Descent(
-        refitter,
-        relaxation,
-        relaxation.prepared(refitter.samples),
-        Variables(phi, design.p, design.alpha),
-        CLOSING_RULE,
-    )
+    X = relaxation.prepared(refitter.samples)
+    start = _scanned(refitter, relaxation, X, Variables(phi, design.p, design.alpha))
+    descent = Descent(refitter, relaxation, X, start, CLOSING_RULE)
     descent.run(CLOSING_STEPS)
     return relaxation.design(*descent.end)
 
