@@ -93,7 +93,7 @@ def test_two_access_points_lie_between_the_rows_of_demirhan_and_alkhateeb(power,
     mean, error = mean_and_error(f"the optimum at {power}", best)
     assert mean == pytest.approx(optimum, abs=3 * np.hypot(error, 0.02 * optimum))
     mean_and_error("scaled RZF", [scaled_rzf_sinr(H, power) for H in drops])
-    for H in drops[: 40 if FULL_SIZE else 2]:
+    for H in drops[: 60 if FULL_SIZE else 2]:
         frames = np.tile(H, (16, 1, 1))  # there is no fading
         design = thp.solve(frames, "max_min", "digital", stations=2, power_db=10 * np.log10(power))
         beams = rzf_beams(H[None], design.F, design.p, design.alpha)[0]

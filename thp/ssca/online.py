@@ -121,10 +121,10 @@ class _SscaRun(StoringRun):
                     buffer.refitter(self.scale).compact, relaxation, rng, sensitivities, self._earlier.phi
                 )
             )
-            # A user that F neglects is never scheduled, and then has no gradient. So this start competes too.
-            self._start = (
-                self._latest()._replace(phi=self._iterate.average.copy()) if self.task.priorities else None
-            )
+            # This start competes too: a user that F neglects is never scheduled, and then has no gradient.
+            # And one step can throw a delay into another local optimum.
+            if self.task.priorities or self.task.follows_subcarrier:
+                self._start = self._latest()._replace(phi=self._iterate.average.copy())
         elif self.frames == HANDOVER:
             self._earlier = None
         if self.frames in ERROR_FITS:

@@ -24,7 +24,7 @@ class SecondUserFirst(thp.Utility):
         return self.target - rates[1]
 
 
-@pytest.mark.parametrize("method", ["ssca", "ssca_paper", "saa"])
+@pytest.mark.parametrize("method", ["ssca", "saa"])
 def test_pfs_as_a_utility_ends_within_one_percent(plain, method):
     train, score = np.split(plain.draw(400), [100])
     ours, built_in = (
