@@ -49,6 +49,7 @@ def test_with_one_path_a_user_two_antennas_match_brute_force(method, seed):
 @pytest.mark.parametrize(("method", "seed"), [("ssca", 0), ("ssca", 1), ("saa", 2)])
 def test_with_several_paths_two_antennas_end_on_a_peak(method, seed):
     ours, distance, least_rate = solved(Movable(), method, seed)
+    print(f"\nshare of the highest peak: {ours / max(map(least_rate, np.linspace(0.5, 3.5, 61))):.3f}")
     assert ours > 0.99 * max(map(least_rate, np.linspace(distance - 0.2, distance + 0.2, 9).clip(0.5, 3.5)))
 
 

@@ -25,11 +25,13 @@ def gains(H, x):
 
 
 def test_random_phases_give_the_gain_L():
-    H, rng = single_antennas((10, 3), 16).score, np.random.default_rng(0)
+    H, rng = single_antennas((10, 3)).score, np.random.default_rng(0)
     each = [
-        gains(H, {"phases": rng.uniform(0, 2 * np.pi, L)}).mean() for _ in range(2000 if FULL_SIZE else 150)
+        gains(H[t : t + 4], {"phases": rng.uniform(0, 2 * np.pi, L)}).mean()
+        for t in range(0, 4000 if FULL_SIZE else 400, 4)
     ]
-    assert mean_and_error("random phases", each)[0] == pytest.approx(L, rel=0.2)
+    mean, error = mean_and_error("random phases", each)
+    assert mean == pytest.approx(L, abs=3 * error)
     frames = single_antennas((0, 0))  # without a line of sight, all phases are as good as random ones
     design = thp.solve(frames.train, rf="digital", method="random_tuning")
     mean, error = mean_and_error("random_tuning", gains(frames.score, design.variables))
