@@ -139,7 +139,8 @@ def _smooth_part(
 def _scanned(refitter: Refitter, relaxation: Relaxation, X: Samples, start: Variables) -> Variables:
     """If few entries have bounds, each in turn moves to the best of some values between them."""
     (phi, p, alpha), entries = start, np.flatnonzero(np.isfinite(relaxation.high - relaxation.low))
-    if not 0 < len(entries) <= FEW_ENTRIES:
+    # A scan would end on the edge of a limit, along which the steps then make little progress.
+    if refitter.task.limits or not 0 < len(entries) <= FEW_ENTRIES:
         return start
     best = refitter.fit_powers(relaxation.at(X, phi).gains(alpha), p, alpha, 1e-3)
     for entry in entries:
