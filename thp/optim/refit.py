@@ -25,6 +25,7 @@ from thp.task import Task
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80
 PRIORITY_STEPS, SETTLED = 40, 0.01  # at most, and the step of ln p below which the rates only jump
+FIRST_REACH = 0.1  # of such a step. It grows while a user moves one way.
 WIDE = 300  # a ratio of the users' gains, about 25 dB
 CLEARLY_BETTER = 0.01  # as a relative gain in SNR
 
@@ -169,18 +170,19 @@ class Refitter:
     def _fit_priorities(self, gains: Gains, p: Real) -> tuple[Real, PowerUpdate]:
         """The rates jump where a scheduler's choice changes. So a user's steps shrink whenever they turn."""
         allocator, tried = PriorityAllocator(self.task.problem), []
-        shares, last = np.ones(len(p)), np.zeros(len(p))
+        reach, last = np.full(len(p), FIRST_REACH), np.zeros(len(p))
         p = moved(p, last, 0.0, self.scale.limit)
         for _ in range(min(self._steps, PRIORITY_STEPS)):
             tried.append((p, update := self._update(allocator, gains, p)))
-            step, total = (
+            wanted, total = (
                 update.step - np.median(update.step),
                 min(p.dot(np.exp(update.step)), self.scale.limit),
             )
-            shares, last = np.where(step * last < 0, shares / 2, np.minimum(1.25 * shares, 2.0)), step
-            if max(np.abs(shares * step).max(), abs(math.log(total / p.sum()))) < SETTLED:
+            reach = np.where(wanted * last < 0, np.minimum(reach, np.abs(last)) / 2, 1.3 * reach)
+            last = wanted.clip(-reach, reach)
+            if max(np.abs(last).max(), abs(math.log(total / p.sum()))) < SETTLED:
                 break
-            p = p * np.exp(shares * step)
+            p = p * np.exp(last)
             p *= total / p.sum()
         if self.task.problem.power_db is None or any(update.values.violation > MET for _, update in tried):
             return tried[-1]
