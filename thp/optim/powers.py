@@ -8,12 +8,13 @@ import numpy as np
 
 from thp.core.arrays import Real
 from thp.kernels.compile import kernel
-from thp.links.scheduling import LEAST_SHARE, equal
+from thp.links.scheduling import LEAST_SHARE, equal, priorities
 from thp.optim import power_subproblem
 from thp.problems.base import NOTHING, Problem, best_beta, terms_at
 
 STIFFNESS = 3.0  # of a soft limit's penalty, in units of the Lagrangian's scale
 PRICE_STEP = 0.1  # the share of the way to the latest multiplier that a price goes
+TRADES = 20  # steps towards the rates that a scheduler should give
 Derivatives = tuple[Real, Real, Real, Real]  # the fields of `Terms`, none of them None
 
 
@@ -163,3 +164,26 @@ class PriorityAllocator(Allocator):
         )
         ratios = np.maximum(update.step, np.log(LEAST_SHARE / shares))
         return update._replace(step=ratios - math.log(shares.dot(np.exp(ratios))) + update.step.mean())
+
+    def wishes(self, means: Real, growth: Real, p: Real, limit: float) -> tuple[Real, float]:
+        """The logarithm of the factor by which each rate should change, and the best sum of the powers.
+
+        This solves the problem as if the rates could be traded at the priorities, which is true for small
+        changes. `growth` is the slope of each mean by the logarithm of that sum.
+        """
+        K, w = len(p), priorities(p)
+        rates = np.maximum(means[:K], 0.01 * w.dot(means[:K].clip(0)) + 1e-12)
+        shares = first = p.sum() * w * rates / w.dot(rates)
+        elasticity = min(max(w.dot(growth[:K]) / w.dot(rates), 0.01), 1.0)
+        for _ in range(TRADES):
+            raised = shares.sum() / p.sum()
+            traded = rates * shares / first * raised ** (elasticity - 1)
+            model = np.append(traded, means[K:] + growth[K:] * (raised - 1))
+            slopes = np.outer(
+                np.append(traded * (elasticity - 1), growth[K:] * raised), shares / shares.sum()
+            )
+            slopes[:K] += np.diag(traded)
+            if (update := self.update(model, slopes, shares, limit)).residual < 1e-5:
+                break
+            shares = moved(shares, update.step, 1.0, limit)
+        return np.log(shares / first * (p.sum() / shares.sum())), min(shares.sum(), 7 * p.sum())

@@ -14,7 +14,7 @@ from thp.design import Design
 from thp.kernels.factored import Factored
 from thp.links.gains import Gains
 from thp.links.model import Effective
-from thp.links.scheduling import ScheduledGains, equal
+from thp.links.scheduling import LEAST_SHARE, ScheduledGains, equal
 from thp.optim.powers import Allocator, PowerUpdate, PriorityAllocator, moved
 from thp.optim.scale import Scale
 from thp.problems.base import margins
@@ -161,28 +161,26 @@ class Refitter:
             total = self._steps_from(held, total.p * (1 + extra), alpha, tolerance, 1)
         return Fit(p * (total.p.sum() / p.sum()), alpha, update._replace(values=total.update.values), False)
 
-    def _update(self, allocator: Allocator, gains: Gains, p: Real) -> PowerUpdate:
+    def _linearised(self, gains: Gains, p: Real) -> tuple[Real, Real]:
         means, slopes = gains.linearised(p)
         if (confidence := self.task.problem.confidence) is not None:
             means[: len(p)] -= margins(gains.rates(p), confidence, self.samples.subcarriers)
-        return allocator.update(means, slopes, p, self.scale.limit, 2.0)
+        return means, slopes
 
     def _fit_priorities(self, gains: Gains, p: Real) -> tuple[Real, PowerUpdate]:
         """The rates jump where a scheduler's choice changes. So a user's steps shrink whenever they turn."""
-        allocator, tried = PriorityAllocator(self.task.problem), []
+        allocator, limit, tried = PriorityAllocator(self.task.problem), self.scale.limit, []
         reach, last = np.full(len(p), FIRST_REACH), np.zeros(len(p))
-        p = moved(p, last, 0.0, self.scale.limit)
+        p = moved(p, last, 0.0, limit)
         for _ in range(min(self._steps, PRIORITY_STEPS)):
-            tried.append((p, update := self._update(allocator, gains, p)))
-            wanted, total = (
-                update.step - np.median(update.step),
-                min(p.dot(np.exp(update.step)), self.scale.limit),
-            )
-            reach = np.where(wanted * last < 0, np.minimum(reach, np.abs(last)) / 2, 1.3 * reach)
+            means, slopes = self._linearised(gains, p)
+            tried.append((p, allocator.update(means, slopes, p, limit)))
+            wanted, total = allocator.wishes(means, slopes.sum(1), p, limit)
+            reach *= np.where(wanted * last < 0, 0.5, np.where(np.abs(wanted) > reach, 1.4, 1))
             last = wanted.clip(-reach, reach)
             if max(np.abs(last).max(), abs(math.log(total / p.sum()))) < SETTLED:
                 break
-            p = p * np.exp(last)
+            p = np.maximum(p * np.exp(last), LEAST_SHARE * p.sum())
             p *= total / p.sum()
         if self.task.problem.power_db is None or any(update.values.violation > MET for _, update in tried):
             return tried[-1]
@@ -193,7 +191,7 @@ class Refitter:
         share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
         p = moved(p, last, 0.0, limit)
         for remaining in reversed(range(steps)):
-            update = self._update(self._allocator, gains, p)
+            update = self._allocator.update(*self._linearised(gains, p), p, limit, 2.0)
             converged = update.residual < tolerance and (
                 update.values.violation <= MET or not update.feasible
             )
