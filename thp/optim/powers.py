@@ -183,7 +183,9 @@ class PriorityAllocator(Allocator):
                 np.append(traded * (elasticity - 1), growth[K:] * raised), shares / shares.sum()
             )
             slopes[:K] += np.diag(traded)
-            if (update := self.update(model, slopes, shares, limit)).residual < 1e-5:
+            shares = moved(shares, (update := self.update(model, slopes, shares, limit)).step, 1.0, limit)
+            if update.residual < 1e-5:
                 break
-            shares = moved(shares, update.step, 1.0, limit)
-        return np.log(shares / first * (p.sum() / shares.sum())), min(shares.sum(), 7 * p.sum())
+        return np.log(shares / first * (p.sum() / shares.sum())), min(
+            max(shares.sum(), p.sum() / 7), 7 * p.sum()
+        )

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from thp.design import Design
 from thp.kernels.factored import Factored
 from thp.links.gains import Gains
 from thp.links.model import Effective
-from thp.links.scheduling import LEAST_SHARE, ScheduledGains, equal
+from thp.links.scheduling import LEAST_SHARE, ScheduledGains
 from thp.optim.powers import Allocator, PowerUpdate, PriorityAllocator, moved
 from thp.optim.scale import Scale
 from thp.problems.base import margins
@@ -24,7 +24,7 @@ from thp.task import Task
 
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80
-PRIORITY_STEPS, SETTLED = 40, 0.01  # at most, and the step of ln p below which the rates only jump
+PRIORITY_STEPS, SETTLED = 60, 0.01  # at most, and the step of ln p below which the rates only jump
 FIRST_REACH = 0.1  # of such a step. It grows while a user moves one way.
 WIDE = 300  # a ratio of the users' gains, about 25 dB
 CLEARLY_BETTER = 0.01  # as a relative gain in SNR
@@ -149,48 +149,12 @@ class Refitter:
         )
 
     def fit_powers(self, gains: Gains, p: Real, alpha: float, tolerance: float = 1e-6) -> Fit:
-        """The best powers near p."""
-        if not isinstance(gains, ScheduledGains):
-            return self._steps_from(gains, p, alpha, tolerance, self._steps)
-        p, update = self._fit_priorities(gains, p)
-        held = gains.held(p)
-        total = self._steps_from(held, equal(p), alpha, tolerance, min(self._steps, 6))
-        for extra in 0.002 * 2.0 ** np.arange(8):
-            if total.met or total.p.sum() > 0.999 * self.scale.limit:
-                break
-            total = self._steps_from(held, total.p * (1 + extra), alpha, tolerance, 1)
-        return Fit(p * (total.p.sum() / p.sum()), alpha, update._replace(values=total.update.values), False)
-
-    def _linearised(self, gains: Gains, p: Real) -> tuple[Real, Real]:
-        means, slopes = gains.linearised(p)
-        if (confidence := self.task.problem.confidence) is not None:
-            means[: len(p)] -= margins(gains.rates(p), confidence, self.samples.subcarriers)
-        return means, slopes
-
-    def _fit_priorities(self, gains: Gains, p: Real) -> tuple[Real, PowerUpdate]:
-        """The rates jump where a scheduler's choice changes. So a user's steps shrink whenever they turn."""
-        allocator, limit, tried = PriorityAllocator(self.task.problem), self.scale.limit, []
-        reach, last = np.full(len(p), FIRST_REACH), np.zeros(len(p))
-        p = moved(p, last, 0.0, limit)
-        for _ in range(min(self._steps, PRIORITY_STEPS)):
-            means, slopes = self._linearised(gains, p)
-            tried.append((p, allocator.update(means, slopes, p, limit)))
-            wanted, total = allocator.wishes(means, slopes.sum(1), p, limit)
-            reach *= np.where(wanted * last < 0, 0.5, np.where(np.abs(wanted) > reach, 1.4, 1))
-            last = wanted.clip(-reach, reach)
-            if max(np.abs(last).max(), abs(math.log(total / p.sum()))) < SETTLED:
-                break
-            p = np.maximum(p * np.exp(last), LEAST_SHARE * p.sum())
-            p *= total / p.sum()
-        if self.task.problem.power_db is None or any(update.values.violation > MET for _, update in tried):
-            return tried[-1]
-        return min(tried, key=lambda each: each[1].values.cost)
-
-    def _steps_from(self, gains: Gains, p: Real, alpha: float, tolerance: float, steps: int) -> Fit:
-        """Take surrogate steps, until the residual is below the tolerance."""
+        """The best powers near p, by surrogate steps until the residual is below the tolerance."""
+        if isinstance(gains, ScheduledGains):
+            return self._fit_priorities(gains, p, alpha)
         share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
         p = moved(p, last, 0.0, limit)
-        for remaining in reversed(range(steps)):
+        for remaining in reversed(range(self._steps)):
             update = self._allocator.update(*self._linearised(gains, p), p, limit, 2.0)
             converged = update.residual < tolerance and (
                 update.values.violation <= MET or not update.feasible
@@ -201,6 +165,35 @@ class Refitter:
             share, last = share / 2 if overshot else min(1.0, share * 1.5), update.step
             p = moved(p, last, share, limit)
         return Fit(p, alpha, update, converged)
+
+    def _linearised(self, gains: Gains, p: Real) -> tuple[Real, Real]:
+        means, slopes = gains.linearised(p)
+        if (confidence := self.task.problem.confidence) is not None:
+            means[: len(p)] -= margins(gains.rates(p), confidence, self.samples.subcarriers)
+        return means, slopes
+
+    def _fit_priorities(self, gains: Gains, p: Real, alpha: float) -> Fit:
+        """The rates jump where a scheduler's choice changes. So a user's steps shrink whenever they turn.
+
+        For the same reason, constraints get a margin that grows until they are met.
+        """
+        allocator, limit, K = PriorityAllocator(self.task.problem), self.scale.limit, len(p)
+        reach, last, margin, fits = np.full(K, FIRST_REACH), np.zeros(K), 0.0, []
+        p = moved(p, last, 0.0, limit)
+        for _ in range(min(self._steps, PRIORITY_STEPS)):
+            means, slopes = self._linearised(gains, p)
+            fits.append(fit := Fit(p, alpha, allocator.update(means, slopes, p, limit), False))
+            if len(fits) > 1 and np.abs(last).max() < 5 * SETTLED:
+                margin = margin / 2 if fit.met else margin + fit.update.values.violation / 4 + 1e-4
+            means += np.where(np.arange(len(means)) < K, -margin, margin)
+            wanted, total = allocator.wishes(means, slopes.sum(1), p, limit)
+            reach *= np.where(wanted * last < 0, 0.5, np.where(np.abs(wanted) > reach, 1.4, 1))
+            last = wanted.clip(-reach, reach)
+            if fit.met and max(np.abs(last).max(), margin, 10 * abs(math.log(total / p.sum()))) < SETTLED:
+                break
+            p = np.maximum(p * np.exp(last), LEAST_SHARE * p.sum())
+            p *= total / p.sum()
+        return reduce(lambda best, other: other if other.beats(best) else best, fits)
 
     @cached_property
     def _far_alphas(self) -> Real:
