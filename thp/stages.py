@@ -45,10 +45,8 @@ class Stages:
 
     def _precoder(self) -> tuple[Complex, Complex, int]:
         """F and Q, for all samples or for each, and the blocks on F's diagonal outside which it is zero."""
-        F, stations = (
-            self._matrices(self._values) if self._matrices else self._values["F"],
-            self._layout.stations,
-        )
+        F = self._matrices(self._values) if self._matrices else self._values["F"]
+        stations = self._layout.stations
         Q = adjoint(F) @ F
         if F.ndim == 3:
             return F[self._samples.each_subcarrier()], Q[self._samples.each_subcarrier()], 1

@@ -28,10 +28,8 @@ class Directions(Constraint):
         self.gain_db = validation.number("gain_db", gain_db, -validation.MAX_DB, validation.MAX_DB)
         self.spacing = validation.positive("spacing", 0.5 if spacing is None else spacing)
         self.rows, self.stations = validation.whole("rows", rows), validation.whole("stations", stations)
-        self.order, self.conjugate = (
-            validation.one_of("order", order or "rows", ("rows", "columns")),
-            conjugate,
-        )
+        self.order = validation.one_of("order", order or "rows", ("rows", "columns"))
+        self.conjugate = conjugate
 
     def relative_power(self, beams: Any) -> Any:
         """(stations, angles): what each station sends towards each angle, over the limit."""

@@ -35,10 +35,8 @@ class Effective:
 
     def copy(self, chosen: slice = slice(None)) -> "Effective":
         """Some of the samples, in arrays of their own."""
-        true, known = (
-            expanded(self.true)[chosen].copy(),
-            None if self.known is None else self.known[chosen].copy(),
-        )
+        true = expanded(self.true)[chosen].copy()
+        known = None if self.known is None else self.known[chosen].copy()
         samples = self.samples[chosen]
         return replace(
             self, true=(true, rzf.NO_FACTOR), known=known, Q=self.Q.copy(), F=self.F.copy(), samples=samples

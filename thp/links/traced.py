@@ -65,10 +65,8 @@ class TracedModel(GeneralModel):
         self._always = bool(limits) or self._own_rates
         self.costly |= self._always
         self._parts = " or ".join(type(part).__name__ for part in (*[link] * (not link._built_in), *limits))
-        self._from_basebands, self._whole = (
-            Program(self._served, self._parts),
-            Program(self._one_sample, self._parts),
-        )
+        self._from_basebands = Program(self._served, self._parts)
+        self._whole = Program(self._one_sample, self._parts)
 
     def _served(self, G: Any, true: Any, p: Any, x: Values, F: Any = None, H: Any = None) -> Any:
         """One sample's rates and excesses, from its unit baseband. F has a first axis for the stations."""

@@ -121,10 +121,8 @@ class Allocator:
             values[rows], by_beta = excess - allowed, np.hstack([by_beta, by_allowed])
             bends, beta = np.append(0 * beta, np.full(len(excess), bend)), np.append(beta, units)
         update, multipliers = self._solve((values, by_rate, by_power, by_beta), beta, bends, *given)
-        (value, weights, sensitivities, scale), prices = (
-            update.lagrangian,
-            multipliers[:-1][rows] / (multipliers[0] or 1.0),
-        )
+        value, weights, sensitivities, scale = update.lagrangian
+        prices = multipliers[:-1][rows] / (multipliers[0] or 1.0)
         whole = scale * sensitivities.any() + prices.dot(np.abs(by_log.sum(1))) or 1.0
         if self._soft and update.feasible:
             self._prices = self._prices + PRICE_STEP * (prices - self._prices)

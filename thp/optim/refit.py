@@ -151,7 +151,7 @@ class Refitter:
     def fit_powers(self, gains: Gains, p: Real, alpha: float, tolerance: float = 1e-6) -> Fit:
         """The best powers near p, by surrogate steps until the residual is below the tolerance."""
         if isinstance(gains, ScheduledGains):
-            return self._fit_priorities(gains, p, alpha)
+            return self._fit_priorities(gains, p, alpha, PRIORITY_STEPS // (1 if tolerance < 1e-4 else 4))
         share, last, limit = 1.0, np.zeros(len(p)), self.scale.limit
         p = moved(p, last, 0.0, limit)
         for remaining in reversed(range(self._steps)):
@@ -172,7 +172,7 @@ class Refitter:
             means[: len(p)] -= margins(gains.rates(p), confidence, self.samples.subcarriers)
         return means, slopes
 
-    def _fit_priorities(self, gains: Gains, p: Real, alpha: float) -> Fit:
+    def _fit_priorities(self, gains: Gains, p: Real, alpha: float, steps: int) -> Fit:
         """The rates jump where a scheduler's choice changes. So a user's steps shrink whenever they turn.
 
         For the same reason, constraints get a margin that grows until they are met.
@@ -180,7 +180,7 @@ class Refitter:
         allocator, limit, K = PriorityAllocator(self.task.problem), self.scale.limit, len(p)
         reach, last, margin, fits = np.full(K, FIRST_REACH), np.zeros(K), 0.0, []
         p = moved(p, last, 0.0, limit)
-        for _ in range(min(self._steps, PRIORITY_STEPS)):
+        for _ in range(min(self._steps, steps)):
             means, slopes = self._linearised(gains, p)
             fits.append(fit := Fit(p, alpha, allocator.update(means, slopes, p, limit), False))
             if len(fits) > 1 and np.abs(last).max() < 5 * SETTLED:

@@ -79,10 +79,8 @@ class ColumnSearch:
     def _replace(self, chain: int, candidates: Candidates) -> bool:
         """Put the best candidate in place, if it is better."""
         E, fit = self._E, self.fit
-        kept, weights = (
-            (self.F[:, chain].copy(), E.true[0][:, :, chain].copy()),
-            fit.update.lagrangian.rate_weights,
-        )
+        kept = (self.F[:, chain].copy(), E.true[0][:, :, chain].copy())
+        weights = fit.update.lagrangian.rate_weights
         gained = self._model.improvements(E, chain, candidates, fit.p, fit.alpha, weights)
         for best in np.argsort(-gained)[:2]:
             if gained[best] > 1e-9:

@@ -22,11 +22,9 @@ class Stations(Structure):
         self.station, self.count = station, count
         self.antennas, self.chains = count * station.antennas, count * station.chains
         self.rows, self.by_columns = station.rows, station.by_columns
-        self.bounds, self.patience, self.bits = (
-            station.bounds,
-            station.patience,
-            getattr(station, "bits", None),
-        )
+        self.bounds = station.bounds
+        self.patience = station.patience
+        self.bits = getattr(station, "bits", None)
 
     def _blocks(self, F: Complex) -> list[Complex]:
         """Each station's matrix. A relaxed F may have rows that are not radiated, below all the others."""

@@ -106,10 +106,8 @@ def score_per_frame(
     each = (numbers[:, None] * task.subcarriers + np.arange(task.subcarriers)).ravel()
     samples = frames.score if scored == count else frames.score[each]
     samples = samples if tunes(method) else samples.held(held_for(method, frames.observed, task))
-    own_task, (shown, _) = (
-        task.copied(),
-        task.shown(Samples(samples.true if samples.known is None else samples.known)),
-    )
+    own_task = task.copied()
+    shown, _ = task.shown(Samples(samples.true if samples.known is None else samples.known))
     with watch:
         sent = transmission(method, shown, own_task)
     del shown
@@ -124,10 +122,8 @@ def score_per_frame(
         violation = f"in scoring frame {numbers[totals.argmax() // task.subcarriers]}, {violation}"
     timeline = np.full(frames.timing.frames, np.nan)
     timeline[frames.timing.train + numbers] = rates.sum(1).reshape(scored, -1).mean(1)
-    reason, pilots = (
-        scorer.missed(figures.shortfall, excess, "scoring"),
-        task.rf.antennas if digital else frames.full_pilots,
-    )
+    reason = scorer.missed(figures.shortfall, excess, "scoring")
+    pilots = task.rf.antennas if digital else frames.full_pilots
     return Outcome(
         "infeasible" if reason else "ok",
         reason,

@@ -93,10 +93,8 @@ class _MethodRun:
 
     def _inspect(self, design: Design, seen: int) -> Design:
         """A copy of a design made while learning. A limit that it breaks is noted, if the limit is fixed."""
-        design, problem = (
-            scorer.validate_design(design, self.frames.observed, self.task, self.method.hardware),
-            self.task.problem,
-        )
+        design = scorer.validate_design(design, self.frames.observed, self.task, self.method.hardware)
+        problem = self.task.problem
         if self.violation is None:
             fixed = problem.power_limit(1.0) == problem.power_limit(2.0)
             fault = fixed and scorer.power_fault(

@@ -141,10 +141,8 @@ def closed(
     if relaxation.plain:
         return close(refitter, starts, plain=True)
     rivals = [] if relaxation.exact_rzf else _for_exact_rzf(samples, task, starts[0], fit)
-    simpler, unregularised = (
-        for_simpler_structure(refitter, fit),
-        not (relaxation.like_rzf or task.link.allocates),
-    )
+    simpler = for_simpler_structure(refitter, fit)
+    unregularised = not (relaxation.like_rzf or task.link.allocates)
     if unregularised and not task.limits:
         rivals += _for_less_power(refitter, starts[0], fit)
         rivals, starts = (

@@ -79,16 +79,12 @@ class Iterate:
         forgetting: float = 0.0,
     ) -> None:
         self._relaxation, task = relaxation, relaxation.task
-        self._length, self._epsilon, self._forgetting = (
-            (SCHEDULED_STEP if task.priorities else STEP) / tau,
-            epsilon,
-            forgetting,
-        )
+        self._length = (SCHEDULED_STEP if task.priorities else STEP) / tau
+        self._epsilon = epsilon
+        self._forgetting = forgetting
         self.p, self.alpha = scale.first(task.users)
-        self._allocator, self._rate_weights = (
-            (PriorityAllocator if task.priorities else Allocator)(task.problem, soft=True),
-            np.full(task.users, 1 / task.users),
-        )
+        self._allocator = (PriorityAllocator if task.priorities else Allocator)(task.problem, soft=True)
+        self._rate_weights = np.full(task.users, 1 / task.users)
         self._rng = stream(task.seed, "exploration")
         self.restart(phi)
 
@@ -131,10 +127,8 @@ class Iterate:
         if constraints := relaxation.constraints(phi, tightness, self._epsilon):
             move, length = self._constrained(self._length * direction, *constraints), gamma
         elif relaxation.bounded:
-            move, length = (
-                (phi + gamma * self._length * direction).clip(relaxation.low, relaxation.high) - phi,
-                1.0,
-            )
+            move = (phi + gamma * self._length * direction).clip(relaxation.low, relaxation.high) - phi
+            length = 1.0
         else:
             move, length = direction, gamma * self._length
         _advance(phi, move, length, self.average, share)

@@ -195,10 +195,8 @@ class _PaperRun(StoringRun):
         fields, units = assemble(terms, u, rates, x, known or NONE_KNOWN, bounds, extent, solver.tau)
         surrogates, n = dual.Surrogates(*fields), len(phi)
         if relaxation.bounded:
-            surrogates.low[:n], surrogates.high[:n] = (
-                (relaxation.low - phi) / units[0],
-                (relaxation.high - phi) / units[0],
-            )
+            surrogates.low[:n] = (relaxation.low - phi) / units[0]
+            surrogates.high[:n] = (relaxation.high - phi) / units[0]
         return surrogates, units, basis
 
     def _move(self, step: Real, basis: Real | None) -> None:

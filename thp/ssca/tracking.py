@@ -98,10 +98,8 @@ class WindowIterate:
         return (length * (1 - np.sqrt(1 - shares * held * (2 - held)))).astype(np.int64).clip(max=stored - 1)
 
     def _aged(self, H: Samples, ages: Index, ahead: float) -> Samples:
-        batch, advance = (
-            H[len(H) - 1 - ages],
-            partial(self._run.drift.advanced, ages=np.add(ages // H.subcarriers, ahead)),
-        )
+        batch = H[len(H) - 1 - ages]
+        advance = partial(self._run.drift.advanced, ages=np.add(ages // H.subcarriers, ahead))
         return batch.map(advance) if self.window.advanced and self._run.has_angles else batch
 
     def validate(self, frame: Samples) -> None:
@@ -130,10 +128,8 @@ class TrackingRun(SolverRun):
     def __init__(self, solver: Solver, task: Task, replay: int, fit: closing.Fit) -> None:
         super().__init__(task)
         self.solver, self.replay, self._fit = solver, replay, fit
-        self.drift, self._held_out = (
-            DriftEstimator(task.rf, task.users, task.user_antennas),
-            HeldOutGains(task),
-        )
+        self.drift = DriftEstimator(task.rf, task.users, task.user_antennas)
+        self._held_out = HeldOutGains(task)
         self._errors: FreshErrors | None = None
         # Held-out gains know only the usual rates. Where those do not tell all, one window serves alone.
         self._compares = not (task.limits or has_own_rates(task.link))
