@@ -43,8 +43,10 @@ def _rotate(X: Real, row: Count, a: float, b: float) -> None:
     length = math.sqrt(a * a + b * b)
     cos, sin = a / length, b / length
     for j in range(X.shape[1]):
-        X[row, j] = cos * X[row, j] + sin * X[row + 1, j]
-        X[row + 1, j] = cos * X[row + 1, j] - sin * X[row, j]
+        X[row, j], X[row + 1, j] = (
+            cos * X[row, j] + sin * X[row + 1, j],
+            cos * X[row + 1, j] - sin * X[row, j],
+        )
 
 
 @step

@@ -77,6 +77,24 @@ def test_refit_finds_the_priorities_of_a_search(crowd, link):
 
 
 @pytest.mark.parametrize("link", LINKS)
+def test_refit_beats_taking_turns_where_the_gains_span_forty_db(link):
+    """Each user is served alone, in the share of the samples that makes all rates equal."""
+    rng, F = np.random.default_rng(0), np.eye(2, dtype=complex)
+    H = gaussian(rng, 100, 16, 2) * np.logspace(-1, 1, 16)[:, None]
+    alone = np.log2(1 + 10 * (abs(H) ** 2).sum(2)).mean(0)
+    task = thp.Task(thp.problems.MaxMin(), thp.rf.FullDps().sized(2, 2), 16, link=link)
+    design = thp.refit(H, F, task)
+    assert design.rates(H).mean(0).min() > 1 / (1 / alone).sum() and design.p.sum() == pytest.approx(10)
+
+
+def test_a_crowd_meets_its_targets_with_less_power_than_taking_turns():
+    H = thp.draw(antennas=32, users=12, frames=101, train=100, seed=2).train
+    design = thp.solve(H, "power_min", link="greedy_zf", chains=4, target_rate=1.0)
+    in_turns = (2**12 - 1) / (abs(H) ** 2).sum(2).mean(0).max()  # too little even for the strongest user
+    assert design.status == "ok" and design.p.sum() < in_turns
+
+
+@pytest.mark.parametrize("link", LINKS)
 def test_targets_are_met_or_the_design_is_infeasible(crowd, link):
     H, keys = crowd[:64], {"chains": 2, "link": link, "max_power_db": 30}
     # Alone and with all antennas, a user would still get less than 15 bit/s/Hz.
