@@ -61,28 +61,25 @@ def _differentiates(name: str, function: Callable[[Real], Real], x: Real, claime
         )
 
 
-def _contents(part: object) -> dict[str, bytes]:
-    """Each attribute in a form that can be compared later."""
+def _contents(name: str, part: object) -> dict[str, bytes]:
+    """An array, or each attribute of an object, in a form that can be compared later."""
+    if isinstance(part, np.ndarray):
+        return {name: part.tobytes()}
     contents = {}
-    for name, value in vars(part).items():
+    for key, value in vars(part).items():
         with suppress(Exception):
-            contents[name] = pickle.dumps(value)
+            contents[f"{name}.{key}"] = pickle.dumps(value)
     return contents
 
 
 @contextmanager
 def _unchanged(caller: str, **given: Any) -> Iterator[None]:
     """Require that the block changes none of these arrays and objects, which `caller` is given."""
-    before: dict[str, Any] = {
-        name: part.copy() if isinstance(part, np.ndarray) else _contents(part) for name, part in given.items()
-    }
+    before = {name: _contents(name, part) for name, part in given.items()}
     yield
     for name, part in given.items():
-        if isinstance(part, np.ndarray):
-            changed = [] if np.array_equal(part, before[name]) else [name]
-        else:
-            after = _contents(part)
-            changed = [f"{name}.{key}" for key, value in before[name].items() if after.get(key) != value]
+        after = _contents(name, part)
+        changed = [key for key, value in before[name].items() if after.get(key) != value]
         _require(
             not changed,
             f"{caller} changes {' and '.join(changed)}, which it may only read. "
@@ -183,9 +180,8 @@ def _structure(rf: Structure, samples: Samples) -> None:
 def _channel(channel: Channel, sizes: Sizes, seeds: int | None) -> None:
     def drawn(seed: int) -> list[Complex]:
         frames = channel.draw(sizes, seed)
-        return [
-            Samples.checked(H, None, sizes.user_antennas).held().true for H in (frames.train, frames.score)
-        ]
+        parts = frames.train, frames.score
+        return [Samples.checked(H, None, sizes.user_antennas).held().true for H in parts]
 
     train, score = drawn(0)
     _require(all(map(np.array_equal, (train, score), drawn(0))), "two draws of one seed differ")
@@ -226,12 +222,8 @@ def _method(method: Method | PerFrameMethod, usual: Scenario, structures: Sequen
         any(_leaves_its_task(replace(usual, problem=problem, rf=rf), method) for rf in structures)
     pairs = itertools.product((SumRate(), PowerMin(1.0)), structures)
     scenarios = [replace(usual, problem=problem, rf=rf) for problem, rf in pairs]
-    if (
-        method.multi_antenna
-        and usual.channel.multi_antenna
-        and system.user_antennas == 1
-        and not usual.channel.inputs()
-    ):
+    resizable = usual.channel.multi_antenna and not usual.channel.inputs()
+    if method.multi_antenna and resizable and system.user_antennas == 1:
         several = replace(system, users=max(system.chains // 2, 1), user_antennas=4)
         for R, d in (None, 1), (1, 1), (2, min(system.chains, 2)):
             scenarios.append(replace(usual, system=replace(several, user_chains=R, streams=d)))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from experiments.groups import POINT_SECTIONS
 from experiments.store.metrics import Columns
-from thp.channels.observation import BANDWIDTH_MHZ
+from thp.channels.band import BANDWIDTH_MHZ
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)

@@ -77,9 +77,8 @@ def _choose_beams(H: Complex, sending: Complex, receiving: Complex | None, chain
             # No receive beam gets more than a digital receiver, so most transmit beams are ruled out at once.
             rivals = np.union1d(best, np.flatnonzero(gains > np.abs(heard[:, best].conj() @ receiving).max()))
             parts = np.array_split(heard[:, rivals], 1 + len(rivals) * receiving.shape[1] // PAIRS, axis=1)
-            best = rivals[
-                np.concatenate([np.abs(adjoint(part) @ receiving).max(1) for part in parts]).argmax()
-            ]
+            pair_gains = np.concatenate([np.abs(adjoint(part) @ receiving).max(1) for part in parts])
+            best = rivals[pair_gains.argmax()]
         free[best] = False
         chosen.append(best)
     return np.concatenate([chosen, np.flatnonzero(free)[: chains - len(H)]])

@@ -58,11 +58,8 @@ class Approximation(Sampled):
         own = samples_of(H.swapaxes(1, 2))  # (T K, subcarriers, N, M)
         options = self._candidates(receive_vectors(own, task.streams), user_side(task))
         power = budget(task) / (task.users * task.streams)
-        gains = (
-            np.array([np.linalg.svdvals(whitened(W)[:, None] @ own)[..., : task.streams] for W in options])
-            ** 2
-        )
-        W = _best(options, np.log1p(power * gains).sum(axis=(2, 3)))
+        gains = np.square([np.linalg.svdvals(whitened(W)[:, None] @ own) for W in options])
+        W = _best(options, np.log1p(power * gains[..., : task.streams]).sum(axis=(2, 3)))
         return W.reshape(len(H), task.users, *W.shape[1:])
 
 

@@ -61,10 +61,10 @@ def as_single_antennas(H: Complex, task: Task) -> tuple[Complex, Complex | None]
     return by_output.reshape(-1, task.users, H.shape[-1]), W
 
 
-def equal_powers(F: Complex, task: Task, baseband: Complex | None = None, W: Complex | None = None) -> Design:
+def equal_powers(F: Complex, task: Task, baseband: Complex | None = None) -> Design:
     """The design with p_k = P / K and alpha = K d / P."""
     share = budget(task) / task.users
-    return task.completed(Design(F, np.full(task.users, share), task.streams / share, baseband, W=W))
+    return task.completed(Design(F, np.full(task.users, share), task.streams / share, baseband))
 
 
 class CovarianceMethod(Method):
@@ -79,8 +79,25 @@ class CovarianceMethod(Method):
         any_beams = isinstance(rf, Digital | TunableStructure)
         return lacks_budget(task) or (None if any_beams else lacks_free_phases(replace(task, rf=rf)))
 
+    def _weighted(self, X: Complex) -> Complex:
+        """The samples (T, K, M), scaled by how much each user is to count."""
+        return X
+
     @abstractmethod
-    def _for_one_station(self, H: Complex, task: Task) -> Design: ...
+    def _designs(self, X: Complex, basis: Complex | None, task: Task) -> list[Design]:
+        """Candidates for the weighted samples. If there is a `basis` U, then X holds those times U."""
+
+    def _for_one_station(self, H: Complex, task: Task) -> Design:
+        """The candidate with the best sum rate."""
+        X, W = as_single_antennas(H, task)
+        X = self._weighted(X)
+        X, basis = (in_span(X, task.rf.chains) if self.short_cut else None) or (X, None)
+        designs = [replace(design, W=W) for design in self._designs(X, basis, task)]
+        if len(designs) == 1:
+            return designs[0]
+        samples = task.samples(H)
+        samples.true = factored(samples.true)
+        return max(designs, key=lambda one: task.stages(one, samples).gains(one.alpha).rates(one.p).sum())
 
     def fit(self, H: Complex, task: Task) -> Design:
         """Each of several stations designs its F for its own users, and shares its budget among them."""
@@ -93,10 +110,7 @@ class CovarianceMethod(Method):
             alone = Task(problem, task.rf.station, own.shape[1], task.seed, user_antennas=task.user_antennas)
             designs.append(self._for_one_station(own, alone))
         F = scipy.linalg.block_diag(*(design.F for design in designs))
-        W = as_single_antennas(H, task)[1]
-        design = replace(
-            equal_powers(F, task, inverse_root(F), W),
-            p=budget(task) / task.stations / np.bincount(serving)[serving],
-        )
+        p = budget(task) / task.stations / np.bincount(serving)[serving]
+        design = replace(equal_powers(F, task, inverse_root(F)), p=p, W=as_single_antennas(H, task)[1])
         excess = task.stages(design, task.samples(H)).gains(design.alpha).means(design.p)[-task.stations :]
         return replace(design, p=design.p / (1 + excess.max()))

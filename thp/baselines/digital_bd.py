@@ -34,7 +34,10 @@ class DigitalBd(PerFrameMethod):
         return in_chunks(self._precode, H, task)[0]
 
     def _precode(self, frames: Complex, task: Task) -> tuple[Complex]:
-        H, (K, N, M) = samples_of(frames), frames.shape[2:]
-        if (K - 1) * N + task.streams > M:
-            H = strongest_modes(H, task.streams)
-        return (block_diagonalise(H, task.streams, budget(task), self.equal_powers),)
+        blocks, streams = self._blocks(samples_of(frames), task.streams)
+        return (block_diagonalise(blocks, streams, budget(task), self.equal_powers),)
+
+    def _blocks(self, H: Complex, d: int) -> tuple[Complex, int]:
+        """For H (T, K, N, M), the groups of rows that the beams keep apart, and the streams of each."""
+        K, N, M = H.shape[1:]
+        return strongest_modes(H, d) if (K - 1) * N + d > M else H, d

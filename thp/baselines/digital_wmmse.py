@@ -52,11 +52,10 @@ class DigitalWmmse(PerFrameMethod):
 def _with_priorities(H: Complex, task: Task) -> Complex:
     """The beams of the better of two schedulers, whose priorities and power are fitted to these frames."""
     samples, options = Samples.of(H, None, task.user_antennas, task.subcarriers), []
+    F = np.eye(H.shape[-1], dtype=complex)
     for link in Wmmse(), GreedyZf():
         refitter = Refitter(samples, replace(task.digital(), link=link))
-        design, fit = refitter.with_powers(
-            Design(np.eye(H.shape[-1], dtype=complex), *refitter.scale.first(task.users))
-        )
+        design, fit = refitter.with_powers(Design(F, *refitter.scale.first(task.users)))
         options.append((fit, refitter.task.finished(design)))
     return design_beams(options[options[1][0].beats(options[0][0])][1], samples)
 

@@ -27,9 +27,8 @@ def _real(name: str, value: Any) -> Real:
 def _combiners(W: Any, task: Task) -> Complex | None:
     """The combiners (K, N, R), or None if W is empty. MATLAB drops the last axis where R = 1."""
     W = validation.complex_array("W", W)
-    return (
-        checked_combiners(W[..., None] if W.ndim == 2 and task.outputs == 1 else W, task) if W.size else None
-    )
+    W = W[..., None] if W.ndim == 2 and task.outputs == 1 else W
+    return checked_combiners(W, task) if W.size else None
 
 
 def as_fields(by_name: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,10 +81,8 @@ class ExternalMethod(Method):
 
         If p and alpha are empty, F and W are rounded to the hardware, and p and alpha are then fitted.
         """
-        M = task.rf.antennas
-        F = checked_array(
-            "F", F, "(antennas, chains)", (M, M if self.hardware == "digital" else task.rf.chains)
-        )
+        chains = task.rf.antennas if self.hardware == "digital" else task.rf.chains
+        F = checked_array("F", F, "(antennas, chains)", (task.rf.antennas, chains))
         p, alpha, W = _real("p", p), _real("alpha", alpha), _combiners(W, task)
         values = _variables(variables or {}, H, task, self.hardware)
         if not p.size and not alpha.size:

@@ -60,10 +60,8 @@ def identity(H: Complex, task: Task) -> str:
     All but the problem and the structure counts only where it is not the default, so old ids hold.
     """
     problem, rf = task.problem, task.rf.station if isinstance(task.rf, Stations) else task.rf
-    posed = _settings(problem)
-    built = [
-        getattr(rf, name, None) for name in ("antennas", "chains", *inspect.signature(type(rf)).parameters)
-    ]
+    posed, keys = _settings(problem), inspect.signature(type(rf)).parameters
+    built = [getattr(rf, name, None) for name in ("antennas", "chains", *keys)]
     if NAMES.get(type(task.link)) != "rzf":
         built += [type(task.link).__name__, *_settings(task.link)]
     if task.user_antennas > 1:

@@ -1,22 +1,14 @@
 """Joint spatial division and multiplexing, after Adhikary, Nam, Ahn and Caire (2013)."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from thp.baselines.covariance import (
-    CovarianceMethod,
-    as_single_antennas,
-    dominant,
-    equal_powers,
-    equalise,
-    in_span,
-)
+from thp.baselines.covariance import CovarianceMethod, dominant, equal_powers, equalise
 from thp.core.arrays import Complex, Index, Real
 from thp.design import Design
-from thp.kernels.factored import factored
 from thp.links.combiners import inverse_root
 from thp.task import Task
 
@@ -34,31 +26,17 @@ class Jsdm(CovarianceMethod):
     def _design(self, F: Complex, groups: list[Index], task: Task) -> Design:
         return equal_powers(F, task, inverse_root(F))
 
-    def _for_one_station(self, H: Complex, task: Task) -> Design:
-        (X, W), basis = as_single_antennas(H, task), None
-        if self.short_cut and (smaller := in_span(X, task.rf.chains)):
-            X, basis = smaller
-        designs = [
-            replace(design, F=design.F if basis is None else basis @ design.F, W=W)
-            for design in self._groupings(X, task)
-        ]
-        samples = task.samples(H)
-        samples.true = factored(samples.true)
-        return max(
-            designs,
-            key=lambda each: task.stages(each, samples).gains(each.alpha).rates(each.p).sum(),
-        )
-
-    def _groupings(self, H: Complex, task: Task) -> Iterator[Design]:
+    def _designs(self, H: Complex, basis: Complex | None, task: Task) -> list[Design]:
         """A design for each number of groups."""
-        _, K, M = H.shape
+        (_, K, M), designs = H.shape, []
         by_user = equalise(H).swapaxes(0, 1)
         R = by_user.conj().mT @ by_user / len(H)
         spaces = np.array([dominant(own, min(RANK, M)) for own in R])
         for count in sorted({min(count, K, task.rf.chains) for count in GROUPS}):
             groups = group(spaces, count)
             F = block_diagonalise([R[members].sum(0) for members in groups], groups, task.rf.chains)
-            yield self._design(F, groups, task)
+            designs.append(replace(self._design(F, groups, task), F=F if basis is None else basis @ F))
+        return designs
 
 
 class JsdmPerGroup(Jsdm):

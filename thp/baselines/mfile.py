@@ -130,10 +130,9 @@ class MFile(ExternalMethod):
     ) -> None:
         super().__init__(path, hardware)
         self._takes_matrices, self.tunes = multi_antenna is True, tunes is True  # type: ignore[misc]
-        options |= {
-            key: v for key, v in (("multi_antenna", multi_antenna), ("tunes", tunes)) if v is not None
-        }
-        self._program, self._options = program, _doubles(options)
+        switches = {"multi_antenna": multi_antenna, "tunes": tunes}
+        self._options = _doubles(options | {key: on for key, on in switches.items() if on is not None})
+        self._program = program
 
     def inputs(self) -> list[Path]:
         """The files that the function may use. A sweep asks before it starts, so mistakes show here."""
@@ -168,11 +167,7 @@ class MFile(ExternalMethod):
         return None
 
     def fit(self, H: Complex, task: Task) -> Design:
-        request = {
-            "H": _arrays(H),
-            "task": task_struct(H, task) | {"options": self._options},
-            "tunes": self.tunes,
-            "seed": float(task.rng().integers(2**31)),
-        }
+        struct, seed = task_struct(H, task) | {"options": self._options}, float(task.rng().integers(2**31))
+        request = {"H": _arrays(H), "task": struct, "tunes": self.tunes, "seed": seed}
         F, p, alpha, W, variables = self._interpreter().call(request)
         return self.design(F, p, alpha, H, task, W, variables)

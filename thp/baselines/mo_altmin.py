@@ -63,11 +63,9 @@ def descend(V: Complex, F: Complex) -> Complex:
         change -= F @ (inverse @ change)  # the next B undoes this part
         step = trust * _ratio(_inner(downhill, direction), _inner(change, change))
         moved = unit(F * (1 + 1j * step * direction))
-        new = moved, *_least_squares(V, moved)
+        new, old = (moved, *_least_squares(V, moved)), (F, inverse, B, left)
         better = _inner(new[-1], new[-1]) < _inner(left, left)
-        F, inverse, B, left = (
-            np.where(better, *pair) for pair in zip(new, (F, inverse, B, left), strict=True)
-        )
+        F, inverse, B, left = (np.where(better, *pair) for pair in zip(new, old, strict=True))
         trust = np.where(better, np.minimum(2 * trust, 1), trust / 4)
     return F
 

@@ -31,10 +31,8 @@ class Omp(Approximation):
         A = dictionary(task.rf, math.isqrt(self.oversampling) if is_planar(task.rf) else self.oversampling)
         W = adjoint(V).reshape(len(V), -1, len(A))
         count = max(1, ENTRIES // (W.shape[1] * A.shape[1]))
-        picked = np.concatenate(
-            [pursue(W[t : t + count], A, task.rf.chains) for t in range(0, len(W), count)]
-        )
-        return [A.T[picked].mT]
+        picked = [pursue(W[t : t + count], A, task.rf.chains) for t in range(0, len(W), count)]
+        return [A.T[np.concatenate(picked)].mT]
 
 
 def pursue(W: Complex, A: Complex, count: int) -> Index:

@@ -20,12 +20,8 @@ class PhasedZf(Sampled):
 
     def skip(self, task: Task) -> str | None:
         tunable = isinstance(task.rf, TunableStructure) and not task.follows_subcarrier
-        return (
-            lacks_budget(task)
-            or (None if tunable else lacks_free_phases(task))
-            or lacks_one_band(task)
-            or lacks_chains(task)
-        )
+        lacks_phases = None if tunable else lacks_free_phases(task)
+        return lacks_budget(task) or lacks_phases or lacks_one_band(task) or lacks_chains(task)
 
     def transmit(self, H: Complex, task: Task) -> tuple[Complex, Complex]:
         (T, K, M), S = H.shape, task.rf.chains

@@ -1,5 +1,6 @@
 """A channel: a source of super-frames. Those that read files also share how they are scaled."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -210,6 +211,20 @@ class Channel(ABC):
             complex, of shape (frames, K, M). `Frames` gives the shapes for several subcarriers, and for
             several antennas a user.
         """
+
+
+class ReadsFiles(Channel):
+    """A channel whose `_sources` are frozen dataclasses, each with a tuple `files` of paths."""
+
+    _sources: tuple[Any, ...]
+
+    def inputs(self) -> list[Path]:
+        return list(dict.fromkeys(file for source in self._sources for file in source.files))
+
+    def relocated(self, copies: Mapping[Path, Path]) -> Self:
+        moved = copy.copy(self)
+        moved._sources = tuple(replace(s, files=tuple(copies[f] for f in s.files)) for s in self._sources)
+        return moved
 
 
 def in_dbm(channel: Channel) -> bool:

@@ -65,11 +65,8 @@ class Cdl(SectorChannel):
         diffuse[:, 2:] += np.reshape(paired, (4, -1)).T * table.spreads_deg
         delay, power_db, *angles = np.vstack([*table.specular, diffuse]).T
         power = 10 ** (power_db / 10)
-        means = [_mean_angle(values, power) for values in angles]
-        deviations = [
-            self.spread_scale * ((values - mean + 180) % 360 - 180)
-            for values, mean in zip(angles, means, strict=True)
-        ]
+        means = np.array([_mean_angle(values, power) for values in angles])
+        deviations = self.spread_scale * ((np.array(angles) - means[:, None] + 180) % 360 - 180)
         return Rays(
             power=power / power.sum(),
             azimuth_deg=deviations[0],

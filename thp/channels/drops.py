@@ -60,10 +60,8 @@ def _users_persist(H: Complex, gains: Real) -> bool:
         return True
     usual, spread = chance.mean(1), chance.std(1)
     margin = MARGIN * np.minimum(np.abs(usual), 2 * spread)
-    return any(
-        (
-            pairs.mean(1) - usual
-            > np.maximum(margin, STANDARD_ERRORS * spread / np.sqrt(pairs.shape[1])) + 1e-9
-        ).any()
-        for pairs in (own[0], np.hstack(own))
-    )
+    for pairs in own[0], np.hstack(own):
+        noise = STANDARD_ERRORS * spread / np.sqrt(pairs.shape[1])
+        if (pairs.mean(1) - usual > np.maximum(margin, noise) + 1e-9).any():
+            return True
+    return False

@@ -1,25 +1,18 @@
 """Channel samples from MATLAB, Octave, NumPy and HDF5 files."""
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
 from thp.channels import drops
 from thp.channels.array import columns
-from thp.channels.base import Frames, Sizes, Survey, normalisation, power_factors
+from thp.channels.band import BANDWIDTH_MHZ, frequencies_ghz, subcarrier_offsets
+from thp.channels.base import Frames, ReadsFiles, Sizes, Survey, normalisation, power_factors
 from thp.channels.keys import checked, later_key
-from thp.channels.observation import (
-    BANDWIDTH_MHZ,
-    ObservedChannel,
-    by_station,
-    frequencies_ghz,
-    subcarrier_offsets,
-)
+from thp.channels.observation import ObservedChannel, by_station
 from thp.core import validation
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -31,7 +24,7 @@ LISTED = 10  # all-zero users or subcarriers that a description names
 
 
 @dataclass(kw_only=True, eq=False)
-class File(ObservedChannel):
+class File(ReadsFiles, ObservedChannel):
     """Channel samples from a MATLAB, Octave, NumPy or HDF5 file.
 
     Seed n takes the n-th block of frames. If it needs fewer users than the file has, it draws its own.
@@ -93,16 +86,8 @@ class File(ObservedChannel):
         if assigned in (None, "path", "axes", "variable", "pick"):
             axes = Axes.checked(self.axes, self.pick)
             self.axes = axes.letters
-            self._files = SampleFiles(tuple(find(self.path)), self._names(), axes)
+            self._sources = (SampleFiles(tuple(find(self.path)), self._names(), axes),)
             vars(self).pop("_summary", None)
-
-    def inputs(self) -> list[Path]:
-        return list(self._files.files)
-
-    def relocated(self, copies: Mapping[Path, Path]) -> Self:
-        moved = copy.copy(self)
-        moved._files = replace(self._files, files=tuple(copies[path] for path in self.inputs()))
-        return moved
 
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
         summary = self._summary
@@ -112,7 +97,7 @@ class File(ObservedChannel):
         stations = summary.stations if "B" in self.axes else self._with_servable_stations(asked).stations
         sizes = Sizes(summary.antennas // stations, users, frames, train, summary.user_antennas, stations)
         if fault := self._disagreement(asked, sizes) or self._fault(sizes):
-            advice = self._files.advice() if "channel.axes" in fault else ""
+            advice = self._sources[0].advice() if "channel.axes" in fault else ""
             raise ValueError(f"{self._reading()}. {fault}.{advice}")
         columns(sizes.antennas, self.rows)
         gains = self._gains(sizes)
@@ -134,10 +119,8 @@ class File(ObservedChannel):
         before = np.repeat(H[:1], self.delay_frames, axis=0)
         frames = self.observe(before, H[: sizes.train], H[sizes.train :], seed)
         if carrier := self._given("carrier_ghz"):
-            offsets = (
-                frequencies_ghz(self._summary.subcarriers, self.bandwidth_mhz or BANDWIDTH_MHZ) / carrier
-            )
-            frames = replace(frames, offsets=offsets[self._band()])
+            ghz = frequencies_ghz(self._summary.subcarriers, self.bandwidth_mhz or BANDWIDTH_MHZ)
+            frames = replace(frames, offsets=ghz[self._band()] / carrier)
         return replace(frames, warning=drops.WARNING if independent else None)
 
     def _block(self, sizes: Sizes, seed: int) -> Complex:
@@ -145,19 +128,19 @@ class File(ObservedChannel):
         frames, pool = np.arange(seed * sizes.frames, (seed + 1) * sizes.frames), self._pool(sizes)
         order = stream(seed, "statistics").permutation(len(pool))
         drawn = np.sort(order[: sizes.users])
-        H = self._files.read(self._summary, frames, self._band(), pool[drawn])
+        H = self._sources[0].read(self._summary, frames, self._band(), pool[drawn])
         # A user may be blocked in these frames only.
         if sizes.users < len(pool) and not H.any(axis=(0, 1, 3, 4)).all():
-            blocked = self._files.energy(frames)[pool[order]] == 0
+            blocked = self._sources[0].energy(frames)[pool[order]] == 0
             drawn = np.sort(order[np.argsort(blocked, kind="stable")][: sizes.users])
-            H = self._files.read(self._summary, frames, self._band(), pool[drawn])
+            H = self._sources[0].read(self._summary, frames, self._band(), pool[drawn])
         factors = power_factors(self._gains(sizes), self.normalise) * self._noise_factor
         H *= np.sqrt(factors)[drawn, None, None]
         return H
 
     @cached_property
     def _summary(self) -> SampleSummary:
-        return self._files.summary()
+        return self._sources[0].summary()
 
     def _names(self) -> tuple[str, ...]:
         if self.variable is None:

@@ -35,9 +35,8 @@ class Grid:
 
     def __init__(self, cell: Cell, stations: int, distance_m: float | None) -> None:
         # By default, the cell's radius just reaches the corners of a square.
-        self.distance_m = distance_m or max(
-            math.sqrt(2) * cell.radius_m, 2 * cell.min_distance_m, LEAST_DEFAULT_M
-        )
+        default_m = max(math.sqrt(2) * cell.radius_m, 2 * cell.min_distance_m, LEAST_DEFAULT_M)
+        self.distance_m = distance_m or default_m
         self.corner_m = self.distance_m / math.sqrt(2)
         self.cell = type(cell)(cell.carrier_ghz, cell.min_distance_m, min(cell.radius_m, self.corner_m))
         self.rows = max(n for n in range(1, math.isqrt(stations) + 1) if stations % n == 0)

@@ -28,6 +28,12 @@ def later_key(check: Callable[..., object] | None = None, *limits: float, follow
     return field(default=None, metadata=checked(check, *limits) | {"later": True, "follows": follows})
 
 
+def check_key(key: Field[Any], value: Any) -> None:
+    """Raise a ValueError if the value fails the check that the key was declared with."""
+    if (check := key.metadata.get("check")) and (value is not None or key.default is not None):
+        check(key.name, value, *key.metadata["limits"])
+
+
 def later_keys(classes: Iterable[object]) -> set[str]:
     """The keys of these channels that the first release did not have."""
     keys = [(key, issubclass(kind, KeyedChannel)) for kind in classes for key in _fields(kind)]  # type: ignore[arg-type]
@@ -63,9 +69,7 @@ class KeyedChannel(Channel):
     def _apply_keys(self, assigned: str | None) -> None:
         """Check the keys, and work out what depends on them. `assigned` is None in the constructor."""
         for key in self._declared():
-            value = self._given(key.name) if _is_later(key) else getattr(self, key.name)
-            if (check := key.metadata.get("check")) and (value is not None or key.default is not None):
-                check(key.name, value, *key.metadata["limits"])
+            check_key(key, self._given(key.name) if _is_later(key) else getattr(self, key.name))
 
     def _declared(self) -> Iterable[Field[Any]]:
         """The keys, as each of the classes declares them. So a subclass's new default keeps its check."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from thp.blocks import Interval
+from thp.channels.band import frequencies_ghz, subcarrier_offsets
 from thp.channels.base import Channel, Frames, Sizes, Survey
 from thp.channels.geometric import Geometric
-from thp.channels.observation import frequencies_ghz, subcarrier_offsets
 from thp.core import validation
 from thp.core.rays import Rays
 from thp.core.streams import gaussian, stream
@@ -68,9 +68,8 @@ class Movable(Channel):
 
     def __post_init__(self) -> None:
         validation.one_of("positions", self.positions, ("movable", "fixed", "sparse"))
-        if self._geometric().spacing >= validation.positive(
-            "aperture_per_antenna", self.aperture_per_antenna, 1e6
-        ):
+        aperture = validation.positive("aperture_per_antenna", self.aperture_per_antenna, 1e6)
+        if self._geometric().spacing >= aperture:
             raise ValueError(
                 f"aperture_per_antenna must be above channel.spacing ({self.spacing}), to leave room to move"
             )
@@ -95,9 +94,8 @@ class Movable(Channel):
         )
         ghz = frequencies_ghz(self.subcarriers or 1, self.bandwidth_mhz)[:, None, None]
         ratio = 1 + ghz / (self.carrier_ghz or np.inf)
-        at_user = (
-            (ratio * np.sin(np.deg2rad(arrival)))[:, :, None] * np.arange(sizes.user_antennas)[:, None] / 2
-        )
+        user_positions = np.arange(sizes.user_antennas)[:, None] / 2
+        at_user = (ratio * np.sin(np.deg2rad(arrival)))[:, :, None] * user_positions
         tones = np.sqrt(power)[:, None] * np.exp(-2j * np.pi * ((ghz * delay)[:, :, None] + at_user))
         low = self.aperture_per_antenna * np.arange(sizes.antennas)
         high = low + self.aperture_per_antenna - self.spacing

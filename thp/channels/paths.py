@@ -1,14 +1,12 @@
 """Channels from a ray tracer's rays: a CSV, a DeepMIMO scenario, or Sionna RT's arrays."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
-from thp.channels.base import Sizes, Survey, normalisation, power_factors
+from thp.channels.base import ReadsFiles, Sizes, Survey, normalisation, power_factors
 from thp.channels.keys import later_key
 from thp.channels.rays import RayChannel
 from thp.core import validation
@@ -25,7 +23,7 @@ SCALES = {
 
 
 @dataclass(kw_only=True, eq=False)
-class Paths(RayChannel):
+class Paths(ReadsFiles, RayChannel):
     """A table of ray-traced paths, from a CSV file, DeepMIMO or Sionna RT.
 
     Each seed draws users from the table, and each frame draws their fading.
@@ -68,18 +66,10 @@ class Paths(RayChannel):
         super()._apply_keys(assigned)
         self.normalise = normalisation(self.normalise, self._given("noise_figure_db"))
         if assigned in (None, "path", "pick"):
-            self._files = locate_stations(self.path, self.pick)
-
-    def inputs(self) -> list[Path]:
-        return list(dict.fromkeys(file for station in self._files for file in station.inputs()))
-
-    def relocated(self, copies: Mapping[Path, Path]) -> Self:
-        moved = copy.copy(self)
-        moved._files = tuple(station.relocated(copies) for station in self._files)
-        return moved
+            self._sources = locate_stations(self.path, self.pick)
 
     def survey(self, asked: Sizes, users_given: bool) -> Survey:
-        table = read_stations(self._files, self._given("elevations"))
+        table = read_stations(self._sources, self._given("elevations"))
         if asked.stations not in (1, table.stations):
             raise ValueError(
                 f"{self.path} gives the rays of {table.stations} base station(s), not of system.stations="
@@ -118,7 +108,7 @@ class Paths(RayChannel):
 
     def rays(self, users: int, seed: int) -> list[Rays]:
         """The rays of the users that are drawn. With several stations, each user has an entry for each."""
-        table = read_stations(self._files, self._given("elevations"))
+        table = read_stations(self._sources, self._given("elevations"))
         drawn = stream(seed, "statistics").permutation(len(table.gains))[:users]
         factors, B = power_factors(table.gains[drawn], self.normalise), table.stations
         return [table.users[k * B + b].scaled(factors[n]) for n, k in enumerate(drawn) for b in range(B)]

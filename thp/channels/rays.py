@@ -9,17 +9,11 @@ from functools import partial
 import numpy as np
 
 from thp.channels.array import Array, columns
+from thp.channels.band import BANDWIDTH_MHZ, frequencies_ghz, subcarrier_offsets
 from thp.channels.base import Frames, Sizes, Survey
 from thp.channels.fading import Fading
 from thp.channels.keys import checked, later_key, overrides
-from thp.channels.observation import (
-    BANDWIDTH_MHZ,
-    ObservedChannel,
-    by_station,
-    frequencies_ghz,
-    squeeze_frames,
-    subcarrier_offsets,
-)
+from thp.channels.observation import ObservedChannel, by_station, squeeze_frames
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.rays import Rays

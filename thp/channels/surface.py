@@ -1,6 +1,6 @@
 """A reflecting surface between the base station and the users."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from thp.blocks import Phases
 from thp.channels.array import Array, columns
+from thp.channels.band import noise_dbm, subcarrier_offsets
 from thp.channels.base import Channel, Frames, Sizes, Survey
-from thp.channels.observation import noise_dbm, subcarrier_offsets
+from thp.channels.keys import check_key, checked
 from thp.core import validation
 from thp.core.arrays import Complex, Real
 from thp.core.streams import gaussian, stream
@@ -64,41 +65,33 @@ class Surface(Channel):
 
     multi_antenna = True
 
-    elements: int = 64
-    surface_rows: int = 1
+    elements: int = field(default=64, metadata=checked(validation.whole, 0, MAX_ELEMENTS))
+    surface_rows: int = field(default=1, metadata=checked(validation.whole))
     bits: int | None = None
-    rician: Any = (10.0, 10.0)
-    direct: float = 0.1
-    surface_m: Any = (50.0, 8.0, 0.0)
-    users_m: Any = (50.0, 0.0, -5.0)  # the middle of a level disc
-    radius_m: float = 5.0
-    loss_at_1m_db: float = 30.0
-    exponents: Any = (3.5, 2.2, 2.2)  # of the direct, incident and reflected paths
+    rician: Any = field(default=(10.0, 10.0), metadata=checked(validation.numbers, 2, 0))
+    direct: float = field(default=0.1, metadata=checked(validation.number, 0))
+    surface_m: Any = field(default=(50.0, 8.0, 0.0), metadata=checked(validation.numbers, 3, -1e6))
+    # The middle of a level disc.
+    users_m: Any = field(default=(50.0, 0.0, -5.0), metadata=checked(validation.numbers, 3, -1e6))
+    radius_m: float = field(default=5.0, metadata=checked(validation.number, 0, 1e6))
+    loss_at_1m_db: float = field(default=30.0, metadata=checked(validation.number, 0, validation.MAX_DB))
+    # Of the direct, incident and reflected paths.
+    exponents: Any = field(default=(3.5, 2.2, 2.2), metadata=checked(validation.numbers, 3, 0))
     noise_figure_db: float | None = None
-    rows: int = 1
-    spacing: float = 0.5
+    rows: int = field(default=1, metadata=checked(validation.whole))
+    spacing: float = field(default=0.5, metadata=checked(validation.positive, 1e6))
     subcarriers: int | None = 1
     bandwidth_mhz: float = 20.0
     carrier_ghz: float | None = None
 
     def __post_init__(self) -> None:
-        validation.whole("elements", self.elements, 0, MAX_ELEMENTS)
-        if self.elements % validation.whole("surface_rows", self.surface_rows):
+        for key in fields(Surface):
+            check_key(key, getattr(self, key.name))
+        if self.elements % self.surface_rows:
             raise ValueError(f"surface_rows ({self.surface_rows}) must divide the {self.elements} elements")
         Phases(1, self.bits)
-        if not validation.number("direct", self.direct, 0) + self.elements:
+        if not self.direct + self.elements:
             raise ValueError("direct must be above 0 if there are no elements, or no signal would arrive")
-        for name, count, least in (
-            ("rician", 2, 0),
-            ("exponents", 3, 0),
-            ("surface_m", 3, -1e6),
-            ("users_m", 3, -1e6),
-        ):
-            validation.numbers(name, getattr(self, name), count, least)
-        validation.number("radius_m", self.radius_m, 0, 1e6)
-        validation.number("loss_at_1m_db", self.loss_at_1m_db, 0, validation.MAX_DB)
-        validation.whole("rows", self.rows)
-        validation.positive("spacing", self.spacing, 1e6)
         subcarrier_offsets(self.subcarriers, self.bandwidth_mhz, self.carrier_ghz)
         self._noise_dbm = noise_dbm(self.bandwidth_mhz, self.noise_figure_db)
 
@@ -122,23 +115,16 @@ class Surface(Channel):
         paths = {"the direct path": direct, "the path through one element": incident * reflected}
         told = (f"{name} has {10 * np.log10(gain):.1f} dB" for name, gain in paths.items() if gain)
         description = f"For a user in the middle of the disc, {' and '.join(told)} over the noise."
-        return Survey(
-            replace(asked, stations=1),
-            count,
-            None,
-            direct + self.elements * incident * reflected,
-            description,
-            hidden=hops,
-        )
+        gain = direct + self.elements * incident * reflected
+        return Survey(replace(asked, stations=1), count, gain=gain, description=description, hidden=hops)
 
     def draw(self, sizes: Sizes, seed: int) -> Frames:
         share, turn = stream(seed, "statistics").random((sizes.users, 2)).T
         places = self.radius_m * np.sqrt(share) * np.exp(2j * np.pi * turn)
         users = np.column_stack([places.real, places.imag, 0 * share]) + self.users_m
         offsets = subcarrier_offsets(self.subcarriers, self.bandwidth_mhz, self.carrier_ghz)
-        frames = partial(
-            self._frames, sizes, users, np.zeros(self.subcarriers or 1) if offsets is None else offsets
-        )
+        band = np.zeros(self.subcarriers or 1) if offsets is None else offsets
+        frames = partial(self._frames, sizes, users, band)
         return Frames(*frames(stream(seed, "fading")), refade=frames, offsets=offsets)
 
     def _frames(self, sizes: Sizes, users: Real, offsets: Real, rng: np.random.Generator) -> tuple[Any, Any]:
@@ -146,26 +132,22 @@ class Surface(Channel):
         K, N, M, L, band = sizes.users, sizes.user_antennas, sizes.antennas, self.elements, len(offsets)
         station, user = Array(M, self.rows, self.spacing, self.spacing), Array(N, 1, 0.5, 0.5)
         surface, to_surface = Array(L, self.surface_rows, 0.5, 0.5), np.array([self.surface_m], float)
-        arriving, leaving = (
-            _towards(surface, way[:, [1, 0, 2]], offsets) for way in (-to_surface, users - to_surface)
-        )
+        arriving = _towards(surface, -to_surface[:, [1, 0, 2]], offsets)
+        leaving = _towards(surface, (users - to_surface)[:, [1, 0, 2]], offsets)
         incident_sight = arriving[:, 0, :, None] * _towards(station, to_surface, offsets)
         reflected_sight = _towards(user, to_surface - users, offsets)[..., None] * leaving[:, :, None]
         (direct, incident, reflected), (a, b) = self._gains(users), self.rician
-        roots = (
-            np.sqrt(direct)[:, None, None],
-            np.sqrt(incident / (1 + a)),
-            np.sqrt(reflected / (1 + b))[:, None, None],
-        )
+        reflected_sight *= np.sqrt(b)
+        direct, reflected = np.sqrt([direct, reflected / (1 + b)])[..., None, None]
+        incident = np.sqrt(incident / (1 + a))
 
         def part(count: int, rngs: list[np.random.Generator]) -> Any:
             return through_surface(
                 self.bits,
-                direct=roots[0] * gaussian(rngs[0], (count, band, K, N, M)),
-                incident=roots[1] * gaussian(rngs[1], (count, 1, L, M)),
-                sight=roots[1] * np.sqrt(a) * incident_sight[None],
-                reflected=roots[2]
-                * (gaussian(rngs[2], (count, band, K, N, L)) + np.sqrt(b) * reflected_sight),
+                direct=direct * gaussian(rngs[0], (count, band, K, N, M)),
+                incident=incident * gaussian(rngs[1], (count, 1, L, M)),
+                sight=incident * np.sqrt(a) * incident_sight[None],
+                reflected=reflected * (gaussian(rngs[2], (count, band, K, N, L)) + reflected_sight),
             )
 
         return part(sizes.train, rng.spawn(3)), part(sizes.frames - sizes.train, rng.spawn(3))
@@ -173,7 +155,6 @@ class Surface(Channel):
 
 def _towards(array: Array, ways: Real, offsets: Real) -> Complex:
     """The responses (subcarriers, n, antennas) of an array that faces along x, to n directions (n, 3)."""
-    azimuth, zenith = np.rad2deg(
-        [np.arctan2(ways[:, 1], ways[:, 0]), np.arctan2(np.hypot(*ways.T[:2]), ways[:, 2])]
-    )
+    x, y, z = ways.T
+    azimuth, zenith = np.rad2deg([np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)])
     return np.stack([array.scaled(1 + offset).response(azimuth, zenith) for offset in offsets])

@@ -1,16 +1,13 @@
 """The three parts of a reflecting surface's channel, from files."""
 
-import copy
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from thp.blocks import Phases
-from thp.channels.base import Channel, Frames, Sizes, Survey, normalisation
-from thp.channels.observation import noise_dbm, subcarrier_offsets
+from thp.channels.band import noise_dbm, subcarrier_offsets
+from thp.channels.base import Frames, ReadsFiles, Sizes, Survey, normalisation
 from thp.channels.surface import through_surface
 from thp.core import validation
 from thp.io.axes import Axes
@@ -30,7 +27,7 @@ def _for_each_part(name: str, value: Any, shared: bool = True) -> list[Any]:
 
 
 @dataclass(kw_only=True, eq=False)
-class SurfaceFile(Channel):
+class SurfaceFile(ReadsFiles):
     """H = direct + reflected diag(exp(j phases)) incident, with the three parts from files.
 
     Seed n takes the n-th block of frames. It takes the config keys of `channel=surface_file`, by their names.
@@ -75,11 +72,10 @@ class SurfaceFile(Channel):
         validation.one_of("normalise", self.normalise, ("mean", "none"))
         self._noise_dbm = noise_dbm(self.bandwidth_mhz, self.noise_figure_db)
         self._conjugated = dict(zip(PARTS, _for_each_part("conjugate", self.conjugate), strict=True))
-        self._files: dict[str, SampleFiles] = {}
+        self._sources = ()
         given = _for_each_part("path", self.path), _for_each_part("axes", self.axes, shared=False)
-        for name, path, letters, variable in zip(
-            PARTS, *given, _for_each_part("variable", self.variable), strict=True
-        ):
+        variables = _for_each_part("variable", self.variable)
+        for name, path, letters, variable in zip(PARTS, *given, variables, strict=True):
             validation.switch("conjugate", self._conjugated[name])
             if letters is None and name == "direct":
                 continue
@@ -89,20 +85,13 @@ class SurfaceFile(Channel):
                 )
             letters = letters.replace("L", PARTS[name])
             names = () if variable is None else (variable,) if isinstance(variable, str) else tuple(variable)
-            self._files[name] = SampleFiles(
-                tuple(find(path)), names, replace(Axes.checked(f"T{letters}"), letters=letters)
-            )
+            axes = replace(Axes.checked(f"T{letters}"), letters=letters)
+            self._sources += (SampleFiles(tuple(find(path)), names, axes),)
 
-    def inputs(self) -> list[Path]:
-        return list(dict.fromkeys(path for part in self._files.values() for path in part.files))
-
-    def relocated(self, copies: Mapping[Path, Path]) -> Self:
-        moved = copy.copy(self)
-        moved._files = {
-            name: replace(part, files=tuple(copies[path] for path in part.files))
-            for name, part in self._files.items()
-        }
-        return moved
+    @property
+    def _files(self) -> dict[str, SampleFiles]:
+        """By the name of the part. Only the first, the direct part, may be absent."""
+        return dict(zip(list(PARTS)[-len(self._sources) :], self._sources, strict=True))
 
     def _gain_and_factor(self) -> tuple[float, float]:
         """The file's mean |H|^2 under random phases, and what multiplies it."""
@@ -116,9 +105,8 @@ class SurfaceFile(Channel):
         parts = {name: part.summary() for name, part in self._files.items()}
         incident, reflected = parts["incident"], parts["reflected"]
         K, N, M = len(reflected.gains), reflected.user_antennas, incident.antennas
-        frames, band = (
-            max(getattr(part, size) for part in parts.values()) for size in ("frames", "subcarriers")
-        )
+        frames = max(part.frames for part in parts.values())
+        band = max(part.subcarriers for part in parts.values())
         read = "; ".join(
             f"{name} is {self._files[name].axes.letters.replace(PARTS[name], 'L')} from {part.origin}"
             for name, part in parts.items()
@@ -149,14 +137,10 @@ class SurfaceFile(Channel):
             summary = files.summary()
             frames = seed * sizes.frames + np.arange(sizes.frames) if summary.frames > 1 else np.arange(1)
             part = files.read(summary, frames, np.arange(summary.subcarriers), np.arange(len(summary.gains)))
-            arrays[name] = (part.conj() if self._conjugated[name] else part) * (
-                1 if name == "reflected" else root
-            )
+            part *= 1 if name == "reflected" else root
+            arrays[name] = part.conj() if self._conjugated[name] else part
         arrays["incident"] = arrays["incident"][:, :, :, 0]
         H = through_surface(self.bits, **{"direct": np.zeros((1,) * 5, complex)} | arrays)
         band = max(part.shape[1] for part in arrays.values())
-        return Frames(
-            H[: sizes.train],
-            H[sizes.train :],
-            offsets=subcarrier_offsets(band, self.bandwidth_mhz, self.carrier_ghz),
-        )
+        offsets = subcarrier_offsets(band, self.bandwidth_mhz, self.carrier_ghz)
+        return Frames(H[: sizes.train], H[sizes.train :], offsets=offsets)

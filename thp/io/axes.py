@@ -50,10 +50,8 @@ class Axes:
         capitals = letters.upper().replace("1", "")
         if not set("TM") <= set(letters) and len(set(capitals)) == len(capitals):
             letters = letters.upper()  # tkm can only mean TKM
-        if (
-            not (set("TM") <= set(letters) and re.fullmatch("[TFKNBMPR1a-z]+", letters))
-            or letters.count("R") > 1
-        ):
+        complete = set("TM") <= set(letters)
+        if not (complete and re.fullmatch("[TFKNBMPR1a-z]+", letters)) or letters.count("R") > 1:
             raise ValueError(
                 f"axes must name each axis, T and M among them ({LEGEND}), not {value!r}. "
                 "To use subcarriers as the samples, call that axis T"

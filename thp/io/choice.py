@@ -99,9 +99,8 @@ def _single_frame_note(variable: Variable) -> str:
 
 
 def _mismatch_error(container: Container, chosen: list[Variable], axes: Axes) -> ValueError:
-    mismatches = (
-        f"{_title(v)} {words}" for v in chosen if (words := axes.mismatch(v, part=len(chosen) == 2))
-    )
+    is_pair = len(chosen) == 2
+    mismatches = (f"{_title(v)} {words}" for v in chosen if (words := axes.mismatch(v, part=is_pair)))
     return ValueError(f"{container.path}: {next(mismatches)}.{advice([chosen], axes)}")
 
 

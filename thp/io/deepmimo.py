@@ -41,11 +41,11 @@ def v3_stations(files: Sequence[Path]) -> dict[str, list[Path]]:
     return stations
 
 
-def v3_parameters(file: Path) -> Path | None:
-    """The scenario's parameters: beside a file of rays, or above its `scene_N` in a dynamic scenario."""
+def v3_parameters(file: Path) -> list[Path]:
+    """The scenario's file of parameters, if any. It lies beside a file of rays, or above its `scene_N`."""
     folder = file.parent
     folders = [folder, folder.parent] if re.fullmatch(r"scene_\d+", folder.name) else [folder]
-    return next((place / V3_PARAMETERS for place in folders if (place / V3_PARAMETERS).is_file()), None)
+    return [place / V3_PARAMETERS for place in folders if (place / V3_PARAMETERS).is_file()][:1]
 
 
 def v4_links(files: Sequence[Path]) -> dict[str, dict[str, dict[str, Path]]]:
@@ -63,19 +63,19 @@ def v3_cells(container: Container) -> str | None:
     return next((name for name in V3_CELLS if name in names), None)
 
 
-def read_v3(files: Sequence[Path], cells: str, parameters: Path | None, elevations: bool | None) -> RayTable:
-    """One base station's users. Their rays have received powers, and `parameters` has the power sent."""
-    parts = [_v3_rays(file) for file in files]
+def read_v3(files: Sequence[Path], cells: str, has_parameters: bool, elevations: bool | None) -> RayTable:
+    """One base station's users. Their rays have received powers. A last file of parameters has that sent."""
+    parts = [_v3_rays(file) for file in (files[:-1] if has_parameters else files)]
     most = max(part.shape[2] for part in parts)
     padding = [((0, 0), (0, 0), (0, most - part.shape[2])) for part in parts]
     rays = np.vstack([np.pad(part, pad) for part, pad in zip(parts, padding, strict=True)])
     arrays = {key: rays[:, row] for key, row in V3_ROWS.items()}
-    sent_dbm = 0.0 if parameters is None else _transmit_power(parameters)
+    sent_dbm = _transmit_power(files[-1]) if has_parameters else 0.0
     arrays["power"] = np.where(rays.any(axis=1), arrays["power"] - sent_dbm, np.nan)
     columns = _columns(arrays) | {"line_of_sight": arrays["los"]}
     origin = "DeepMIMO v3" + ", with only the vertical polarisation (VV)" * cells.endswith("VV")
     table = from_padded(files[0], origin, columns, "rows 4 and 5 of p", elevations)
-    if parameters is not None:
+    if has_parameters:
         return table
     unknown = f"has received powers in dBm, without its scenario's {V3_PARAMETERS} for the power sent"
     return replace(table, notes=[*table.notes, f"It {unknown}"], no_scale=unknown)

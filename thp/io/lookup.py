@@ -81,9 +81,8 @@ class _Resolver:
         if not count:
             return tree.EMPTY
         index = tuple(slice(None) if subscript == "*" else int(subscript) for subscript in subscripts)
-        return self._gather(
-            cells, np.arange(count).reshape(shape, order="F")[index].tolist(), rest, depth, limit
-        )
+        keys = np.arange(count).reshape(shape, order="F")[index].tolist()
+        return self._gather(cells, keys, rest, depth, limit)
 
     def _gather(self, node: Group | Cells, keys: Any, rest: str, depth: int, limit: int) -> Variable:
         """What lies under one key, or stacked under nested lists of them."""

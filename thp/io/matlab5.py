@@ -86,13 +86,10 @@ def _matrix(elements: _Elements) -> Node:
     flags, shape, _ = elements.header()
     kind, count = flags & 0xFF, math.prod(shape)
     if kind in NUMERIC:
-        real = elements.numbers().reshape(shape, order="F")
-        if not flags & COMPLEX:
-            return tree.in_memory(real)
-        imaginary = elements.numbers().reshape(shape, order="F")
-        return Variable(
-            shape, np.dtype(complex), lambda part: tree.to_complex(real[part], imaginary[part]), True
-        )
+        parts = [elements.numbers().reshape(shape, order="F") for _ in range(2 if flags & COMPLEX else 1)]
+        if len(parts) == 1:
+            return tree.in_memory(parts[0])
+        return Variable(shape, np.dtype(complex), lambda at: tree.to_complex(*(p[at] for p in parts)), True)
     if kind == CHAR:
         return tree.text(lambda: _Elements(elements.data, elements.order, elements.at).take()[1], shape)
     if kind in UNSUPPORTED:

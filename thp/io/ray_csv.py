@@ -190,11 +190,8 @@ def _read_sheet(path: Path) -> Sheet:
         if not any(row) or row == titles or (row[0].startswith("#") and not any(row[width - 1 :])):
             continue
         if len(row) < width or any(row[width:]):
-            cause = (
-                "the file may be truncated. Complete or remove the line"
-                if len(row) < width
-                else f"put quotes around any cell with {delimiter!r}"
-            )
+            truncated = "the file may be truncated. Complete or remove the line"
+            cause = truncated if len(row) < width else f"put quotes around any cell with {delimiter!r}"
             raise ValueError(f"{path}, line {line}: {len(row)} cells, but the header has {width}: {cause}")
         lines.append(line)
         rows.append(row)

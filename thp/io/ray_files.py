@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
@@ -23,17 +22,10 @@ class RayFiles:
 
     files: tuple[Path, ...]
     quantities: tuple[str, ...] = ()  # of DeepMIMO v4: what each file holds
-    parameters: Path | None = None  # of DeepMIMO v3
+    has_parameters: bool = False  # of DeepMIMO v3: whether the last file is that of its parameters
     station: int | None = None  # to pick within the one file
     note: str | None = None  # what was taken from a folder
     receivers: str | None = None  # which users the files' names say that they hold
-
-    def inputs(self) -> list[Path]:
-        return [*self.files, *([self.parameters] if self.parameters else [])]
-
-    def relocated(self, copies: Mapping[Path, Path]) -> Self:
-        files = tuple(copies[file] for file in self.files)
-        return replace(self, files=files, parameters=self.parameters and copies[self.parameters])
 
     def table(self, elevations: bool | None) -> RayTable:
         """Read and check the rays."""
@@ -63,8 +55,8 @@ def locate_rays(path: str | Path, pick: Mapping[str, int]) -> RayFiles:
         note = f"Base station {name}, of {len(stations)}" if len(files) > 1 else None
         first = stations[name][0]
         users = f"the users from {first.name.partition('_')[2].partition('-')[0]} on"
-        parameters = deepmimo.v3_parameters(first)
-        return RayFiles(tuple(stations[name]), parameters=parameters, note=note, receivers=users)
+        last = deepmimo.v3_parameters(first)
+        return RayFiles((*stations[name], *last), has_parameters=bool(last), note=note, receivers=users)
     if folder and folder.is_dir():
         raise ValueError(
             f"path {path} is a folder without the files of DeepMIMO v3 (BS1_UE_0-100.mat) or v4 "
@@ -122,7 +114,7 @@ def _from_arrays(source: RayFiles, elevations: bool | None) -> RayTable:
     with open_container(path) as container:
         if cells := deepmimo.v3_cells(container):
             pick_station(path, [path.name], source.station)
-            return deepmimo.read_v3(source.files, cells, source.parameters, elevations)
+            return deepmimo.read_v3(source.files, cells, source.has_parameters, elevations)
         variables = {variable.name.rpartition("/")[2]: variable for variable in list_variables(container)}
         if not (missing := [name for name in sionna.NEEDED if name not in variables]):
             return sionna.read_sionna(container, variables, source.station, elevations)

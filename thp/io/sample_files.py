@@ -99,9 +99,8 @@ class SampleFiles:
                 # Sums run along contiguous rows, so every form of one channel gets the very same scale.
                 energy[times, group] = np.ascontiguousarray(power.transpose(0, 2, 1)).sum(axis=2)
                 by_subcarrier += power.sum(axis=(0, 2))
-        return _FileScan(
-            self._origin(container, chosen, n), tuple(n[c] for c in ORDER + "B"), energy, by_subcarrier
-        )
+        shape = tuple(n[letter] for letter in ORDER + "B")
+        return _FileScan(self._origin(container, chosen, n), shape, energy, by_subcarrier)
 
     def _blocks(self, frames: int, n: dict[str, int]) -> Iterator[tuple[slice, slice]]:
         """Blocks of frames and users, in the order of the file, so that each cell is read only once."""

@@ -33,7 +33,7 @@ def _entries(value: Any) -> Sequence[Any]:
 
 def read_stations(sources: tuple[RayFiles, ...], elevations: bool | None) -> RayTable:
     """The users whom any of the stations reaches. The answer is kept until a file changes."""
-    return _joined(sources, elevations, tuple(FileVersion.of(file) for s in sources for file in s.inputs()))
+    return _joined(sources, elevations, tuple(FileVersion.of(file) for s in sources for file in s.files))
 
 
 @lru_cache(maxsize=4)

@@ -94,10 +94,5 @@ def _value(metric: Metric, served: Served) -> float | str:
 def measure_all(metrics: Mapping[str, Metric], served: Served) -> dict[str, float | str]:
     """Each metric's value, or a message that says why it has none. No metric can change another's."""
     served = replace(served, _H=cache(served._H), _beams=cache(served._beams))
-    return {
-        name: _value(
-            metric,
-            replace(served, rates=served.rates.copy(), task=served.task.copied()),
-        )
-        for name, metric in metrics.items()
-    }
+    copies = {name: replace(served, rates=served.rates.copy(), task=served.task.copied()) for name in metrics}
+    return {name: _value(metric, copies[name]) for name, metric in metrics.items()}
