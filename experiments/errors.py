@@ -28,12 +28,12 @@ class ExportError(Exception):
 
 
 @contextmanager
-def as_config_error() -> Iterator[None]:
-    """Turn the ValueError of a check, which names its key, into a ConfigError."""
+def as_config_error(form: str = "{}") -> Iterator[None]:
+    """Turn the error of a check, which names its key, into a ConfigError. Its text goes into `form`."""
     try:
         yield
-    except ValueError as error:
-        raise ConfigError(str(error)) from None
+    except (TypeError, ValueError) as error:
+        raise ConfigError(form.format(error)) from None
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:

@@ -134,54 +134,49 @@ def origins_in(rows: pa.RecordBatch) -> Iterator[Origin]:
     return map(Origin, *rows.select(Origin._fields).to_pydict().values())
 
 
-def infer_conditions(
-    origins: Sequence[Origin],
-    configs: Mapping[str, Config],
-    sweeps: Mapping[str, Provenance],
-    versions: Mapping[Any, Sequence[str]],
-) -> dict[Origin, frozenset[str]]:
-    """The hashes that identify the conditions of rows which name the same options and files.
+class Evidence(NamedTuple):
+    """What a folder says about its rows without `conditions`."""
 
-    Such rows met the same conditions if they share a sweep or a version, or if nothing but the code of `thp`
-    went into them and that is the same. `configs` has the config of each point and each setting, and
-    `versions` the catalogue's for each pair of those.
-    """
-    classes: list[frozenset[str]] = []
-    for proofs in {_proofs(one, configs[one.point], sweeps.get(one.sweep, {})) for one in origins}:
-        touched = [other for other in classes if not proofs.isdisjoint(other)]
-        classes = [*(other for other in classes if other not in touched), proofs.union(*touched)]
-    # Every sweep had a solver. So if all versions of the solvers met the same conditions, all sweeps did.
-    solvers = _solver_versions(origins, configs, sweeps, versions)
-    if solvers and any(solvers <= one for one in classes):
-        classes = [frozenset().union(*classes)]
-    of_version = {proof: one for one in classes for proof in one}
-    return {origin: of_version[origin.version] for origin in origins}
+    configs: Mapping[str, Config]  # of each point and each setting
+    sweeps: Mapping[str, Provenance]
+    versions: Mapping[Any, Sequence[str]]  # the catalogue's, for each pair of a point and a setting
 
+    def conditions(self, origins: Sequence[Origin]) -> dict[Origin, frozenset[str]]:
+        """The hashes that identify the conditions of rows which name the same options and files.
 
-def _proofs(origin: Origin, config: Config, facts: Provenance) -> frozenset[str]:
-    command = str(facts.get("command"))
-    redirected = "_target_" in command or (facts.get("experiments") and "-c" in command)  # -cd, --config-dir
-    plain = not redirected and all(config.get(key) in names for key, names in SELF_CONTAINED.items())
-    return frozenset(filter(None, [origin.version, origin.sweep, facts.get("code") if plain else None]))
+        Such rows met the same conditions if they share a sweep or a version, or if nothing but the code of
+        `thp` went into them and that is the same.
+        """
+        classes: list[frozenset[str]] = []
+        for proofs in set(map(self._proofs, origins)):
+            touched = [other for other in classes if not proofs.isdisjoint(other)]
+            classes = [*(other for other in classes if other not in touched), proofs.union(*touched)]
+        # Every sweep had a solver. So if all versions of the solvers met the same conditions, all sweeps did.
+        solvers = self._solver_versions(origins)
+        if solvers and any(solvers <= one for one in classes):
+            classes = [frozenset().union(*classes)]
+        of_version = {proof: one for one in classes for proof in one}
+        return {origin: of_version[origin.version] for origin in origins}
 
+    def _proofs(self, origin: Origin) -> frozenset[str]:
+        config, facts = self.configs[origin.point], self.sweeps.get(origin.sweep, {})
+        command = str(facts.get("command"))
+        redirected = "_target_" in command or (facts.get("experiments") and "-c" in command)  # --config-dir
+        plain = not redirected and all(config.get(key) in names for key, names in SELF_CONTAINED.items())
+        return frozenset(filter(None, [origin.version, origin.sweep, facts.get("code") if plain else None]))
 
-def _solver_versions(
-    origins: Iterable[Origin],
-    configs: Mapping[str, Config],
-    sweeps: Mapping[str, Provenance],
-    versions: Mapping[Any, Sequence[str]],
-) -> set[str]:
-    """All versions of the solvers that the catalogue lists. It is empty if the catalogue lacks a row."""
-    asked: set[str] = set()
-    for origin in origins:
-        if origin.version not in (listed := versions.get((origin.point, origin.setting), ())):
-            return set()
-        groups = {key.partition(".")[0] for key in configs[origin.setting]}
-        command = sweeps.get(origin.sweep, {}).get("command")
-        chosen = command is None or "solver=" in command or "experiment=" in command
-        if "solver" in groups or (chosen and not groups):  # a method without keys may be either kind
-            asked.update(listed)
-    return asked
+    def _solver_versions(self, origins: Iterable[Origin]) -> set[str]:
+        """All versions of the solvers that the catalogue lists. It is empty if the catalogue lacks a row."""
+        asked: set[str] = set()
+        for origin in origins:
+            if origin.version not in (listed := self.versions.get((origin.point, origin.setting), ())):
+                return set()
+            groups = {key.partition(".")[0] for key in self.configs[origin.setting]}
+            command = self.sweeps.get(origin.sweep, {}).get("command")
+            chosen = command is None or "solver=" in command or "experiment=" in command
+            if "solver" in groups or (chosen and not groups):  # a method without keys may be either kind
+                asked.update(listed)
+        return asked
 
 
 def mixes_code(rows: Iterable[Any], sweeps: Mapping[str, Provenance]) -> bool:

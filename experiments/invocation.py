@@ -23,6 +23,11 @@ class CommandParser(argparse.ArgumentParser):
         options: dict[str, Any] = {"nargs": "?", "default": "runs/default"} if optional else {}
         self.add_argument("folder", type=user_path, help=about, **options)
 
+    def add_number(self, flag: str, default: float, help: str) -> None:
+        """Add a flag that takes a number of the same type as its default."""
+        metavar, about = "N" if isinstance(default, int) else None, f"{help} (default: %(default)s)"
+        self.add_argument(flag, type=type(default), default=default, metavar=metavar, help=about)
+
     def add_folders(self, *flags: str, help: str) -> None:
         """Add a flag that may be repeated, each time with one folder."""
         self.add_argument(*flags, action="append", default=[], type=Path, metavar="FOLDER", help=help)

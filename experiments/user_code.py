@@ -29,6 +29,9 @@ OWN_READERS = ("numba.", "llvmlite.", "jax.", "linecache.", "thp.kernels.")
 LOADERS = ("jax.numpy.", "jax._src.numpy.")  # except these, which hold jnp.load
 
 
+_add_audit_hook = cache(sys.addaudithook)  # only once in a process, because a hook cannot be removed
+
+
 class PluginExit(Exception):
     """A plug-in called `sys.exit`."""
 
@@ -86,7 +89,7 @@ class FileWatcher:
             with contained():
                 yield
             return
-        _install_hook()
+        _add_audit_hook(_on_event)
         self._since, self._thread = time.time_ns(), threading.get_ident()
         self._other_threads = {thread.ident for thread in threading.enumerate()}
         outer, FileWatcher.active = FileWatcher.active, self
@@ -134,12 +137,6 @@ class FileWatcher:
             if for_itself or (module.startswith(IMPORTER) and path.suffix != ".py"):
                 return None
         return None
-
-
-@cache
-def _install_hook() -> None:
-    """Install the audit hook, only once in a process, because it cannot be removed."""
-    sys.addaudithook(_on_event)
 
 
 def _on_event(event: str, arguments: tuple) -> None:

@@ -15,27 +15,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = CommandParser("verify", __doc__, epilog=EPILOG, allow_abbrev=False)
     parser.add_results_folder()
     add = parser.add_argument
-    add(
-        "--rows",
-        type=int,
-        default=20,
-        metavar="N",
-        help="how many results to check, with at least one of each method (default: 20)",
-    )
+    parser.add_number("--rows", 20, "how many results to check, with at least one of each method")
     add("--all", action="store_true", help="check every result")
-    add(
-        "--sample",
-        type=int,
-        default=0,
-        metavar="N",
-        help="the seed that chooses which results are checked (default: 0)",
-    )
-    add(
-        "--tolerance",
-        type=float,
-        default=1e-6,
-        help="the relative and absolute difference that is allowed (default: %(default)s)",
-    )
+    parser.add_number("--sample", 0, "the seed that chooses which results are checked")
+    parser.add_number("--tolerance", 1e-6, "the relative and absolute difference that is allowed")
     add(
         "--run-stored-code",
         action="store_true",

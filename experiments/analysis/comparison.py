@@ -66,6 +66,7 @@ class TableEntry:
         return self.counts["violations"]
 
 
+Cell = Mapping[MethodSeries, list[Row]]  # the drops of each series at one place
 Summary = dict[str, TableEntry]  # one series at one point, by measure
 
 
@@ -80,10 +81,7 @@ def compare(view: View, measure: str) -> list[TableEntry]:
 
 
 def compare_at(
-    place: Settings,
-    cell: Mapping[MethodSeries, list[Row]],
-    measure: str,
-    reference: MethodSeries | None = None,
+    place: Settings, cell: Cell, measure: str, reference: MethodSeries | None = None
 ) -> list[TableEntry]:
     newest = set(newest_comparable([row for rows in cell.values() for row in rows]))
     stale = [series for series, rows in cell.items() if newest.isdisjoint(rows)]

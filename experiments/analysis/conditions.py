@@ -21,11 +21,8 @@ def parse(column: str) -> Conditions:
 
 def sources(config: Config, group: str | None = None) -> frozenset[tuple[str, str]]:
     """The text values in a config or in one of its groups. Only text can name code or a file."""
-    return frozenset(
-        (key, str(value))
-        for key, value in config.items()
-        if group in (None, group_of(key)) and _has_text(value)
-    )
+    keys = (key for key in config if group in (None, group_of(key)))
+    return frozenset((key, str(config[key])) for key in keys if _has_text(config[key]))
 
 
 def comparable(first: Row, second: Row) -> bool:

@@ -10,6 +10,7 @@ from experiments.analysis.rows import Row, Settings, group_of, grouped, of_point
 from experiments.groups import POINT_SECTIONS
 
 Axis = tuple[str, ...]  # keys that move together
+Cells = dict[Settings, dict[MethodSeries, list[Row]]]  # by place on the axis, in order
 LOOSE_POINTS = 8  # the most points in a view whose points do not lie along one axis
 OTHERS = "results"
 NOISE_FIGURE = "channel.noise_figure_db"  # tells a view in dBm from the same view in dB
@@ -21,7 +22,7 @@ class View:
 
     axis: Axis  # empty at one point
     facet: Settings  # the swept keys that this view holds fixed
-    cells: dict[Settings, dict[MethodSeries, list[Row]]]  # by place on the axis, in order
+    cells: Cells
     series: list[MethodSeries]  # in order
     reference: MethodSeries  # what paired differences are taken from
 
@@ -82,20 +83,28 @@ def _cover(points: list[Settings], keys: list[str]) -> Iterator[tuple[Axis, list
 
 
 def _view(axis: Axis, facet: Settings, rows: list[Row], labels: Labels, curves: list[str]) -> View:
-    found: dict[Settings, dict[MethodSeries, list[Row]]] = {}
+    found: dict[MethodSeries, dict[Settings, list[Row]]] = {}
     for mine in grouped(rows, lambda row: (row.point, row.setting)).values():
-        found.setdefault(pick(mine[0].config, axis), {})[labels.series(mine[0], curves)] = mine
-    series = in_order({one for cell in found.values() for one in cell})
-    cells = {
-        place: {one: found[place][one] for one in series if one in found[place]}
-        for place in sorted(found, key=names.place_order)
-    }
-    bounds = {
-        one for cell in cells.values() for one in cell if kind_of(cell[one]) in ("digital", "own_baseband")
-    }
+        found.setdefault(labels.series(mine[0], curves), {})[pick(mine[0].config, axis)] = mine
+    series = in_order(found)
+    cells = cells_of({one: found[one] for one in series}, axis)
+    bounds = {one for one in series if {"digital", "own_baseband"} & set(map(kind_of, found[one].values()))}
     first = min(series, key=bounds.__contains__)  # a bound is the reference only where there is nothing else
     reference = most_typical([one for one in series if one.method == first.method])
     return View(axis, facet, cells, series, reference)
+
+
+def cells_of(found: Mapping[MethodSeries, Mapping[Settings, list[Row]]], axis: Axis) -> Cells:
+    """The drops at each place. If the axis is a method's key, other methods are repeated at each place."""
+    unset = pick({}, axis)
+    of_methods = not any(group_of(key) in POINT_SECTIONS for key in axis)
+    level = {series: mine[unset] for series, mine in found.items() if of_methods and list(mine) == [unset]}
+    places = {place for series, mine in found.items() if series not in level for place in mine} or {unset}
+    cells: Cells = {place: {} for place in sorted(places, key=names.place_order)}
+    for series, mine in found.items():
+        for place in cells if series in level else mine:
+            cells[place][series] = level.get(series) or mine[place]
+    return cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,9 +153,8 @@ def _read(
     if not isinstance(block, dict) or set(block) - {"title", "series", "measures"}:
         warn(f"Experiment {name}: report takes only title, series and measures. The rest was ignored.")
         block = block if isinstance(block, dict) else {}
-    series = listed(
-        "series", lambda key: group_of(key) in POINT_SECTIONS, [f"{group}.*" for group in POINT_SECTIONS]
-    )
+    sections = [f"{group}.*" for group in POINT_SECTIONS]
+    series = listed("series", lambda key: group_of(key) in POINT_SECTIONS, sections)
     series = [key if "." in key else f"{key}.name" for key in series]
     measures = listed("measures", rows[0].measures.__contains__, list(rows[0].measures)) or ["objective"]
     title = names.value_text(block.get("title") or name)

@@ -97,7 +97,7 @@ class Results:
             entries = Catalogue.read(Layout(self.folder).catalogue).entries
             versions = {series: entry.versions for series, entry in entries.items()}
         for alike in grouped(origins, lambda origin: conditions.sources(configs[origin.point])).values():
-            for origin, proofs in formats.infer_conditions(alike, configs, self.sweeps, versions).items():
+            for origin, proofs in formats.Evidence(configs, self.sweeps, versions).conditions(alike).items():
                 yield origin, Conditions(proofs, proofs, proofs)
 
     def _row(self, stored: dict[str, Any], config: dict[str, Any]) -> Row:

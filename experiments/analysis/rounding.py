@@ -37,9 +37,8 @@ def places_to_show(difference: float) -> int:
 
 def in_detail(found: Interval, least_places: int = 0) -> str:
     """The mean ± two digits of the half-width, as the terminal and MLflow show it."""
-    usual = (
-        max(_places(found), 1 - _exponent(found.half_width) if _spread(found) else 0) if found.count else 0
-    )
+    two_digits = 1 - _exponent(found.half_width) if _spread(found) else 0
+    usual = max(_places(found), two_digits) if found.count else 0
     return plus_minus(found, places=max(usual, least_places) if _spread(found) or least_places else None)
 
 

@@ -11,10 +11,11 @@ from typing import Any
 
 from experiments.analysis import names
 from experiments.analysis.labels import MethodSeries, in_order, varying
-from experiments.analysis.layout import Axis, View
+from experiments.analysis.layout import Axis, View, cells_of
 from experiments.analysis.results import Results, hashable
 from experiments.analysis.rows import Row, Settings, group_of, grouped, of_point, pick
 from experiments.groups import POINT_SECTIONS
+from experiments.trees import map_leaves
 
 Filter = Mapping[str, Any]  # for each column, the wanted value or a list of wanted values
 Drops = list[Row]  # the rows of one point and setting
@@ -95,7 +96,7 @@ class Selector:
                 found[series] = {place: drops for place, (drops,) in places.items()}
         if not found:
             raise SelectionError("no result matches all of these filters. Remove one, or change its value.")
-        cells = _cells(found, axis)
+        cells = cells_of(found, axis)
         for place, cell in cells.items():
             differing = varying(of_point(rows[0].config) for rows in cell.values())
             apart = [key for key in differing if key not in named]
@@ -144,12 +145,8 @@ def filter_of(series: MethodSeries) -> Filter:
 
 
 def exact_filter(settings: Settings) -> dict[str, Any]:
-    """The filter for just these values."""
-    return {key: [_as_lists(value)] if isinstance(value, tuple) else value for key, value in settings}
-
-
-def _as_lists(value: Any) -> Any:
-    return list(map(_as_lists, value)) if isinstance(value, tuple) else value
+    """The filter for just these values, with lists in the place of tuples."""
+    return map_leaves(lambda leaf: leaf, {key: [v] if isinstance(v, tuple) else v for key, v in settings})
 
 
 def confounded_keys(view: View) -> list[str]:
@@ -173,24 +170,6 @@ def _values(row: Row, column: str) -> tuple[Any, ...]:
     if column == "experiments":
         return row.experiments or (None,)
     return (row.config.get(column) if "." in column else getattr(row, column),)
-
-
-def _cells(
-    found: Mapping[MethodSeries, Mapping[Settings, Drops]], axis: Axis
-) -> dict[Settings, dict[MethodSeries, Drops]]:
-    """The drops at each place. If the axis is a method's key, other methods are repeated at each place."""
-    unset = pick({}, axis)
-    of_methods = not any(group_of(key) in POINT_SECTIONS for key in axis)
-    level = {series: mine[unset] for series, mine in found.items() if of_methods and list(mine) == [unset]}
-    places = {place for series, mine in found.items() if series not in level for place in mine} or {unset}
-    return {
-        place: {
-            series: level.get(series) or mine[place]
-            for series, mine in found.items()
-            if series in level or place in mine
-        }
-        for place in sorted(places, key=names.place_order)
-    }
 
 
 def _ambiguity(label: str, place: Settings, rows: list[Row]) -> str:

@@ -5,15 +5,14 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from experiments.analysis.rows import of_point
 from experiments.errors import ConfigError, ExportError
 from experiments.exchange.choices import select_rows
 from experiments.exchange.files import Fields, check_size, check_suffix, write
-from experiments.groups import POINT_SECTIONS
 from experiments.planning.library import Library
 from experiments.planning.points import Point, PointBuilder
 from experiments.record import Record
@@ -45,9 +44,8 @@ def export_channels(folder: Path, choices: Sequence[str], target: Path, config_d
         ) from None
     possible = [(record, point) for record, point in places if not point.obstacle()]
     if not possible:
-        raise ExportError(
-            "There is no channel to export." + "".join(f" {p.obstacle()}" for _, p in places[:1])
-        )
+        cause = f" {places[0][1].obstacle()}" if places else ""
+        raise ExportError(f"There is no channel to export.{cause}")
     check_size("channels", sum(_bytes(point) for _, point in possible))
     write(target, "channels", [_fields(record, point) for record, point in possible])
     left_out = len(places) - len(possible)
@@ -67,16 +65,10 @@ def _latest_keys(table: pa.Table, wanted: pa.Table) -> list[str]:
     return list(places.values())
 
 
-def _settings(record: Record) -> dict[str, Any]:
-    """The point's keys, without the method's."""
-    return {key: value for key, value in record.config.items() if key.partition(".")[0] in POINT_SECTIONS}
-
-
 def _bytes(point: Point) -> int:
     """The size of its plain frames."""
-    sizes, copies = point.source.survey.sizes, 1 if point.system.csi.exact else 2
-    rows = point.source.survey.subcarriers * sizes.frames * sizes.users * sizes.user_antennas
-    return 16 * copies * rows * sizes.stations * sizes.antennas
+    survey, copies = point.source.survey, 1 if point.system.csi.exact else 2
+    return 16 * copies * (survey.entries - survey.hidden)
 
 
 def _check_frames(record: Record, frames: SuperFrame, point: Point) -> None:
@@ -108,7 +100,7 @@ def _fields(record: Record, point: Point) -> Fields:
     fields: Fields = {
         "id": identity(H, task.for_samples(H, known)),
         "seed": record.seed,
-        "config": json.dumps(_settings(record)),
+        "config": json.dumps(of_point(record.config)),
         "link": point.link.name,
     }
     fields |= {name: value for name in ("offsets", "serving") if (value := getattr(task, name)) is not None}

@@ -37,9 +37,8 @@ def _filter_rows(table: pa.Table, choice: str) -> pa.Table:
             shown = ["null" if one is None else str(one) for one in meanings]
             left = ", ".join(shown[:VALUES_SHOWN]) + ", ..." * (len(shown) > VALUES_SHOWN)
             raise ExportError(f"Not every value of {choice} has a result. You can choose from {left}.")
-    return table.filter(
-        pa.array([any(meanings[value] in wanted for value in values) for values in held], pa.bool_())
-    )
+    matching = [any(meanings[value] in wanted for value in values) for values in held]
+    return table.filter(pa.array(matching, pa.bool_()))
 
 
 def _meaning(value: Any) -> Any:

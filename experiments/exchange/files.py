@@ -1,6 +1,5 @@
 """Writing entries as a MATLAB struct array, or as NumPy arrays under keys such as 0/F."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,6 +8,7 @@ from scipy.io import savemat
 
 from experiments.errors import ExportError
 from experiments.store.layout import atomically
+from experiments.trees import flatten, map_leaves
 
 MOST_BYTES = 2**31  # MATLAB reads no larger variable from a .mat file of this version
 
@@ -27,7 +27,7 @@ def check_size(name: str, size: int) -> None:
 
 def size_of(entry: Fields) -> int:
     """The size of an entry's arrays, in bytes."""
-    return sum(np.asarray(value).nbytes for _, value in _flattened(entry))
+    return sum(np.asarray(value).nbytes for _, value in flatten(entry))
 
 
 def write(target: Path, name: str, entries: list[Fields]) -> None:
@@ -39,15 +39,14 @@ def write(target: Path, name: str, entries: list[Fields]) -> None:
             if target.suffix.lower() == ".mat":
                 _write_mat(file, name, entries)
             else:
-                _write_npz(file, entries)
+                np.savez(file, count=len(entries), **dict(flatten(dict(enumerate(entries)), separator="/")))
     except OSError as error:
         raise ExportError(f"Cannot write {target}: {error.strerror}") from None
 
 
 def _double(value: Any) -> Any:
     """Convert an integer array to doubles, since MATLAB cannot multiply integers by complex numbers."""
-    if isinstance(value, dict):
-        return {name: _double(array) for name, array in value.items()}
+
     return value.astype(float) if isinstance(value, np.ndarray) and value.dtype.kind in "biu" else value
 
 
@@ -55,16 +54,5 @@ def _write_mat(file: BinaryIO, name: str, entries: list[Fields]) -> None:
     fields = list(dict.fromkeys(field for entry in entries for field in entry))
     array = np.empty(len(entries), [(field, object) for field in fields])
     for index, entry in enumerate(entries):
-        array[index] = tuple(_double(entry.get(field, np.zeros(0))) for field in fields)
+        array[index] = tuple(map_leaves(_double, entry.get(field, np.zeros(0))) for field in fields)
     savemat(file, {name: array}, long_field_names=True)
-
-
-def _write_npz(file: BinaryIO, entries: list[Fields]) -> None:
-    np.savez(file, count=len(entries), **dict(_flattened(dict(enumerate(entries)))))
-
-
-def _flattened(fields: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in fields.items():
-        yield from (
-            _flattened(value, f"{prefix}{name}/") if isinstance(value, dict) else [(f"{prefix}{name}", value)]
-        )

@@ -6,8 +6,6 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -46,51 +44,35 @@ AUTOMATIC = (  # the figures that docs/paper.md takes from the automatic report
     "sensitivity-solver-rho",
     "sensitivity-solver-gamma",
 )
+# Each page has the name of its experiment and of its spec. This says which experiments' rows it shows.
+PAGES: dict[str, Callable[[str], bool]] = {
+    "paper": lambda name: name not in (*MOBILITY, *STUDIES, *MODELS),
+    "mobility": lambda name: name in (*MOBILITY, "outdated"),
+    "studies": lambda name: name in STUDIES,
+    "models": lambda name: name in MODELS,
+}
 WINDOW, SYMBOLS = "superframe.window", "superframe.symbols"
 SLIDING = ("saa", "slnr_max")
 PER_FRAME = ("ao_fhp", "phased_zf", "digital_rzf")
 
 
-@dataclass(frozen=True)
-class PageContent:
-    blocks: dict[str, str]  # Markdown, by the name of its place in the page
-    figures: dict[str, bytes]  # PNG, by file name
+def page_content(page: str, source: ReportData) -> tuple[dict[str, str], dict[str, bytes]]:
+    """A page's Markdown by the name of its place, and its PNG figures by their file names."""
+    specs, rows, blocks = [read_spec(SPECS / f"{page}.yaml")], up_to_date(source.rows), {}
+    if page == "paper":
+        specs.append(_automatic_figures(source))
+        blocks = claim_blocks(list(judge(rows, source.folder)))
+    blocks |= _tables(source, specs[0]) | {"origin": _origin(source, PAGES[page])}
+    if page == "mobility":
+        blocks |= {"windows": windows(rows, source.folder), "crossings": crossings(rows, source.folder)}
+    return blocks, {name: png for spec in specs for name, png in _figures(source, spec).items()}
 
 
-def paper_page(source: ReportData) -> PageContent:
-    own, automatic = read_spec(SPECS / "paper.yaml"), automatic_spec(source, _ignore)
-    if lacking := [name for name in AUTOMATIC if name not in automatic["figures"]]:
+def _automatic_figures(source: ReportData) -> Spec:
+    spec = automatic_spec(source, _ignore)
+    if lacking := [name for name in AUTOMATIC if name not in spec["figures"]]:
         raise MissingResults(f"no results for the figure {lacking[0]}")
-    automatic |= {"figures": {name: automatic["figures"][name] for name in AUTOMATIC}, "tables": {}}
-    blocks = claim_blocks(list(judge(up_to_date(source.rows), source.folder))) | _tables(source, own)
-    blocks["origin"] = _origin(source, lambda name: name not in (*MOBILITY, *STUDIES, *MODELS))
-    return PageContent(blocks, _figures(source, own) | _figures(source, Spec.model_validate(automatic)))
-
-
-def mobility_page(source: ReportData) -> PageContent:
-    own, rows = read_spec(SPECS / "mobility.yaml"), up_to_date(source.rows)
-    blocks = _tables(source, own) | {
-        "windows": windows(rows, source.folder),
-        "crossings": crossings(rows, source.folder),
-        "origin": _origin(source, lambda name: name in (*MOBILITY, "outdated")),
-    }
-    return PageContent(blocks, _figures(source, own))
-
-
-def plain_page(spec: str, experiments: Sequence[str], source: ReportData) -> PageContent:
-    """A page that shows just the figures and tables of its spec."""
-    own = read_spec(SPECS / spec)
-    blocks = _tables(source, own) | {"origin": _origin(source, lambda name: name in experiments)}
-    return PageContent(blocks, _figures(source, own))
-
-
-# Each page has the name of its experiment.
-PAGES: dict[str, Callable[[ReportData], PageContent]] = {
-    "paper": paper_page,
-    "mobility": mobility_page,
-    "studies": partial(plain_page, "studies.yaml", STUDIES),
-    "models": partial(plain_page, "models.yaml", MODELS),
-}
+    return Spec.model_validate(spec | {"figures": {name: spec["figures"][name] for name in AUTOMATIC}})
 
 
 def claim_blocks(judged: Sequence[JudgedClaim]) -> dict[str, str]:
@@ -110,12 +92,11 @@ def claim_blocks(judged: Sequence[JudgedClaim]) -> dict[str, str]:
         if one.verdict != OWN
     ]
     findings = [[one.number, one.claim.text, *_finding_cells(one, [PAPER, OURS])] for one in by_verdict[OWN]]
+    claim_header = ["", "claim about SSCA-THP", "verdict", "figure and range"]
     readings = ["`ssca_paper`, degrees", "`ssca_paper`, radians", "our `ssca`, degrees"]
     return {
         "counts": markdown_table(["verdict", "claims", "which"], counts),
-        "claims": markdown_table(
-            ["", "claim about SSCA-THP", "verdict", "figure and range", *readings], claims
-        ),
+        "claims": markdown_table([*claim_header, *readings], claims),
         "findings": markdown_table(["", "statement", "figure and range", "`ssca_paper`", "`ssca`"], findings),
     }
 
@@ -264,15 +245,15 @@ def _update(name: str, source: ReportData, docs: Path) -> int:
     page, figures = docs / f"{name}.md", docs / "figures" / name
     try:
         old = page.read_text("utf-8")
-        content = PAGES[name](source)
-        new = fill_blocks(old, content.blocks)
+        blocks, pictures = page_content(name, source)
+        new = fill_blocks(old, blocks)
     except (MissingResults, SelectionError, SpecError) as lack:
         need = f"It needs a finished experiment={name}, at one setting"
         return fail(f"{page} is unchanged. {need}: {str(lack).rstrip('.')}.")
     except (OSError, ValueError) as error:
         return fail(f"{page} is unchanged: {error}.")
     figures.mkdir(parents=True, exist_ok=True)
-    for file, png in content.figures.items():
+    for file, png in pictures.items():
         (figures / file).write_bytes(png)
     page.write_text(new, "utf-8")
     print(f"Updated {page} and {figures}.")

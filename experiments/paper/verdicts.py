@@ -71,11 +71,8 @@ def _of_experiment(rows: Sequence[Row], name: str) -> list[Row]:
 def _in_radians(rows: Sequence[Row], first: Sequence[Row]) -> list[Row]:
     """The rows of the second reading at the points of the first."""
     points = {frozenset((dict(of_point(row.config)) | RADIANS).items()) for row in first}
-    return [
-        row
-        for row in rows
-        if "radians" in row.experiments and frozenset(of_point(row.config).items()) in points
-    ]
+    second = (row for row in rows if "radians" in row.experiments)
+    return [row for row in second if frozenset(of_point(row.config).items()) in points]
 
 
 def _find(claim: Claim, solver: str, rows: list[Row], folder: Path, consulted: list[Row]) -> Finding:

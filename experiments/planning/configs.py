@@ -4,7 +4,7 @@ Hydra takes a tenth of a second to compose, so it composes the options, and valu
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,7 @@ from experiments.groups import GROUPS, LIST_GROUPS
 from experiments.planning import arithmetic
 from experiments.planning.grids import Combination, names_in
 from experiments.planning.library import Library, Tree
+from experiments.trees import flatten, map_leaves
 from thp.core.validation import MAX_USERS
 
 PER_USER = ("problem.weights", "problem.target_rate")
@@ -50,9 +51,8 @@ def configure(
     per_user = [key for key, *_ in assignments if key.rpartition(".")[0] in PER_USER]
     users = _users(combination, per_user, library, actual or {}) if per_user else 0
     for key, value, adds in assignments:
-        tree = _assign(
-            _expand_per_user(tree, key, users) if key in per_user else tree, key, value, adds, library
-        )
+        tree = _expand_per_user(tree, key, users) if key in per_user else tree
+        tree = _assign(tree, key, value, adds, library)
     text = repr(tree)
     for key, _, adds in assignments:
         if adds and key.partition(".")[0] not in GROUPS and "${" + key not in text:
@@ -60,15 +60,6 @@ def configure(
     if resolve and "${" in text:
         tree = _interpolate(tree, actual or {})
     return Config(tree, {key for key, *_ in assignments}, "${" in text or bool(per_user))
-
-
-def flatten(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each dotted key with its value."""
-    for key, value in tree.items():
-        if isinstance(value, dict):
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _users(combination: Combination, entries: list[str], library: Library, actual: ActualSizes) -> int:
@@ -189,10 +180,8 @@ def _interpolate(tree: Tree, actual: ActualSizes) -> Tree:
     result = _resolve_tree(_with_sizes(tree, actual))
     for section, key in actual:
         others = {place: size for place, size in actual.items() if place != (section, key)}
-        asked = tree[section][key]
-        result[section][key] = (
-            _resolve_tree(_with_sizes(tree, others))[section][key] if "${" in str(asked) else asked
-        )
+        source = _resolve_tree(_with_sizes(tree, others)) if "${" in str(tree[section][key]) else tree
+        result[section][key] = source[section][key]
     return result
 
 
@@ -215,7 +204,7 @@ def _resolve_tree(tree: Tree) -> Tree:
     return result
 
 
-def _prepared(node: Any, facts: Mapping[str, str]) -> Any:
+def _prepared(tree: Tree, facts: Mapping[str, str]) -> Tree:
     """The tree as OmegaConf can resolve it.
 
     Each `${hydra:...}` points at HYDRA_SECTION, since Hydra resolves those only in its own launcher.
@@ -229,8 +218,7 @@ def _prepared(node: Any, facts: Mapping[str, str]) -> Any:
             )
         return f"${{{HYDRA_SECTION}.{match[1].replace('.', '_')}}}"
 
-    if isinstance(node, dict):
-        return {key: _prepared(value, facts) for key, value in node.items()}
-    if isinstance(node, list):
-        return [_prepared(value, facts) for value in node]
-    return HYDRA_KEY.sub(reference, arithmetic.prepared(node)) if isinstance(node, str) else node
+    def prepared(value: Any) -> Any:
+        return HYDRA_KEY.sub(reference, arithmetic.prepared(value)) if isinstance(value, str) else value
+
+    return map_leaves(prepared, tree)

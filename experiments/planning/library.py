@@ -42,9 +42,7 @@ class Library:
         for folder in folders:
             if not folder.is_dir():
                 raise ConfigError(f"--config-dir {folder} is not a folder.")
-        self.folders = [
-            folder for folder in dict.fromkeys(f.resolve() for f in folders) if folder != BUILT_IN
-        ]
+        self.folders = [folder for folder in dict.fromkeys(map(Path.resolve, folders)) if folder != BUILT_IN]
         self._composed = self._compose([])
         listed = [entry for entry in self.read(BUILT_IN / "config.yaml")["defaults"] if entry != "_self_"]
         self.defaults: dict[str, str] = {group: name for entry in listed for group, name in entry.items()}

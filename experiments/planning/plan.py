@@ -1,10 +1,10 @@
 """The plan: every distinct point, with its methods and their seeds. Jobs are made from it one at a time."""
 
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from experiments.errors import ConfigError
 from experiments.job import Job
@@ -12,77 +12,12 @@ from experiments.planning.components import Component, FileHashes
 from experiments.planning.grids import Grid
 from experiments.planning.library import Tree
 from experiments.planning.points import Point
+from experiments.planning.seeds import Seeds, union
 from experiments.record import result_key
 from experiments.store.catalogue import Membership, Series, merge_memberships
 from experiments.user_code import OpenedFile
-from thp.core import validation
-from thp.simulation import open_seeds
-
-Seeds = Collection[int]  # rising, and quick to search
-MAX_SIMULATIONS = 10_000_000  # points times seeds
-SPELLING = "seeds=20 runs 0 to 19, seeds=[3,7] just those two, and seeds=range(5,10) runs 5 to 9."
 
 StoredSeeds = Mapping[Series, Container[int]]
-
-
-def read_seeds(value: Any) -> Seeds:
-    """The seeds that the key `seeds` names, as a count or as a list."""
-    try:
-        if not isinstance(value, list):
-            return range(validation.whole("seeds", value, most=MAX_SIMULATIONS))
-        if not value:
-            raise ValueError("seeds is an empty list, so nothing would run")
-        return ordered(validation.whole("seeds", seed, 0, MAX_SIMULATIONS - 1) for seed in value)
-    except ValueError as error:
-        raise ConfigError(f"{error}. {SPELLING}") from None
-
-
-def ordered(seeds: Iterable[int]) -> Seeds:
-    rising = sorted(set(seeds))
-    if rising and rising[-1] - rising[0] + 1 == len(rising):
-        return range(rising[0], rising[-1] + 1)
-    return dict.fromkeys(rising).keys()
-
-
-def union(first: Seeds, second: Seeds) -> Seeds:
-    if first is second or not second:
-        return first
-    if isinstance(first, range) and isinstance(second, range) and first.start == second.start:
-        return max(first, second, key=len)
-    return ordered([*first, *second]) if first else second
-
-
-def below(seeds: Seeds, stop: int) -> Seeds:
-    if isinstance(seeds, range):
-        return range(seeds.start, min(seeds.stop, stop))
-    return ordered(seed for seed in seeds if seed < stop)
-
-
-def end(seeds: Seeds) -> int:
-    """The largest seed plus one."""
-    return seeds.stop if isinstance(seeds, range) else max(seeds) + 1
-
-
-def available(seeds: Seeds, point: Point, strict: bool, pretrained: str | None = None) -> Seeds:
-    """Those of the seeds that the channel holds. With `strict`, it must hold them all.
-
-    `pretrained` names a method for whose pretraining the channel keeps some back.
-    """
-    survey = point.source.survey
-    if survey.seeds is None:
-        return seeds
-    stop = open_seeds(survey.seeds) if pretrained else survey.seeds
-    if len(kept := below(seeds, stop)) == len(seeds):
-        return seeds
-    if point.source.obstacle or (kept and not strict):
-        return kept or seeds
-    asked = f"seeds={len(seeds)}" if seeds == range(len(seeds)) else f"Seed {end(seeds) - 1} in `seeds`"
-    reserved = f" Those from seed {stop} on are kept to pretrain {pretrained}." if pretrained else ""
-    raise ConfigError(
-        f"{asked}: {point.channel_name} has too few frames. It holds {survey.seeds} "
-        f"super-frame(s) of {survey.sizes.frames} frames, and data is never repeated.{reserved}\n"
-        "Leave `seeds` unset, or lower superframe.frames and superframe.train."
-    )
 
 
 class Demand(NamedTuple):
@@ -91,14 +26,10 @@ class Demand(NamedTuple):
     method: Component
     seeds: Seeds
     experiments: Membership
-
-
-class GridPosition(NamedTuple):
-    """The combination that first asked for a method at a point."""
-
+    # The combination that first asked for it, and the option's name unless the method is the solver.
     grid: Grid
-    index: int  # type: ignore[assignment]  # hides tuple.index, which means nothing here
-    baseline: str | None  # the option's name, unless the method is the solver
+    combination: int
+    baseline: str | None
 
 
 @dataclass(eq=False, slots=True)
@@ -109,14 +40,10 @@ class PlannedPoint:
     point: Point
     obstacle: str | None
     demands: list[Demand] = field(default_factory=list)
-    origins: list[GridPosition] = field(default_factory=list)  # one for each demand
 
     @property
     def seeds(self) -> Seeds:
         return reduce(union, [demand.seeds for demand in self.demands] or [range(0)])
-
-    def origin(self, setting: str) -> GridPosition:
-        return self.origins[[demand.method.identity for demand in self.demands].index(setting)]
 
     def series(self, method: Component) -> Series:
         return Series(self.identity, method.identity)
@@ -124,7 +51,7 @@ class PlannedPoint:
     def key(self, method: Component, seed: int) -> str:
         return result_key(*self.series(method), self.point.version(method), seed)
 
-    def add(self, point: Point, new: Demand, origin: GridPosition) -> None:
+    def add(self, point: Point, new: Demand) -> None:
         """Add a demand, or merge it into an earlier one for the same method and keys."""
         for place, old in enumerate(self.demands):
             if old.method.identity == new.method.identity:
@@ -134,10 +61,9 @@ class PlannedPoint:
                         "could not be told apart. Give each class a YAML file and a name of its own."
                     )
                 experiments = merge_memberships(old.experiments, new.experiments)
-                self.demands[place] = Demand(old.method, union(old.seeds, new.seeds), experiments)
+                self.demands[place] = old._replace(seeds=union(old.seeds, new.seeds), experiments=experiments)
                 return
         self.demands.append(new)
-        self.origins.append(origin)
 
 
 class Work(NamedTuple):

@@ -8,24 +8,16 @@ from typing import Any
 from experiments.errors import ConfigError
 from experiments.groups import GROUPS, POINT_GROUPS
 from experiments.planning.components import Component
-from experiments.planning.configs import Config, flatten
+from experiments.planning.configs import Config
 from experiments.planning.grids import Combination, Grid, SweepRequest
 from experiments.planning.library import Library
 from experiments.planning.metrics import add_metrics
 from experiments.planning.overrides import Override
-from experiments.planning.plan import (
-    MAX_SIMULATIONS,
-    Demand,
-    GridPosition,
-    Plan,
-    PlannedPoint,
-    Seeds,
-    available,
-    end,
-    read_seeds,
-)
+from experiments.planning.plan import Demand, Plan, PlannedPoint
 from experiments.planning.points import TIMING_NEEDS, Point, PointBuilder
+from experiments.planning.seeds import MAX_SIMULATIONS, Seeds, available, end, read_seeds
 from experiments.planning.trial import try_points
+from experiments.trees import flatten
 from thp.rf import DelayLines
 from thp.simulation import pretrains
 
@@ -73,9 +65,8 @@ class _Planner:
             return
         add_metrics(self._metrics, config.tree["metric"], self._points.components)
         if (identity := point.identity) not in self._planned:
-            self._planned[identity] = PlannedPoint(
-                identity, point, point.obstacle() or _lacks_carrier(grid, point)
-            )
+            obstacle = point.obstacle() or _lacks_carrier(grid, point)
+            self._planned[identity] = PlannedPoint(identity, point, obstacle)
             self._warnings = _channel_warnings(point, config) | self._warnings
         here = self._planned[identity]
         before = len(here.seeds)
@@ -83,7 +74,7 @@ class _Planner:
             method = self._points.components.get("baseline" if baseline else "solver", section, baseline)
             seeds = self._seeds(config, point, method.name if pretrains(method.instance) else None)
             experiments = ((grid.experiment, end(seeds)),) if grid.experiment else ()
-            here.add(point, Demand(method, seeds, experiments), GridPosition(grid, index, baseline))
+            here.add(point, Demand(method, seeds, experiments, grid, index, baseline))
         self._simulations += len(here.seeds) - before
         _check_count(self._simulations)
 
@@ -95,7 +86,7 @@ class _Planner:
             raise ConfigError(obstacles[0] if len(points) == 1 else f"No point is possible: {obstacles[0]}")
         tried = dict.fromkeys(try_points(at.point for at in points if not at.obstacle))
         notes = {point.point.source.survey.description: None for point in points}
-        idle = [
+        idle = _unused(self._typed, components.applied) + [
             f"superframe.{key} has no effect without superframe.{needed}, and is ignored."
             for key, needed in TIMING_NEEDS.items()
             if self._first["superframe"][key] and not any(getattr(p.point.timing, needed) for p in points)
@@ -106,13 +97,7 @@ class _Planner:
             sources=components.sources,
             code=sorted(components.code),
             notes=[note for note in notes if note],
-            warnings=[
-                *_unused(self._typed, components.applied),
-                *idle,
-                *tried,
-                *components.warnings,
-                *self._warnings.values(),
-            ],
+            warnings=[*idle, *tried, *components.warnings, *self._warnings.values()],
             folders=self._library.folders,
             first=self._first,
             opened=components.watcher.collect(),
@@ -180,18 +165,18 @@ def _channel_warnings(point: Point, config: Config) -> dict[str, str]:
 
 def _unused(typed: list[str], applied: set[str]) -> list[str]:
     """A warning for each key on the command line that no class took at any point."""
-    unused = [
-        key
-        for key in typed
-        if key.partition(".")[0] in GROUPS
-        and not any(f"{key}.".startswith(f"{name}.") or name.startswith(f"{key}.") for name in applied)
-        and key not in GROUPS
-    ]
+    keys = (key for key in typed if key.partition(".")[0] in GROUPS and key not in GROUPS)
+    unused = [key for key in keys if not any(_nested(key, name) for name in applied)]
     if "channel.path" in unused:
         raise ConfigError(
             "channel.path is set, but the channel reads no file. Add channel=file or channel=paths."
         )
     return [f"{key} applies to nothing in this sweep, and is ignored." for key in unused]
+
+
+def _nested(first: str, second: str) -> bool:
+    """Whether two dotted keys are equal, or one is a section of the other."""
+    return f"{first}.".startswith(f"{second}.") or second.startswith(f"{first}.")
 
 
 def _estimate_simulations(grid: Grid, probe: Probe) -> int:

@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +16,7 @@ from experiments.planning.components import Component, ComponentBuilder
 from experiments.planning.configs import ActualSizes, Config, configure
 from experiments.planning.grids import Combination
 from experiments.planning.library import Library, Tree
+from experiments.record import Record
 from thp.channels import File, Movable
 from thp.channels.base import Channel, Sizes, Survey, in_dbm
 from thp.constraints.directions import Directions
@@ -26,16 +27,10 @@ from thp.links.general import LINKS
 from thp.problems.power_min import PowerMin
 from thp.rf import Digital
 from thp.simulation import Timing
+from thp.simulation.outcome import Outcome
 from thp.system import System
 
-SIZE_SECTIONS = {
-    "antennas": "system",
-    "users": "system",
-    "user_antennas": "system",
-    "stations": "system",
-    "frames": "superframe",
-    "train": "superframe",
-}
+SIZE_SECTIONS = {s.name: "system" for s in fields(Sizes)} | dict.fromkeys(("frames", "train"), "superframe")
 TIMING_NEEDS = {"window": "refresh", "slots": "symbols"}
 SIZE_IN_MESSAGE = re.compile(r"\b(streams|user_chains|user_antennas)(?= \(\w=)")
 
@@ -81,11 +76,6 @@ class Point:
         return "dBm" if in_dbm(self.channel.instance) else "dB"
 
     @property
-    def objective_label(self) -> str:
-        label = str(self.problem.instance.label)
-        return label.replace("dB", self.power_unit) if label == PowerMin.label else label
-
-    @property
     def channel_name(self) -> str:
         return str(self.channel.config.get("channel.path") or f"channel={self.channel.name}")
 
@@ -115,6 +105,27 @@ class Point:
     def version(self, method: Component) -> str:
         """The hash of the code and data behind a method's results here."""
         return digest(self.conditions, method.revision)
+
+    def blank(self, method: Component, sweep: str) -> Record:
+        """A record of a method here, which has yet to get its seed and outcome."""
+        label = str(self.problem.instance.label)
+        return Record(
+            key="",
+            point=self.identity,
+            setting=method.identity,
+            version=self.version(method),
+            method=method.name,
+            seed=0,
+            config=self.config | method.config,
+            objective_label=label.replace("dB", self.power_unit) if label == PowerMin.label else label,
+            maximise=bool(self.problem.instance.maximise),
+            channel_note=self.source.survey.description,
+            sweep=sweep,
+            finished=0.0,
+            outcome=Outcome("skipped"),
+            conditions=self.conditions,
+            power_unit=self.power_unit,
+        )
 
     def job(self, seed: int, methods: Sequence[Component] = ()) -> Job:
         parts = {part.group: part.recipe for part in (self.problem, self.rf, self.link)}
@@ -147,9 +158,8 @@ class Point:
                 "unless the link shares out the power itself, as link=wmmse does"
             )
         array = self.source.channel.rows, self.source.channel.by_columns
-        return _reason_to_refuse(self.problem, "check", K) or _reason_to_refuse(
-            self.rf, "sized", M, S, *array
-        )
+        reason = _reason_to_refuse(self.problem, "check", K)
+        return reason or _reason_to_refuse(self.rf, "sized", M, S, *array)
 
 
 class PointBuilder:
@@ -242,17 +252,17 @@ def classes_of(config: Mapping[str, Any]) -> dict[str, Tree]:
     return sections | {place: section_of(config, place) | {"name": name} for place, name in limits.items()}
 
 
-def _count(tree: Tree, key: str) -> int:
+def _count(tree: Tree, key: str, most: int = validation.MAX_ANTENNAS, least: int = 1) -> int:
+    """The checked value of a size, in `system` or in `superframe`."""
+    section = SIZE_SECTIONS.get(key, "system")
     with as_config_error():
-        return validation.whole(f"system.{key}", tree["system"][key], most=validation.MAX_ANTENNAS)
+        return validation.whole(f"{section}.{key}", tree[section][key], least, most)
 
 
 def _system(tree: Tree, sizes: Sizes, digital: bool) -> System:
     """The system of a config. A key that has no effect gets its default, so that equal points run once."""
-    try:
+    with as_config_error("csi.{}"):
         system, csi = tree["system"], Csi(**tree["csi"])
-    except (TypeError, ValueError) as error:
-        raise ConfigError(f"csi.{error}") from None
     counts: Tree = {"chains": sizes.antennas if digital else _count(tree, "chains")}
     counts |= {"streams": _count(tree, "streams"), "stations": sizes.stations}
     with as_config_error():
@@ -265,24 +275,17 @@ def _system(tree: Tree, sizes: Sizes, digital: bool) -> System:
 
 
 def _asked(tree: Tree) -> Sizes:
-    system, superframe = tree["system"], tree["superframe"]
-    with as_config_error():
-        return Sizes(
-            antennas=_count(tree, "antennas"),
-            user_antennas=_count(tree, "user_antennas"),
-            stations=validation.whole("system.stations", system["stations"], most=validation.MAX_USERS),
-            users=validation.whole("system.users", system["users"], most=validation.MAX_USERS),
-            frames=validation.whole("superframe.frames", superframe["frames"], 2, validation.MAX_FRAMES),
-            train=validation.whole("superframe.train", superframe["train"], most=validation.MAX_FRAMES),
-        )
+    M, N = _count(tree, "antennas"), _count(tree, "user_antennas")
+    B, K = _count(tree, "stations", validation.MAX_USERS), _count(tree, "users", validation.MAX_USERS)
+    frames = _count(tree, "frames", validation.MAX_FRAMES, least=2)
+    return Sizes(M, K, frames, _count(tree, "train", validation.MAX_FRAMES), N, B)
 
 
 def _timing(tree: Tree, sizes: Sizes) -> Timing:
     """The timing of a config. A key that has no effect is set to null, so that equal points run once."""
-    try:
+    with as_config_error("superframe.{}"):
         timing = Timing(**tree["superframe"] | {"frames": sizes.frames, "train": sizes.train})
-    except (TypeError, ValueError) as error:
-        raise ConfigError(f"superframe.{error}") from None
+
     idle: Tree = {key: None for key, needed in TIMING_NEEDS.items() if getattr(timing, needed) is None}
     return replace(timing, **idle)
 

@@ -43,7 +43,8 @@ def read_settings(tree: Tree, directory: Path | None = None) -> Settings:
         raise ConfigError(f"tracking.enabled must be true or false, not {tracking['enabled']!r}")
     if tree["out"] in (None, ""):
         raise ConfigError("out must name a folder, as in out=runs/mine")
-    out = _outside_job_folder(Path(os.path.expanduser(str(tree["out"]))))  # noqa: PTH111
+    home = Path.home() if job_folder() else Path()  # Ray deletes a job's working folder
+    out = home / os.path.expanduser(str(tree["out"]))  # noqa: PTH111
     with as_config_error():
         return Settings(
             out=out,
@@ -60,11 +61,6 @@ def job_folder() -> Path | None:
     """The folder that `ray job submit` has unpacked, if this process works in it."""
     here = Path.cwd()
     return next((folder for folder in (here, *here.parents) if folder.parent.name == JOB_FOLDER), None)
-
-
-def _outside_job_folder(out: Path) -> Path:
-    """Ray deletes a job's working folder, so there a relative `out` starts from the home folder."""
-    return Path.home() / out if job_folder() else out
 
 
 def _read_ray(ray: Tree) -> RaySettings:

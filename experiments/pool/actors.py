@@ -14,6 +14,7 @@ from experiments.errors import PoolError
 from experiments.planning.settings import RaySettings
 from experiments.pool.backlog import JobPart
 from experiments.pool.connection import unreachable
+from experiments.pool.environment import ONE_THREAD, real_home
 from experiments.pool.worker import WorkerSetup, versions
 
 LEAST_DEMAND = 4  # pending actors beyond a cluster's CPUs
@@ -69,17 +70,11 @@ class ActorPool:
     start on any node that joins, and unlike `request_resources` they vanish with a driver that is killed.
     """
 
-    def __init__(
-        self,
-        settings: RaySettings,
-        setup: WorkerSetup,
-        variables: Mapping[str, str],
-        warn: Callable[[str], None],
-    ) -> None:
+    def __init__(self, settings: RaySettings, setup: WorkerSetup, warn: Callable[[str], None]) -> None:
         self.actors: list[Actor] = []
         self._settings = settings
         self._setup = setup
-        self._class = actor_class(variables)
+        self._class = actor_class(ONE_THREAD | ({} if settings.address else real_home()))
         self._options: dict[str, Any] = {"num_gpus": settings.gpus}
         self._versions = versions(setup.code)
         self._warn = cache(warn)  # each warning is given once

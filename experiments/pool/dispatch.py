@@ -12,7 +12,6 @@ from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 from experiments.planning.settings import RaySettings
 from experiments.pool.actors import Actor, ActorPool
 from experiments.pool.backlog import Backlog, Progress, batch_seconds
-from experiments.pool.environment import ONE_THREAD, real_home
 from experiments.pool.output import OutputReader
 from experiments.pool.shipping import InputBundler, modules, pack
 from experiments.pool.worker import Request, WorkerSetup
@@ -27,11 +26,10 @@ class Dispatcher:
     def __init__(
         self, settings: RaySettings, code: tuple[Path, ...], output: Path | None, warn: Callable[[str], None]
     ) -> None:
-        if settings.address:
-            setup = WorkerSetup(code, pack(modules(code)) if code else None, (), settings.timeout, output)
-        else:
-            setup = WorkerSetup(code, None, tuple(sys.path), settings.timeout, output)
-        self._pool = ActorPool(settings, setup, ONE_THREAD | ({} if settings.address else real_home()), warn)
+        bundle = pack(modules(code)) if settings.address and code else None
+        search_path = () if settings.address else tuple(sys.path)
+        setup = WorkerSetup(code, bundle, search_path, settings.timeout, output)
+        self._pool = ActorPool(settings, setup, warn)
         self._inputs = InputBundler() if settings.address else None  # or they read the driver's own files
         self._timeout = settings.timeout
         self._output = OutputReader(output)

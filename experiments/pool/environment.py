@@ -10,17 +10,8 @@ from pathlib import Path
 from experiments.errors import PoolError
 from thp.core import system
 
-ONE_THREAD = dict.fromkeys(
-    [
-        "BLIS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "NUMBA_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-    ],
-    "1",
-)
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("BLIS", "MKL", "NUMBA", "OMP", "OPENBLAS")}
+ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 # For any driver, embedded or attached.
 DRIVER = {
@@ -82,13 +73,11 @@ def _temporary_folder() -> dict[str, str]:
 @contextmanager
 def set_variables(variables: Mapping[str, str]) -> Iterator[None]:
     """Set variables of this process for a while."""
-    before = {name: os.environ.get(name) for name in variables}
+    before = {name: os.environ[name] for name in variables if name in os.environ}
     os.environ.update(variables)
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        for name in variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)

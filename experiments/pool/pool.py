@@ -43,9 +43,8 @@ class Pool(ExitStack):
         if address := self._settings.address:
             self.enter_context(connection.attached(address))
         else:
-            self.enter_context(
-                connection.embedded(self._settings.actors or 1, self._settings.gpus, self._warn)
-            )
+            cores = self._settings.actors or 1
+            self.enter_context(connection.embedded(cores, self._settings.gpus, self._warn))
         return self  # Ray ends a driver's actors when it disconnects
 
     def run(

@@ -30,9 +30,8 @@ def trace(canvas: Canvas) -> PanelText:
     for entry, drops in _read_drops(canvas, f"trace_{field}", "a trace", every=True).items():
         canvas.method_curve(entry, curves.trace(drops))
     label = "Worst constraint" if field == "constraint" else canvas.selected.measure_label(field)
-    return PanelText(
-        "Iteration", label, canvas.caption("Each method's own estimate in each iteration", label)
-    )
+    subject = "Each method's own estimate in each iteration"
+    return PanelText("Iteration", label, canvas.caption(subject, label))
 
 
 def checkpoints(canvas: Canvas) -> PanelText:

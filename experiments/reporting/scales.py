@@ -117,9 +117,8 @@ def zoom(inset: Axes, axes: Axes, asked: InsetSpec, points: Real) -> None:
     """Give an inset the scales of its panel and the asked ranges, and frame that part of the panel."""
     for name in "xy":
         scale = getattr(axes, f"{name}axis").get_transform()
-        getattr(inset, f"set_{name}scale")(
-            "function", functions=(scale.transform, scale.inverted().transform)
-        )
+        set_scale = getattr(inset, f"set_{name}scale")
+        set_scale("function", functions=(scale.transform, scale.inverted().transform))
     ticks, labels = axes.get_xticks(), [label.get_text() for label in axes.get_xticklabels()]
     free = axes.get_xlim()
     left, right = sorted(free[side] if end is None else end for side, end in enumerate(asked.x_range))

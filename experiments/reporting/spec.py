@@ -286,9 +286,8 @@ class _Loader(yaml.SafeLoader):
         for key, value in node.value:
             if isinstance(key, yaml.ScalarNode) and key.tag != "tag:yaml.org,2002:merge":
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        None, None, f"{key.value} is given twice. Remove or rename one", key.start_mark
-                    )
+                    problem = f"{key.value} is given twice. Remove or rename one"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 seen.add(key.value)
                 key.tag = self.DEFAULT_SCALAR_TAG
                 for one in value.value if isinstance(value, yaml.SequenceNode) else [value]:
@@ -335,10 +334,8 @@ def spec_text(content: Mapping[str, Any]) -> str:
 
 def _mistake(error: Mapping[str, Any]) -> str:
     steps = [str(step) for step in error["loc"] if step != "[key]"]
-    message = (
-        error["msg"].removeprefix("Value error, ").replace("Input should", "must").partition(", unable")[0]
-    )
-    text = SHAPES.get(error["type"], message)
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    text = SHAPES.get(error["type"], message.partition(", unable")[0])
     if error["type"] == "extra_forbidden":
         known = list(_part(steps[:-1]).model_fields)
         close = difflib.get_close_matches(steps[-1], known, 1)

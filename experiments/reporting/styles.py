@@ -132,12 +132,7 @@ class Fonts:
         self._warn = warn
 
     def text(self, label: str) -> str:
-        parts = [
-            _formula(piece)
-            if mathematics
-            else "".join(map(_drawable, unicodedata.normalize("NFC", piece))).replace("$", r"\$")
-            for piece, mathematics in split_math(label)
-        ]
+        parts = [(_formula if mathematics else _plain)(piece) for piece, mathematics in split_math(label)]
         if any(_drawable(char) != char for char in label):
             self._warn(
                 f"No installed font has every character of {str(label)!r}, so figures show code points. "
@@ -161,6 +156,10 @@ def _formula(source: str) -> str:
         cause = last_line.partition("Exception: ")[2].partition("(at char")[0].strip()
         raise SpecError(f"Matplotlib cannot draw ${source}$. {cause}".strip()) from None
     return f"${source}$"
+
+
+def _plain(text: str) -> str:
+    return "".join(map(_drawable, unicodedata.normalize("NFC", text))).replace("$", r"\$")
 
 
 def _drawable(char: str) -> str:

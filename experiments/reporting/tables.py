@@ -173,18 +173,16 @@ def _long(name: str, content: TableContent, asked: spec.TableSpec, selected: Sel
         decimals = {figure: _decimals(asked, items, figure) for figure in content.headings}
         for item in items:
             places = {figure: own[item] for figure, own in decimals.items()}
-            first = item is items[0] and len(items) > 1
+            label, first = item.entry.series.label, item is items[0] and len(items) > 1
             cells = [TableCell(heading if item is items[0] else "")] * (along or len(columns) > 1)
-            cells.append(TableCell(item.entry.series.label, item.marks))
+            cells.append(TableCell(label, item.marks))
             cells += [_cell(item, name, places[name], len(item.used), asked) for name in content.headings]
             cells.append(TableCell(item.drops))
             lines.append(Line(cells, item.data, item.entry.rows, item.used, first, item.entry.measure))
             column = heading if along else item.entry.measure
             aliases = [column, "null"] if along and names.is_null(item.entry.place) else [column]
             for alias in dict.fromkeys(aliases):
-                numbers += [
-                    MacroValue(item.entry.series.label, alias, *one) for one in _numbers(item, places)
-                ]
+                numbers += [MacroValue(label, alias, *one) for one in _numbers(item, places)]
     first_heading = (asked.columns_label or selected.axis_label) if along else "Measure"
     leading = [first_heading] if along or len(columns) > 1 else []
     header = [*leading, "Method", *content.headings.values(), "Drops"]
@@ -292,9 +290,8 @@ def _numbers(item: TableItem, places: dict[str, int]) -> Iterable[tuple[str, str
             if width:
                 yield "width" if figure == "mean" else f"{figure} width", width
             if width and figure == "mean":
-                yield from zip(
-                    ("low", "high"), ends(found, None if found.skewed else places[figure]), strict=True
-                )
+                limits = ends(found, None if found.skewed else places[figure])
+                yield from zip(("low", "high"), limits, strict=True)
             if figure == "difference":
                 yield "difference drops", str(found.count)
                 yield "lead", rounded(found._replace(mean=-found.mean), places[figure])[0]
@@ -326,8 +323,5 @@ def _intervals(figures: dict[str, Interval | None]) -> dict[str, Any]:
 
 def _source(rows: Sequence[Row], used: Iterable[Row]) -> dict[str, Any]:
     """What selects the line's rows from results.parquet."""
-    return {
-        "point": rows[0].point,
-        "setting": rows[0].setting,
-        "seeds": " ".join(str(row.seed) for row in used),
-    }
+    seeds = " ".join(str(row.seed) for row in used)
+    return {"point": rows[0].point, "setting": rows[0].setting, "seeds": seeds}

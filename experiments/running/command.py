@@ -36,14 +36,7 @@ INCOMPLETE, MISTAKE = 1, 2  # exit statuses
 
 class SweepResult(NamedTuple):
     out: Path | None = None  # None where only help or a config was shown
-    lacking: int = 0  # results that failed
-    table_fault: str | None = None  # why results.parquet is out of date
-
-    @property
-    def faults(self) -> list[str]:
-        """What is incomplete, in words for the user."""
-        failed = f"{self.lacking:,} result(s) failed. Running the same command tries them again."
-        return [fault for fault in (failed if self.lacking else None, self.table_fault) if fault]
+    faults: tuple[str, ...] = ()  # what is incomplete, in words for the user
 
 
 def execute(parser: ArgumentParser, arguments: Namespace, argv: list[str], signals: Signals) -> int:
@@ -157,4 +150,6 @@ def _sweep(
         terminal.mlflow(tracker.ui_command, tracker.ui_link)
         if tracker.problem:
             terminal.warn(tracker.problem)
-    return SweepResult(settings.out, summary.lacking, writer.table_fault)
+    failed = f"{summary.lacking:,} result(s) failed. Running the same command tries them again."
+    faults = failed if summary.lacking else None, writer.table_fault
+    return SweepResult(settings.out, tuple(filter(None, faults)))

@@ -110,8 +110,9 @@ class Driver:
         """One job serves many seeds. The tag of each method is the record that its outcomes go into."""
         recipes = {name: metric.recipe for name, metric in self.plan.metrics.items()}
         for planned, methods, seeds in _alike(works):
-            tagged = tuple(self._pretraining.recipe(planned, m, self._blank(planned, m)) for m in methods)
-            job = replace(planned.point.job(seeds[0]), methods=tagged, metrics=recipes)
+            point = planned.point
+            tagged = tuple(self._pretraining.recipe(planned, m, point.blank(m, self.sweep)) for m in methods)
+            job = replace(point.job(seeds[0]), methods=tagged, metrics=recipes)
             yield from ((job, seed) for seed in seeds)
 
     def _measure(self, plan: Plan) -> None:
@@ -131,33 +132,12 @@ class Driver:
                 "present keys and code. To fill them in, run their sweeps again with the same metric=..."
             )
 
-    def _blank(self, planned: PlannedPoint, method: Component) -> Record:
-        """A record of this series, which has yet to get its seed and outcome."""
-        point = planned.point
-        return Record(
-            key="",
-            point=planned.identity,
-            setting=method.identity,
-            version=point.version(method),
-            method=method.name,
-            seed=0,
-            config=point.config | method.config,
-            objective_label=point.objective_label,
-            maximise=bool(point.problem.instance.maximise),
-            channel_note=point.source.survey.description,
-            sweep=self.sweep,
-            finished=0.0,
-            outcome=Outcome("skipped"),
-            conditions=point.conditions,
-            power_unit=point.power_unit,
-        )
-
     def _keep_known(self, works: Iterable[Work]) -> None:
         """Keep the outcomes at impossible points, and those of methods whose pretraining failed."""
         for planned, methods, seeds in _alike(works):
             skipped = Outcome("skipped", planned.obstacle) if planned.obstacle else None
             outcomes = ((m, skipped or self._pretraining.failures.get(planned.series(m))) for m in methods)
-            known = [(self._blank(planned, method), outcome) for method, outcome in outcomes if outcome]
+            known = [(planned.point.blank(m, self.sweep), outcome) for m, outcome in outcomes if outcome]
             rows = [(blank, seed, outcome) for seed in seeds for blank, outcome in known]
             for batch in encode(rows) if rows else ():
                 self._keep(batch, batch.failures[: len(known)])  # those of the first seed

@@ -13,7 +13,8 @@ from experiments.analysis.comparison import compare_at
 from experiments.analysis.labels import Labels
 from experiments.analysis.results import Results
 from experiments.analysis.rows import Row, grouped
-from experiments.planning.plan import Plan, PlannedPoint, ordered
+from experiments.planning.plan import Plan, PlannedPoint
+from experiments.planning.seeds import ordered
 from experiments.statistics import Interval
 
 FIRST_ROUND = 15  # drops: fewer would too often look narrow by chance

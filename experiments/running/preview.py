@@ -90,7 +90,6 @@ def first_config(request: SweepRequest, library: Library, resolve: bool, package
         comments.append(f"# The first of {request.size:,} combinations. The values swept:\n")
         for grid in request.grids:
             swept = " x ".join(f"{len(o.values)} of {o.key}" for o in grid.overrides if o.swept)
-            comments.append(
-                f"#   {f'{grid.experiment}: ' if grid.experiment else ''}{swept or 'one point'}\n"
-            )
+            name = f"{grid.experiment}: " if grid.experiment else ""
+            comments.append(f"#   {name}{swept or 'one point'}\n")
     return "".join(comments) + yaml.safe_dump(node, sort_keys=False, allow_unicode=True)

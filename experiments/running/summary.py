@@ -21,7 +21,7 @@ class Overview:
     """The summary of the rows that a plan asked for. `lacking` counts those that failed or are absent."""
 
     def __init__(self, plan: Plan, folder: Path) -> None:
-        seeds = {at.series(method): own for at in plan.points for method, own, _ in at.demands}
+        seeds = {at.series(demand.method): demand.seeds for at in plan.points for demand in at.demands}
         impossible = {at.identity for at in plan.points if at.obstacle}
         self._results = Results(folder, published=True)
         self._metrics = list(plan.metrics)
@@ -40,10 +40,8 @@ class Overview:
             for row in rows:
                 if exclusion := caveats.exclusion_reason(row):
                     self._exclusions[exclusion] += 1
-                    label = names.method_name(row.method)
-                    self._reasons.setdefault(
-                        (label, exclusion), caveats.first_line(row.violation or row.reason)
-                    )
+                    label, reason = names.method_name(row.method), row.violation or row.reason
+                    self._reasons.setdefault((label, exclusion), caveats.first_line(reason))
             if rows and rows[0].point not in impossible and len(self._lines) < MOST_LINES:
                 self._lines += summaries(rows, self._results.labels, [*self._metrics, *BESIDE])
 
@@ -79,20 +77,15 @@ def _units(row: Row) -> tuple[str, str]:
 def _table(lines: list[Summary], mixed: list[str], metrics: list[str]) -> str:
     entries = [line["objective"] for line in lines]
     points = [of_point(entry.rows[0].config) for entry in entries]
-    columns = [
-        column(
-            names.key_heading(key, entries[0].rows[0].power_unit),
-            [names.value_text(point.get(key, "-")) for point in points],
-            "<",
-        )
-        for key in varying(points)
-    ]
+    columns = []
+    for key in varying(points):
+        heading = names.key_heading(key, entries[0].rows[0].power_unit)
+        columns.append(column(heading, [names.value_text(point.get(key, "-")) for point in points], "<"))
     columns.append(column("method", [entry.series.label for entry in entries], "<"))
-    figures = {
-        entries[0].rows[0].objective_label: [in_detail(entry.mean, entry.least_places) for entry in entries]
-    }
-    for name in metrics:
-        figures[name] = [in_detail(line[name].mean, line[name].least_places) for line in lines]
+    figures = {}
+    for name in "objective", *metrics:
+        heading = entries[0].rows[0].objective_label if name == "objective" else name
+        figures[heading] = [in_detail(line[name].mean, line[name].least_places) for line in lines]
     figures["drops"] = [caveats.format_drops(entry) for entry in entries]
     for measure in BESIDE:
         if any(line[measure].mean.mean > 0 for line in lines):

@@ -88,9 +88,7 @@ class Terminal:
         new = cause not in self._causes and len(self._causes) < MOST_FAILURES
         self._failures += 1
         if new or self._failures <= MOST_FAILURES:
-            config = " ".join(
-                f"{k}={value_text(value)}" for k, value in record.config.items() if value is not None
-            )
+            config = " ".join(f"{key}={value_text(v)}" for key, v in record.config.items() if v is not None)
             self.error(f"{record.method} failed for seed {record.seed}: {message}\n  at {config}")
             self.stderr.print(f"  Repeat it with: {redact(_repeat_command(record, plan, out))}")
         elif self._failures == MOST_FAILURES + 1:
@@ -126,7 +124,7 @@ def _repeat_command(record: Record, plan: Plan, out: Path) -> str:
     It keeps the folder, so that the solver's stored result and any pretraining are not computed again.
     """
     planned = next(at for at in plan.points if at.identity == record.point)
-    origin = planned.origin(record.setting)
+    origin = next(demand for demand in planned.demands if demand.method.identity == record.setting)
     own = {
         "baseline": origin.baseline or "none",
         "seeds": [record.seed],
@@ -135,7 +133,7 @@ def _repeat_command(record: Record, plan: Plan, out: Path) -> str:
         "out": str(out),
     }
     words = [word for folder in plan.folders for word in ("--config-dir", str(folder))]
-    for override, value in origin.grid.combination(origin.index):
+    for override, value in origin.grid.combination(origin.combination):
         replaced = override.key in own and not isinstance(value, dict)
         if not replaced and override.key.partition(".")[0] not in RUN_KEYS:
             words.append(format_override(override, value))

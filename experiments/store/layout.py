@@ -153,11 +153,6 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
             temporary.unlink()
 
 
-def write_json(path: Path, value: dict[str, Any]) -> None:
-    with atomically(path) as file:
-        file.write(json.dumps(value, indent=1).encode() + b"\n")
-
-
 def read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_bytes()))

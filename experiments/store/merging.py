@@ -137,9 +137,7 @@ class _Merger:
     def _new_values(self, values: pa.Table) -> pa.Table:
         """The values of metrics that the target lacks. A message never replaces a value."""
         wanted = []
-        for key, version, value in zip(
-            *values.select(["key", "version", "value"]).to_pydict().values(), strict=True
-        ):
+        for key, version, value in parts.tuples(values, "key", "version", "value"):
             known = self._measured.get((key, version))
             wanted.append(key not in self._disputed and (known is None or (value is not None and not known)))
             if wanted[-1]:
@@ -149,8 +147,7 @@ class _Merger:
     def _new_records(self, part: pa.Table) -> pa.Table:
         """The records that are not here yet. A failure never replaces a result, nor a later failure."""
         wanted = []
-        columns = part.select(["key", "status", "objective", "finished"]).to_pydict()
-        for key, status, objective, finished in zip(*columns.values(), strict=True):
+        for key, status, objective, finished in parts.tuples(part, "key", "status", "objective", "finished"):
             if key in self._results:
                 wanted.append(False)
                 if status != "failed" and not _same(self._results[key], objective):

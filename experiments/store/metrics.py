@@ -63,9 +63,9 @@ def read_values(
     wanted = None if keys is None else pa.array(list(keys), parts.TEXT)
     found: dict[str, Values] = defaultdict(dict)
     for path in files if columns else ():
-        table = parts.read_whole(path).select(SCHEMA.names)
+        table = parts.read_whole(path)
         table = table if wanted is None else table.filter(pc.is_in(table["key"], wanted))
-        for key, version, value, message in zip(*table.to_pydict().values(), strict=True):
+        for key, version, value, message in parts.tuples(table, *SCHEMA.names):
             if version in names:
                 found[key][names[version]] = message if value is None else value
     return dict(found)

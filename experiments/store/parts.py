@@ -2,10 +2,11 @@
 
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import NoneType
+from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pyarrow as pa
@@ -13,50 +14,30 @@ import pyarrow.parquet as pq
 
 from experiments.formats import absent_column, format_needed, read_config
 from experiments.record import Record
-from experiments.store.layout import DamagedFile, atomically, read_parquet
+from experiments.store.layout import DamagedFile, read_parquet
 from thp.design import Design, Trace
 from thp.rf import DelayLines
 from thp.simulation.outcome import Checkpoint, Outcome, Performance
 
 TEXT, REAL, INTEGER, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
-FIGURES = {field.name: REAL for field in fields(Performance)}
-OF_OUTCOME = {
-    "status": TEXT,
-    "reason": TEXT,
-    "seconds": REAL,
-    "scored_frames": INTEGER,
-    "overall_sum_rate": REAL,
-    "hardware": TEXT,
-    "violation": TEXT,
-    "warning": TEXT,
-    "iterations": INTEGER,
-    "stop_reason": TEXT,
-    "candidate": TEXT,
-    "excess": REAL,
-    "net_sum_rate": REAL,
-    "pretrain_seconds": REAL,
-    "fully_digital": FLAG,
-}
-OF_RECORD = {
-    "objective_label": TEXT,
-    "maximise": FLAG,
-    "power_unit": TEXT,
-    "channel_note": TEXT,
-    "key": TEXT,
-    "point": TEXT,
-    "setting": TEXT,
-    "version": TEXT,
-    "conditions": TEXT,
-    "sweep": TEXT,
-    "finished": REAL,
-}
+COLUMN_TYPES: dict[Any, pa.DataType] = {str: TEXT, Literal: TEXT, float: REAL, int: INTEGER, bool: FLAG}
+
+
+def _scalar_columns(kind: type) -> Iterator[tuple[str, pa.DataType]]:
+    """A column for each field of a dataclass that holds a number, a flag or a text."""
+    for name, hint in get_type_hints(kind).items():
+        hint = get_args(hint)[0] if NoneType in get_args(hint) else hint
+        if (plain := get_origin(hint) or hint) in COLUMN_TYPES:
+            yield name, COLUMN_TYPES[plain]
+
+
+FIGURES, OF_OUTCOME, OF_RECORD = (dict(_scalar_columns(kind)) for kind in (Performance, Outcome, Record))
 MESSAGES = ("reason", "violation", "warning", "stop_reason", "channel_note")
 QUANTILES = ("rate_quantiles", "sinr_quantiles")
 DESIGN_ARRAYS = {"F": np.complex128, "baseband": np.complex128, "mask": np.float64, "W": np.complex128}
 DESIGN_ARRAYS |= {"offsets": np.float64}
 DELAY_LINES = "delay_lines"
-IDENTITY = {"method": TEXT, "seed": INTEGER}
-SCALARS = IDENTITY | FIGURES | OF_OUTCOME | OF_RECORD
+SCALARS = {"method": TEXT, "seed": INTEGER} | FIGURES | OF_OUTCOME | OF_RECORD  # in the order of the table
 
 
 def _array_type(entry: pa.DataType) -> pa.DataType:
@@ -112,9 +93,8 @@ def as_parquet(table: pa.Table) -> bytes:
     return buffer.getvalue().to_pybytes()
 
 
-def write(folder: Path, number: int, content: bytes) -> None:
-    with atomically(folder / f"{number:08d}-{zlib.crc32(content):08x}.parquet") as file:
-        file.write(content)
+def file_name(number: int, content: bytes) -> str:
+    return f"{number:08d}-{zlib.crc32(content):08x}.parquet"
 
 
 def number_of(path: Path) -> int:
@@ -178,15 +158,14 @@ def _read(file: pq.ParquetFile, names: Sequence[str]) -> pa.Table:
 
 def _row(record: Record) -> dict[str, Any]:
     outcome, design = record.outcome, record.outcome.design
-    row = {name: getattr(record, name) for name in IDENTITY | OF_RECORD}
+    row = {name: getattr(record, name) for name in OF_RECORD}
     row |= {name: getattr(outcome, name) for name in OF_OUTCOME}
     row |= {name: printable(row[name]) for name in MESSAGES}
     row["config"] = json.dumps(record.config)
     row["user_rates"] = outcome.user_rates
     row["indices"] = _packed_by_name(outcome.indices, np.int64)
-    row["checkpoints"] = [
-        {"frame": c.frame, "closed": c.closed} | vars(c.figures) for c in outcome.checkpoints
-    ]
+    points = outcome.checkpoints
+    row["checkpoints"] = [{"frame": c.frame, "closed": c.closed} | vars(c.figures) for c in points]
     for name in ("timeline", *QUANTILES):
         if (values := getattr(outcome, name)) is not None:
             row[name] = np.minimum(values, np.finfo(np.float32).max).astype(np.float32).ravel()
@@ -216,8 +195,9 @@ def _record(row: dict[str, Any]) -> Record:
         checkpoints=tuple(Checkpoint(c[0], c[1], Performance(*c[2:])) for c in row["checkpoints"].tolist()),
         **{name: _vector(row[name]) for name in ("timeline", *QUANTILES) if row[name] is not None},  # type: ignore[arg-type]
     )
-    scalars = {name: row[name] for name in IDENTITY | OF_RECORD}
-    return Record(**scalars, config=read_config(row["config"]), outcome=outcome)
+    return Record(
+        **{name: row[name] for name in OF_RECORD}, config=read_config(row["config"]), outcome=outcome
+    )
 
 
 def _design(row: dict[str, Any]) -> Design:
@@ -229,10 +209,7 @@ def _design(row: dict[str, Any]) -> Design:
         variables=_unpacked_by_name(row["variables"] or [], np.float64),
         rf=_structure(row),
         **{name: row[name] for name in ("link", "user_antennas", "streams") if row[name] is not None},
-        **{
-            name: row[name]
-            for name in ("status", "reason", "iterations", "stop_reason", "warning", "candidate")
-        },
+        **{field.name: row[field.name] for field in fields(Design) if field.name in OF_OUTCOME},
         trace=Trace(_vector(row["trace_objective"]), _vector(row["trace_constraint"])) if traced else None,
     )
 
@@ -269,3 +246,8 @@ def _unpacked_by_name(entries: list[dict[str, Any]], dtype: type) -> dict[str, n
 
 def _unpacked(packed: dict[str, Any], dtype: type) -> np.ndarray:
     return np.array(packed["values"], np.empty(0, dtype).real.dtype).view(dtype).reshape(packed["shape"])
+
+
+def tuples(table: pa.Table, *names: str) -> Iterator[tuple[Any, ...]]:
+    """Each row's values in these columns."""
+    return zip(*(table[name].to_pylist() for name in names), strict=True)

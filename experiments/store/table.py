@@ -18,6 +18,7 @@ from experiments.store.catalogue import Catalogue, CatalogueEntry, Series
 from experiments.store.layout import Layout, atomically, read_parquet
 
 CHUNK = 4096  # rows handled at once
+INDEX = ("point", "setting", "version", "seed")
 STORED = [*parts.SCALARS, "config"]
 SOURCES = b"sources"  # metadata: the hash of what the table was made from
 
@@ -51,13 +52,9 @@ class TableBuilder:
         self._places = self._choose()
         self._config = pa.schema({name: _column_type(self._kinds[name]) for name in sorted(self._kinds)})
         self._added = pa.schema(of_metrics | {"experiments": pa.list_(parts.TEXT)})
-        self.schema = pa.schema(
-            [*parts.SCALARS.items(), *self._added, *self._config],
-            metadata={
-                b"format": str(layout.check_format()),
-                SOURCES: _sources(layout, [*self._files, *measured], columns),
-            },
-        )
+        sources = _sources(layout, [*self._files, *measured], columns)
+        metadata = {b"format": str(layout.check_format()), SOURCES: sources}
+        self.schema = pa.schema([*parts.SCALARS.items(), *self._added, *self._config], metadata)
 
     def chunks(self) -> Iterator[pa.Table]:
         for start in range(0, len(self._places), CHUNK):
@@ -67,10 +64,8 @@ class TableBuilder:
             yield self._expand(by_file.take(files.argsort(kind="stable").argsort()))
 
     def write(self, path: Path) -> None:
-        with (
-            atomically(path) as file,
-            pq.ParquetWriter(file, self.schema, compression="zstd", write_page_checksum=True) as writer,
-        ):
+        options = {"compression": "zstd", "write_page_checksum": True}
+        with atomically(path) as file, pq.ParquetWriter(file, self.schema, **options) as writer:
             for chunk in self.chunks():
                 writer.write_table(chunk)
 
@@ -79,9 +74,8 @@ class TableBuilder:
         order = {series: i for i, series in enumerate(self._entries)}
         found = array("i")
         for file, path in enumerate(self._files):
-            part = parts.columns(path, ["point", "setting", "version", "seed", "config"])
-            index = part.drop_columns("config").to_pydict()
-            for row, (point, setting, version, seed) in enumerate(zip(*index.values(), strict=True)):
+            part = parts.columns(path, [*INDEX, "config"])
+            for row, (point, setting, version, seed) in enumerate(parts.tuples(part, *INDEX)):
                 series = Series(point, setting)
                 versions = self._entries.get(series, CatalogueEntry()).versions
                 rank = versions.index(version) if version in versions else -1
@@ -97,8 +91,8 @@ class TableBuilder:
 
     def _expand(self, rows: pa.Table) -> pa.Table:
         """Add the columns of the metrics, the experiments and the config. Each config is read only once."""
-        added, index = [], rows.select(["key", "point", "setting", "seed"]).to_pydict()
-        for key, point, setting, seed in zip(*index.values(), strict=True):
+        added = []
+        for key, point, setting, seed in parts.tuples(rows, "key", "point", "setting", "seed"):
             entry = self._entries.get(Series(point, setting), CatalogueEntry())
             cells = metrics.cells(self._values[key]) if key in self._values else {}
             added.append(cells | {"experiments": [name for name, seeds in entry.experiments if seed < seeds]})
@@ -132,10 +126,6 @@ def _column_type(kinds: set[type]) -> pa.DataType:
 
 def _sources(layout: Layout, files: list[Path], columns: metrics.Columns) -> bytes:
     catalogue = file_hash(layout.catalogue) if layout.catalogue.exists() else None
-    return digest(
-        [path.name for path in files],
-        catalogue,
-        list(parts.SCALARS),
-        NEWER_KEYS,
-        [(name, column.version) for name, column in columns.items()],
-    ).encode()
+    versions = [(name, column.version) for name, column in columns.items()]
+    names = [path.name for path in files]
+    return digest(names, catalogue, list(parts.SCALARS), NEWER_KEYS, versions).encode()

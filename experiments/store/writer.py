@@ -1,7 +1,9 @@
 """Writing to a results folder. One sweep at a time does so, and only its driver."""
 
 import errno
+import json
 import secrets
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -22,7 +24,6 @@ from experiments.store.layout import (
     atomically,
     make_folder,
     read_json,
-    write_json,
 )
 from experiments.store.locking import WATCH_SECONDS, Lock
 from experiments.store.reader import SeedSet, reading, stored_seeds
@@ -36,7 +37,7 @@ class Writer:
         self._layout = Layout(folder)
         self._warn = warn
         self._catalogue = Catalogue()
-        self._last_part = self._last_values = 0
+        self._last: Counter[Path] = Counter()  # by folder, the highest number of a file in it
         self._lock = Lock(self._layout.lock, waiting=self._tell_of_lease)
         self.table_fault: str | None = None  # why results.parquet is out of date
 
@@ -52,7 +53,7 @@ class Writer:
                     f"Another sweep is running in {layout.folder}. Wait for it to end, or set another `out`."
                 ) from None
             if not layout.format.exists():
-                write_json(layout.format, {"format": 1})
+                self._keep_json(layout.format, {"format": 1})
             make_folder(layout.parts)
             make_folder(layout.sweeps)
             with reading(self._layout.folder):
@@ -71,7 +72,7 @@ class Writer:
             earlier = self._layout.sweep_files()
             number = int(earlier[-1].stem.partition("-")[0]) + 1 if earlier else first
             sweep = f"{number:06d}-{secrets.token_hex(4)}"
-            write_json(self._layout.sweeps / f"{sweep}.json", provenance)
+            self._keep_json(self._layout.sweeps / f"{sweep}.json", provenance)
             for series, version, experiments in asked:
                 self._catalogue.ask(series, version, experiments)
             self._catalogue.write(self._layout.catalogue)
@@ -89,8 +90,7 @@ class Writer:
     def add_part(self, part: parts.Packed) -> None:
         with self._writing():
             self._raise_format(part.format)
-            parts.write(self._layout.parts, self._last_part + 1, part.content)
-        self._last_part += 1
+        self._append(self._layout.parts, part.content)
 
     def show_metrics(self, columns: metrics.Columns) -> None:
         """Make these the table's columns of their names. Any other metrics stay."""
@@ -98,16 +98,12 @@ class Writer:
             with self._writing():
                 self._raise_format(formats.WITH_METRICS)
                 shown = metrics.read_columns(self._layout) | dict(columns)
-                make_folder(self._layout.metrics)
-                write_json(self._layout.metric_columns, {name: one._asdict() for name, one in shown.items()})
+                self._keep_json(self._layout.metric_columns, {name: c._asdict() for name, c in shown.items()})
 
     def add_values(self, values: pa.Table) -> None:
         """Store values of metrics. Their rows must be stored first."""
         if len(values):
-            with self._writing():
-                make_folder(self._layout.metrics)
-                parts.write(self._layout.metrics, self._last_values + 1, parts.as_parquet(values))
-            self._last_values += 1
+            self._append(self._layout.metrics, parts.as_parquet(values))
 
     def keep(self, path: Path, content: bytes) -> None:
         """Write a file of the store, unless it is already there with this content."""
@@ -138,10 +134,17 @@ class Writer:
                     "Close that program, and run the same command again."
                 )
 
+    def _keep_json(self, path: Path, value: dict[str, Any]) -> None:
+        self.keep(path, json.dumps(value, indent=1).encode() + b"\n")
+
+    def _append(self, folder: Path, content: bytes) -> None:
+        self.keep(folder / parts.file_name(self._last[folder] + 1, content), content)
+        self._last[folder] += 1
+
     def _raise_format(self, needed: int) -> None:
         """Raise the folder's format number. Call it before writing anything that needs that format."""
         if needed > 1 and needed > self._layout.check_format():
-            write_json(self._layout.format, {"format": needed})
+            self._keep_json(self._layout.format, {"format": needed})
 
     def _tell_of_lease(self) -> None:
         self._warn(
@@ -168,13 +171,13 @@ class Writer:
         with self._setting_aside("Ask for each metric again to get its column back; no value is lost."):
             metrics.read_columns(layout)
         for path in layout.metric_files():
-            self._last_values = parts.number_of(path)
+            self._last[layout.metrics] = parts.number_of(path)
             with self._setting_aside("Its metrics will be measured again by the sweep that asks for them."):
                 parts.read_verified(path)
         with self._setting_aside("It will be made again."):
             table.is_current(layout)
         for path in layout.part_files():
-            self._last_part = parts.number_of(path)
+            self._last[layout.parts] = parts.number_of(path)
             with self._setting_aside("Its results will be computed again by the sweep that asks for them."):
                 parts.read_verified(path)
         for path in layout.sweep_files():

@@ -76,16 +76,14 @@ class SqliteBackend:
     def _write(self, database: sqlite3.Connection, run: Run, stored: StoredRun | None) -> str:
         """A run keeps its id, and all that a user gave it."""
         run_id = stored.run_id if stored else self._new_id(database, run)
+        artifacts = f"{self._root}/{run_id}/artifacts"
         database.execute(
             """INSERT INTO runs (run_uuid, name, user_id, status, start_time, end_time, artifact_uri,
             experiment_id, lifecycle_stage, source_type, source_name, entry_point_name, source_version)
             VALUES (?, ?, ?, ?, ?, ?, ?, ?, 'active', 'UNKNOWN', '', '', '') ON CONFLICT DO UPDATE SET
             status = excluded.status, start_time = excluded.start_time, end_time = excluded.end_time,
             lifecycle_stage = 'active', deleted_time = NULL""",
-            (
-                *(run_id, run.name, self._user, run.status, run.started, run.ended),
-                *(f"{self._root}/{run_id}/artifacts", self.experiment),
-            ),
+            (run_id, run.name, self._user, run.status, run.started, run.ended, artifacts, self.experiment),
         )
         own = _clear(database, run_id, run) if stored else None
         _set_tags(database, run_id, tags_for(run, stored, own))

@@ -104,9 +104,8 @@ class Mirror:
         hashes = {path.relative_to(report).as_posix(): file_hash(path) for path in files}
         written = int(1000 * max(path.stat().st_mtime for path in files))
         tags = {"kind": REPORT, views.STATUS: OUT_OF_DATE if outdated else UP_TO_DATE}
-        self._write(
-            [Run(REPORT, digest(not outdated, hashes), REPORT, written, written, tags=tags, upload=report)]
-        )
+        content = digest(not outdated, hashes)
+        self._write([Run(REPORT, content, REPORT, written, written, tags=tags, upload=report)])
 
     def _is_due(self, simulation: SimulationIndex) -> bool:
         stored = self._stored.get(runs.identity(simulation))
@@ -241,8 +240,6 @@ def _experiment(destination: Destination) -> MlflowExperiment:
     if destination.embedded:
         return MlflowExperiment("embedded", name, {})
     first = next(iter(read_sweeps(folder)), "")
-    location = {
-        PATH: digest(socket.gethostname(), str(folder)),
-        INODE: str(Layout(folder).store.stat().st_ino),
-    }
+    inode = Layout(folder).store.stat().st_ino
+    location = {PATH: digest(socket.gethostname(), str(folder)), INODE: str(inode)}
     return MlflowExperiment(first, f"{name}-{first.rpartition('-')[2]}", location)

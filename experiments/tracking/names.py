@@ -50,12 +50,8 @@ def labels(records: Sequence[Record]) -> list[str]:
     """The prefix of each record's metrics: its method, with the settings in which its variants differ."""
     found = []
     for record in records:
-        same_method = [other for other in records if other.method == record.method and other is not record]
-        differing = [
-            name
-            for name, value in record.config.items()
-            if same_method and any(other.config.get(name) != value for other in same_method)
-        ]
+        variants = [one.config for one in records if one.method == record.method and one is not record]
+        differing = [name for name, v in record.config.items() if any(one.get(name) != v for one in variants)]
         words = [f"{name.rpartition('.')[2]} {text(record.config[name])}" for name in differing]
         found.append(key(" ".join([record.method, *words])))
     return [

@@ -23,9 +23,8 @@ RESERVED = {IDENTITY, CONTENT, WRITTEN, STATUS, *SUMMARY_TAGS, POWER_UNIT, METRI
 
 def written_tag(run: Run) -> dict[str, str]:
     """The tag that records a run's keys. With a tag's key goes its value, so one that is edited stays too."""
-    checksums = "".join(
-        map(_checksum, [*_entries(run), *(f"{key}={value}" for key, value in run.tags.items())])
-    )
+    entries = _entries(run) + [f"{key}={value}" for key, value in run.tags.items()]
+    checksums = "".join(map(_checksum, entries))
     return {WRITTEN: checksums * (len(checksums) <= LONGEST_TAG)}
 
 

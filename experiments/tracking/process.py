@@ -23,11 +23,11 @@ LOCK_SECONDS = 600.0  # for another mirror of the folder: that of `thp ui`, or o
 
 
 class MirrorProcess:
-    def __init__(self, destination: Destination, after: str, planned: int, messages: BinaryIO) -> None:
-        self._messages = messages
-        self._planned = planned
-        self._destination = destination
-        self._last_added = after  # the last part of the store that MLflow already has
+    def __init__(self, messages: BinaryIO) -> None:
+        self._messages, given = messages, json.loads(messages.readline())
+        self._planned = given["simulations"]
+        self._destination = Destination(Path(given["folder"]), given["uri"])
+        self._last_added = given["after"]  # the last part of the store that MLflow already has
         self._timer = ProgressTimer()
         self._finishing = threading.Event()
         self._deadline = float("inf")
@@ -96,7 +96,4 @@ class MirrorProcess:
 
 
 if __name__ == "__main__":
-    driver = os.fdopen(detach_stdin(), "rb")
-    arguments = json.loads(driver.readline())
-    target = Destination(Path(arguments["folder"]), arguments["uri"])
-    MirrorProcess(target, arguments["after"], arguments["simulations"], driver).run()
+    MirrorProcess(os.fdopen(detach_stdin(), "rb")).run()

@@ -219,6 +219,9 @@ def _summary_run(
     params = names.params(first.config) | {"method": first.method}
     params |= {views.PLACE + names.key(key): names.category(key, value) for key, value in varied.items()}
     texts = {
+        "kind": "summary",
+        "method": first.method,
+        views.COLOUR: views.colour(curve),
         "label": entry.series.label,
         "experiments": " ".join(first.experiments),
         "warning": next(iter(entry.warnings), None),
@@ -226,12 +229,7 @@ def _summary_run(
         "thp.objective": first.objective_label,
         "thp.notes": caveats.notes(entry, mixed),
     }
-    tags = names.common_tags(first.config) | {
-        "kind": "summary",
-        "method": first.method,
-        views.COLOUR: views.colour(curve),
-    }
-    tags |= _measure_tags(first.power_unit, first.metrics)
+    tags = names.common_tags(first.config) | _measure_tags(first.power_unit, first.metrics)
     tags |= {tag: names.text(text) for tag, text in texts.items() if text}
     # After its simulations, so that the UI lists it above them.
     ended = int(1000 * max(row.finished for row in entry.rows)) + 1

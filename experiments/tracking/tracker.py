@@ -9,14 +9,14 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 from experiments.store import list_parts
-from experiments.tracking.destination import CLIENT, NO_TELEMETRY, Destination, redact
+from experiments.tracking.destination import Destination, redact
 from thp.core.system import own_process_group, wait_for
 
 FINISH = b"f"  # results.parquet is final: catch up, then exit
@@ -24,15 +24,9 @@ STOP_SECONDS = 4.0  # to finish the current run after the order to stop
 GRACE_SECONDS = 2.0  # to catch up after an interruption
 
 
-def mirror_environment(inherited: Mapping[str, str]) -> dict[str, str]:
-    """The environment of the only process that imports MLflow."""
-    return {
-        **inherited,
-        **NO_TELEMETRY,
-        **CLIENT,
-        "OPENBLAS_NUM_THREADS": "1",
-        "PYTHONPATH": os.pathsep.join(sys.path),  # the driver's own code, however that was found
-    }
+def mirror_environment(destination: Destination) -> dict[str, str]:
+    """The variables of the only process that imports MLflow. It gets the driver's code, wherever that is."""
+    return destination.variables | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
 
 
 class Tracker:
@@ -66,7 +60,7 @@ class Tracker:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             bufsize=0,
-            env=mirror_environment(os.environ) | self._destination.variables,
+            env=os.environ | mirror_environment(self._destination),
             **own_process_group(),  # Ctrl-C must not reach it in the middle of a run
         )
         self._send(json.dumps(arguments).encode() + b"\n")  # not as arguments, which any user can list

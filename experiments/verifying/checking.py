@@ -89,9 +89,8 @@ def _differences(name: str, first: Any, second: Any, tolerance: float) -> Iterat
 
 def _with_messages_of(stored: Outcome, outcome: Outcome) -> Outcome:
     both = (name for name in ("reason", "warning") if getattr(stored, name) and getattr(outcome, name))
-    return replace(
-        outcome, **{name: getattr(stored, name) for name in both if stored.status == outcome.status}
-    )
+    messages = {name: getattr(stored, name) for name in both}
+    return replace(outcome, **messages) if stored.status == outcome.status else outcome
 
 
 def _shown(value: Any) -> str:

@@ -27,9 +27,8 @@ def verify(folder: Path, given: Namespace) -> int:
     rows, sweeps = derive_table(folder), read_sweeps(folder)
     keys = sample(rows, None if given.all else given.rows, given.sample)
     data = tuple(path.expanduser() for path in given.data)
-    rebuilder = JobRebuilder(
-        folder, VerifyOptions(given.run_stored_code, tuple(given.config_dir), data, given.retrain), sweeps
-    )
+    options = VerifyOptions(given.run_stored_code, tuple(given.config_dir), data, given.retrain)
+    rebuilder = JobRebuilder(folder, options, sweeps)
     print(f"Computing {len(keys):,} of {len(rows):,} rows again.", flush=True)
     differing, unchecked = set(), dict[str, str]()
     for record in read_records(folder, keys):

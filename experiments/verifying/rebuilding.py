@@ -22,6 +22,7 @@ from experiments.store.catalogue import Series
 from experiments.store.layout import Layout
 from experiments.store.metrics import read_columns
 from experiments.store.opened import FileRecord, describe_changes, read_revisions
+from experiments.trees import map_leaves
 
 FLAG = "--run-stored-code"
 INTERPRETERS = ("thp.baselines.mfile.MFile",)  # built in, but they run the user's code
@@ -116,15 +117,13 @@ class JobRebuilder:
             path = learned_path(self._folder, Series(record.point, record.setting), record.version)
             if path.exists() and not self._options.retrain:
                 method = replace(method, recipe=replace(method.recipe, learned=path))
-            fields: dict[str, Any] = {"maximise": bool(point.problem.instance.maximise)}
-            fields |= {"objective_label": point.objective_label, "power_unit": point.power_unit}
-            same_paths = all(keys.items() <= sections[g].items() for g, keys in _sections(record).items())
-            if same_paths:
-                note = point.source.survey.description
-                fields |= {"point": point.identity, "setting": method.identity, "channel_note": note}
-            fields |= {"conditions": point.conditions} if point.version(method) == record.version else {}
+            now, names = point.blank(method, record.sweep), ["maximise", "objective_label", "power_unit"]
+            if all(keys.items() <= sections[group].items() for group, keys in _sections(record).items()):
+                names += ["point", "setting", "channel_note"]  # no input lies elsewhere
+            names += ["conditions"] * (now.version == record.version)
+            fields = {name: getattr(now, name) for name in names}
             job = replace(point.job(record.seed, [method]), metrics=metrics)
-            yield RebuiltJob(job, point.obstacle(), point.version(method), changes, fields, unchecked)
+            yield RebuiltJob(job, point.obstacle(), now.version, changes, fields, unchecked)
 
     def note_withheld(self, record: Record) -> None:
         """Add to `withheld` all the code that a row and the folder's metrics need."""
@@ -182,19 +181,16 @@ class JobRebuilder:
         if not harmless and not self._options.stored_code:
             where = f" with all of {Layout(self._folder).sources / origin.source}" if origin.source else ""
             if origin.target in INTERPRETERS:
-                where += (
-                    f", which runs {section.get('path')} in {section.get('program') or 'Octave or MATLAB'}"
-                )
+                program = section.get("program") or "Octave or MATLAB"
+                where += f", which runs {section.get('path')} in {program}"
             self.withheld.add(origin.target + where)
             raise CannotCheck(f"{name} would run code that the folder names")
         return origin
 
     def _locate(self, key: str, value: Any, origin: StoredClass, facts: Provenance, copy: Path) -> Any:
         """An argument, with the place where its file is now if it names one."""
-        if isinstance(value, list):
-            return [self._locate("", item, origin, facts, copy) for item in value]
-        if isinstance(value, dict):
-            return {name: self._locate("", item, origin, facts, copy) for name, item in value.items()}
+        if isinstance(value, list | dict):
+            return map_leaves(lambda item: self._locate("", item, origin, facts, copy), value)
         usual = origin.inputs is None and key in FILE_KEYS
         if not isinstance(value, str) or not (usual or value in origin.paths):
             return value
@@ -223,10 +219,9 @@ def _stored_class(group: str, section: Tree, facts: Provenance) -> StoredClass |
 
 
 def _noted_class(entry: Mapping[str, Any]) -> StoredClass:
-    target, version, revision = (str(entry[key]) for key in ("target", "version", "revision"))
-    return StoredClass(
-        target, entry["source"], dict(entry["paths"]), list(entry["inputs"]), version, revision
-    )
+    paths, inputs = dict(entry["paths"]), list(entry["inputs"])
+    versions = str(entry["version"]), str(entry["revision"])
+    return StoredClass(str(entry["target"]), entry["source"], paths, inputs, *versions)
 
 
 def _sections(record: Record) -> dict[str, Tree]:

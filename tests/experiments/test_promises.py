@@ -15,10 +15,10 @@ import pytest
 
 import experiments
 from experiments.__main__ import main as thp
-from experiments.planning.configs import flatten
 from experiments.planning.library import Library
 from experiments.store import read_experiments, read_records, read_sweeps, read_table
 from experiments.store.writer import Writer
+from experiments.trees import flatten
 from thp import Sizes
 from thp.channels import Geometric
 

@@ -39,7 +39,7 @@ def test_the_experiments_fill_every_block_and_figure_of_both_pages(drawn, docs, 
     request = read_request(["experiment=[paper,mobility]"], False, library)
     for planned in make_plan(request, library).points:
         assert planned.obstacle is None
-        for method, _, experiments in planned.demands:
+        for method, _, experiments, *_ in planned.demands:
             config, values = planned.point.config | method.config, 5 + rng.random(2)
             more = {"overall_sum_rate": 1.0, "net_sum_rate": 1.0, "timeline": np.ones(1000)}
             for experiment, _ in experiments:

@@ -15,7 +15,7 @@ import psutil
 import pyarrow.parquet as pq
 
 from experiments.tracking import Tracker
-from experiments.tracking.destination import sqlite_uri
+from experiments.tracking.destination import Destination, sqlite_uri
 from experiments.tracking.tracker import mirror_environment
 
 SWEEP = "system.antennas=8 system.chains=4 system.users=2 superframe.frames=50 superframe.train=10 -cd ."
@@ -40,7 +40,7 @@ def track(folder, uri=None):
 
 def test_telemetry_is_off_from_an_empty_environment(tmp_path):
     check = "from mlflow.telemetry.utils import is_telemetry_disabled as off; assert off()"
-    variables = mirror_environment({})
+    variables = mirror_environment(Destination.own(tmp_path))
     assert variables["MLFLOW_DISABLE_TELEMETRY"] == "true"  # before anything imports MLflow with them
     subprocess.run([sys.executable, "-c", check], env=variables, check=True)
 
