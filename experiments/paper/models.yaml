@@ -1,6 +1,6 @@
 # The figures and tables of docs/models.md.
 figures:
-  surface: &surface
+  surface:
     where: {experiments: surface}
     x: channel.elements
     x_label: Elements of the surface
@@ -93,6 +93,16 @@ tables:
     columns_label: Bandwidth (MHz)
     value: sum_rate
     caption: Sum rate minus that of phase shifters alone (bit/s/Hz)
+  switches:
+    where: {experiments: switches, problem: energy_efficiency}
+    methods: *switches
+    caption: When the goal is energy efficiency
+  scheduling:
+    where: {experiments: scheduling, problem: max_min}
+    methods: *schedulers
+    columns: system.users
+    value: min_rate
+    caption: The least rate, when the goal is to raise it (bit/s/Hz)
   splitting:
     where: {experiments: splitting, problem.power_db: 30}
     methods: *splitting
