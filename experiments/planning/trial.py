@@ -30,7 +30,7 @@ def try_points(points: Iterable[Point]) -> Iterator[str]:
             first, *others = _suspects(point)
             try:
                 with first.watcher.watching(), doubts.collecting() as found:
-                    _try_point(point)
+                    _try_point(point, found)
             except Exception as error:
                 raise first.explain(error, *others) from None
             yield from (f"{text[0].upper()}{text[1:]}." for text in found.texts())
@@ -54,7 +54,7 @@ def _needs_trial(part: Component) -> bool:
     return isinstance(part.instance, Link | Constraint | TunableStructure | Utility)
 
 
-def _try_point(point: Point) -> None:
+def _try_point(point: Point, found: doubts.Doubts) -> None:
     timing = point.timing if point.channel.modules else Timing(5, 4)
     job = replace(point.job(0), channel=copy.deepcopy(point.source.channel), timing=timing)
     frames = SuperFrame(job.scenario(), 0)
@@ -63,7 +63,8 @@ def _try_point(point: Point) -> None:
     rates = try_out(frames.task, frames.train, needs_offsets=True)
     if rates is not None and point.link.modules:
         if not rates.any():
-            raise ValueError("baseband returns NaN, infinity or only zeros, so every rate would be 0")
+            cause = doubts.joined(*found.texts()) or "baseband returns only zeros"
+            raise ValueError(f"every rate would be 0. In a trial, {cause}")
         again = try_out(replace(frames.task, link=point.link.recipe.build()), frames.train)
         if not np.array_equal(rates, again):  # type: ignore[arg-type]
             raise ValueError("two objects of its class give different rates. Seed its random numbers")

@@ -1,5 +1,6 @@
 """A user's JAX code in a sweep: its rows are those of the code as written, and its slips are named."""
 
+import re
 from importlib import metadata
 from pathlib import Path
 
@@ -65,8 +66,14 @@ def test_a_slip_that_spoils_every_row_is_refused_in_a_few_lines(sweep_with, base
 
 
 def test_zero_forcing_on_a_channel_of_too_low_a_rank_is_not_silent(sweep_with):
-    (row,) = sweep_with("ridge(E, 0)", "system.user_antennas=2 system.streams=2 channel.paths=1")
-    assert "NaN" in row["warning"]
+    with pytest.raises(ConfigError, match=r"NaN or infinity in [1-9]\d* of \d+ samples.*add a small ridge"):
+        sweep_with("ridge(E, 0)", "system.user_antennas=2 system.streams=2 channel.paths=1")
+
+
+def test_a_link_that_loses_some_samples_says_how_many_on_its_row(sweep_with):
+    (row,) = sweep_with("ridge(E, 1) * jnp.where(E[0, 0].real > abs(E[0, 0].imag), jnp.nan, 1)")
+    lost, seen = map(int, re.search(r"NaN or infinity in (\d+) of (\d+) samples", row["warning"]).groups())
+    assert 0 < lost < seen and row["sum_rate"] > 0
 
 
 def test_a_lost_gradient_is_the_warning_of_its_row_alone(sweep_with):

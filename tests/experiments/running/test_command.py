@@ -42,7 +42,8 @@ def test_cfg_job_shows_the_first_config_wherever_m_stands(capsys):
 def test_cfg_job_resolves_and_selects(capsys):
     assert main(["system.chains=${system.users}", "--cfg", "job", "--resolve", "-p", "system"]) == 0
     receiver = {"user_antennas": 1, "user_chains": None, "streams": 1}
-    assert yaml.safe_load(capsys.readouterr().out) == {"antennas": 64, "chains": 8, "users": 8} | receiver
+    sizes = {"antennas": 64, "chains": 8, "users": 8, "stations": 1, "cooperation": "joint"}
+    assert yaml.safe_load(capsys.readouterr().out) == sizes | receiver
 
 
 @pytest.mark.parametrize(
