@@ -22,6 +22,7 @@ from experiments.pool.output import OutputCapture, OutputReader, Printed
 from experiments.store import read_table
 from experiments.store.layout import make_folder
 from experiments.user_code import FileWatcher
+from thp.autodiff import runtime
 from thp.core import system
 
 SIZES = ["system.antennas=8", "system.chains=4", "system.users=2", "superframe.frames=20"]
@@ -122,6 +123,7 @@ def test_a_code_page_that_lacks_a_letter_stops_no_command(monkeypatch):
 
 def test_without_jax_the_links_that_need_it_say_so(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
+    runtime.imported.cache_clear()  # an earlier test may have found it
     H = np.random.default_rng(0).normal(size=(6, 2, 8, 2)) @ [1, 1j]
     for link in ("rzf", "zf", "mrt", "bd", "wmmse"):
         assert thp.solve(H, chains=4, link=link).rates(H).min() >= 0

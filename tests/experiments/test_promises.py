@@ -50,8 +50,8 @@ KEYS = {
         min_distance_m noise_figure_db elevations mean_elevation_deg station_distance_m
         elements surface_rows bits rician direct surface_m users_m loss_at_1m_db exponents
         positions aperture_per_antenna""",
-    "ray.": "address actors timeout retries",
-    "tracking.": "enabled uri",
+    "ray.": "address actors timeout retries gpus memory_gib",
+    "tracking.": "enabled uri trace_seeds",
 }
 COLUMNS = {
     "string": """method status reason hardware violation objective_label channel_note
