@@ -218,7 +218,9 @@ class Refitter:
         for far in self._far_alphas:
             trial = self.fit_powers(self.model.gains(E, far), best.p, far, 1e-4)
             best = trial if trial.gain_over(best) > CLEARLY_BETTER else best
-        return fit if best is fit else self._search_alpha(E, best.p, best.alpha)
+        best = fit if best is fit else self._search_alpha(E, best.p, best.alpha)
+        rough = best.converged and best.update.residual >= 1e-6  # enough to compare trials, but not to return
+        return self.fit_powers(self.model.gains(E, best.alpha), best.p, best.alpha) if rough else best
 
     def _search_alpha(self, E: Effective, p: Real, alpha: float) -> Fit:
         """A pattern search on ln alpha that ends at a parabola's vertex. Each trial gets its best powers."""
