@@ -43,7 +43,7 @@ def test_the_public_names_and_arguments_are_pinned():
         thp.rates: "H F p alpha W link estimate user_antennas streams",
         thp.draw: "channel antennas users frames train seed user_antennas stations",
         thp.refit: "H F task estimate W variables",
-        thp.check: "part antennas chains users",
+        thp.check: "part antennas chains users rf channel link",
         thp.Design: "F p alpha baseband status reason trace iterations stop_reason warning mask "
         "fitted_frames W link user_antennas streams candidate variables offsets rf",
         thp.Task: "problem rf users seed subcarriers learned link estimate user_antennas user_chains streams "

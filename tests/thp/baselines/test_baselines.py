@@ -110,10 +110,14 @@ def test_one_user_on_one_path_gets_the_matched_beam(kind):
     assert outcome(kind, H, chains=1).figures.sum_rate == pytest.approx(matched, rel=loss)
 
 
+def test_digital_wmmse_needs_no_budget():
+    assert outcome(DigitalWmmse, H, problem=PowerMin()).status == "ok"
+
+
 @pytest.mark.parametrize(
     ("kinds", "settings", "word"),
     [
-        ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp, DigitalWmmse], {"problem": PowerMin()}, "budget"),
+        ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp], {"problem": PowerMin()}, "budget"),
         ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp], {"rf": PartialDps()}, "full_dps"),
         ([SlnrMax, SlnrMaxRaw, Jsdm, AoFhp], {"rf": FullCodebook()}, "full_dps"),
         ([PhasedZf, PeAltmin, Omp], {"problem": PowerMin()}, "budget"),

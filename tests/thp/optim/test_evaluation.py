@@ -53,7 +53,8 @@ def test_a_subclass_with_its_own_relaxation_takes_no_short_cut():
 @pytest.mark.parametrize(("N", "R"), [(1, None), (4, 1), (2, None)])
 def test_a_large_codebook_is_rated_in_chunks_with_the_same_result(monkeypatch, N, R):
     rng = np.random.default_rng(0)
-    H, error = rng.normal(size=(2, 203, 3 * N, 8, 2)) @ [1, 1j]
+    # So many samples outweigh the kernels' own working room, which is larger on a processor with more lanes.
+    H, error = rng.normal(size=(2, 603, 3 * N, 8, 2)) @ [1, 1j]
     samples = Samples(H, H + 0.3 * error)
     kind = Relaxation(
         Task(SumRate(), FullCodebook(16).sized(8, 4), 3, user_antennas=N, user_chains=R), samples
