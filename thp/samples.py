@@ -80,11 +80,13 @@ class Samples:
 
     def __getitem__(self, chosen: slice | Index) -> "Samples":
         subcarrier = (
-            self.each_subcarrier()[chosen] if self.subcarriers > 1 or self.subcarrier is not None else None
+            None if self.subcarriers == 1 and self.subcarrier is None else self.each_subcarrier()[chosen]
         )
         known = None if self.known is None else self.known[chosen]
         uncombined = None if self.uncombined is None else self.uncombined[chosen]
-        return Samples(self.true[chosen], known, self.subcarriers, subcarrier, uncombined)
+        plain = isinstance(chosen, np.ndarray) and isinstance(self.true, np.ndarray)  # `take` is then faster
+        true = self.true.take(chosen, 0) if plain else self.true[chosen]
+        return Samples(true, known, self.subcarriers, subcarrier, uncombined)
 
     @property
     def antennas(self) -> int:

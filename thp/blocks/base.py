@@ -52,11 +52,37 @@ class Block(ABC):
         """Whether `build` can differ from `relaxed`."""
 
     def extent(self, phi: Real) -> float:
-        """The squared length of a step that changes the value completely."""
+        """Give the scale from which the solver sets the length of its steps.
+
+        Parameters
+        ----------
+        phi : real array (n,)
+            The n variables.
+
+        Returns
+        -------
+        float
+            The squared length of a step in phi that changes the value completely. By default, it is n.
+        """
         return len(phi)
 
     def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
-        """The values and gradients of any functions of the vector that must be at most 0."""
+        """Compute the m functions of phi that must be at most 0. By default, there are none.
+
+        Parameters
+        ----------
+        phi : real array (n,)
+            The n variables.
+        tightness : float
+            It grows from 0 to 1 during a solve, so a constraint can become strict slowly.
+        epsilon : float
+            The solver's smoothing parameter.
+
+        Returns
+        -------
+        tuple of real arrays (m,) and (m, n), or None
+            The values and their gradients. None means that phi has no constraints.
+        """
         return None
 
 

@@ -41,6 +41,9 @@ class Product:
         self.low, self.high = bounds.repeat(sizes, axis=0).T.copy()
         self.bounded = bool(np.isfinite(bounds).any())
         self.discrete = any(block.discrete() for block in blocks.values())
+        self._constrained = [
+            name for name in blocks if type(blocks[name]).constraints is not Block.constraints
+        ]
 
     def softened(self) -> "Product":
         """The same vector, with the blocks that give a gradient for every entry."""
@@ -101,8 +104,8 @@ class Product:
     def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
         """The blocks' constraints as plain arrays, whose shapes the kernels can trust, or None."""
         found = None
-        for name, span in self.spans.items():
-            x = phi[span] / self._units[name]
+        for name in self._constrained:
+            x = phi[span := self.spans[name]] / self._units[name]
             if (own := self.blocks[name].constraints(x, tightness, epsilon)) is None:
                 continue
             values, gradients = (np.ascontiguousarray(part, float) for part in own)

@@ -98,8 +98,9 @@ class SampleStore:
                 part.expect(count)
 
     def add(self, frames: Samples) -> None:
-        for part, H in zip(self._parts, (frames.true, frames.known), strict=False):
-            part.add(H)
+        self._parts[0].add(frames.true)
+        if len(self._parts) > 1:
+            self._parts[1].add(frames.known)
 
 
 class SampleBuffer(SampleStore):

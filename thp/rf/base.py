@@ -241,40 +241,6 @@ class Structure(Block):
         """
         return self.locate(np.exp(2j * np.pi * rng.random((self.antennas, self.chains))))
 
-    def extent(self, phi: Real) -> float:
-        """Give the scale from which the solver sets the length of its steps.
-
-        Parameters
-        ----------
-        phi : real array (n,)
-            The structure's n variables.
-
-        Returns
-        -------
-        float
-            The squared length of a step in phi that changes F completely. By default, it is n.
-        """
-        return len(phi)
-
-    def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
-        """Compute the m functions of phi that must be at most 0. By default, there are none.
-
-        Parameters
-        ----------
-        phi : real array (n,)
-            The structure's n variables.
-        tightness : float
-            It grows from 0 to 1 during a solve, so a constraint can become strict slowly.
-        epsilon : float
-            The solver's smoothing parameter.
-
-        Returns
-        -------
-        tuple of real arrays (m,) and (m, n), or None
-            The values and their gradients. None means that phi has no constraints.
-        """
-        return None
-
     def neighbours(self, F: Complex, chain: int, by_F: Complex) -> Iterable[tuple[slice, Complex]]:
         """List small changes to one column of F, for the search over discrete settings.
 
