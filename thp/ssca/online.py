@@ -1,5 +1,7 @@
 """`ssca`: the paper's framework with a statistical start, block scales and replayed samples."""
 
+from functools import partial
+
 import numpy as np
 
 from thp.core import validation
@@ -87,7 +89,7 @@ class _SscaRun(StoringRun):
         super().__init__(task)
         self._solver, self._rng, self._cursor = solver, task.rng(), 0
         self._earlier: Variables | None = None
-        self._start: Variables | None = None
+        self._start: Variables | None = None  # a start that competes with the end
         self._errors: FreshErrors | None = None
 
     def _begin(self, frame: Samples) -> None:
@@ -114,17 +116,7 @@ class _SscaRun(StoringRun):
             phi = starting_point(buffer.samples, relaxation, rng) if informed else relaxation.random(rng)
             self._iterate = Iterate(relaxation, phi, self.scale, solver.tau, solver.epsilon)
         elif informed and self.frames == RESTART:
-            self._earlier = self._latest()
-            sensitivities = self._update.lagrangian.sensitivities
-            self._iterate.restart(
-                starting_point(
-                    buffer.refitter(self.scale).compact, relaxation, rng, sensitivities, self._earlier.phi
-                )
-            )
-            # This start competes too: a user that F neglects is never scheduled, and then has no gradient.
-            # And one step can throw a delay into another local optimum.
-            if self.task.priorities or self.task.follows_subcarrier:
-                self._start = self._latest()._replace(phi=self._iterate.average.copy())
+            self._restart()
         elif self.frames == HANDOVER:
             self._earlier = None
         if self.frames in ERROR_FITS:
@@ -137,6 +129,16 @@ class _SscaRun(StoringRun):
         )
         self._update: PowerUpdate = self._iterate.step(batch, self.scale, *solver.schedule(self.frames - 1))
         return self._update.values.cost, self._update.values.worst
+
+    def _restart(self) -> None:
+        self._earlier = latest = self._latest()
+        samples = self.buffer.refitter(self.scale).compact
+        start = partial(starting_point, samples, self.relaxation, self._rng, best=latest.phi)
+        self._iterate.restart(phi := start(self._update.lagrangian.sensitivities))
+        if self.task.priorities:  # a user whom F neglects is never scheduled, and then has no gradient
+            self._start = latest._replace(phi=start(np.ones(self.task.users)))
+        elif self.task.follows_subcarrier:  # one step can throw a delay into another local optimum
+            self._start = latest._replace(phi=phi)
 
     def _latest(self) -> Variables:
         return Variables(self._iterate.average, self._iterate.p, self._iterate.alpha)
