@@ -64,9 +64,8 @@ class ScheduledGains(Gains):
         snr = self._strengths * p.sum()
         least = STARVED * snr / (1 + snr) / len(p)
         own = growth.mean(0) + unserved * (rates**2 / (growth + TINY)).mean(0) + least
-        means = np.append(
-            np.maximum(means[: len(p)], least / 10), means[len(p) :]
-        )  # steps are relative to these
+        floor = least / 10  # steps are relative to the means
+        means = np.append(np.maximum(means[: len(p)], floor), means[len(p) :])
         slopes = np.outer(by_power.sum(1), p / p.sum())
         slopes[: len(p)] += (np.diag(own) - np.outer(own, w * own) / (w.dot(own) + TINY)) / EXPONENT
         return means, slopes
