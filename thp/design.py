@@ -92,8 +92,8 @@ class Design:
         N, and the number d of streams for each user.
     candidate : str or None
         Where a solver kept another design than that of its own steps: "rzf" for the design for exact RZF,
-        "less power" for that for a tenth of the budget, or "ssca" for that of `ssca`. The trace is always
-        that of the solver's own steps.
+        "less power" for a tenth of the budget, "simpler structure", "max_gain" for that baseline's channel,
+        or "ssca" for the design of `ssca`. The trace is always that of the solver's own steps.
     variables : dict of arrays
         The values of any declared variables, under names such as "channel.phases", "rf.delays" and
         "link.share".

@@ -16,7 +16,7 @@ from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.search import FEW_CHAINS, close
 from thp.optim.tuning import starting_point
 from thp.samples import Samples
-from thp.ssca.closing import best_on_new_frames, for_simpler_structure, with_fresh_errors
+from thp.ssca.closing import best_on_new_frames, for_simpler_systems, with_fresh_errors
 from thp.ssca.iterate import Iterate
 from thp.ssca.online import Ssca
 from thp.task import Task
@@ -110,7 +110,7 @@ class Saa(Method):
             design = refitter.best([design, *rivals]).design
         elif rivals:
             design = best_on_new_frames(given, [*rivals, design])
-        if simpler := for_simpler_structure(given, self.fit_samples):
+        if simpler := for_simpler_systems(given, relaxation, self.fit_samples):
             design = given.best([design, *simpler]).design
         costs, worst, _ = np.array(history).T
         return replace(

@@ -18,6 +18,7 @@ from thp.optim.power_subproblem import OFF
 from thp.optim.refit import Refitter
 from thp.optim.relaxation import Relaxation, Variables
 from thp.optim.search import close
+from thp.optim.tuning import max_gain
 from thp.rf.tunable import TunableStructure
 from thp.samples import Samples
 from thp.task import Task
@@ -62,6 +63,18 @@ def for_simpler_structure(refitter: Refitter, fit: Fit) -> list[Design]:
     values = {name: value for name, value in values_of(found).items() if not name.startswith("rf.")}
     design = task.design(values | rf.values_of(rf.nearest(found.F)), found.p, found.alpha)
     return [replace(design, candidate="simpler structure")]
+
+
+def for_simpler_systems(refitter: Refitter, relaxation: Relaxation, fit: Fit) -> list[Design]:
+    """Designs that the solver must not end behind.
+
+    One is that on the channel of `max_gain`. Continuous variables under exact RZF do well without it.
+    """
+    task, samples, designs = refitter.task, refitter.samples, for_simpler_structure(refitter, fit)
+    if samples.tunable and (relaxation.discrete or task.layout.matrices or not relaxation.exact_rzf):
+        held = fit(samples.held(values := max_gain(samples, task)), task)
+        designs.append(replace(held, variables=held.variables | values, candidate="max_gain"))
+    return designs
 
 
 def _recombined(samples: Samples, task: Task) -> Samples:
@@ -141,7 +154,7 @@ def closed(
     if relaxation.plain:
         return close(refitter, starts, plain=True)
     rivals = [] if relaxation.exact_rzf else _for_exact_rzf(samples, task, starts[0], fit)
-    simpler = for_simpler_structure(refitter, fit)
+    simpler = for_simpler_systems(refitter, relaxation, fit)
     unregularised = not (relaxation.like_rzf or task.link.allocates)
     if unregularised and not task.limits:
         rivals += _for_less_power(refitter, starts[0], fit)
