@@ -50,8 +50,8 @@ table:
       `converged`, `iterations` if it reached its limit first, or `schedule` after its fixed steps on a codebook.
     candidate: >
       Which design a solver kept, if not that of its own steps: `rzf` for the design for exact RZF, `less power` for
-      the design for a tenth of the budget, or `ssca` for the design of `ssca`. The stored trace is always that of the
-      solver's own steps.
+      the design for a tenth of the budget, `simpler structure`, `max_gain` for the design on that baseline's channel, or
+      `ssca` for the design of `ssca`. The stored trace is always that of the solver's own steps.
   Where it came from:
     key: The hash that identifies the row. It is made from `point`, `setting`, `version` and `seed`.
     point: The hash of the keys under `problem`, `rf`, `system`, `superframe`, `channel`, `link`, `constraint` and `csi`.

@@ -32,7 +32,7 @@ METHODS = {
     "ssca": MethodLook("SSCA", "#0072b2", "o", "solid"),
     "ssca_paper": MethodLook("SSCA (paper)", "#d55e00", "s", "solid"),
     "saa": MethodLook("SAA", "#009e73", "+", "dashed"),
-    "max_gain": MethodLook("Max gain", "#a0522d", "8", "long"),
+    "max_gain": MethodLook("Max gain", "#a0522d", "_", "long"),
     "random_tuning": MethodLook("Random tuning", "#6a6a9a", "|", "dash_dot"),
     "per_frame_saa": MethodLook("Per-frame SAA", "#117755", "H", "dotted"),
     "slnr_max": MethodLook("SLNR-max", "#cc79a7", "^", "dash_dot"),

@@ -69,19 +69,25 @@ def _has_beams(design: Design, user: int | None) -> bool:
 
 
 def variables(canvas: Canvas) -> PanelText:
-    """Draw the entries of one declared variable, row by row."""
+    """Draw the entries of one declared variable, row by row. A choice shows its option's number."""
     shown, first = _one_drop(canvas, "declared variables", lambda design: bool(design.variables))
     held = {entry: one.outcome.design.variables for entry, one in shown.items() if one.outcome.design}
     known = sorted({name for own in held.values() for name in own})
     name = check_choice(canvas.panel.y or known[0], known, "one of the designs' variables")
-    found = {entry: own[name].ravel().tolist() for entry, own in held.items() if name in own}
+    found = {entry: own[name] for entry, own in held.items() if name in own}
     canvas.require(list(shown), list(found), name)
-    for entry, values in found.items():
+    choice = all(x.ndim > 1 and np.isin(x, (0, 1)).all() and (x.sum(-1) == 1).all() for x in found.values())
+    for entry, x in found.items():
+        values = (x.argmax(-1) if choice else x).ravel().tolist()
         curve = Curve(list(range(len(values))), [interval([y]) for y in values])
         canvas.method_curve(entry, curve, linestyle="none", markevery=1)
     canvas.axes.locator_params("x", integer=True, min_n_ticks=1)
     subject = f"The values of {name} for seed {first.seed}"
-    return PanelText("Entry", name, join_text(canvas.selected.caption(subject), "."))
+    return PanelText(
+        "Entry",
+        f"Chosen option of {name}" if choice else name,
+        join_text(canvas.selected.caption(subject), "."),
+    )
 
 
 def station_map(canvas: Canvas) -> PanelText:

@@ -28,6 +28,7 @@ LINES = {
     "sensing": f"{SENSING} solver=ssca",
     "delays": f"{DELAYS} solver=ssca baseline=none",
     "cells": f"{CELLS} solver=ssca baseline=none",
+    "switches": "rf=dynamic_subarrays solver=ssca baseline=none",
     "splitting": "link=rate_splitting baseline=[slnr_max,phased_zf]",
 }
 
@@ -192,6 +193,11 @@ def test_the_figures_of_variables_and_stations(folders, sheets, tmp_path, capsys
     (dots,) = drawn(folders("surface"), "{kind: variables, methods: [max_gain]}", sheets, tmp_path)
     phases = outcomes(folders("surface"))["max_gain"].design.variables["channel.phases"]
     np.testing.assert_array_equal(dots.get_ydata(), phases)
+
+    (dots,) = drawn(folders("switches"), "{kind: variables, y: rf.chain}", sheets, tmp_path)
+    np.testing.assert_array_equal(
+        dots.get_ydata(), outcomes(folders("switches"))["ssca"].design.F.nonzero()[1]
+    )
 
     cells = outcomes(folders("cells"))["ssca"]
     *ways, stations, users = drawn(folders("cells"), "{kind: map}", sheets, tmp_path)
