@@ -40,9 +40,8 @@ class Matrices:
         return F
 
     def _arguments(self, values: Values) -> tuple[Values, Values]:
-        return {
-            "x": {name: np.asarray(value, float) for name, value in of_part("rf", values).items()}
-        }, self._offsets
+        x = {name: np.asarray(value, float) for name, value in of_part("rf", values).items()}
+        return {"x": x}, self._offsets
 
     def __call__(self, values: Values) -> Complex:
         """F (M, S), or (subcarriers, M, S) if the `count` is above 1."""
@@ -51,9 +50,8 @@ class Matrices:
         return F if self.count > 1 else F[0]
 
     def pull_back(self, values: Values, by_F: Complex) -> Values:
-        by_x = self._program.pull_back(
-            *self._arguments(values), by_F if self.count > 1 else by_F[None], ("x",)
-        )["x"]
+        by_each = by_F if self.count > 1 else by_F[None]
+        by_x = self._program.pull_back(*self._arguments(values), by_each, ("x",))["x"]
         return {f"rf.{name}": by for name, by in by_x.items()}
 
 
@@ -165,16 +163,16 @@ class TunableStructure(Structure):
             error = F - self._at_carrier(values)
             return -energy(error) / size, self._at_carrier.pull_back(values, 2 * error / size)
 
-        phi = soft.locate(
-            {
-                name: kind.usual()
-                for name, kind in self.declared_variables.items()
-                if not isinstance(kind, Choice)
-            }
-        )
-        phi = soft.climb(
-            likeness, phi + 1e-4 * np.random.default_rng(0).random(len(phi)), 60
-        )  # off any saddle
+        # First the options are mixed evenly. Else one would be dropped before its other variables suit it.
+        kinds = self.declared_variables.items()
+        mixed = {
+            name: np.full(kind.axes, 1 / kind.options) for name, kind in kinds if isinstance(kind, Choice)
+        }
+        others = Product({name: kind for name, kind in kinds if name not in mixed})
+        phi = others.locate({name: kind.usual() for name, kind in kinds})
+        phi += 1e-4 * np.random.default_rng(0).random(len(phi))  # off any saddle
+        phi = others.climb(lambda values: likeness(values | mixed), phi, 100)
+        phi = soft.climb(likeness, soft.locate(others.relaxed(phi) | mixed), 60)
         return product.built(product.climb(likeness, phi, 100))
 
     def locate(self, F: Complex) -> Real:
@@ -199,8 +197,5 @@ class TunableStructure(Structure):
 
     def fault(self, F: Complex, values: Values | None = None) -> str | None:
         built = self._at_carrier(values or self.values_of(F))
-        return (
-            None
-            if np.abs(built - F).max() <= 1e-6 * np.abs(built).max()
-            else "F is not the matrix of any values of its variables"
-        )
+        agrees = np.abs(built - F).max() <= 1e-6 * np.abs(built).max()
+        return None if agrees else "F is not the matrix of any values of its variables"

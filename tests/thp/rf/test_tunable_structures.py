@@ -145,3 +145,11 @@ class Switched(thp.TunableStructure):
 def test_a_faulty_structure_is_named(rf, offsets, words):
     with pytest.raises(ValueError, match=words):
         thp.solve(one_path(0.5), rf=rf, chains=1, offsets=offsets)
+
+
+@pytest.mark.parametrize("bits", [None, 1, 2])
+def test_switches_can_build_every_matrix_of_fixed_sub_arrays(bits):
+    """A phase of pi, opposite to where the search starts, must not lose its antenna to another chain."""
+    phases = np.pi * np.array([1, 0, 1, 1, 0, 1, 1, 1]) + (bits is None) * np.linspace(0, 0.3, 8)
+    F = np.eye(2).repeat(4, axis=0) * np.exp(1j * phases)[:, None] / 8**0.5
+    np.testing.assert_allclose(thp.rf.DynamicSubarrays(bits).sized(8, 2).nearest(F), F, atol=1e-6)
