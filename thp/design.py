@@ -46,9 +46,8 @@ class Trace:
     @classmethod
     def of(cls, problem: Problem, costs: Real, worst: Real) -> "Trace":
         """From the values of h_0 and of the worst of h_1..h_m."""
-        return cls(
-            np.array([problem.figure(cost) for cost in costs]), np.where(np.isneginf(worst), 0.0, worst)
-        )
+        objective = np.array([problem.figure(cost) for cost in costs])
+        return cls(objective, np.where(np.isneginf(worst), 0.0, worst))
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,11 +175,8 @@ class Design:
             raise ValueError(
                 f"alpha = {self.alpha} is too small for these channels: H F F^H H^H + alpha I is singular"
             )
-        return (
-            result.reshape(-1, samples.subcarriers, len(design.p)).mean(1)
-            if samples.subcarriers > 1
-            else result
-        )
+        by_frame = result.reshape(-1, samples.subcarriers, len(design.p))
+        return by_frame.mean(1) if samples.subcarriers > 1 else result
 
 
 def checked_array(name: str, value: Any, axes: str, shape: tuple[int | None, ...]) -> Complex:
@@ -214,9 +210,8 @@ def checked(design: Design, K: int, M: int, S: int | None = None, R: int | None 
         for name, value in design.variables.items()
     }
     validation.receiver(N, arrays["W"].shape[2] if "W" in arrays else None, design.streams)
-    return replace(
-        design, F=F, p=p.real.copy(), alpha=validation.number("alpha", float(design.alpha), 0), **arrays
-    )
+    alpha = validation.number("alpha", float(design.alpha), 0)
+    return replace(design, F=F, p=p.real.copy(), alpha=alpha, **arrays)
 
 
 def checked_offsets(offsets: ArrayLike | None, subcarriers: int) -> Real | None:
@@ -231,11 +226,8 @@ def checked_offsets(offsets: ArrayLike | None, subcarriers: int) -> Real | None:
 
 def values_of(design: Design) -> Values:
     """The value of each block in a design. Behind a fixed baseband, F is no longer that of any variables."""
-    kept = {
-        name: x
-        for name, x in design.variables.items()
-        if design.baseband is None or not name.startswith("rf.")
-    }
+    keeps_rf = design.baseband is None
+    kept = {name: x for name, x in design.variables.items() if keeps_rf or not name.startswith("rf.")}
     return {"F": design.precoder} | ({} if design.W is None else {"W": design.W}) | kept
 
 
@@ -252,17 +244,11 @@ def stages_of(design: Design, samples: Samples, general: bool = False) -> Stages
             "Set design.rf to an object of it"
         )
     if design.rf is not None:
-        matrices = Matrices(
-            design.rf.sized(*design.F.shape) if not hasattr(design.rf, "antennas") else design.rf,
-            checked_offsets(design.offsets, samples.subcarriers),
-        )
+        rf = design.rf if hasattr(design.rf, "antennas") else design.rf.sized(*design.F.shape)
+        matrices = Matrices(rf, checked_offsets(design.offsets, samples.subcarriers))
     sizes = link, K, design.user_antennas if design.W is None else design.W.shape[2], design.streams
-    return Stages(
-        GeneralModel(*sizes) if general else rate_model(*sizes),
-        samples,
-        values,
-        Layout(design.mask, matrices),
-    )
+    model = GeneralModel(*sizes) if general else rate_model(*sizes)
+    return Stages(model, samples, values, Layout(design.mask, matrices))
 
 
 def design_beams(design: Design, samples: Samples) -> Complex:

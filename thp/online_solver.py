@@ -118,11 +118,9 @@ class OnlineSolver:
         if isinstance(H, TunableSamples):
             if len(H) != 1:
                 raise ValueError(f"H must be one frame, such as H[t], but it holds {len(H)}")
-            return (
-                Samples.of(H, estimate, N, self._first.subcarriers, self._first)
-                if self._run
-                else Samples.checked(H, estimate, N)
-            )
+            if self._run:
+                return Samples.of(H, estimate, N, self._first.subcarriers, self._first)
+            return Samples.checked(H, estimate, N)
         if (H := validation.complex_array("H", H)).ndim - (N > 1) not in (2, 3):
             axes = "K, M" if N == 1 else "K, N, M"
             raise ValueError(

@@ -100,25 +100,18 @@ class Request:
 
     def __init__(self, given: dict[str, Any]) -> None:
         self._given, bits = given, given["bits"]
-        self._system = System(
-            0, validation.whole("chains", given["chains"]), 0, **{key: given[key] for key in SYSTEM_KEYS}
-        )
+        chains = validation.whole("chains", given["chains"])
+        self._system = System(0, chains, 0, **{key: given[key] for key in SYSTEM_KEYS})
         self._system.check()
         self._constraints = _checked_constraints(given["constraints"])
         self._link, self._seed = resolve(given["link"]), validation.whole("seed", given["seed"], 0)
         self._rows = validation.whole("rows", given["rows"])
         goals = {key: given[key] for key in GOALS}
         self._problem = _resolve("problem", given["problem"], Problem, PROBLEMS, **goals)
-        self._rf = _resolve(
-            "rf",
-            given["rf"],
-            Structure,
-            STRUCTURES,
-            bits=bits if bits is None else validation.whole("bits", bits),
-        )
-        self.method: Method = _resolve(
-            "method", given["method"], Method, METHODS, track=given.get("track") or None
-        )
+        bits = bits if bits is None else validation.whole("bits", bits)
+        self._rf = _resolve("rf", given["rf"], Structure, STRUCTURES, bits=bits)
+        track = given.get("track") or None
+        self.method: Method = _resolve("method", given["method"], Method, METHODS, track=track)
         self.doubts = doubts.Doubts()
 
     def task(self, samples: Samples) -> Task:

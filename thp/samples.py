@@ -37,9 +37,8 @@ class Samples:
     ) -> Self:
         """From a user's frames, for users with N antennas, or a ValueError that says what is wrong."""
         true, shape = _with_shape(name, H)
-        subcarriers = _checked_shape(
-            name if isinstance(true, np.ndarray) else f"{name}, from {NAME},", shape, N
-        )
+        title = name if isinstance(true, np.ndarray) else f"{name}, from {NAME},"
+        subcarriers = _checked_shape(title, shape, N)
         known, other_shape = (None, shape) if estimate is None else _with_shape("estimate", estimate)
         if other_shape != shape:
             raise ValueError(f"estimate must have the shape of H, {shape}, not {other_shape}")
@@ -54,9 +53,7 @@ class Samples:
     @classmethod
     def of(cls, H: Any, estimate: Any, N: int, subcarriers: int, like: "Samples | None" = None) -> Self:
         """From sound samples in any public shape. Tunable ones reuse the trace of those `like` them."""
-        true, known = (
-            getattr(rows, "response", None) for rows in ((like.true, like.known) if like else (None, None))
-        )
+        true, known = (getattr(rows, "response", None) for rows in (like and like.true, like and like.known))
         return cls(_rows(H, true, N), None if estimate is None else _rows(estimate, known, N), subcarriers)
 
     @property
@@ -79,9 +76,8 @@ class Samples:
         return len(self.true)
 
     def __getitem__(self, chosen: slice | Index) -> "Samples":
-        subcarrier = (
-            None if self.subcarriers == 1 and self.subcarrier is None else self.each_subcarrier()[chosen]
-        )
+        narrow = self.subcarriers == 1 and self.subcarrier is None
+        subcarrier = None if narrow else self.each_subcarrier()[chosen]
         known = None if self.known is None else self.known[chosen]
         uncombined = None if self.uncombined is None else self.uncombined[chosen]
         plain = isinstance(chosen, np.ndarray) and isinstance(self.true, np.ndarray)  # `take` is then faster

@@ -26,9 +26,8 @@ def _uses_the_link(method: BaseMethod) -> bool:
 
 def _is_overloaded(method: BaseMethod, task: Task) -> bool:
     chains = task.rf.antennas if method.hardware == "digital" else task.rf.chains
-    return (
-        task.serving is not None and np.bincount(task.serving).max() * task.streams > chains // task.stations
-    )
+    most = 0 if task.serving is None else np.bincount(task.serving).max()
+    return most * task.streams > chains // task.stations
 
 
 UNSUPPORTED = (

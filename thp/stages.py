@@ -71,9 +71,8 @@ class Stages:
         if self._layout.mask is not None:
             true = expanded(true), NO_FACTOR
             known = masked(true[0] if known is None else known, self._layout.mask)
-        self._E = Effective(
-            true, known, Q, F, samples, of_part("link", self._values), stations, self._samples.tunable
-        )
+        x = of_part("link", self._values)
+        self._E = Effective(true, known, Q, F, samples, x, stations, self._samples.tunable)
         return self._E
 
     def gains(self, alpha: float) -> Gains:
@@ -105,16 +104,12 @@ class Stages:
             if isinstance(H, TunableRows):
                 by_H = by_E @ adjoint(E.F[..., :M, :])
                 by_H += found.by_H if found.by_H is not None and H is self._samples.true else 0
-                by |= {
-                    name: by.get(name, 0) + part
-                    for name, part in H.pull_back(self._values | around, by_H).items()
-                }
+                for name, part in H.pull_back(self._values | around, by_H).items():
+                    by[name] = by.get(name, 0) + part
         if self._matrices:
-            by_F = (
-                summed_by(E.samples.each_subcarrier(), self._matrices.count, by["F"])
-                if E.F.ndim == 3
-                else by["F"]
-            )
+            by_F = by["F"]
+            if E.F.ndim == 3:
+                by_F = summed_by(E.samples.each_subcarrier(), self._matrices.count, by_F)
             by |= self._matrices.pull_back(self._values | around, by_F)
         return by
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from thp.blocks import Block, Priorities, Values
+from thp.blocks import Block, Priorities, Values, of_part
 from thp.constraints.base import Constraint, StationPower
 from thp.core.arrays import Complex, Index, Real
 from thp.core.streams import stream
@@ -200,11 +200,8 @@ class Task:
     @cached_property
     def layout(self) -> Layout:
         mask = None if self.serving is None else np.eye(self.stations)[self.serving]
-        return Layout(
-            mask,
-            Matrices(self.rf, self.offsets) if isinstance(self.rf, TunableStructure) else None,
-            self.stations,
-        )
+        matrices = Matrices(self.rf, self.offsets) if isinstance(self.rf, TunableStructure) else None
+        return Layout(mask, matrices, self.stations)
 
     @property
     def follows_subcarrier(self) -> bool:
@@ -219,9 +216,7 @@ class Task:
     def design(self, values: Values, p: Real, alpha: float) -> Design:
         """The design with this value of each block."""
         variables = {name: value for name, value in values.items() if "." in name}
-        from_variables = isinstance(self.rf, TunableStructure) and any(
-            name.startswith("rf.") for name in values
-        )
+        from_variables = isinstance(self.rf, TunableStructure) and of_part("rf", values)
         F = self.rf.at_carrier(values) if from_variables else values["F"]  # type: ignore[attr-defined]
         return Design(F, p, alpha, W=values.get("W"), variables=variables)
 
@@ -258,9 +253,8 @@ class Task:
 
         def for_method(rows: Any) -> Any:
             if isinstance(rows, TunableRows):
-                return rows.frames.with_frames(
-                    {name: read_only(array) for name, array in rows.frames.arrays.items()}
-                )
+                arrays = {name: read_only(array) for name, array in rows.frames.arrays.items()}
+                return rows.frames.with_frames(arrays)
             return read_only(self.shaped(rows))
 
         return for_method(samples.true), None if samples.known is None else for_method(samples.known)

@@ -116,9 +116,7 @@ class Response:
         self._function, self._samples = samples.response, samples
         self.blocks = declared("channel", samples.variables)
         product = Product(self.blocks)
-        self.typical = product.built(
-            product.random(np.random.default_rng(0))
-        )  # the values that set the scale
+        self.typical = product.built(product.random(np.random.default_rng(0)))  # these set the scale
         self._program = Program(self._one_frame, NAME)
         self.shape = self.frames(self.typical, samples[:1]).shape[1:]  # of a frame
 
@@ -176,9 +174,8 @@ class TunableRows:
         frame, subcarrier = np.divmod(self._chosen, self.subcarriers)
         numbers, places = np.unique(frame, return_inverse=True)
         run = numbers[-1] - numbers[0] + 1 == len(numbers)  # which needs no copy
-        return self._frames[
-            slice(numbers[0], numbers[-1] + 1) if run else numbers
-        ], places * self.subcarriers + subcarrier
+        frames = self._frames[slice(numbers[0], numbers[-1] + 1) if run else numbers]
+        return frames, places * self.subcarriers + subcarrier
 
     @property
     def frames(self) -> TunableSamples:

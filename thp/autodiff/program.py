@@ -115,9 +115,10 @@ class Program:
     def with_slopes(self, shared: Arguments, samples: Arguments, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The real values, and their derivatives by a shared vector, which take a last axis."""
         form = ("slopes", name)
-        return self._run(form, lambda one, *given: (None, _with_slopes(one, name, *given)), shared, samples)[
-            1
-        ]
+        _, found = self._run(
+            form, lambda one, *given: (None, _with_slopes(one, name, *given)), shared, samples
+        )
+        return found
 
     def pull_back(self, shared: Arguments, samples: Arguments, by: np.ndarray, wanted: Sequence[str]) -> Any:
         """The gradients by the wanted arguments, from that `by` the values. A shared one's is the sum."""
@@ -188,10 +189,8 @@ class Program:
         with jax.enable_x64(True), jax.disable_jit(False):
             parts = [code(shared, *_batch(samples, by, first, batch)) for first in range(0, count, batch)]
         sums, own = zip(*parts, strict=True)
-        return (
-            jax.tree.map(lambda *leaves: sum(map(np.asarray, leaves)), *sums),
-            jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *own),
-        )
+        total = jax.tree.map(lambda *leaves: sum(map(np.asarray, leaves)), *sums)
+        return total, jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *own)
 
     def _compiled(
         self, trace: _Trace, title: tuple, form: Callable[..., Any], shared: Any, samples: Any, *by: Any
@@ -210,9 +209,8 @@ class Program:
                 if summary.has_custom_rules and title[0] != "value":
                     summary = traces.summarise(jax.make_jaxpr(over_batch)(*arguments))
                 key = summary.digest, title, batch, _shapes(shared, 0), _shapes(samples, 1)
-                return runtime.machine_code(
-                    over_batch, arguments, None if summary.calls_python else key
-                ), batch
+                code = runtime.machine_code(over_batch, arguments, None if summary.calls_python else key)
+                return code, batch
             except (NotImplementedError, ValueError) as error:
                 if title[0] == "value":
                     raise

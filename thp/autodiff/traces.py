@@ -39,10 +39,8 @@ def _facts(value: Any) -> Iterator[str | None]:
     """All that decides what a jaxpr computes, as text. None stands for an object with no description."""
     if (jaxpr := _equations(value)) is not None:
         yield from _facts(list(getattr(value, "consts", ())))
-        steps: list[tuple] = [
-            ("inputs", [*jaxpr.constvars, *jaxpr.invars], {}),
-            ("outputs", jaxpr.outvars, {}),
-        ]
+        inputs = [*jaxpr.constvars, *jaxpr.invars]
+        steps: list[tuple] = [("inputs", inputs, {}), ("outputs", jaxpr.outvars, {})]
         steps += [(step.primitive.name, [*step.invars, *step.outvars], step.params) for step in jaxpr.eqns]
         numbers: dict[int, int] = {}
         for name, variables, parameters in steps:

@@ -13,9 +13,8 @@ Values = dict[str, Any]  # by the name of the block: "F", "W", or one such as "c
 
 def of_part(part: str, values: Values) -> Values:
     """The values of the variables that a part has declared, under their short names."""
-    return {
-        name.removeprefix(f"{part}."): value for name, value in values.items() if name.startswith(f"{part}.")
-    }
+    prefix = f"{part}."
+    return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
 
 
 class Block(ABC):

@@ -114,19 +114,16 @@ class Phases(Declared):
         return np.rint(phi / self._step) * self._step if self.bits else phi
 
     def build(self, phi: Real) -> Real:
-        return self.relaxed(
-            np.rint(phi / self._step) % 2**self.bits * self._step if self.bits else phi % math.tau
-        )
+        if self.bits is None:
+            return self.relaxed(phi % math.tau)
+        return self.relaxed(np.rint(phi / self._step) % 2**self.bits * self._step)
 
     def explored(self, phi: Real, tightness: float, rng: np.random.Generator) -> Real:
         return self.relaxed(phi + tightness * (self._rounded(phi) - phi))
 
     def fault(self, value: Real) -> str | None:
-        return (
-            f"is off the {self.bits}-bit grid"
-            if (np.abs(self._rounded(value) - value) > 1e-8).any()
-            else None
-        )
+        on_grid = (np.abs(self._rounded(value) - value) <= 1e-8).all()
+        return None if on_grid else f"is off the {self.bits}-bit grid"
 
     def neighbour(self, value: Real, by_value: Real) -> tuple[Real, Real]:
         return self.build(np.ravel(value + np.copysign(self._step, by_value))), np.abs(by_value)
@@ -177,9 +174,8 @@ class Interval(Declared):
         return np.ravel((value - self._low) / self._unit - math.pi)
 
     def relaxed(self, phi: Real) -> Real:
-        return np.asarray(
-            np.clip(self._low + (phi.reshape(self.axes) + math.pi) * self._unit, self._low, self._high)
-        )
+        value = self._low + (phi.reshape(self.axes) + math.pi) * self._unit
+        return np.asarray(np.clip(value, self._low, self._high))
 
     def pull_back(self, phi: Real, value: Real, by_value: Real) -> Real:
         return np.ravel(by_value * self._unit)
@@ -221,9 +217,7 @@ class Choice(Declared):
 
     def _outside(self, value: Real) -> str | None:
         one_each = np.isin(value, (0, 1)).all() and (value.sum(-1) == 1).all()
-        return (
-            None if one_each else f"does not choose exactly one of its {self.options} options for each entry"
-        )
+        return None if one_each else f"does not choose exactly one of {self.options} options for each entry"
 
     def discrete(self) -> bool:
         return True
@@ -285,11 +279,8 @@ class Priorities(Declared):
         return softmax(phi)
 
     def _outside(self, value: Real) -> str | None:
-        return (
-            None
-            if value.min() >= 0 and abs(value.sum() - 1) < 1e-6
-            else "must be at least 0, and add up to 1"
-        )
+        are_shares = value.min() >= 0 and abs(value.sum() - 1) < 1e-6
+        return None if are_shares else "must be at least 0, and add up to 1"
 
 
 def declared(part: str, variables: Any) -> dict[str, Declared]:

@@ -26,30 +26,24 @@ class Product:
         extents = {name: blocks[name].extent(x) / steepness.get(name, 1) ** 2 for name, x in vectors.items()}
         sizes = [len(x) for x in vectors.values()]
         self.ends: Index = np.cumsum(sizes, dtype=np.int64)
-        self.spans = {
-            name: slice(end - size, end)
-            for name, size, end in zip(blocks, sizes, self.ends.tolist(), strict=True)
-        }
+        ends = self.ends.tolist()
+        self.spans = dict(zip(blocks, map(slice, [0, *ends], ends), strict=True))
         self._lead = next((name for name, extent in extents.items() if extent), None)
         self._units = {
             name: math.sqrt(extents[self._lead] / extent) if extent and self._lead else 1.0
             for name, extent in extents.items()
         }
-        bounds = np.reshape(
-            [np.multiply(block.bounds, self._units[name]) for name, block in blocks.items()], (-1, 2)
-        )
+        bounds = np.reshape([np.multiply(b.bounds, self._units[name]) for name, b in blocks.items()], (-1, 2))
         self.low, self.high = bounds.repeat(sizes, axis=0).T.copy()
         self.bounded = bool(np.isfinite(bounds).any())
         self.discrete = any(block.discrete() for block in blocks.values())
         self._constrained = [
-            name for name in blocks if type(blocks[name]).constraints is not Block.constraints
+            name for name, b in blocks.items() if type(b).constraints is not Block.constraints
         ]
 
     def softened(self) -> "Product":
         """The same vector, with the blocks that give a gradient for every entry."""
-        soft = {
-            name: block.softened() for name, block in self.blocks.items() if isinstance(block, EntryBlock)
-        }
+        soft = {name: b.softened() for name, b in self.blocks.items() if isinstance(b, EntryBlock)}
         return Product(self.blocks | soft, self.steepness)
 
     def extent(self, phi: Real) -> float:
@@ -70,9 +64,8 @@ class Product:
         """The variables whose values are most like these. A block that has no value here is random."""
         rng = rng or np.random.default_rng(0)
         blocks = self.blocks.items()
-        return self._joined(
-            {name: b.locate(values[name]) if name in values else b.random(rng) for name, b in blocks}
-        )
+        vectors = {name: b.locate(values[name]) if name in values else b.random(rng) for name, b in blocks}
+        return self._joined(vectors)
 
     def starts(self) -> Values:
         """The values from which the user wants to begin."""
@@ -131,11 +124,9 @@ class Product:
 
         bounds = Bounds(self.low, self.high) if self.bounded else None
         options = {"maxiter": iterations, "gtol": 1e-12, "ftol": least}
-        return (
-            minimize(descent, phi, (), "L-BFGS-B", True, bounds=bounds, options=options).x
-            if len(phi)
-            else phi
-        )
+        if not len(phi):
+            return phi
+        return minimize(descent, phi, (), "L-BFGS-B", True, bounds=bounds, options=options).x
 
 
 def move_entries(

@@ -82,9 +82,8 @@ def tunable_estimate(
     if other is not None:
         errors |= {f"other {name}": array for name, array in other.of_each_frame().items()}
         errors["old weight"] = math.sqrt(1 - csi.c**2) * np.exp(1j * old_phases)
-    return TunableSamples(
-        _EstimatedResponse(frames.response, csi.c), frames.variables, **frames.arrays, **errors
-    )
+    response = _EstimatedResponse(frames.response, csi.c)
+    return TunableSamples(response, frames.variables, **frames.arrays, **errors)
 
 
 def gaussian_like(H: Complex, count: int, rng: np.random.Generator) -> Complex:
@@ -93,9 +92,8 @@ def gaussian_like(H: Complex, count: int, rng: np.random.Generator) -> Complex:
     for k in range(H.shape[1]):
         root: Any = H[:, k].reshape(len(H), -1)
         root = np.linalg.qr(root, "r") if len(root) > root.shape[1] else root
-        drawn[:, k] = (gaussian(rng, (count, len(root))) @ root).reshape(count, *H.shape[2:]) / math.sqrt(
-            len(H)
-        )
+        rows = gaussian(rng, (count, len(root))) @ root
+        drawn[:, k] = rows.reshape(count, *H.shape[2:]) / math.sqrt(len(H))
     return drawn
 
 

@@ -91,9 +91,8 @@ class StreamGains(FixedGains):
     def evaluate(self, p: Real) -> tuple[Real, Real, Complex]:
         """The rates (T, K), their mean slopes (K, K), and the gradient of each rate by its own part of Y."""
         if self._last is None or self._last[0] != p.tobytes():
-            rates, slopes, by_Y = sinr.stream_rates(
-                self.Y, np.full(len(p), p.sum()) if self.allocated else p, self.streams
-            )
+            powers = np.full(len(p), p.sum()) if self.allocated else p
+            rates, slopes, by_Y = sinr.stream_rates(self.Y, powers, self.streams)
             if self.allocated:
                 slopes = np.outer(slopes.sum(1), p / (p.sum() or 1.0))
             self._last = p.tobytes(), (rates, slopes, by_Y)
@@ -111,13 +110,8 @@ class StreamGains(FixedGains):
         if self.streams == 1:
             return FixedGains.sinr(self, p)
         # For a user's own stream y, that gradient holds p y^H C^-1 y, which is 1 minus the mean square error.
-        shares = (
-            (self.Y.conj() * self.evaluate(p)[2])
-            .real.sum(2)[..., : K * self.streams]
-            .reshape(T, K, K, -1)[:, users, users]
-            * LN2
-            / 2
-        )
+        by_column = (self.Y.conj() * self.evaluate(p)[2]).real.sum(2)[..., : K * self.streams]
+        shares = by_column.reshape(T, K, K, -1)[:, users, users] * LN2 / 2
         return np.maximum(shares, 0) / np.maximum(1 - shares, 1e-16)
 
     def by_sample(self) -> Complex:
@@ -160,11 +154,9 @@ def gains_of_beams(H: Complex, beams: Complex) -> FixedGains:
 
     H is (T, K, M), or (T, K, R, M) for users with R outputs whose noise is white.
     """
-    return (
-        PowerGains.of(np.abs(H @ beams) ** 2)
-        if H.ndim == 3
-        else StreamGains(H @ beams[:, None], beams.shape[2] // H.shape[1])
-    )
+    if H.ndim == 3:
+        return PowerGains.of(np.abs(H @ beams) ** 2)
+    return StreamGains(H @ beams[:, None], beams.shape[2] // H.shape[1])
 
 
 def rates_of_beams(H: Complex, beams: Complex) -> Real:

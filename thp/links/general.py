@@ -129,9 +129,8 @@ class GeneralModel(RateModel):
         gains = StreamGains(self._received(true, G), self._streams, self._link.allocates)
         by_Y = (gains.evaluate(p)[2] * (weights / T)[:, None, None]).reshape(T, -1, G.shape[2])
         by_G = adjoint(true.reshape(T, -1, G.shape[1])) @ by_Y
-        by_known, by_Q, by_alpha, by_x = self._through_basebands(
-            self._arguments(known, Q, p, alpha, E.x), G, by_G, exact
-        )
+        arguments = self._arguments(known, Q, p, alpha, E.x)
+        by_known, by_Q, by_alpha, by_x = self._through_basebands(arguments, G, by_G, exact)
         by_true = (by_Y @ adjoint(G)).reshape(true.shape)
         by_parts = [by_true + by_known] if exact else [by_true, by_known]
         if self.normalised:
@@ -145,9 +144,8 @@ class GeneralModel(RateModel):
             (by if basis is None else basis @ by).reshape(T, -1, G.shape[1])
             for by, (basis, _) in zip(by_parts, parts, strict=True)
         ]
-        return LinkGradient(
-            gains, (by_rows[0], NO_FACTOR), None if exact else by_rows[1], by_Q, by_alpha, by_x
-        )
+        by_estimate = None if exact else by_rows[1]
+        return LinkGradient(gains, (by_rows[0], NO_FACTOR), by_estimate, by_Q, by_alpha, by_x)
 
     def _through_basebands(self, given: tuple[dict, dict], G: Complex, by_G: Complex, exact: bool) -> tuple:
         """The gradients by what the baseband knows, by Q, alpha and x, from that by the basebands G."""

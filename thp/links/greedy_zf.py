@@ -43,9 +43,8 @@ def _select(A: Any, weights: Any, power: Any, steps: int) -> tuple[Any, Any]:
         return jax.tree.map(lambda a, b: jnp.where(added, a, b), after, state), (new, added)
 
     empty = jnp.zeros((steps, len(A)), complex)
-    return jax.lax.scan(
-        add_one, (empty, gains, jnp.zeros(steps), jnp.zeros(steps), empty, 0.0), jnp.arange(steps)
-    )[1]
+    nobody = empty, gains, jnp.zeros(steps), jnp.zeros(steps), empty, 0.0
+    return jax.lax.scan(add_one, nobody, jnp.arange(steps))[1]
 
 
 class GreedyZf(TunableLink):

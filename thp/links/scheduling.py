@@ -102,9 +102,8 @@ class Scheduling(RateModel):
     def improvements(
         self, E: Effective, chain: int, candidates: Candidates, p: Real, alpha: float, weights: Real
     ) -> Real:
-        return self._model.improvements(
-            self._under(E, priorities(p)), chain, candidates, equal(p), alpha, weights
-        )
+        weighted = self._under(E, priorities(p))
+        return self._model.improvements(weighted, chain, candidates, equal(p), alpha, weights)
 
     def simplified(self) -> RateModel:
         simpler = self._model.simplified()

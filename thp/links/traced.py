@@ -105,9 +105,8 @@ class TracedModel(GeneralModel):
         own |= {} if E.known is None else {"true": true}
         if self._limits:
             own["H"] = dense(E.samples.true) if E.samples.uncombined is None else E.samples.uncombined
-            (shared if E.F.ndim == 2 else own)["F"] = diagonal_blocks(
-                E.F[..., : own["H"].shape[2], :], E.stations
-            )
+            radiated = E.F[..., : own["H"].shape[2], :]
+            (shared if E.F.ndim == 2 else own)["F"] = diagonal_blocks(radiated, E.stations)
         return shared, own
 
     def _rate(self, program: Program, shared: dict, own: dict, p: Real, slopes: bool) -> tuple:
@@ -128,11 +127,8 @@ class TracedModel(GeneralModel):
         return self._always or self._use_of("p", E) == "entries"
 
     def _gains(self, E: Effective, alpha: float, program: Program, shared: dict, own: dict) -> TracedGains:
-        return TracedGains(
-            partial(self._rate, program, shared, own),
-            partial(self._fixed_gains, E, alpha),
-            not self._own_rates,
-        )
+        rate, frozen = partial(self._rate, program, shared, own), partial(self._fixed_gains, E, alpha)
+        return TracedGains(rate, frozen, not self._own_rates)
 
     def gains(self, E: Effective, alpha: float) -> Gains:
         if not self._is_needed(E):

@@ -16,9 +16,8 @@ from thp.problems.sum_rate import SumRate
 
 def maximises_plain_sum(problem: Problem) -> bool:
     """Whether every user's rate is worth the same to the problem."""
-    return type(problem).terms in (SumRate.terms, EnergyEfficiency.terms) and not np.ptp(
-        vars(problem)["weights"]
-    )
+    adds_rates = type(problem).terms in (SumRate.terms, EnergyEfficiency.terms)
+    return adds_rates and not np.ptp(vars(problem)["weights"])
 
 
 def _solve(A: Array, B: Array) -> Array:

@@ -26,9 +26,8 @@ def fit_baseband(design: Design, samples: Samples, task: Task) -> Design:
     best = refitter.refitted(replace(design, variables=usual | design.variables))
     if own:
         found = values_of(converged(refitter, search_entries(refitter, best, 4, own).design, own))
-        best = refitter.refitted(
-            replace(best.design, variables=design.variables | {name: found[name] for name in own})
-        )
+        variables = design.variables | {name: found[name] for name in own}
+        best = refitter.refitted(replace(best.design, variables=variables))
     return task.finished(best.design)
 
 
@@ -96,6 +95,5 @@ def refit(
     elif task.combiners:
         W = task.combiners.from_covariance(samples.true)
     p, alpha = Scale.at(samples.gain(), task.problem).first(task.users)
-    return fit_baseband(
-        Design(np.ascontiguousarray(F, complex), p, alpha, W=W, variables=variables), samples, task
-    )
+    start = Design(np.ascontiguousarray(F, complex), p, alpha, W=W, variables=variables)
+    return fit_baseband(start, samples, task)

@@ -48,15 +48,13 @@ class GrowingFrames:
 
     def __init__(self, first: TunableRows, keep: int | None) -> None:
         self._first, self._frames = first, first.frames
-        self._arrays = {
-            name: GrowingArray(keep and keep // first.subcarriers) for name in first.frames.of_each_frame()
-        }
+        frames_kept = keep and keep // first.subcarriers
+        self._arrays = {name: GrowingArray(frames_kept) for name in first.frames.of_each_frame()}
 
     @property
     def samples(self) -> TunableRows:
-        return self._first.like(
-            self._frames.with_frames({name: own.samples for name, own in self._arrays.items()})
-        )
+        arrays = {name: own.samples for name, own in self._arrays.items()}
+        return self._first.like(self._frames.with_frames(arrays))
 
     def add(self, rows: TunableRows) -> None:
         frames, shared = rows.frames, self._frames.of_all_frames()

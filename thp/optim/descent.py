@@ -46,9 +46,8 @@ class Descent:
         rule: StoppingRule = FULL_CONVERGENCE,
     ) -> None:
         self._refitter, self._relaxation, self._X, self._rule = refitter, relaxation, X, rule
-        self._alpha_unit = (
-            math.sqrt(max(start.phi.size, 1)) / 8
-        )  # so that both blocks have curvatures of one order
+        # With this unit, phi and alpha have curvatures of one order.
+        self._alpha_unit = math.sqrt(max(start.phi.size, 1)) / 8
         gains = relaxation.at(X, start.phi).gains(start.alpha)
         self.phi, self.fit = start.phi, refitter.fit_powers(gains, start.p, start.alpha)
         self._fits, self.converged = [self.fit], False
@@ -94,9 +93,8 @@ class Descent:
                 return 1.0, np.zeros_like(x)
             lagrangian = fit.update.lagrangian
             gradient = point.gradient(fit.p, alpha, lagrangian.rate_weights * (lagrangian.scale / -unit))
-            return (fit.merit - origin.merit) / unit, np.append(
-                gradient.by_phi, gradient.by_alpha * alpha / self._alpha_unit
-            )
+            slopes = np.append(gradient.by_phi, gradient.by_alpha * alpha / self._alpha_unit)
+            return (fit.merit - origin.merit) / unit, slopes
 
         def watch(intermediate_result: OptimizeResult) -> None:
             self._fits.append(self.fit)
@@ -130,9 +128,8 @@ def _smooth_part(
         if (names is None or name in names)
         and not (block.discrete() or block.constraints(block.random(rng), 1.0, 1.0))
     }
-    relaxation = Relaxation(
-        task, refitter.samples, held={name: values[name] for name in values.keys() - free}
-    )
+    held = {name: values[name] for name in values.keys() - free}
+    relaxation = Relaxation(task, refitter.samples, held=held)
     return relaxation, relaxation.locate(values)
 
 

@@ -61,18 +61,16 @@ class FullPhasesEvaluation(Evaluation):
     def gains(self, alpha: float) -> Gains:
         X, (F, reduced, Q) = self._X, self._products
         if isinstance(X, Factored):
-            return PowerGains(
-                rzf.gains(X.weights, reduced.reshape(-1, X.basis.rank, len(Q)), Q, alpha), len(X)
-            )
+            by_user = reduced.reshape(-1, X.basis.rank, len(Q))
+            return PowerGains(rzf.gains(X.weights, by_user, Q, alpha), len(X))
         self._E = effective(X, F)
         return PowerGains(rzf.gains(self._E, rzf.NO_FACTOR, gram(F), alpha), len(X))
 
     def gradient(self, p: Real, alpha: float, weights: Real) -> PhiGradient:
         X, F = self._X, self._products[0]
         if isinstance(X, Factored):
-            return PhiGradient(
-                *phases.factored_gradient(self._products, X.weights, X.basis.adjoint, p, alpha, weights)
-            )
+            found = phases.factored_gradient(self._products, X.weights, X.basis.adjoint, p, alpha, weights)
+            return PhiGradient(*found)
         E, self._E = effective(X, F) if self._E is None else self._E, None  # the reverse pass overwrites it
         G, by_Q, by_alpha = reverse.over_samples(E, rzf.NO_FACTOR, gram(F), alpha, p, weights, False)
         add_adjoint(X, E, by_F := F.dot(by_Q))

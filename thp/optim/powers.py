@@ -157,9 +157,8 @@ class PriorityAllocator(Allocator):
 
     def update(self, means: Real, slopes: Real, p: Real, limit: float, max_step: float = 1.0) -> PowerUpdate:
         shares = p / p.sum()
-        update = super().update(
-            means, slopes + np.outer(slopes.sum(1), 1 / len(p) - shares), equal(p), limit, max_step
-        )
+        at_equal_powers = slopes + np.outer(slopes.sum(1), 1 / len(p) - shares)
+        update = super().update(means, at_equal_powers, equal(p), limit, max_step)
         ratios = np.maximum(update.step, np.log(LEAST_SHARE / shares))
         return update._replace(step=ratios - math.log(shares.dot(np.exp(ratios))) + update.step.mean())
 
@@ -177,13 +176,11 @@ class PriorityAllocator(Allocator):
             raised = shares.sum() / p.sum()
             traded = rates * shares / first * raised ** (elasticity - 1)
             model = np.append(traded, means[K:] + growth[K:] * (raised - 1))
-            slopes = np.outer(
-                np.append(traded * (elasticity - 1), growth[K:] * raised), shares / shares.sum()
-            )
+            by_total = np.append(traded * (elasticity - 1), growth[K:] * raised)
+            slopes = np.outer(by_total, shares / shares.sum())
             slopes[:K] += np.diag(traded)
             shares = moved(shares, (update := self.update(model, slopes, shares, limit)).step, 1.0, limit)
             if update.residual < 1e-5:
                 break
-        return np.log(shares / first * (p.sum() / shares.sum())), min(
-            max(shares.sum(), p.sum() / 7), 7 * p.sum()
-        )
+        total = min(max(shares.sum(), p.sum() / 7), 7 * p.sum())  # the model holds only so far
+        return np.log(shares / first * (p.sum() / shares.sum())), total

@@ -120,9 +120,8 @@ class Refitter:
 
     def refitted(self, design: Design) -> Fitted:
         """The design with its best powers and alpha."""
-        return Fitted.of(
-            design, self.fit_powers_and_alpha(self.stages(design).effective(), design.p, design.alpha)
-        )
+        E = self.stages(design).effective()
+        return Fitted.of(design, self.fit_powers_and_alpha(E, design.p, design.alpha))
 
     def best(self, designs: Iterable[Design], beyond_chance: bool = False) -> Fitted:
         """The best of the designs, refitted. A later one replaces an earlier one only if it is better.
@@ -144,9 +143,8 @@ class Refitter:
         """The standard error of the first design's lead over the second, in the unit of `Fit.gain_over`."""
         first, second = (self.stages(design).gains(design.alpha).rates(design.p) for design, _ in pair)
         leads = (first - second).reshape(-1, self.samples.subcarriers, self.task.users).mean(1)
-        return leads.dot(pair[0].fit.update.lagrangian.rate_weights[: self.task.users]).std() / math.sqrt(
-            len(leads)
-        )
+        weights = pair[0].fit.update.lagrangian.rate_weights[: self.task.users]
+        return leads.dot(weights).std() / math.sqrt(len(leads))
 
     def fit_powers(self, gains: Gains, p: Real, alpha: float, tolerance: float = 1e-6) -> Fit:
         """The best powers near p, by surrogate steps until the residual is below the tolerance."""
@@ -156,9 +154,8 @@ class Refitter:
         p = moved(p, last, 0.0, limit)
         for remaining in reversed(range(self._steps)):
             update = self._allocator.update(*self._linearised(gains, p), p, limit, 2.0)
-            converged = update.residual < tolerance and (
-                update.values.violation <= MET or not update.feasible
-            )
+            as_near_as_possible = update.values.violation <= MET or not update.feasible
+            converged = update.residual < tolerance and as_near_as_possible
             if converged or not remaining:
                 break
             overshot = update.step.dot(last) < -0.5 * last.dot(last)

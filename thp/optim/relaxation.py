@@ -42,9 +42,7 @@ class Relaxation(Product):
     def __init__(self, task: Task, samples: Samples, sharpened: bool = True, held: Values = {}) -> None:  # noqa: B006
         self.task, self.rf, self._held = task, task.rf.sharpened() if sharpened else task.rf, held
         everything, exact = task.blocks(samples), samples.known is None
-        blocks = {
-            name: self.rf if name == "F" else block for name, block in everything.items() if name not in held
-        }
+        blocks = {name: self.rf if name == "F" else b for name, b in everything.items() if name not in held}
         # With an estimate, the gradient must pass through each step of WMMSE, so that takes fewer.
         self.model = task.solver_model if exact else task.solver_model.simplified()
         super().__init__(blocks)
@@ -53,15 +51,13 @@ class Relaxation(Product):
         self.like_rzf = built_in or (not task.link_variables and self._acts_as_rzf(samples[:4]))
         self.exact_rzf = self.like_rzf and exact and task.outputs == 1
         # Whether it is the paper's own system, whoever wrote the link.
-        self.plain = self.exact_rzf and not (
-            task.limits or task.stations > 1 or everything.keys() - {"F", "W"}
-        )
-        self._short_cut = (
-            short_cut(self.rf) if built_in and self.plain and list(blocks) == ["F"] and not held else None
-        )
+        extended = task.limits or task.stations > 1 or everything.keys() - {"F", "W"}
+        self.plain = self.exact_rzf and not extended
+        only_F = list(blocks) == ["F"] and not held
+        self._short_cut = short_cut(self.rf) if built_in and self.plain and only_F else None
         self.in_beam_space = self._short_cut is CodebookEvaluation
-        self.takes_factors = (
-            self._short_cut not in (CodebookEvaluation, SubarrayEvaluation) and not samples.tunable
+        self.takes_factors = not (
+            samples.tunable or self._short_cut in (CodebookEvaluation, SubarrayEvaluation)
         )
 
     def stages(self, samples: Samples, values: Values) -> Stages:
@@ -122,18 +118,12 @@ class Relaxation(Product):
         if not self._explored:
             return self.at(X, phi)
         vectors = self.split(phi)
-        values = {
-            name: block.explored(vectors[name], tightness, rng) for name, block in self._explored.items()
-        }
+        values = {name: b.explored(vectors[name], tightness, rng) for name, b in self._explored.items()}
         return GeneralEvaluation(self, X, phi, values)
 
     @cached_property
     def _explored(self) -> dict[str, EntryBlock]:
-        return {
-            name: block
-            for name, block in self.blocks.items()
-            if isinstance(block, EntryBlock) and block.discrete()
-        }
+        return {name: b for name, b in self.blocks.items() if isinstance(b, EntryBlock) and b.discrete()}
 
     @cached_property
     def soft(self) -> Product:
@@ -177,11 +167,8 @@ class GeneralEvaluation(Evaluation):
             sizes = list(map(len, self._chunks))
             return PhiGradient._make(np.average(member, 0, sizes) for member in zip(*parts, strict=True))
         # At a mixture of its options, a choice passes a gradient to what only the other options use.
-        mixed = {
-            name: self._values[name]
-            for name in self._explored
-            if self._product.blocks[name] is not self._relaxation.blocks[name]
-        }
+        soft, real = self._product.blocks, self._relaxation.blocks
+        mixed = {name: self._values[name] for name in self._explored if soft[name] is not real[name]}
         found = self._stages.gradient(p, alpha, weights, mixed)
         by_phi = self._product.pull_back(self._phi, self._values, found.by)
         return PhiGradient(found.means, found.slopes, by_phi, found.by_alpha)

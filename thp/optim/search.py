@@ -28,9 +28,8 @@ class ColumnSearch:
 
     def __init__(self, refitter: Refitter, start: Fitted) -> None:
         self._refitter, self._rf, self._model = refitter, refitter.task.rf, refitter.model
-        self._samples = seen_by_F(
-            refitter.samples, values := values_of(start.design), refitter.task.layout.mask
-        )
+        values = values_of(start.design)
+        self._samples = seen_by_F(refitter.samples, values, refitter.task.layout.mask)
         self._of_link = {name: value for name, value in values.items() if name.startswith("link.")}
         as_given = self._samples is refitter.samples
         self._compact = refitter.compact if as_given else self._samples
@@ -108,9 +107,8 @@ class ColumnSearch:
 
     def refit_alpha(self) -> None:
         """The best alpha for a poor matrix can be far off for a good one, and hide which is better."""
-        self.fit = self._refitter.fit_powers_and_alpha(
-            self._stages(self.F).effective(), self.fit.p, self.fit.alpha
-        )
+        E = self._stages(self.F).effective()
+        self.fit = self._refitter.fit_powers_and_alpha(E, self.fit.p, self.fit.alpha)
 
     def _aim(self, chain: int, user: int, rng: np.random.Generator) -> None:
         """Point a chain at one of the user's samples."""
@@ -137,9 +135,8 @@ class ColumnSearch:
             alpha, p = self.fit.alpha, np.full(K, self.fit.p.mean()) if len(users) > 1 else self.fit.p
             self.fit = self._refitter.fit_powers(self._model.gains(self._E, alpha), p, alpha, TOLERANCE)
             if len(users) > 1 or self.fit.beats(before):
-                self.by_columns(
-                    passes, [chain for chain in rng.permutation(S) if chain not in chains] + chains
-                )
+                others = [chain for chain in rng.permutation(S) if chain not in chains]
+                self.by_columns(passes, others + chains)
             if self.fit.gain_over(before) > STALLED:
                 self.refit_alpha()
             else:

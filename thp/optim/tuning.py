@@ -67,10 +67,8 @@ def max_gain(samples: Samples, task: Task) -> Values:
         phi = product.softened().climb(objective, phi, 100, LEAST_GAIN)
         values = product.built(product.climb(objective, phi, 100, LEAST_GAIN) if product.discrete else phi)
         for _ in range(8 * product.discrete):
-            values, before = (
-                move_entries(product.blocks, values, objective(values)[1], lambda x: objective(x)[0]),
-                values,
-            )
+            before = values
+            values = move_entries(product.blocks, values, objective(values)[1], lambda x: objective(x)[0])
             if values is before:
                 break
         found.append(values)
@@ -112,9 +110,8 @@ def starting_point(
     for number, merit in enumerate(merits):
         phi = product.locate({} if number else product.starts(), rng)
         for band in [few] if number else _widening(few, task):
-            phi = product.climb(
-                _objective(merit, band, task, Layout(matrices=task.layout.matrices)), phi, STEPS
-            )
+            objective = _objective(merit, band, task, Layout(matrices=task.layout.matrices))
+            phi = product.climb(objective, phi, STEPS)
         starts.append(covariance_start(samples, relaxation, rng, sensitivities, usual | product.relaxed(phi)))
 
     def better(first: tuple[Real, Fit], second: tuple[Real, Fit]) -> tuple[Real, Fit]:

@@ -28,9 +28,8 @@ class Stations(Structure):
 
     def _blocks(self, F: Complex) -> list[Complex]:
         """Each station's matrix. A relaxed F may have rows that are not radiated, below all the others."""
-        radiated, lost = (
-            diagonal_blocks(np.ascontiguousarray(rows), self.count) for rows in np.split(F, [self.antennas])
-        )
+        parts = np.split(F, [self.antennas])
+        radiated, lost = (diagonal_blocks(np.ascontiguousarray(rows), self.count) for rows in parts)
         return list(np.concatenate([radiated, lost], axis=1))
 
     def _joined(self, blocks: list[Complex]) -> Complex:
@@ -67,11 +66,8 @@ class Stations(Structure):
 
     def constraints(self, phi: Real, tightness: float, epsilon: float) -> tuple[Real, Real] | None:
         found = [own for x in self._split(phi) if (own := self.station.constraints(x, tightness, epsilon))]
-        return (
-            (np.concatenate([own[0] for own in found]), block_diag(*(own[1] for own in found)))
-            if found
-            else None
-        )
+        values, gradients = [own[0] for own in found], [own[1] for own in found]
+        return (np.concatenate(values), block_diag(*gradients)) if found else None
 
     def fault(self, F: Complex) -> str | None:
         if not np.array_equal(F, self._joined(self._blocks(F))):

@@ -91,9 +91,8 @@ def _of_designs(designs: Transmission, numbers: Index, frames: SuperFrame, task:
         in_use.serve(design)
         if not fault and (fault := scorer.hardware_fault(design, frames.score, task, "structure")):
             fault = f"in scoring frame {number}, {fault}"
-    return _Result(
-        in_use.served(), in_use.powers[places].repeat(task.subcarriers, 0), in_use.excess(), fault, False
-    )
+    powers = in_use.powers[places].repeat(task.subcarriers, 0)
+    return _Result(in_use.served(), powers, in_use.excess(), fault, False)
 
 
 def score_per_frame(
@@ -111,11 +110,10 @@ def score_per_frame(
     with watch:
         sent = transmission(method, shown, own_task)
     del shown
-    served, powers, excess, fault, digital = (
-        _of_designs(sent, numbers, frames, task)
-        if tunes(method)
-        else _of_precoders(sent, samples.true, numbers, frames, task)
-    )
+    if tunes(method):
+        served, powers, excess, fault, digital = _of_designs(sent, numbers, frames, task)
+    else:
+        served, powers, excess, fault, digital = _of_precoders(sent, samples.true, numbers, frames, task)
     problem, rates = served.task.problem, served.rates
     figures, totals = scorer.performance(problem, rates.mean(0), powers.mean(0)), powers.sum(1)
     if violation := scorer.power_fault(float(totals.max()), frames.observed, problem):

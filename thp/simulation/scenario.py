@@ -70,11 +70,8 @@ class Scenario:
 
     def resized(self, sizes: Sizes) -> "Scenario":
         """This point at the sizes that its channel really delivers."""
-        return replace(
-            self,
-            system=self.system.resized(sizes),
-            timing=replace(self.timing, frames=sizes.frames, train=sizes.train),
-        )
+        timing = replace(self.timing, frames=sizes.frames, train=sizes.train)
+        return replace(self, system=self.system.resized(sizes), timing=timing)
 
 
 class SuperFrame:
@@ -89,11 +86,9 @@ class SuperFrame:
         self.score = self._checked("scoring", drawn.score, sizes.frames - sizes.train)
         if not system.csi.exact:
             self._add_estimates()
-        self.observed = (
-            self.train
-            if drawn.observed is None
-            else self._as_observed("observed", drawn.observed, self.train)
-        )
+        self.observed = self.train
+        if drawn.observed is not None:
+            self.observed = self._as_observed("observed", drawn.observed, self.train)
         self.task = Task.of(
             in_milliwatts(scenario.problem) if in_dbm(channel) else scenario.problem,
             scenario.rf.sized(system.antennas, system.chains, channel.rows, channel.by_columns),
@@ -162,11 +157,8 @@ class SuperFrame:
     @cached_property
     def compact_score(self) -> Samples:
         """The scoring samples in the form that is fastest to rate."""
-        return (
-            self.score
-            if self.score.tunable
-            else self.score.with_arrays(factored(self.score.true), self.score.known)
-        )
+        score = self.score
+        return score if score.tunable else score.with_arrays(factored(score.true), score.known)
 
     @cached_property
     def all_observed(self) -> Samples:

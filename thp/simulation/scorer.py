@@ -71,13 +71,8 @@ def validate_design(design: Design, samples: Samples, task: Task, hardware: Hard
         )
     M = task.rf.antennas
     try:
-        design = checked(
-            task.completed(design),
-            task.users,
-            M,
-            M if hardware == "digital" else task.rf.chains,
-            task.user_chains,
-        )
+        S = M if hardware == "digital" else task.rf.chains
+        design = checked(task.completed(design), task.users, M, S, task.user_chains)
     except ValueError as error:
         raise ValueError(f"design.{error}") from None
     declared = _declared(task, samples, hardware)

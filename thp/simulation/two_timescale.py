@@ -51,9 +51,8 @@ class _MethodRun:
     def _blind(self) -> Design:
         """What serves the users until a method has a design: random settings and equal powers."""
         task, rng = self.task, stream(self.task.seed, "blind")
-        values = {
-            name: block.build(block.random(rng)) for name, block in task.blocks(self.frames.observed).items()
-        }
+        blocks = task.blocks(self.frames.observed)
+        values = {name: block.build(block.random(rng)) for name, block in blocks.items()}
         scale = Scale.at(self.frames.observed.frames(0, 1).gain(), task.problem)
         return task.completed(task.design(values, *scale.first(task.users)))
 
@@ -97,9 +96,8 @@ class _MethodRun:
         problem = self.task.problem
         if self.violation is None:
             fixed = problem.power_limit(1.0) == problem.power_limit(2.0)
-            fault = fixed and scorer.power_fault(
-                float(design.p.sum()), self.frames.observed.frames(0, 1), problem
-            )
+            first = self.frames.observed.frames(0, 1)
+            fault = fixed and scorer.power_fault(float(design.p.sum()), first, problem)
             if fault := fault or scorer.hardware_fault(
                 design, self.frames.observed, self.task, self.method.hardware
             ):
@@ -132,14 +130,12 @@ class _MethodRun:
         """With `refresh`, the closed design's figures are not the outcome's, so it is rated here too."""
         places = [(seen, False, design) for seen, design in self.marked.items()]
         places += [(self.train, True, self.fits[0])] * bool(self.refresh)
-        rates = [
-            self.in_use.gains(design, self.train, self.scored).rates(design.p).mean(0)
-            for *_, design in places
-        ]
-        return [
-            Checkpoint(seen, closed, scorer.performance(self.task.problem, mean, design.p))
-            for (seen, closed, design), mean in zip(places, rates, strict=True)
-        ]
+        checkpoints = []
+        for seen, closed, design in places:
+            rates = self.in_use.gains(design, self.train, self.scored).rates(design.p).mean(0)
+            figures = scorer.performance(self.task.problem, rates, design.p)
+            checkpoints.append(Checkpoint(seen, closed, figures))
+        return checkpoints
 
     def _net(self, sum_rate: float) -> float | None:
         """It costs S pilots in each slot, and those of a whole sample in each frame that it learns from."""

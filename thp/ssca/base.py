@@ -193,8 +193,5 @@ class Solver(OnlineMethod):
     def schedule(self, frame: int) -> tuple[float, float, float]:
         """rho, gamma and the tightness of the structure's constraints, for a frame counted from 0."""
         age = self.horizon / (self.horizon + frame)
-        return (
-            self.rho * age**self.rho_decay,
-            self.gamma * age**self.gamma_decay,
-            min(1.0, frame / self.tightening),
-        )
+        tightness = min(1.0, frame / self.tightening)
+        return self.rho * age**self.rho_decay, self.gamma * age**self.gamma_decay, tightness

@@ -46,9 +46,8 @@ def _for_exact_rzf(samples: Samples, task: Task, own: Design, fit: Fit) -> list[
     W = task.combiners.from_covariance(H) if task.combiners else None
     if task.user_antennas > 1:
         H = combined(Combiners((task.users, task.user_antennas, 1), task.bits).from_covariance(H), H)
-    rival = fit(
-        samples.with_arrays(H, None), replace(task, link=Rzf(), user_antennas=1, user_chains=None, streams=1)
-    )
+    for_rzf = replace(task, link=Rzf(), user_antennas=1, user_chains=None, streams=1)
+    rival = fit(samples.with_arrays(H, None), for_rzf)
     return [replace(rival, W=W, variables=own.variables | rival.variables, candidate="rzf")]
 
 
@@ -57,9 +56,8 @@ def for_simpler_structure(refitter: Refitter, fit: Fit) -> list[Design]:
     task, rf = refitter.task, refitter.task.rf
     if not isinstance(rf, TunableStructure) or (simpler := rf.simpler()) is None:
         return []
-    found = fit(
-        refitter.samples, replace(task, rf=simpler.sized(rf.antennas, rf.chains, rf.rows, rf.by_columns))
-    )
+    sized = simpler.sized(rf.antennas, rf.chains, rf.rows, rf.by_columns)
+    found = fit(refitter.samples, replace(task, rf=sized))
     values = {name: value for name, value in values_of(found).items() if not name.startswith("rf.")}
     design = task.design(values | rf.values_of(rf.nearest(found.F)), found.p, found.alpha)
     return [replace(design, candidate="simpler structure")]
@@ -123,9 +121,8 @@ def _with_fewer_users(refitter: Refitter, design: Design) -> Design:
         options.append(np.full(len(order), OFF * design.p.sum()))
         options[-1][order[:count]] = design.p.sum() / count
     figures = [problem.assess(gains.means(p), p) for p in options]
-    best = max(
-        range(len(options)), key=lambda n: sign * figures[n][0] if n == 0 or figures[n][1] <= 0 else -math.inf
-    )
+    allowed = [n for n, (_, worst) in enumerate(figures) if n == 0 or worst <= 0]
+    best = max(allowed, key=lambda n: sign * figures[n][0])
     return replace(design, p=options[best])
 
 
@@ -158,9 +155,8 @@ def closed(
     unregularised = not (relaxation.like_rzf or task.link.allocates)
     if unregularised and not task.limits:
         rivals += _for_less_power(refitter, starts[0], fit)
-        rivals, starts = (
-            [_with_fewer_users(refitter, each) for each in designs] for designs in (rivals, starts)
-        )
+        rivals = [_with_fewer_users(refitter, each) for each in rivals]
+        starts = [_with_fewer_users(refitter, each) for each in starts]
     rivals, starts = ([within_limits(refitter, each) for each in designs] for designs in (rivals, starts))
     # With an estimate, more steps on F would learn to cancel its errors. Rounding would undo their gain.
     declared = [name for name in relaxation.blocks if "." in name]

@@ -122,11 +122,10 @@ class _SscaRun(StoringRun):
         if self.frames in ERROR_FITS:
             self._errors = FreshErrors.like(buffer.samples, self.task.users, self.task.seed)
         chosen, errors = self._batch(len(frame)), self._errors
-        batch = (
-            errors.added_to(buffer.samples[chosen], buffer.samples.true)
-            if errors
-            else buffer.prepared(chosen)
-        )
+        if errors:
+            batch = errors.added_to(buffer.samples[chosen], buffer.samples.true)
+        else:
+            batch = buffer.prepared(chosen)
         self._update: PowerUpdate = self._iterate.step(batch, self.scale, *solver.schedule(self.frames - 1))
         return self._update.values.cost, self._update.values.worst
 
@@ -148,10 +147,5 @@ class _SscaRun(StoringRun):
 
     def closed(self) -> Design:
         others = [self.relaxation.design(*each) for each in (self._earlier, self._start) if each]
-        return closed(
-            self.buffer.refitter(self.scale),
-            self.relaxation,
-            self._latest(),
-            others,
-            self._solver.fit_samples,
-        )
+        refitter = self.buffer.refitter(self.scale)
+        return closed(refitter, self.relaxation, self._latest(), others, self._solver.fit_samples)

@@ -89,9 +89,8 @@ class SscaPaper(Solver):
 
         Beams that are half selected then count nearly in full, so the projection drops none that is needed.
         """
-        return self.epsilon * (
-            0.1 ** min(max(frame - 20, 0) / 60, 1.0) if self.relaxation == "lossy" else 1.0
-        )
+        shrunk = 0.1 ** min(max(frame - 20, 0) / 60, 1.0) if self.relaxation == "lossy" else 1.0
+        return self.epsilon * shrunk
 
     def begin(self, task: Task) -> Online:
         return _PaperRun(self, task)
@@ -143,9 +142,8 @@ class _PaperRun(StoringRun):
 
     def _terms(self, rates: Real) -> Derivatives:
         """The problem's functions. Each limit is one more, whose value is one more entry of the rates."""
-        values, by_rate, *others = terms = derivatives(
-            self.task.problem, rates[: len(self.p)], self.p, self.beta
-        )
+        terms = derivatives(self.task.problem, rates[: len(self.p)], self.p, self.beta)
+        values, by_rate, *others = terms
         if not len(excess := rates[len(self.p) :]):
             return terms
         by_power, by_beta = (np.pad(part, [(0, len(excess)), (0, 0)]) for part in others)
@@ -211,9 +209,8 @@ class _PaperRun(StoringRun):
         simpler = for_simpler_structure(
             refitter, lambda samples, task: _PaperRun(self._solver, task).after(samples).closed()
         )
-        design, after = refitter.best(
-            [within_limits(refitter, self.relaxation.design(*self._variables())), *simpler]
-        )
+        projected = within_limits(refitter, self.relaxation.design(*self._variables()))
+        design, after = refitter.best([projected, *simpler])
         if not self.relaxation.discrete:
             return design
         relaxed = self.relaxation.at(self.buffer.prepared(), self.phi).gains(self.alpha)

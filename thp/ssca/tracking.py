@@ -138,9 +138,8 @@ class TrackingRun(SolverRun):
         self.relaxation = Relaxation(self.task, frame).for_small_batches()
         self.buffer = SampleStore(frame, self.memory * len(frame))
         self.has_angles = not frame.tunable and self.task.stations == 1  # those of one fixed array
-        self._trackers = [
-            WindowIterate(self, window) for window in (WINDOWS if self._compares else WINDOWS[1:2])
-        ]
+        windows = WINDOWS if self._compares else WINDOWS[1:2]
+        self._trackers = [WindowIterate(self, window) for window in windows]
         self._leader, self._behind = self._trackers[0], list[WindowIterate]()
 
     def _step(self, frame: Samples) -> tuple[float, float]:
@@ -150,12 +149,9 @@ class TrackingRun(SolverRun):
         if self.has_angles:
             self.drift.update(frame.true)
         for tracker in self._starting():
-            tracker.start(
-                H,
-                self.scale,
-                self._leader.update.lagrangian.sensitivities if self.frames == RESTART else None,
-                self._leader.iterate.average if self.frames > 1 else None,
-            )
+            sensitivities = self._leader.update.lagrangian.sensitivities if self.frames == RESTART else None
+            best = self._leader.iterate.average if self.frames > 1 else None
+            tracker.start(H, self.scale, sensitivities, best)
         if self.frames % RETRY == RESTART:
             self._errors = FreshErrors.like(H.frames(-RETRY), self.task.users, self.task.seed + self.frames)
         for tracker in self._trackers:
@@ -177,11 +173,8 @@ class TrackingRun(SolverRun):
 
     def _starting(self) -> list[WindowIterate]:
         if self.frames in (1, RESTART):
-            return [
-                each
-                for each in self._trackers
-                if self.frames == 1 or each is not self._leader or not self._compares
-            ]
+            keeps_leader = self.frames > 1 and self._compares
+            return [each for each in self._trackers if not (keeps_leader and each is self._leader)]
         return sorted(self._behind, key=lambda each: -each.age)[:1] if self.frames % RETRY == 0 else []
 
     def _choose(self) -> None:
@@ -212,9 +205,8 @@ class TrackingRun(SolverRun):
             design, held_out = close(self._refitter(few), [design, *self._earlier()], SEARCH), self._held_out
         if held_out.frames >= FEWEST and not self.task.priorities:
             frames, p = max(self._leader.window.frames, COMPARED), self._design.p
-            design = replace(
-                design, p=held_out.fit(frames, self._refitter(), p, design.alpha).p if due else p
-            )
+            p = held_out.fit(frames, self._refitter(), p, design.alpha).p if due else p
+            design = replace(design, p=p)
         self._design: Design = design
 
     def _current(self) -> Design:
@@ -226,7 +218,6 @@ class TrackingRun(SolverRun):
         still = max(self.drift.still_frames(), WINDOWS[0].frames) if window.advanced else window.frames
         frames = min(self.frames, window.frames, still)
         refitter = Refitter(self.buffer.samples.frames(-frames), self.task)
-        design = closing.closed(
-            refitter, self.relaxation, self._leader.variables(), self._earlier(), self._fit
-        )
+        latest = self._leader.variables()
+        design = closing.closed(refitter, self.relaxation, latest, self._earlier(), self._fit)
         return replace(design, fitted_frames=frames)

@@ -60,7 +60,7 @@ def test_a_start_leads_to_a_peak_too_narrow_to_find():
         (lambda: thp.Phases(2.5), "shape must be"),
         (lambda: thp.Phases(2, bits=0), "bits must be"),
         (lambda: thp.Choice(2, 0), "options must be"),
-        (lambda: thp.Choice(2, 3, start=[0, 3]), "start does not choose exactly one of its 3 options"),
+        (lambda: thp.Choice(2, 3, start=[0, 3]), "start does not choose exactly one of 3 options"),
         (lambda: thp.Priorities(2, start=[1, 1]), "add up to 1"),
     ],
 )
