@@ -215,6 +215,14 @@ def _link(scenario: Scenario) -> None:
     )
 
 
+def _link_of_several_streams(usual: Scenario) -> None:
+    """Two streams on one path show slips that one stream hides. A link need not support them otherwise."""
+    system = replace(usual.system, users=max(usual.system.chains // 2, 1), user_antennas=2, streams=2)
+    (outcome,) = simulate(replace(usual, channel=Geometric(paths=1), system=system), 0, [Ssca()])
+    told = (outcome.warning or outcome.reason or "").split("\n")[0]
+    _require("NaN" not in told and "past the end" not in told, f"with two streams on one path: {told}")
+
+
 def _method(method: Method | PerFrameMethod, usual: Scenario, structures: Sequence[Structure]) -> None:
     system = usual.system
     unequal = list(1 + np.arange(system.users) / 4)  # so that scaling them in place shows
@@ -258,6 +266,7 @@ def _part(part: object, usual: Scenario, structures: Sequence[Structure]) -> Non
         _simulates(replace(usual, rf=part), Ssca())
     elif isinstance(part, Link):
         _link(replace(usual, link=part, system=replace(system, csi=Csi(10.0))))
+        _link_of_several_streams(replace(usual, link=part))
     elif isinstance(part, Metric):
         _metric(part, usual)
     elif isinstance(part, Channel):

@@ -14,7 +14,7 @@ from experiments.pool import simulation
 from experiments.record import Record
 from experiments.running.provenance import provenance
 from experiments.store import StoreError, parts
-from experiments.verifying.rebuilding import CannotCheck, JobRebuilder, RebuiltJob
+from experiments.verifying.rebuilding import OF_METRIC, CannotCheck, JobRebuilder, RebuiltJob
 from thp.simulation.outcome import Outcome
 
 NUMERICAL = ("python", "numpy", "scipy", "numba", "jax")
@@ -46,7 +46,9 @@ def check(record: Record, facts: Provenance, rebuilder: JobRebuilder, tolerance:
                     f"{record.method} needs a file: {(outcome.reason or '').splitlines()[0]}. Run this from "
                     "the sweep's working folder, or add --data or --config-dir"
                 )
-            return Difference(what, _cause(record, facts, rebuilt, outcome, tolerance))
+            # A metric's code can change only that metric.
+            known = [text for text in rebuilt.changes if what.startswith("metric ") or OF_METRIC not in text]
+            return Difference(what, "; ".join(known) or _cause(record, facts, rebuilt, outcome, tolerance))
     except (ConfigError, StoreError, OSError) as error:
         raise CannotCheck(str(error).rstrip(".")) from None
 
@@ -109,8 +111,6 @@ def _compute(rebuilt: RebuiltJob) -> Outcome:
 
 
 def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outcome, tolerance: float) -> str:
-    if rebuilt.changes:
-        return "; ".join(rebuilt.changes)
     twice = replace(record, outcome=outcome), replace(record, outcome=_compute(rebuilt))
     if first_difference(*twice, tolerance):
         return "the method is not repeatable: two runs here differ too. Take random numbers from task.rng()"
@@ -119,10 +119,11 @@ def _cause(record: Record, facts: Provenance, rebuilt: RebuiltJob, outcome: Outc
     if rebuilt.version != record.version:
         if facts.get("code") == here["code"]:
             return "a plug-in's code, or a file that it reads, is not what the sweep had"
-        return (
-            f"the code has changed. The sweep had ssca-thp {versions.get('ssca-thp')} at commit "
-            f"{facts.get('commit')}, and this is commit {here['commit']}"
+        then, now = (
+            f"ssca-thp {each.get('versions', {}).get('ssca-thp')} at commit {each.get('commit') or 'unknown'}"
+            for each in (facts, here)
         )
+        return f"the code has changed. The sweep had {then}, and this is {now}"
     if outcome.status == "failed":
         return "something that the method needs is missing here, such as a library or a file"
     others = [

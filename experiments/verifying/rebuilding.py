@@ -24,6 +24,7 @@ from experiments.store.metrics import read_columns
 from experiments.store.opened import FileRecord, describe_changes, read_revisions
 from experiments.trees import map_leaves
 
+OF_METRIC = "the code of the metric"
 FLAG = "--run-stored-code"
 INTERPRETERS = ("thp.baselines.mfile.MFile",)  # built in, but they run the user's code
 
@@ -110,7 +111,7 @@ class JobRebuilder:
                 origin = origins.get(group, StoredClass(""))
                 unchanged = origin.version == component.version
                 if component.group == "metric" and not unchanged:
-                    changes.append(f"the code of the metric {component.name} is not what the sweep had")
+                    changes.append(f"{OF_METRIC} {component.name} is not what the sweep had")
                 component.revision = origin.revision if unchanged else component.version
                 changes += () if altered else self._changed_inputs(component, origin, points)
             changes = [change.replace(f"{copy}{os.sep}", "") for change in changes]  # a temporary folder

@@ -57,7 +57,8 @@ def _with_priorities(H: Complex, task: Task) -> Complex:
         refitter = Refitter(samples, replace(task.digital(), link=link))
         design, fit = refitter.with_powers(Design(F, *refitter.scale.first(task.users)))
         options.append((fit, refitter.task.finished(design)))
-    return design_beams(options[options[1][0].beats(options[0][0])][1], samples)
+    (first_fit, first), (second_fit, second) = options
+    return design_beams(second if second_fit.beats(first_fit) else first, samples)
 
 
 def _precode_streams(frames: Complex, task: Task) -> tuple[Complex]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,10 @@ class FullDps(Wired):
 
     def __init__(self, bits: int | None = None) -> None:
         self.bits = None if bits is None else validation.whole("bits", bits, 1, 24)
-        self.patience = 0 if bits is None else 2
+
+    @cached_property
+    def patience(self) -> float:  # type: ignore[override]
+        return 0 if self.bits is None else 2
 
     def locate(self, F: Complex) -> Real:
         return np.angle(self.wired(F)).ravel()

@@ -20,6 +20,7 @@ from thp.baselines.slnr_max import SlnrMax
         (lambda E: jnp.linalg.svd(E)[2][:3].conj().T, "no gradient.*full_matrices=False"),
         (lambda E: ridge(E, 1 + jnp.sqrt(0 * abs(E).sum())), r"gradient .* NaN .* \d+ of \d+.*jnp.sqrt"),
         (lambda E: ridge(E, 1 + abs(E[jnp.arange(4), 0]).sum()), "past the end"),
+        (lambda E: ridge(E, 0), "two streams on one path.*NaN"),
     ],
 )
 def test_a_faulty_link_is_named(baseband, words):

@@ -14,6 +14,7 @@ from thp.channels import Surface
 from thp.links import GreedyZf
 from thp.problems import MaxMin, Pfs, SumRate
 from thp.rf import DelayLines, Digital, DynamicSubarrays
+from thp.system import System
 
 SIZES = {"antennas": 6, "chains": 2, "users": 2}
 
@@ -43,6 +44,13 @@ def test_digital_wmmse_follows_the_weights_and_the_problem():
     water_filling = np.log2(np.maximum(level * weights * gains, 1))
     assert weights @ rates(SumRate(10, weights)) == pytest.approx(weights @ water_filling, rel=1e-4)
     assert rates(MaxMin()).min() == pytest.approx(np.log2(1 + 10 / (1 / gains).sum()), rel=0.02)
+
+
+def test_digital_wmmse_keeps_the_budget_of_each_station_under_pfs():
+    H = gaussian(np.random.default_rng(0), 16, 2, 4) * np.array([3, 3, 0.3, 0.3])
+    task = thp.Task.of(Pfs(), Digital().sized(2, 2), GreedyZf(), System(2, 2, 2, stations=2))
+    beams = DigitalWmmse().transmit(H, task)
+    assert (abs(beams) ** 2).reshape(16, 2, -1).sum(2).mean(0).max() == pytest.approx(10, rel=0.02)
 
 
 def test_a_baseline_on_dynamic_subarrays_finds_the_antennas_of_each_user():

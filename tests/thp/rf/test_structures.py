@@ -66,3 +66,10 @@ def test_faults_are_found():
     assert "no beam" in FullCodebook().sized(4, 2).fault(dft[:, :2] * [[1], [1], [1], [-1]])
     assert "off the 1-bit grid" in FullDps(1).sized(4, 2).fault(dft[:, :2])
     assert "modulus" in PartialCodebook().sized(4, 2).fault(dft[:, :2])
+
+
+def test_bits_that_are_assigned_give_the_design_of_bits_that_are_given(plain):
+    H, assigned = plain.draw(20), thp.rf.FullDps()
+    assigned.bits = 1
+    designs = (thp.solve(H, chains=4, rf=rf).F for rf in (assigned, thp.rf.FullDps(bits=1)))
+    np.testing.assert_array_equal(*designs)
