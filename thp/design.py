@@ -130,6 +130,9 @@ class Design:
     offsets: Real | None = None
     rf: TunableStructure | str | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"variables": {}} | state)  # an earlier release pickled no variables
+
     @property
     def precoder(self) -> Complex:
         """The (M, S) matrix that the link works behind."""

@@ -71,7 +71,7 @@ def test_only_a_folder_with_a_new_feature_has_format_3(folders, tmp_path):
     formats = [
         json.loads((one / "store/format.json").read_text()) for one in (tmp_path, *map(folders, LINES))
     ]
-    assert [one["format"] for one in formats] == [1, 3, 3, 3, 3, 3]
+    assert [one["format"] for one in formats] == [1] + [3] * len(LINES)
 
 
 def test_a_stored_design_gives_its_rates_again(folders):

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -241,3 +242,16 @@ def test_solve_warns_of_a_design_that_breaks_a_limit(size, power, words):
 def test_bad_input_is_named(change, words):
     with pytest.raises(ValueError, match=words):
         thp.solve(np.ones((5, 2, 4, 8)), **{"chains": 4, "user_antennas": 4} | change)
+
+
+def test_a_design_that_was_pickled_without_variables_gives_its_rates():
+    design = thp.Design(np.eye(2), np.array([3.0, 1.0]), 0.0)
+    del vars(design)["variables"]
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(design)).rates(np.eye(2)[None]), [[2, 1]])
+
+
+def test_a_baseband_that_is_assigned_to_a_built_in_link_is_refused():
+    link = thp.links.Rzf()
+    link.baseband = lambda E, *_: E.conj().T
+    with pytest.raises(ValueError, match="write a subclass"):
+        thp.solve(np.ones((4, 1, 2)), chains=1, link=link)

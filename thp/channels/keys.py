@@ -10,6 +10,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import Field, dataclass, field
+from types import FrameType
 from typing import Any
 
 from thp.channels.base import Channel
@@ -46,6 +47,13 @@ def _fields(kind: object) -> Iterable[Field[Any]]:
 
 def _is_later(key: Field[Any]) -> bool:
     return "later" in key.metadata
+
+
+def _is_method_of(channel: object, frame: FrameType) -> bool:
+    """Whether this frame of the stack runs a method of the channel, whatever it calls its first argument."""
+    code = frame.f_code
+    first = frame.f_locals.get(code.co_varnames[0]) if code.co_argcount else None
+    return first is channel and hasattr(type(channel), code.co_name)
 
 
 def overrides(channel: Channel, *methods: str) -> bool:
@@ -95,7 +103,7 @@ class KeyedChannel(Channel):
         name, before = key.name, dict(vars(self))
         old = getattr(self, name, None)
         callers = traceback.walk_stack(sys._getframe(2))  # from the assignment upwards
-        by_subclass = any(frame.f_locals.get("self") is self for frame, _ in callers)
+        by_subclass = any(_is_method_of(self, frame) for frame, _ in callers)
         if _is_later(key) and (self._given(name) is not None or (old is None and not by_subclass)):
             vars(self)[f"_given_{name}"] = value
         try:

@@ -28,6 +28,8 @@ CHUNK = 2**18  # entries of E that are worked on at a time, to bound the memory
 
 def resolve(link: str | Link) -> Link:
     """The object itself, or the built-in link of that name."""
+    if isinstance(link, Link) and link._built_in and "baseband" in vars(link):
+        raise ValueError("a baseband that is assigned to a built-in link has no effect: write a subclass")
     return link if isinstance(link, Link) else LINKS[validation.one_of("link", link, LINKS)]
 
 

@@ -4,6 +4,7 @@ from dataclasses import fields, make_dataclass
 import numpy as np
 import pytest
 
+import thp
 from thp.channels import Cdl, File, Geometric, Paths
 from thp.channels.base import Sizes, in_dbm
 
@@ -120,3 +121,14 @@ def test_a_subclass_keeps_its_own_attribute_and_its_frames_if_a_later_key_has_th
     assert any("super().__init__(clusters=...)" in str(warning.message) for warning in caught)
     assert {name: getattr(channel, name) for name in own} == own
     assert_same(channel, Geometric(), Sizes(8, 2, 6, 3))
+
+
+def test_a_subclass_keeps_its_own_attribute_whatever_it_calls_itself():
+    class Lossy(thp.channels.Geometric):
+        def __init__(this):
+            super().__init__()
+            this.clusters = 2
+
+    with pytest.warns(UserWarning, match="its own attribute clusters"):
+        own = Lossy()
+    np.testing.assert_array_equal(thp.draw(own, frames=4, train=2).train, thp.draw(frames=4, train=2).train)
