@@ -53,7 +53,7 @@ def _is_method_of(channel: object, frame: FrameType) -> bool:
     """Whether this frame of the stack runs a method of the channel, whatever it calls its first argument."""
     code = frame.f_code
     first = frame.f_locals.get(code.co_varnames[0]) if code.co_argcount else None
-    return first is channel and hasattr(type(channel), code.co_name)
+    return frame.f_locals.get("self") is channel or (first is channel and hasattr(channel, code.co_name))
 
 
 def overrides(channel: Channel, *methods: str) -> bool:
