@@ -1,4 +1,4 @@
-"""Digital phase shifters. phi holds the wired entries' phases in radians, antenna by antenna."""
+"""Dynamic phase shifters. phi holds the wired entries' phases in radians, antenna by antenna."""
 
 import math
 from collections.abc import Iterator
