@@ -68,17 +68,17 @@ def gram(F: Complex) -> Complex:
 
 
 @kernel
-def effective_of_subarrays(H: Complex, f: Complex, S: int) -> Complex:
-    """H F (T, K, S), where column s of F is the s-th of S equal parts of f (M,), and zero elsewhere."""
-    (T, K, M), E = H.shape, np.empty((len(H), H.shape[1], S), np.complex128)
-    span = M // S
+def effective_of_subarrays(H: Complex, f: Complex) -> Complex:
+    """H F (T, K, S), where F has column s of f (M / S, S) in its s-th sub-array, and zeros elsewhere."""
+    (T, K, _), (span, S) = H.shape, f.shape
+    E, wired = np.empty((T, K, S), np.complex128), f.T.copy().ravel()
     for t in range(T):
         for k in range(K):
             row = H[t, k]
             for s in range(S):
                 entry = 0j
                 for m in range(np.uintp(s * span), np.uintp((s + 1) * span)):
-                    entry += row[m] * f[m]
+                    entry += row[m] * wired[m]
                 E[t, k, s] = entry
     return E
 
@@ -95,7 +95,7 @@ def adjoint_of_subarrays(H: Complex, by_E: Complex) -> Complex:
                 entry = by_E[t, k, s]
                 for m in range(np.uintp(s * span), np.uintp((s + 1) * span)):
                     by_f[m] += row[m].conjugate() * entry
-    return by_f
+    return by_f.reshape((S, span)).T.copy()
 
 
 @step

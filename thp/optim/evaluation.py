@@ -5,6 +5,7 @@ The general form goes through the stages. Under exact RZF, the built-in structur
 
 import copy
 from abc import ABC, abstractmethod
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,33 +88,37 @@ class FullPhasesEvaluation(Evaluation):
         return phases.rows_by_phases(F, by_F), by_p, by_alpha
 
 
+@cache
+def _gram_of_subarrays(chains: int) -> Complex:
+    return np.diag(np.full(chains, 1 / chains, complex))
+
+
 class SubarrayEvaluation(Evaluation):
     """Sub-arrays with phase shifters: H F costs O(K M) a sample, and F^H F never changes."""
 
     def __init__(self, rf: PartialDps, X: Complex, phi: Real) -> None:
         self._X = X
         self._E: Complex | None = None
-        self._f = phases.phasors(phi.reshape(rf.span, rf.chains).T.ravel(), rf.modulus)  # by antenna
-        self._Q = np.zeros((rf.chains, rf.chains), complex)
-        self._Q.ravel()[:: rf.chains + 1] = 1 / rf.chains
+        self._f = phases.phasors(phi, rf.modulus).reshape(rf.span, rf.chains)
+        self._Q = _gram_of_subarrays(rf.chains)
 
     def gains(self, alpha: float) -> Gains:
-        self._E = effective_of_subarrays(self._X, self._f, len(self._Q))
+        self._E = effective_of_subarrays(self._X, self._f)
         return PowerGains(rzf.gains(self._E, rzf.NO_FACTOR, self._Q, alpha), len(self._E))
 
     def gradient(self, p: Real, alpha: float, weights: Real) -> PhiGradient:
-        E = effective_of_subarrays(self._X, self._f, len(self._Q)) if self._E is None else self._E
+        E = effective_of_subarrays(self._X, self._f) if self._E is None else self._E
         self._E = None
         G, _, by_alpha = reverse.over_samples(E, rzf.NO_FACTOR, self._Q, alpha, p, weights, True)
-        by_phase = (self._f.conj() * adjoint_of_subarrays(self._X, E)).imag
-        return PhiGradient(*mean_rates(G, p, len(E)), by_phase.reshape(len(self._Q), -1).T.ravel(), by_alpha)
+        by_phi = phases.by_phases(self._f, adjoint_of_subarrays(self._X, E))
+        return PhiGradient(*mean_rates(G, p, len(E)), by_phi, by_alpha)
 
     def jacobian(self, last: int, p: Real, alpha: float, weights: Real) -> tuple[Real, Real, Real]:
         X, S = self._X[-last:], len(self._Q)
         by_phi, by_p, by_alpha = np.zeros((3, 1))
-        for H, E in zip(X, effective_of_subarrays(X, self._f, S), strict=True):
+        for H, E in zip(X, effective_of_subarrays(X, self._f), strict=True):
             G, _, by_E, _, slopes = reverse.over_rows(E[None], self._Q, alpha, p, weights / last)
-            parts = (H * self._f).conj().reshape(len(p), S, -1)
+            parts = (H * self._f.T.ravel()).conj().reshape(len(p), S, -1)
             by_phi = by_phi + np.einsum("ksa,iks->ias", parts, by_E).imag.reshape(len(weights), -1)
             by_p, by_alpha = by_p + weights.dot(mean_rates(G, p, 1)[1]) / last, by_alpha + slopes
         return by_phi, by_p, by_alpha

@@ -206,17 +206,18 @@ def _lagrangian(values: Real, by_rate: Real, slopes: Real, multipliers: Real) ->
     reals(1),
     float64,
     float64,
-    reals(1),
+    reals(2),
     reals(1),
     cost=10,
 )
 @kernel
 def solve(
-    terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, max_step: float, warm: Real, bends: Real
+    terms: tuple, slopes: Real, p: Real, beta: Real, limit: float, max_step: float, duals: Real, bends: Real
 ) -> tuple:
-    """The fields of a `PowerUpdate` as plain tuples, which reach Python faster, and the multipliers.
+    """The fields of a `PowerUpdate` as plain tuples, which reach Python faster.
 
-    `warm` holds the last objective update's multipliers, each times its row's size. It is overwritten.
+    `duals` (2, rows) is overwritten. Its first row holds the last objective update's multipliers, each times
+    its row's size, and is the start. Its second row gets this update's multipliers.
     `bends` is empty, or holds the second derivative of h_0 by each entry of beta, in units of its size.
     """
     values, U, direct = _linearise(terms, slopes, p, beta, limit, bends)
@@ -229,7 +230,8 @@ def solve(
         else:  # a constraint that nothing affects, as for a user with no channel, must not block the others
             values[i] = -1.0
     offsets, A = _constraints(values, U, slopes, p, limit, max_step)
-    model, d, multipliers = (U, direct, by_rate, slopes, sizes), np.empty(n + 1), np.empty(rows)
+    model, d = (U, direct, by_rate, slopes, sizes), np.empty(n + 1)
+    warm, multipliers = duals[0], duals[1]
     for i in range(rows):
         multipliers[i] = warm[i] / sizes[i] if sizes[i] > 1e-200 else 1.0 * (i == 0)
     C = _update(model, offsets, A, np.bool_(False), multipliers, d)
@@ -247,11 +249,4 @@ def solve(
         if not len(C):
             raise ArithmeticError("the feasibility update of the powers has no solution")
     lagrangian = _lagrangian(values, by_rate, slopes, multipliers)
-    return (
-        d[: len(p)],
-        _residual(C, slopes, d),
-        feasible,
-        (values[0], worst, violation),
-        lagrangian,
-        multipliers,
-    )
+    return d[: len(p)], _residual(C, slopes, d), feasible, (values[0], worst, violation), lagrangian

@@ -66,13 +66,10 @@ def derivatives(problem: Problem, rates: Real, p: Real, beta: Real) -> Derivativ
     values = np.array(terms.values, float)
     if values.ndim != 1 or not values.size or not math.isfinite(sum(values.tolist())):
         raise ValueError(f"problem.terms must give h_0..h_m as a finite vector, not {terms.values!r}")
-    rows = len(values)
-    return (
-        values,
-        _derivative("by_rate", terms.by_rate, (rows, len(p))),
-        _derivative("by_power", terms.by_power, (rows, len(p))),
-        _derivative("by_beta", terms.by_beta, (rows, len(beta))),
-    )
+    shape = len(values), len(p)
+    by_rate = _derivative("by_rate", terms.by_rate, shape)
+    by_power = _derivative("by_power", terms.by_power, shape)
+    return values, by_rate, by_power, _derivative("by_beta", terms.by_beta, (shape[0], len(beta)))
 
 
 @kernel
@@ -96,23 +93,23 @@ class Allocator:
 
     def __init__(self, problem: Problem, soft: bool = False) -> None:
         self.problem, self._soft = problem, soft
-        self._warm, self._prices, self._scale = np.zeros(0), np.zeros(1), 0.0
+        self._duals, self._prices, self._scale = np.zeros((2, 0)), np.zeros(1), 0.0
 
     def update(self, means: Real, slopes: Real, p: Real, limit: float, max_step: float = 1.0) -> PowerUpdate:
         """The best step of ln p, from the means (n,) and their slopes (n, K) by ln p."""
         K = len(p)
-        beta = best_beta(self.problem, means[:K], p)
-        terms, given = derivatives(self.problem, means[:K], p, beta), (slopes[:K], p, limit, max_step)
+        beta = best_beta(self.problem, rates := means[:K], p)
+        terms = derivatives(self.problem, rates, p, beta)
         if len(means) == K:
-            return self._solve(terms, beta, NOTHING, *given)[0]
-        excess, by_log, bends = means[K:], slopes[K:], NOTHING
+            return self._solve(terms, beta, NOTHING, slopes, p, limit, max_step)
+        excess, by_log, bends, given = means[K:], slopes[K:], NOTHING, (slopes[:K], p, limit, max_step)
         values, by_rate, by_power, by_beta = (
             np.concatenate([part, np.zeros((len(excess), *part.shape[1:]))]) for part in terms
         )
         rows = slice(-len(excess), None)
         values[rows], by_power[rows] = excess, by_log / p
         if self._soft:  # each limit gets a variable for the excess that is allowed, in a unit of its own size
-            self._scale = self._scale or self._solve(terms, beta, NOTHING, *given)[0].lagrangian.scale
+            self._scale = self._scale or self._solve(terms, beta, NOTHING, *given).lagrangian.scale
             units = np.maximum(np.abs(excess - by_log.sum(1)), np.abs(by_log).sum(1)) + 1e-12
             bend = STIFFNESS * self._scale
             allowed = np.maximum(excess, -self._prices * units**2 / bend)
@@ -120,8 +117,9 @@ class Allocator:
             by_allowed[0], by_allowed[rows] = self._prices + bend / units**2 * allowed, -np.eye(len(excess))
             values[rows], by_beta = excess - allowed, np.hstack([by_beta, by_allowed])
             bends, beta = np.append(0 * beta, np.full(len(excess), bend)), np.append(beta, units)
-        update, multipliers = self._solve((values, by_rate, by_power, by_beta), beta, bends, *given)
+        update = self._solve((values, by_rate, by_power, by_beta), beta, bends, *given)
         value, weights, sensitivities, scale = update.lagrangian
+        multipliers = self._duals[1]
         prices = multipliers[:-1][rows] / (multipliers[0] or 1.0)
         whole = scale * sensitivities.any() + prices.dot(np.abs(by_log.sum(1))) or 1.0
         if self._soft and update.feasible:
@@ -140,13 +138,14 @@ class Allocator:
         p: Real,
         limit: float,
         max_step: float,
-    ) -> tuple[PowerUpdate, Real]:
-        if len(self._warm) != (rows := len(terms[0]) + 1):
-            self._warm = np.append(1.0, np.full(rows - 1, 1 / (rows - 1)))
-        step, residual, feasible, values, lagrangian, multipliers = power_subproblem.solve(
-            terms, slopes, p, beta, limit, max_step, self._warm, bends
+    ) -> PowerUpdate:
+        if self._duals.shape[1] != (rows := len(terms[0]) + 1):
+            self._duals = np.full((2, rows), 1 / (rows - 1))
+            self._duals[:, 0] = 1.0
+        step, residual, feasible, values, lagrangian = power_subproblem.solve(
+            terms, slopes, p, beta, limit, max_step, self._duals, bends
         )
-        return PowerUpdate(step, residual, feasible, Values(*values), Lagrangian(*lagrangian)), multipliers
+        return PowerUpdate(step, residual, feasible, Values(*values), Lagrangian(*lagrangian))
 
 
 class PriorityAllocator(Allocator):

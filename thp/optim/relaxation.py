@@ -46,7 +46,8 @@ class Relaxation(Product):
         # With an estimate, the gradient must pass through each step of WMMSE, so that takes fewer.
         self.model = task.solver_model if exact else task.solver_model.simplified()
         super().__init__(blocks)
-        super().__init__(blocks, self._measured_steepness(samples[: 4 * samples.subcarriers]))
+        if steepness := self._measured_steepness(samples[: 4 * samples.subcarriers]):
+            super().__init__(blocks, steepness)
         built_in = type(task.link) is Rzf
         self.like_rzf = built_in or (not task.link_variables and self._acts_as_rzf(samples[:4]))
         self.exact_rzf = self.like_rzf and exact and task.outputs == 1

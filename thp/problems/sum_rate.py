@@ -35,6 +35,5 @@ class SumRate(Weighted):
     label = "Sum rate (bit/s/Hz)"
 
     def terms(self, rates: Real, p: Real, beta: Real) -> Terms:
-        slope = np.empty((1, len(rates)))
-        slope[0] = -self.weights
+        slope = np.negative(self.weights, out=np.empty((1, len(rates))))
         return Terms(slope.dot(rates), slope)
