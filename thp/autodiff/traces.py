@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ Use = Literal["unused", "sum", "entries"]
 # These steps carry a rule for their derivative, as a Python function. It has no part in their value.
 CUSTOM_RULES = ("custom_jvp", "custom_vjp")
 INDEXING = ("gather", "scatter", "dynamic_slice", "dynamic_update_slice")
+_text_of_type = lru_cache(1000)(str)  # few types occur, and JAX is slow to print one
 
 
 class Summary(NamedTuple):
@@ -46,7 +48,7 @@ def _facts(value: Any) -> Iterator[str | None]:
         for name, variables, parameters in steps:
             yield name
             for variable in variables:
-                yield str(variable.aval)
+                yield _text_of_type(variable.aval)
                 is_constant = hasattr(variable, "val")
                 yield from _facts(
                     variable.val if is_constant else numbers.setdefault(id(variable), len(numbers))

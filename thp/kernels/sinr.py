@@ -109,15 +109,18 @@ def stream_rates(Y: Complex, p: Real, d: int) -> tuple[Real, Real, Complex]:
     T, K, R, streams = Y.shape
     rates, slopes, by_Y = np.empty((T, K)), np.zeros((K, K)), np.empty_like(Y)
     L, X = np.empty((R, R), np.complex128), np.empty((R, streams), np.complex128)
-    powers = np.empty((2, streams))
+    powers, by_stream = np.empty((2, streams)), np.empty(streams)
     for k in range(K):
         for j in range(streams):
-            powers[0, j], powers[1, j] = p[j // d % K], 0.0 if j // d == k else p[j // d % K]
+            powers[0, j], powers[1, j], by_stream[j] = p[j // d % K], 0.0 if j // d == k else p[j // d % K], 0
         for t in range(T):
-            difference = _log_det(Y[t, k], powers[0], L, by_Y[t, k]) - _log_det(Y[t, k], powers[1], L, X)
+            own, by_own = Y[t, k], by_Y[t, k]
+            difference = _log_det(own, powers[0], L, by_own) - _log_det(own, powers[1], L, X)
             rates[t, k] = 0.0 if difference < 0 else difference / LN2
             for i in range(R):
                 for j in range(streams):
-                    by_Y[t, k, i, j] = entry = (by_Y[t, k, i, j] - X[i, j]) * (2 / LN2)
-                    slopes[k, j // d % K] += (entry * Y[t, k, i, j].conjugate()).real / (2 * T)
+                    by_own[i, j] = entry = (by_own[i, j] - X[i, j]) * (2 / LN2)
+                    by_stream[j] += (entry * own[i, j].conjugate()).real
+        for j in range(streams):
+            slopes[k, j // d % K] += by_stream[j] / (2 * T)
     return rates, slopes, by_Y

@@ -8,16 +8,19 @@ from thp.links.base import TunableLink
 FLOOR = 1e-9  # of a stream's own gain: with less than this outside the chosen streams, it cannot be added
 
 
-def _select(A: Any, weights: Any, power: Any, steps: int) -> tuple[Any, Any]:
-    """The streams (steps,) in the order of their choice, and whether each step chose one.
+def _select(E: Any, directions: Any, weights: Any, power: Any) -> tuple[Any, Any]:
+    """The streams in the order of their choice, and whether each of the min(K, S) steps chose one.
 
-    A (K, K) holds the inner products of the streams' channels. A stream's cost is the power that it needs for
-    an SNR of 1. With the water level L, it gets the SNR L w / cost - 1.
+    E (K, S) times `directions` (S, K) gives the inner products of the streams' channels. A stream's cost is
+    the power that it needs for an SNR of 1. With the water level L, it gets the SNR L w / cost - 1.
     """
     import jax
     import jax.numpy as jnp
 
-    gains = A.diagonal().real
+    gains, steps = (E * directions.T).real.sum(1), min(E.shape)
+
+    def times(vector: Any, matrix: Any) -> Any:
+        return (vector[:, None] * matrix).sum(0)  # at these sizes, JAX takes longer for `@`
 
     def add_one(state: tuple, step: Any) -> tuple[tuple, tuple]:
         # X (steps, K) gives each channel's projection on the chosen ones, and `left` its squared distance.
@@ -28,22 +31,21 @@ def _select(A: Any, weights: Any, power: Any, steps: int) -> tuple[Any, Any]:
         heights = jnp.where(chosen_weights[:, None] > 0, level * chosen_weights[:, None] / raised, 2.0)
         own_height = level * weights / own_cost
         possible = (left > FLOOR * gains) & (own_height > 1) & (heights.min(0) > 1)
-        sums = jnp.where(possible, chosen_weights @ jnp.log(heights) + weights * jnp.log(own_height), 0)
+        sums = jnp.where(possible, times(chosen_weights, jnp.log(heights)) + weights * jnp.log(own_height), 0)
         new = sums.argmax()
         added = sums[new] > worth
-        overlap = (A[new] - X[:, new].conj() @ rows) * own_cost[new]
+        overlap = times(E[new] - times(X[:, new].conj(), rows), directions) * own_cost[new]
         after = (
             (X - X[:, new, None] * overlap).at[step].set(overlap),
             left - (overlap.real**2 + overlap.imag**2) * left[new],
             raised[:, new].at[step].set(own_cost[new]),
             chosen_weights.at[step].set(weights[new]),
-            rows.at[step].set(A[new]),
-            sums[new],
+            rows.at[step].set(E[new]),
+            jnp.where(added, sums[new], jnp.inf),  # once a step has added nobody, no later one does
         )
-        return jax.tree.map(lambda a, b: jnp.where(added, a, b), after, state), (new, added)
+        return after, (new, added)
 
-    empty = jnp.zeros((steps, len(A)), complex)
-    nobody = empty, gains, jnp.zeros(steps), jnp.zeros(steps), empty, 0.0
+    nobody = 0 * directions[:steps], gains, jnp.zeros(steps), jnp.zeros(steps), 0 * E[:steps], 0.0
     return jax.lax.scan(add_one, nobody, jnp.arange(steps))[1]
 
 
@@ -75,7 +77,7 @@ class GreedyZf(TunableLink):
         # The small ridge serves an F with equal columns.
         inverse = jnp.linalg.inv(gram + (1e-12 * jnp.trace(gram).real / S + 1e-200) * jnp.eye(S))
         directions = inverse @ E.conj().T
-        order, added = _select(jax.lax.stop_gradient(E @ directions), weights, power, min(K, S))
+        order, added = _select(*jax.lax.stop_gradient((E, directions)), weights, power)
         directions, weights = directions[:, order] * added, weights[order] * added
         B = jnp.linalg.inv((E[order] * added[:, None]) @ directions + jnp.diag(1.0 * ~added))
         costs = B.diagonal().real

@@ -31,7 +31,7 @@ def priorities(p: Real) -> Real:
 
 def equal(p: Real) -> Real:
     """Equal powers with the sum of p."""
-    return np.full(len(p), p.mean())
+    return np.full(len(p), p.sum() / len(p))
 
 
 class ScheduledGains(Gains):

@@ -161,8 +161,8 @@ class PriorityAllocator(Allocator):
         ratios = np.maximum(update.step, np.log(LEAST_SHARE / shares))
         return update._replace(step=ratios - math.log(shares.dot(np.exp(ratios))) + update.step.mean())
 
-    def wishes(self, means: Real, growth: Real, p: Real, limit: float) -> tuple[Real, float]:
-        """The logarithm of the factor by which each rate should change, and the best sum of the powers.
+    def wishes(self, means: Real, growth: Real, p: Real, limit: float) -> tuple[Real, float, float]:
+        """The logarithm of the factor by which each rate should change, the best sum of p, and h_0 there.
 
         This solves the problem as if the rates could be traded at the priorities, which is true for small
         changes. `growth` is the slope of each mean by the logarithm of that sum.
@@ -182,4 +182,4 @@ class PriorityAllocator(Allocator):
             if update.residual < 1e-5:
                 break
         total = min(max(shares.sum(), p.sum() / 7), 7 * p.sum())  # the model holds only so far
-        return np.log(shares / first * (p.sum() / shares.sum())), total
+        return np.log(shares / first * (p.sum() / shares.sum())), total, update.values.cost

@@ -27,7 +27,7 @@ STEPS = 80
 PRIORITY_STEPS, SETTLED = 60, 0.01  # at most, and the step of ln p below which the rates only jump
 FIRST_REACH = 0.1  # of such a step. It grows while a user moves one way.
 WIDE = 300  # a ratio of the users' gains, about 25 dB
-CLEARLY_BETTER = 0.01  # as a relative gain in SNR
+CLEARLY_BETTER, NEGLIGIBLE = 0.01, 0.003  # as relative gains in SNR
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +183,9 @@ class Refitter:
             if len(fits) > 1 and np.abs(last).max() < 5 * SETTLED:
                 margin = margin / 2 if fit.met else margin + fit.update.values.violation / 4 + 1e-4
             means += np.where(np.arange(len(means)) < K, -margin, margin)
-            wanted, total = allocator.wishes(means, slopes.sum(1), p, limit)
+            wanted, total, hoped = allocator.wishes(means, slopes.sum(1), p, limit)
+            if fit.met and abs(fit.merit - hoped) < NEGLIGIBLE * fit.update.lagrangian.scale:
+                break
             reach *= np.where(wanted * last < 0, 0.5, np.where(np.abs(wanted) > reach, 1.4, 1))
             last = wanted.clip(-reach, reach)
             if fit.met and max(np.abs(last).max(), margin, 10 * abs(math.log(total / p.sum()))) < SETTLED:
