@@ -14,7 +14,7 @@ from thp.design import Design
 from thp.kernels.factored import Factored
 from thp.links.gains import Gains
 from thp.links.model import Effective
-from thp.links.scheduling import LEAST_SHARE, ScheduledGains
+from thp.links.scheduling import LEAST_SHARE, ScheduledGains, priorities
 from thp.optim.powers import Allocator, PowerUpdate, PriorityAllocator, moved
 from thp.optim.scale import Scale
 from thp.problems.base import margins
@@ -25,6 +25,7 @@ from thp.task import Task
 MET = 1e-5  # a constraint this close counts as met
 STEPS = 80
 PRIORITY_STEPS, SETTLED = 60, 0.01  # at most, and the step of ln p below which the rates only jump
+FEWEST_TURNS = 4  # samples in which a user must be served. With fewer, it may get nothing on new frames.
 FIRST_REACH = 0.1  # of such a step. It grows while a user moves one way.
 WIDE = 300  # a ratio of the users' gains, about 25 dB
 CLEARLY_BETTER, NEGLIGIBLE = 0.01, 0.003  # as relative gains in SNR
@@ -176,20 +177,25 @@ class Refitter:
         """
         allocator, limit, K = PriorityAllocator(self.task.problem), self.scale.limit, len(p)
         reach, last, margin, fits = np.full(K, FIRST_REACH), np.zeros(K), 0.0, []
-        p = moved(p, last, 0.0, limit)
+        p, turns = moved(p, last, 0.0, limit), min(FEWEST_TURNS, len(self.samples) / (3 * K))
         for _ in range(min(self._steps, steps)):
             means, slopes = self._linearised(gains, p)
+            served = (gains.rates(p) > 1e-9).sum(0).clip(1)
+            means[:K] *= np.minimum(served / turns, 1) ** 4
             fits.append(fit := Fit(p, alpha, allocator.update(means, slopes, p, limit), False))
             if len(fits) > 1 and np.abs(last).max() < 5 * SETTLED:
                 margin = margin / 2 if fit.met else margin + fit.update.values.violation / 4 + 1e-4
             means += np.where(np.arange(len(means)) < K, -margin, margin)
             wanted, total, hoped = allocator.wishes(means, slopes.sum(1), p, limit)
-            if fit.met and abs(fit.merit - hoped) < NEGLIGIBLE * fit.update.lagrangian.scale:
+            if fit.met and abs(fit.merit - hoped) / fit.update.lagrangian.scale + margin < NEGLIGIBLE:
                 break
             reach *= np.where(wanted * last < 0, 0.5, np.where(np.abs(wanted) > reach, 1.4, 1))
             last = wanted.clip(-reach, reach)
             if fit.met and max(np.abs(last).max(), margin, 10 * abs(math.log(total / p.sum()))) < SETTLED:
                 break
+            # While the priorities are far off, more power does not help, and makes them harder to find.
+            trust = 1 / (1 + (3 * priorities(p) @ np.abs(wanted)) ** 2)
+            total = min(total, p.sum() * (total / p.sum()) ** trust)
             p = np.maximum(p * np.exp(last), LEAST_SHARE * p.sum())
             p *= total / p.sum()
         return reduce(lambda best, other: other if other.beats(best) else best, fits)

@@ -13,7 +13,6 @@ from thp.design import Design, values_of
 from thp.links.combiners import Combiners, combined
 from thp.links.estimates import FreshErrors
 from thp.links.linear import Rzf
-from thp.links.scheduling import priorities
 from thp.optim.descent import converged, within_limits
 from thp.optim.power_subproblem import OFF
 from thp.optim.refit import Refitter
@@ -110,16 +109,6 @@ def best_on_new_frames(refitter: Refitter, designs: list[Design]) -> Design:
     return refitter.refitted(designs[0]).design
 
 
-def _contenders(refitter: Refitter, starts: list[Design]) -> list[Design]:
-    """Under a scheduler: the first design, and those with a larger weighted sum at its priorities.
-
-    By duality, no priorities can make one of the others better.
-    """
-    first = refitter.with_powers(starts[0], 1e-4).design
-    sums = [refitter.stages(each).gains(first.alpha).means(first.p) @ priorities(first.p) for each in starts]
-    return [first, *(replace(starts[n], p=first.p) for n, found in enumerate(sums) if found > sums[0])]
-
-
 def _with_fewer_users(refitter: Refitter, design: Design) -> Design:
     """The design with its weakest users switched off, if that is better.
 
@@ -161,8 +150,6 @@ def closed(
     starts = [relaxation.design(*latest), *others]
     if relaxation.plain:
         return close(refitter, starts, plain=True)
-    if task.priorities and others and not (task.limits or relaxation.discrete):
-        starts = _contenders(refitter, starts)
     rivals = [] if relaxation.exact_rzf else _for_exact_rzf(samples, task, starts[0], fit)
     simpler = for_simpler_systems(refitter, relaxation, fit)
     unregularised = not (relaxation.like_rzf or task.link.allocates)

@@ -138,6 +138,8 @@ class _SscaRun(StoringRun):
             self._start = latest._replace(phi=start(np.ones(self.task.users)))
         elif self.task.follows_subcarrier:  # one step can throw a delay into another local optimum
             self._start = latest._replace(phi=phi)
+        elif self.task.limits:  # the noise of the steps can break a tight limit, until users are switched off
+            self._start = Variables(start(np.ones(self.task.users)), *self.scale.first(self.task.users))
 
     def _latest(self) -> Variables:
         return Variables(self._iterate.average, self._iterate.p, self._iterate.alpha)
