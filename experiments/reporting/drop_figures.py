@@ -107,6 +107,8 @@ def station_map(canvas: Canvas) -> PanelText:
     (canvas.legend["User"],) = axes.plot(*places.users.T, "o", color="#0072b2", markersize=3)
     for number, place in enumerate(places.stations):
         axes.annotate(str(number), place, xytext=(4, 3), textcoords="offset points")
+    for number, place in enumerate(places.users if len(places.users) <= 32 else ()):  # more would overlap
+        axes.annotate(str(number), place, xytext=(2, 2), textcoords="offset points", color="#0072b2", size=6)
     axes.set(xlim=(0, places.size[0]), ylim=(0, places.size[1]), aspect="equal")
     subject = f"The stations and users of seed {record.seed}"
     note = f". The area wraps around.{' All stations serve all users.' * (not len(serving))}"

@@ -41,6 +41,10 @@ def explained(name: str, module: str | None) -> Iterator[None]:
             f"{name} turns an array into a Python value, as `if`, `float` and masks do. JAX cannot "
             "differentiate that. Use jnp.where in the place of `if` and of masks"
         ) from None
+    except KeyError as error:
+        raise ValueError(
+            f"{name} looks up {error}, which is not there. If that is a variable, declare it under this name"
+        ) from error
     except (TypeError, IndexError) as error:
         if "integer" not in str(error):
             raise

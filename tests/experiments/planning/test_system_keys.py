@@ -90,6 +90,7 @@ def test_bad_keys_are_refused(plan, line, message):
         ("channel", CHANNEL.format("np.exp(x['a']) * h", "0, 1"), "jax.numpy"),
         ("channel", CHANNEL.format("(h * x['a']).T", "0, 1"), "must have shape"),
         ("channel", CHANNEL.format("h * x['a']", "1, 1"), "low"),
+        ("channel", CHANNEL.format("h * x['b']", "0, 1"), "looks up 'b', which is not there"),
         ("problem", UTILITY.format("rates"), "one real number"),
     ],
 )

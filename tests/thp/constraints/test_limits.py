@@ -111,3 +111,15 @@ def test_a_faulty_limit_is_named(H, formula, words):
 def test_constraints_must_be_objects(H, given):
     with pytest.raises(ValueError, match="constraints must be a list of objects"):
         thp.solve(H, chains=2, constraints=given)
+
+
+def test_a_deep_null_costs_little_and_switches_nobody_off():
+    """The yardstick takes the two directions out of the free design's beams, and so leaks nothing."""
+    H, angles = thp.draw(antennas=32, users=4, frames=201, seed=0).train, [-20, 25]
+    free, design = (thp.solve(H, chains=6, constraints=each) for each in ([], [Leakage(angles, -20)]))
+    steering = np.exp(-1j * np.pi * np.outer(np.sin(np.deg2rad(angles)), np.arange(32)))
+    nulled = free.F - np.linalg.pinv(steering) @ steering @ free.F
+    assert power_towards(rzf_beams(H, nulled, free.p, free.alpha), angles).max() < 1e-20
+    rates = design.rates(H).mean(0)
+    assert design.status == "ok" and rates.min() > 1
+    assert rates.sum() > 0.95 * thp.rates(H, nulled, free.p, free.alpha).mean(0).sum()

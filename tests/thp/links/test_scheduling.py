@@ -87,6 +87,15 @@ def test_refit_beats_taking_turns_where_the_gains_span_forty_db(link):
     assert design.rates(H).mean(0).min() > 1 / (1 / alone).sum() and design.p.sum() == pytest.approx(10)
 
 
+def test_a_very_strong_user_is_served_often_enough_to_be_served_on_new_frames():
+    """One sample in a hundred would give the last user its share."""
+    H = gaussian(np.random.default_rng(0), 10, 500, 4, 2) * np.array([0.02, 0.02, 0.02, 3])[:, None]
+    task = thp.Task(thp.problems.MaxMin(), thp.rf.FullDps().sized(2, 2), 4, link="greedy_zf")
+    for drop in H:
+        rates = thp.refit(drop[:100], np.eye(2, dtype=complex), task).rates(drop)
+        assert np.count_nonzero(rates[:100, 3]) > 1 and rates[100:, 3].any()
+
+
 def test_a_crowd_meets_its_targets_with_less_power_than_taking_turns():
     H = thp.draw(antennas=32, users=12, frames=101, train=100, seed=2).train
     design = thp.solve(H, "power_min", link="greedy_zf", chains=4, target_rate=1.0)
