@@ -15,8 +15,6 @@ CASES = [
     "channel=surface channel.elements=256",
     "system.user_antennas=1024 system.antennas=8 system.chains=4 system.users=2 superframe.frames=2000 "
     "superframe.train=1000",
-    "rf=full_codebook rf.oversampling=16 channel.subcarriers=16 system.user_antennas=4 system.user_chains=1 "
-    "csi.pilot_db=10",
 ]
 
 

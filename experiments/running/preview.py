@@ -20,13 +20,14 @@ from experiments.running.summary import column
 MOST_POINTS = 100
 # An actor's memory. `python -m benchmarks.actor_memory` compares the estimate with what sweeps really take.
 IDLE_GIB = 0.5  # Python, its libraries and the compiled kernels
-COPIES = 4  # of a super-frame's arrays
+COPIES, WITH_ESTIMATE = 4, 6  # of a super-frame's arrays
 
 
 def actor_memory(plan: Plan) -> float:
     """An estimate of the GiB that an actor needs at the largest point."""
-    largest = max((at.point.source.survey.entries for at in plan.points if not at.obstacle), default=0)
-    return IDLE_GIB + COPIES * 16 * largest / 2**30
+    points = [planned.point for planned in plan.points if not planned.obstacle]
+    entries = [at.source.survey.entries * (COPIES if at.system.csi.exact else WITH_ESTIMATE) for at in points]
+    return IDLE_GIB + 16 * max(entries, default=0) / 2**30
 
 
 def points_table(plan: Plan, finished: StoredSeeds) -> str:

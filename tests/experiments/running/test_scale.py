@@ -40,6 +40,7 @@ def test_a_dry_run_estimates_the_memory_of_the_largest_possible_point(small_swee
     assert 0.2 < idle < 1 and 2 < one_gib - idle < 8
     assert estimate("channel.subcarriers=1,32 system.users=2,5") == one_gib  # five users are too many
     assert estimate("channel=surface channel.elements=64") == pytest.approx(one_gib, rel=0.05)
+    assert estimate("channel.subcarriers=32 csi.pilot_db=10") > one_gib + 1
     assert estimate("ray.memory_gib=7") == 7
 
 
