@@ -66,10 +66,11 @@ def for_simpler_structure(refitter: Refitter, fit: Fit) -> list[Design]:
 def for_simpler_systems(refitter: Refitter, relaxation: Relaxation, fit: Fit) -> list[Design]:
     """Designs that the solver must not end behind.
 
-    One is that on the channel of `max_gain`. Continuous variables under exact RZF do well without it.
+    One is that on the channel of `max_gain`. Continuous variables under digital, exact RZF need none.
     """
     task, samples, designs = refitter.task, refitter.samples, for_simpler_structure(refitter, fit)
-    if samples.tunable and (relaxation.discrete or task.layout.matrices or not relaxation.exact_rzf):
+    hybrid = task.layout.matrices or task.rf.chains < task.rf.antennas
+    if samples.tunable and (relaxation.discrete or hybrid or not relaxation.exact_rzf):
         held = fit(samples.held(values := max_gain(samples, task)), task)
         designs.append(replace(held, variables=held.variables | values, candidate="max_gain"))
     return designs
