@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.patheffects import withStroke
 
 from experiments.analysis import beams as patterns
 from experiments.analysis.beams import ANGLES, NoChannel
@@ -105,10 +106,12 @@ def station_map(canvas: Canvas) -> PanelText:
             (canvas.legend["Serves"],) = axes.plot(*np.transpose([start, start + way]), color="0.6", lw=0.6)
     (canvas.legend["Station"],) = axes.plot(*places.stations.T, "k^", markersize=6)
     (canvas.legend["User"],) = axes.plot(*places.users.T, "o", color="#0072b2", markersize=3)
+    outline = withStroke(linewidth=2, foreground="white")
+    label = partial(axes.annotate, textcoords="offset points", path_effects=[outline])
     for number, place in enumerate(places.stations):
-        axes.annotate(str(number), place, xytext=(4, 3), textcoords="offset points")
+        label(str(number), place, xytext=(4, 3))
     for number, place in enumerate(places.users if len(places.users) <= 32 else ()):  # more would overlap
-        axes.annotate(str(number), place, xytext=(2, 2), textcoords="offset points", color="#0072b2", size=6)
+        label(str(number), place, xytext=(2, -6), color="#0072b2", size=6)
     axes.set(xlim=(0, places.size[0]), ylim=(0, places.size[1]), aspect="equal")
     subject = f"The stations and users of seed {record.seed}"
     note = f". The area wraps around.{' All stations serve all users.' * (not len(serving))}"

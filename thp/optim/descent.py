@@ -28,6 +28,7 @@ FULL_CONVERGENCE, CLOSING_RULE = StoppingRule(20, 1e-3), StoppingRule(6, 2e-3)
 CLOSING_STEPS = 40
 FEW_ENTRIES, SCANNED_VALUES = 16, 7
 MARGIN = 2e-4  # by which a limit is kept when it is restored
+RESTORING_STEPS = 100  # at most. Only a deep null needs many.
 
 
 class Descent:
@@ -177,4 +178,4 @@ def within_limits(refitter: Refitter, design: Design) -> Design:
         excess *= np.abs(excess).max() > MARGIN / 2
         return -excess.dot(excess), stages.gradient(p, design.alpha, np.append(np.zeros(K), -2 * excess)).by
 
-    return relaxation.design(relaxation.climb(closeness, phi, 20), p, design.alpha)
+    return relaxation.design(relaxation.climb(closeness, phi, RESTORING_STEPS), p, design.alpha)

@@ -116,7 +116,7 @@ def test_constraints_must_be_objects(H, given):
 def test_a_deep_null_costs_little_and_switches_nobody_off():
     """The yardstick takes the two directions out of the free design's beams, and so leaks nothing."""
     H, angles = thp.draw(antennas=32, users=4, frames=201, seed=0).train, [-20, 25]
-    free, design = (thp.solve(H, chains=6, constraints=each) for each in ([], [Leakage(angles, -20)]))
+    free, design = (thp.solve(H, chains=6, constraints=each) for each in ([], [Leakage(angles, -80)]))
     steering = np.exp(-1j * np.pi * np.outer(np.sin(np.deg2rad(angles)), np.arange(32)))
     nulled = free.F - np.linalg.pinv(steering) @ steering @ free.F
     assert power_towards(rzf_beams(H, nulled, free.p, free.alpha), angles).max() < 1e-20
