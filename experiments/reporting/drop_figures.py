@@ -111,7 +111,7 @@ def station_map(canvas: Canvas) -> PanelText:
     for number, place in enumerate(places.stations):
         label(str(number), place, xytext=(4, 3))
     for number, place in enumerate(places.users if len(places.users) <= 32 else ()):  # more would overlap
-        label(str(number), place, xytext=(2, -6), color="#0072b2", size=6)
+        label(str(number), place, xytext=(2, 2), color="#0072b2", size=6)
     axes.set(xlim=(0, places.size[0]), ylim=(0, places.size[1]), aspect="equal")
     subject = f"The stations and users of seed {record.seed}"
     note = f". The area wraps around.{' All stations serve all users.' * (not len(serving))}"
