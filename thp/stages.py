@@ -126,8 +126,8 @@ def _by_station(rows: Complex, stations: int) -> Complex:
 
 def _times(H: Any, F: Complex, stations: int) -> Product:
     """H F, for one F or for one of each sample."""
-    if F.ndim == 3:
-        return dense(H) @ F, NO_FACTOR
+    if F.ndim == 3 or len(H) == 1:  # for one sample, the faster forms cost more than they save
+        return (rows := dense(H)) @ F[..., : rows.shape[2], :], NO_FACTOR
     if stations == 1 or isinstance(H, Factored):
         return factored.effective(H, F)
     E = _by_station(H, stations) @ diagonal_blocks(F[: H.shape[2]], stations)

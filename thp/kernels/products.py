@@ -44,8 +44,6 @@ def effective(H: Complex, F: Complex) -> Complex:
     (T, K, M), S = H.shape, F.shape[1]
     if len(F) < M:  # the kernel would read past its end
         raise ValueError(f"F must have a row for each of the {M} antennas, not the shape {F.shape}")
-    if T == 1:  # the real form would cost more than the product
-        return H @ F[:M]
     rows, R = H.reshape(T * K, M).view(float), _real_form(F, M)
     E, slab = np.empty((T * K, 2 * S)), _slab(T * K, M, S)
     for start in range(0, T * K, slab):
