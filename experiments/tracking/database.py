@@ -21,7 +21,7 @@ from experiments.tracking.ownership import OwnedKeys
 from experiments.tracking.runs import NAME, parse_stored_run, tags_for
 
 LOCK_SECONDS = 8.0
-TESTED_REVISIONS = ("f4a9b2c7d1e6",)  # of the schema, which is private to MLflow: that of 3.18
+TESTED_REVISIONS = "f4a9b2c7d1e6", "a8f7c2d654e9"  # of the schema, which is private to MLflow: 3.18 and 3.19
 CACHE_KIB = 65_536
 
 
