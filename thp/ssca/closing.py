@@ -90,7 +90,7 @@ def _recombined(samples: Samples, task: Task) -> Samples:
 
     def mixed(H: Complex) -> Complex:
         by_user = H.reshape(count, samples.subcarriers, K, -1).swapaxes(1, 2)
-        return by_user[orders, np.arange(K)].swapaxes(1, 2).copy().reshape(-1, *H.shape[1:])
+        return np.ascontiguousarray(by_user[orders, np.arange(K)].swapaxes(1, 2)).reshape(-1, *H.shape[1:])
 
     def overlaps(H: Complex) -> Real:
         """How alike the users are in each frame."""
