@@ -79,10 +79,12 @@ def compare(sides: list[Side], only: str, drops: int) -> None:
 
 def growth(side: Side) -> None:
     sizes = 64, 128, 256, 512, 1024
-    print("\n| `ssca`, ms at M = | " + " | ".join(map(str, sizes)) + " |\n" + "| --- " * 6 + "|")
+    print("\n| `ssca`, at M = | " + " | ".join(map(str, sizes)) + " |\n" + "| --- " * 6 + "|")
+    first = 0.0
     for name, case in CODEBOOKS.items():
         times = [[side(seed=n, antennas=M, rf="full_codebook", **case)[0] for n in range(3)] for M in sizes]
-        print(f"| {name} | " + " | ".join(f"{1e3 * t:.0f}" for t in np.median(times, 1)) + " |", flush=True)
+        first = first or float(np.median(times[0]))
+        print(f"| {name} | " + " | ".join(f"{t / first:.1f}" for t in np.median(times, 1)) + " |", flush=True)
 
 
 def grids(release: Path, seeds: int) -> None:

@@ -53,9 +53,10 @@ def long_run(laps: int = 100) -> None:
         print(f"| {lap * LAP:,} | {cells} | {ours / best:.1%} |", flush=True)
 
 
-def all_sixteen(drops: int = 3) -> None:
+def all_pairs(drops: int = 3) -> None:
     """Users turn by 10 degrees in 1,000 frames. The rival, `saa`, is fitted to the frames it serves."""
-    print("\n| problem | " + " | ".join(f"`{rf}`" for rf in STRUCTURES) + " |\n|" + " --- |" * 5)
+    print("\n| problem | " + " | ".join(f"`{rf}`" for rf in STRUCTURES) + " |")
+    print("|" + " --- |" * (1 + len(STRUCTURES)))
     problems = {"sum_rate": SumRate(), "pfs": Pfs(), "max_min": MaxMin(), "power_min": PowerMin()}
     for name, problem in problems.items():
         figures = np.empty((len(STRUCTURES), drops, 3))
@@ -80,5 +81,5 @@ def all_sixteen(drops: int = 3) -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        all_sixteen()
+        all_pairs()
         long_run()
