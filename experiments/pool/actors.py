@@ -79,7 +79,7 @@ class ActorPool:
         self._versions = versions(setup.code)
         self._warn = cache(warn)  # each warning is given once
         self._refused: dict[str, str] = {}  # by a node's id, why no further actor is placed on it
-        self._failed_starts = 0
+        self._failed_starts = self._largest = 0
         self._cpus = 0
         self._counted = -RECOUNT_SECONDS
         self._idle_since = time.monotonic()
@@ -103,9 +103,10 @@ class ActorPool:
         try:
             (node, address), theirs = ray.get(actor.awaited)
         except RayError as error:
+            self._largest = max(self._largest, len(self.actors))  # a dying node can take them all at once
             self.remove(actor)
             self._failed_starts += 1
-            if self._failed_starts > FAILED_STARTS + len(self.actors):
+            if self._failed_starts > FAILED_STARTS + self._largest:
                 raise PoolError(f"Ray's actors keep failing to start: {error}") from error
             return
         self._failed_starts = 0

@@ -53,6 +53,10 @@ def nodes(cluster):
     yield lambda cpus=1, **held: cluster.add_node(num_cpus=cpus, **held)
     for node in list(cluster.worker_nodes):
         cluster.remove_node(node, allow_graceful=False)
+    deadline = time.monotonic() + 30  # until the head notices, it would give these nodes the next test's work
+    while sum(node["Alive"] for node in cluster.global_state.node_table()) > 1:
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 def demand():

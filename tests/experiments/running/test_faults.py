@@ -122,10 +122,12 @@ def test_editing_a_plugin_computes_its_results_alone(clean, lab):
 def test_a_full_disk_stops_the_sweep_cleanly(clean, lab):
     lab.out.mkdir()
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
-    mount = "mount -t tmpfs -o size=64k tmpfs out"
+    mount = "mount -t tmpfs -o size=1m tmpfs out"
     if not shutil.which("unshare") or subprocess.run([*private, mount], cwd=lab.folder).returncode:
         pytest.skip("a small disk needs a mount namespace")
-    script = f'{mount} && "$@"; status=$?; cp -r out saved; exit $status'
+    fill = "cat /dev/zero > out/filler 2> /dev/null; truncate --size=-24K out/filler"
+    save = "status=$?; rm out/filler; cp -r out saved; exit $status"
+    script = f'{mount} && "$@" seeds=1 ray.actors=0; {fill}; "$@"; {save}'
     output = lab.run(UNTRACKED, "ray.actors=1", status=1, wrapper=[*private, script, "sh"])
     assert "The disk is full" in output and "Traceback" not in output and not lab.processes()
     (lab.folder / "saved").replace(lab.out)
