@@ -38,7 +38,7 @@ def orthonormal(A: Array) -> Array:
 def linear_beams(link: str, H: Array, F: Array, alpha: float, d: int) -> Array:
     """The beams (T, M, K d), each of power 1 / d."""
     E, (T, K, _, M) = H @ F, H.shape
-    rows = (adjoint(np.linalg.svd(E, full_matrices=False).U[..., :d]) @ E).reshape(T, K * d, -1)
+    rows = (adjoint(orthonormal(E)[..., :d]) @ E).reshape(T, K * d, -1)
     if link == "rzf":
         G = adjoint(np.linalg.solve(rows @ adjoint(rows) + alpha * np.eye(K * d), rows))
     else:
