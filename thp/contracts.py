@@ -7,7 +7,7 @@ import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -65,10 +65,12 @@ def _contents(name: str, part: object) -> dict[str, bytes]:
     """An array, or each attribute of an object, in a form that can be compared later."""
     if isinstance(part, np.ndarray):
         return {name: part.tobytes()}
-    contents = {}
-    for key, value in vars(part).items():
-        with suppress(Exception):
-            contents[f"{name}.{key}"] = pickle.dumps(value)
+    own, contents = list(vars(part)), {}
+    cached = [key for key in dir(part) if isinstance(getattr(type(part), key, None), cached_property)]
+    for key in own + cached:
+        with suppress(Exception):  # a cached object may fill caches of its own, so only numbers count
+            if isinstance(value := getattr(part, key), int | float) or key in own:
+                contents[f"{name}.{key}"] = pickle.dumps(value)
     return contents
 
 

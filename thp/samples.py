@@ -80,7 +80,7 @@ class Samples:
         subcarrier = None if narrow else self.each_subcarrier()[chosen]
         known = None if self.known is None else self.known[chosen]
         uncombined = None if self.uncombined is None else self.uncombined[chosen]
-        plain = type(chosen) is type(self.true) is np.ndarray  # `take` is then faster
+        plain = isinstance(chosen, np.ndarray) and isinstance(self.true, np.ndarray)  # `take` is then faster
         true = self.true.take(chosen, 0) if plain else self.true[chosen]
         return Samples(true, known, self.subcarriers, subcarrier, uncombined)
 
@@ -110,7 +110,7 @@ class Samples:
 
     def gain(self) -> float:
         """The mean of |H|^2, at typical values of any variables."""
-        H = self.true if isinstance(self.true, np.ndarray) else dense(self.held().true)
+        H = self.true.at(self.true.response.typical) if self.tunable else dense(self.true)
         return energy(H) / H.size
 
 

@@ -121,6 +121,7 @@ def _normalises(task):
     [
         (_normalises, "changes task.problem.weights"),
         (lambda task: setattr(task.problem, "power_db", 30.0), "changes task.problem.power_db"),
+        (lambda task: setattr(task.rf, "patience", 1), "changes task.rf.patience"),
         (lambda task: setattr(task.rf, "by_columns", True), "changes task.rf.by_columns"),
         (lambda task: sys.exit(0), "sys.exit"),
         (lambda task: os.chdir("/"), "os.chdir"),

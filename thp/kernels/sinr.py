@@ -112,7 +112,8 @@ def stream_rates(Y: Complex, p: Real, d: int) -> tuple[Real, Real, Complex]:
     powers, by_stream = np.empty((2, streams)), np.empty(streams)
     for k in range(K):
         for j in range(streams):
-            powers[0, j], powers[1, j], by_stream[j] = p[j // d % K], 0.0 if j // d == k else p[j // d % K], 0
+            powers[0, j], powers[1, j] = p[j // d % K], 0.0 if j // d == k else p[j // d % K]
+            by_stream[j] = 0.0
         for t in range(T):
             own, by_own = Y[t, k], by_Y[t, k]
             difference = _log_det(own, powers[0], L, by_own) - _log_det(own, powers[1], L, X)
